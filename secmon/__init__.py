@@ -1,0 +1,1 @@
+"""A watchdog for the security indices of a power grid's meters."""

@@ -1,0 +1,90 @@
+"""A grid and a meter plan, as files describe them. Elements refer to each other by id."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+from enum import StrEnum
+from typing import NamedTuple
+
+
+class BranchKind(StrEnum):
+    """Breakers, disconnectors and couplers are all switches."""
+
+    LINE = "line"
+    TRANSFORMER = "transformer"
+    SWITCH = "switch"
+
+
+class MeterKind(StrEnum):
+    """What a meter reads: a branch's active power, a bus's net active power, or a bus's angle."""
+
+    FLOW = "flow"
+    INJECTION = "injection"
+    ANGLE = "angle"
+
+
+class Bus(NamedTuple):
+    """A bus or, in a node-breaker model, a node."""
+
+    id: str
+    name: str = ""
+    substation: str = ""
+    source: bool = False
+    """It has a generator, an external grid, or a boundary or HVDC terminal."""
+    passive: bool = False
+    """The file shows no load, shunt conductance or source here. False where the format cannot tell."""
+    zero_injection: bool = False
+    """Nothing can be connected here, as at a transformer's star point."""
+
+
+class Branch(NamedTuple):
+    """A line, transformer or switch between two different buses."""
+
+    id: str
+    from_bus: str
+    to_bus: str
+    x: Decimal | None = None
+    """Series reactance, on one base for the whole grid. Only plans with injections need it."""
+    kind: BranchKind = BranchKind.LINE
+    closed: bool = True
+    normally_closed: bool | None = None
+    """None where the format has no normal position."""
+    name: str = ""
+
+
+class Meter(NamedTuple):
+    """One telemetered value that the state estimator uses."""
+
+    id: str
+    kind: MeterKind
+    bus: str
+    """For a flow meter, the metered end of its branch."""
+    branch: str | None = None
+    protected: bool = False
+    ok: bool = True
+    rtu: str | None = None
+    substation: str = ""
+    """Empty to take the bus's."""
+
+
+@dataclass(frozen=True, slots=True)
+class Grid:
+    """What a reader makes of a grid file."""
+
+    buses: tuple[Bus, ...]
+    branches: tuple[Branch, ...]
+    meters: tuple[Meter, ...] = ()
+    """The file's own meters: the default plan."""
+    warnings: tuple[str, ...] = ()
+    """What the reader skipped or assumed, each kind counted once."""
+    skipped_measurements: tuple[tuple[str, int], ...] = ()
+    """How many of the file's measurements did not become meters, by kind."""
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    """The meters of a grid, and facts about its buses beyond those in the grid file."""
+
+    meters: tuple[Meter, ...]
+    zero_injections: frozenset[str] = frozenset()
+    sources: frozenset[str] = frozenset()
+    warnings: tuple[str, ...] = ()

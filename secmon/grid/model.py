@@ -1,0 +1,118 @@
+"""A grid joined with its plan, and numbered.
+
+Outside this package elements have ids. Inside, a bus, branch or meter is its position in the model's
+tuples, so that solvers work on lists. Readers have checked every reference before a model is made.
+"""
+
+import hashlib
+from functools import cached_property
+
+from secmon.grid.elements import BranchKind, Grid, MeterKind, Plan
+
+
+class Model:
+    """A grid and its meter plan. It never changes; a `Status` holds what does."""
+
+    def __init__(self, grid: Grid, plan: Plan, *, zero_injection: bool = False) -> None:
+        self.grid = grid
+        self.buses, self.branches, self.meters = grid.buses, grid.branches, plan.meters
+        self.warnings = grid.warnings + plan.warnings
+
+        bus_number = self.bus_number = {bus.id: n for n, bus in enumerate(self.buses)}
+        self.branch_number = {branch.id: n for n, branch in enumerate(self.branches)}
+        self.meter_number = {meter.id: n for n, meter in enumerate(self.meters)}
+
+        self.ends = [(bus_number[branch.from_bus], bus_number[branch.to_bus]) for branch in self.branches]
+        self.branches_at: list[list[int]] = [[] for _ in self.buses]
+        for branch, (u, v) in enumerate(self.ends):
+            self.branches_at[u].append(branch)
+            self.branches_at[v].append(branch)
+        self.rigid = [branch.kind is BranchKind.SWITCH or branch.x == 0 for branch in self.branches]
+        """Branches that, while closed, hold their ends at one angle."""
+
+        self.site: list[int] = []
+        """Each flow meter's branch, and each other meter's bus."""
+        self.flow_meters: dict[int, list[int]] = {}
+        self.injection_meters: dict[int, list[int]] = {}
+        self.angle_meters: dict[int, list[int]] = {}
+        self.rtu_meters: dict[str, list[int]] = {}
+        self._place_meters()
+
+        self.sources = frozenset(
+            n for n, bus in enumerate(self.buses) if bus.source or bus.id in plan.sources
+        )
+        self.zero_injections = self._find_zero_injections(plan, every_passive_bus=zero_injection)
+
+    def _place_meters(self) -> None:
+        by_kind = {
+            MeterKind.FLOW: self.flow_meters,
+            MeterKind.INJECTION: self.injection_meters,
+            MeterKind.ANGLE: self.angle_meters,
+        }
+        for n, meter in enumerate(self.meters):
+            site = self.bus_number[meter.bus] if meter.branch is None else self.branch_number[meter.branch]
+            self.site.append(site)
+            by_kind[meter.kind].setdefault(site, []).append(n)
+            if meter.rtu is not None:
+                self.rtu_meters.setdefault(meter.rtu, []).append(n)
+
+    def _find_zero_injections(self, plan: Plan, *, every_passive_bus: bool) -> frozenset[int]:
+        # An empty node at a switch always counts: that is why a line open at one end carries nothing.
+        at_switch = {bus for branch in self.switches for bus in self.ends[branch]}
+        return frozenset(
+            n
+            for n, bus in enumerate(self.buses)
+            if bus.zero_injection
+            or bus.id in plan.zero_injections
+            or (bus.passive and n not in self.sources and (every_passive_bus or n in at_switch))
+        )
+
+    @cached_property
+    def switches(self) -> frozenset[int]:
+        return frozenset(n for n, branch in enumerate(self.branches) if branch.kind is BranchKind.SWITCH)
+
+    @property
+    def has_injections(self) -> bool:
+        """Whether any row of the measurement matrix sums flows, which makes reactances matter."""
+        return bool(self.injection_meters or self.zero_injections)
+
+    def far_end(self, branch: int, bus: int) -> int:
+        u, v = self.ends[branch]
+        return v if u == bus else u
+
+    @cached_property
+    def substations(self) -> list[str]:
+        """Each bus's substation. Buses that switches join share one, named after one of them if need be."""
+        names = [bus.substation for bus in self.buses]
+        grouped: set[int] = set()
+        for first in range(len(self.buses)):
+            if first in grouped:
+                continue
+            group = [first]
+            grouped.add(first)
+            for bus in group:
+                joined = {self.far_end(b, bus) for b in self.branches_at[bus] if b in self.switches} - grouped
+                group += sorted(joined)
+                grouped |= joined
+            shared = next((names[bus] for bus in group if names[bus]), self.buses[first].id)
+            for bus in group:
+                names[bus] = names[bus] or shared
+        return names
+
+    def substation_of(self, meter: int) -> str:
+        described = self.meters[meter]
+        return described.substation or self.substations[self.bus_number[described.bus]]
+
+    @cached_property
+    def hash(self) -> str:
+        """A digest of all that decides an alert. File format, row order and display names play no part."""
+        branches = sorted(
+            f"{b.id!r} {b.from_bus!r} {b.to_bus!r} {b.kind} {b.x.normalize() if b.x else rigid} "
+            f"{b.closed} {b.closed if b.normally_closed is None else b.normally_closed}"
+            for b, rigid in zip(self.branches, self.rigid, strict=True)
+        )
+        meters = sorted(
+            f"{m.id!r} {m.kind} {m.bus!r} {m.branch!r} {m.protected} {m.ok} {m.rtu!r}" for m in self.meters
+        )
+        facts = [sorted(self.buses[n].id for n in buses) for buses in (self.zero_injections, self.sources)]
+        return hashlib.sha256(repr((branches, meters, facts)).encode()).hexdigest()[:16]

@@ -1,0 +1,102 @@
+"""The part of a model that changes: which branches are closed, and which meters work or are protected."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple, Self
+
+from secmon.grid.model import Model
+from secmon.grid.problems import InputError, Problem, quote, suggest
+
+
+class Flag(IntEnum):
+    """The three things that a status records."""
+
+    CLOSED = 0
+    WORKING = 1
+    PROTECTED = 2
+
+
+class Setting(NamedTuple):
+    """The value of one flag of one branch (`CLOSED`) or meter (the others)."""
+
+    flag: Flag
+    number: int
+    value: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Status:
+    """One flag per branch and two per meter, by number. A meter works when it and its RTU are ok."""
+
+    closed: list[bool]
+    working: list[bool]
+    protected: list[bool]
+
+    @classmethod
+    def of(cls, model: Model, *, normal: bool = False) -> Self:
+        """The status in the model's files; with `normal`, switches are in their normal positions."""
+        return cls(
+            [
+                b.normally_closed if normal and b.normally_closed is not None else b.closed
+                for b in model.branches
+            ],
+            [meter.ok for meter in model.meters],
+            [meter.protected for meter in model.meters],
+        )
+
+    def __getitem__(self, flag: Flag) -> list[bool]:
+        return (self.closed, self.working, self.protected)[flag]
+
+    def copy(self) -> Self:
+        return type(self)(self.closed.copy(), self.working.copy(), self.protected.copy())
+
+    def apply(self, settings: Iterable[Setting]) -> list[Setting]:
+        """Make the settings, the last one winning, and return those that changed something."""
+        changed = []
+        for (flag, number), value in {(flag, number): value for flag, number, value in settings}.items():
+            if self[flag][number] != value:
+                self[flag][number] = value
+                changed.append(Setting(flag, number, value))
+        return changed
+
+    def settings_to(self, other: "Status") -> list[Setting]:
+        """The settings that turn this status into another of the same model."""
+        return [
+            Setting(flag, number, wanted)
+            for flag in Flag
+            for number, (present, wanted) in enumerate(zip(self[flag], other[flag], strict=True))
+            if present != wanted
+        ]
+
+
+def named_settings(
+    model: Model,
+    *,
+    open_: Iterable[str] = (),
+    close: Iterable[str] = (),
+    fail: Iterable[str] = (),
+    protect: Iterable[str] = (),
+) -> list[Setting]:
+    """Turn the ids that a user gave into settings, or say which of them the model lacks."""
+    settings, problems = [], []
+    for verb, ids, flag, value in (
+        ("open", open_, Flag.CLOSED, False),
+        ("close", close, Flag.CLOSED, True),
+        ("fail", fail, Flag.WORKING, False),
+        ("protect", protect, Flag.PROTECTED, True),
+    ):
+        noun, numbers = (
+            ("branch", model.branch_number) if flag is Flag.CLOSED else ("meter", model.meter_number)
+        )
+        for name in ids:
+            if name not in numbers:
+                remedy = suggest(name, numbers, "`secmon export` lists the ids")
+                problems.append(Problem(f"--{verb}", f"the model has no {noun} {quote(name)}{remedy}"))
+            elif Setting(flag, numbers[name], not value) in settings:
+                problems.append(Problem(f"--{verb}", f"{quote(name)} is also to be opened; choose one"))
+            else:
+                settings.append(Setting(flag, numbers[name], value))
+    if problems:
+        raise InputError(*problems)
+    return settings
