@@ -1,0 +1,66 @@
+"""Files in; a grid, a plan or a point list out.
+
+Readers raise `InputError` with every problem that they find. Warnings are data: nothing here prints or logs.
+Each reader is imported when a file needs it.
+"""
+
+from os import PathLike, fspath
+
+from secmon.grid.elements import BranchKind, Grid, Plan
+from secmon.grid.model import Model
+from secmon.grid.plans import STANDARD_PLANS, standard_plan
+from secmon.grid.points import Point
+from secmon.grid.problems import InputError, Problem, quote
+
+__all__ = ["CASES", "load_grid", "load_model", "load_plan", "load_points"]
+
+CASES = ("ieee14", "ieee57", "ieee118", "ieee300", "polish2383", "polish2736")
+
+
+def load_model(
+    grid: str | PathLike[str], meters: str | PathLike[str] | None = None, *, zero_injection: bool = False
+) -> Model:
+    """Read a grid and its plan. With `zero_injection`, every passive bus is a zero injection."""
+    loaded = load_grid(grid)
+    model = Model(loaded, load_plan(meters, loaded), zero_injection=zero_injection)
+    if model.has_injections:
+        lacking = [b.id for b in model.branches if b.x is None and b.kind is not BranchKind.SWITCH]
+        if lacking:
+            message = (
+                "injection meters and zero injections need every line's and transformer's reactance, "
+                f"and there is none for {len(lacking):,} of them: {quote(lacking)}; fill in x"
+            )
+            raise InputError(Problem(fspath(grid), message))
+    return model
+
+
+def load_grid(grid: str | PathLike[str]) -> Grid:
+    """Read a bundled case, or a grid file of any format."""
+    from secmon.formats import cases
+    from secmon.formats.files import read_file
+    from secmon.formats.recognise import read_grid
+
+    if isinstance(grid, str) and grid in CASES:
+        return cases.read(grid)
+    return read_grid(read_file(fspath(grid), CASES))
+
+
+def load_plan(meters: str | PathLike[str] | None, grid: Grid) -> Plan:
+    """Read a plan file or make a standard plan. None gives the grid's own meters or, without any, `from`."""
+    if meters is None:
+        return Plan(grid.meters) if grid.meters else standard_plan(grid, "from")
+    if isinstance(meters, str) and meters in STANDARD_PLANS:
+        return standard_plan(grid, meters)
+
+    from secmon.formats import csv_plan
+    from secmon.formats.files import read_file
+
+    return csv_plan.read(read_file(fspath(meters), STANDARD_PLANS), grid)
+
+
+def load_points(path: str | PathLike[str]) -> tuple[Point, ...]:
+    """Read a point list. Whoever uses it checks its elements against the model."""
+    from secmon.formats import csv_points
+    from secmon.formats.files import read_file
+
+    return csv_points.read(read_file(fspath(path)))

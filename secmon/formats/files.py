@@ -1,0 +1,108 @@
+"""A file's bytes, as text or as an archive."""
+
+import codecs
+import io
+import zipfile
+from functools import cached_property
+from pathlib import Path
+
+from secmon.formats import limits
+from secmon.grid.problems import InputError, Problem, quote, suggest
+
+HEAD_BYTES = 2**16
+SMALL_BYTES = 2**24  # Up to here any packing ratio is harmless.
+
+
+class File:
+    """A file that a user named. It is read once, so a pipe serves as well."""
+
+    def __init__(self, name: str, data: bytes) -> None:
+        self.name, self.data = name, data
+
+    @cached_property
+    def head(self) -> str:
+        """The start of the text, by which formats are recognised."""
+        return _decode(self.data[:HEAD_BYTES])
+
+    def text(self) -> str:
+        return _decode(self.data)
+
+    @property
+    def is_zip(self) -> bool:
+        return self.data.startswith(b"PK\x03\x04")
+
+    @cached_property
+    def archive(self) -> zipfile.ZipFile:
+        """The zip archive, once its stated sizes are within the limits. `zipfile` holds it to them."""
+        try:
+            archive = zipfile.ZipFile(io.BytesIO(self.data))
+        except (zipfile.BadZipFile, ValueError, NotImplementedError) as error:
+            raise self.error(f"the zip archive is damaged ({error}); copy or export it again") from None
+        members = archive.infolist()
+        limits.check_limit(self.name, "files in one archive", len(members), limits.ARCHIVE_MEMBERS_MAX)
+        self.check_unpacked(sum(member.file_size for member in members))
+        return archive
+
+    def check_unpacked(self, size: int) -> None:
+        allowed = max(SMALL_BYTES, len(self.data) * limits.PACKING_RATIO_MAX)
+        limits.check_limit(self.name, "bytes when unpacked", size, min(allowed, limits.UNPACKED_BYTES_MAX))
+
+    def error(self, message: str) -> InputError:
+        return InputError(Problem(self.name, message))
+
+
+def read_file(name: str, alternatives: tuple[str, ...] = ()) -> File:
+    """Read a file. `alternatives` are the names that could have stood in its place."""
+    path = Path(name)
+    try:
+        limits.check_limit(name, "bytes", path.stat().st_size, limits.FILE_BYTES_MAX)
+        with path.open("rb") as stream:
+            chunks, size = [], 0
+            while chunk := stream.read(max(HEAD_BYTES, path.stat().st_size)):
+                chunks.append(chunk)
+                size += len(chunk)
+                limits.check_limit(name, "bytes", size, limits.FILE_BYTES_MAX)
+    except FileNotFoundError:
+        otherwise = f"give a file, or one of {', '.join(alternatives)}" if alternatives else "check the path"
+        remedy = suggest(path.name, [*alternatives, *_names_in(path.parent)], otherwise)
+        raise InputError(Problem(name, f"there is no such file{remedy}")) from None
+    except IsADirectoryError:
+        message = "this is a folder; name one file in it or, for a CGMES set, a zip archive of its files"
+        raise InputError(Problem(name, message)) from None
+    except OSError as error:
+        raise InputError(Problem(name, f"{error.strerror}; check the path and its permissions")) from None
+    except ValueError:
+        raise InputError(Problem(quote(name), "this cannot be a file's name; check the path")) from None
+    file = File(name, b"".join(chunks))
+    if not size:
+        raise file.error("the file is empty; save or export it again")
+    return file
+
+
+def _names_in(folder: Path) -> list[str]:
+    try:
+        return [entry.name for entry in folder.iterdir()]
+    except OSError:
+        return []
+
+
+def _decode(data: bytes) -> str:
+    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, and end every line with a line feed."""
+    start = data[:256]
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        text = data.decode("utf-32", "replace")
+    elif start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = data.decode("utf-16", "replace")
+    elif start.count(0) > len(start) / 4:
+        text = data.decode(
+            "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be", "replace"
+        )
+    else:
+        data = data.removeprefix(codecs.BOM_UTF8)
+        try:
+            text = data.decode()
+        except UnicodeDecodeError:
+            text = data.decode("cp1252", "replace")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z.

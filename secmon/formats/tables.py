@@ -1,0 +1,223 @@
+"""Tables as people save them: CSV in any dialect, or a workbook.
+
+Nothing is sniffed. The delimiter, the sheet and the header row are those under which the columns that a
+`Layout` expects appear, so title rows and commas inside cells cannot mislead.
+"""
+
+import csv
+import difflib
+import io
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import islice
+from typing import NamedTuple, TypeVar
+
+from secmon.formats.files import File
+from secmon.formats.findings import Findings
+from secmon.formats.ids import clean_id
+from secmon.formats.limits import COLUMNS_MAX, ELEMENTS_MAX, check_limit
+from secmon.grid.problems import quote, suggest
+
+T = TypeVar("T")
+Rows = Iterator[tuple[int, list[str]]]
+
+DELIMITERS = ",;\t|"
+TITLE_ROWS_MAX = 100
+UNIT = re.compile(r"\(.*?\)|\[.*?\]")
+NO_VALUE = frozenset({"-", "--", "–", "—", "n/a", "#n/a", "na", "nan", "null", "none"})  # noqa: RUF001
+BLANKS = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
+
+
+def key(text: str) -> str:
+    """A header or a word without its letter case, spacing and punctuation."""
+    return re.sub(r"[\W_]+", "", text.casefold())
+
+
+def words(meanings: Mapping[T, str]) -> dict[str, T]:
+    """Turn each meaning's words, the preferred one first, into a look-up by word."""
+    return {word: meaning for meaning, spellings in meanings.items() for word in spellings.split()}
+
+
+YES_NO = words({True: "true yes y t 1 x wahr ja vrai oui", False: "false no n f 0 falsch nein faux non"})
+
+
+class Layout(NamedTuple):
+    """The columns of one kind of table."""
+
+    noun: str
+    columns: Mapping[str, str]
+    """Each column's other headers, best first."""
+    required: Sequence[Sequence[str]]
+    """A table has one column from each of these groups."""
+    sheets: str
+    """A pattern for the title of its sheet, in a workbook where several fit."""
+
+    def match(self, cells: Sequence[str]) -> dict[str, list[int]]:
+        """Where each column stands under its best header."""
+        positions: dict[str, list[int]] = {}
+        for position, cell in enumerate(cells[:COLUMNS_MAX]):
+            positions.setdefault(key(UNIT.sub("", cell[:100])), []).append(position)
+        found = {}
+        for column, synonyms in self.columns.items():
+            if header := next((h for h in (key(column), *synonyms.split()) if h in positions), None):
+                found[column] = positions[header]
+        return found
+
+    def missing(self, found: Mapping[str, object]) -> list[Sequence[str]]:
+        return [group for group in self.required if not any(column in found for column in group)]
+
+
+class _Header(NamedTuple):
+    complete: bool
+    columns: dict[str, list[int]]
+    row: int
+    cells: list[str]
+    sheet: str
+    read: Callable[[], Rows]
+
+
+class Row:
+    """One row of data. A method that cannot read a cell raises ValueError with the message for the user."""
+
+    def __init__(self, number: int, cells: dict[str, str]) -> None:
+        self.number, self._cells = number, cells
+
+    def text(self, column: str) -> str:
+        return self._cells.get(column, "")
+
+    def id(self, column: str) -> str:
+        return clean_id(self.text(column))
+
+    def optional(self, column: str) -> str:
+        """Like `id`, but empty for the marks that people put in a cell that has no value."""
+        return "" if self.text(column).casefold() in NO_VALUE else self.id(column)
+
+    def word(self, column: str, meanings: Mapping[str, T]) -> T | None:
+        if not (text := self.optional(column)):
+            return None
+        # A sign or a decimal point must not be dropped as punctuation.
+        word = text if text[-1].isdigit() and not text[0].isalpha() else key(text)
+        if word in meanings:
+            return meanings[word]
+        preferred: dict[T, str] = {}
+        for spelling, meaning in meanings.items():
+            preferred.setdefault(meaning, spelling)
+        remedy = suggest(text, preferred.values(), f"use one of {', '.join(preferred.values())}")
+        raise ValueError(f"{quote(text)} is not a value for {column}{remedy}")
+
+
+class Table:
+    """The rows below the header that fits a layout."""
+
+    def __init__(self, file: File, layout: Layout, findings: Findings) -> None:
+        self._layout, self._findings = layout, findings
+        self._header = self._find_header(file)
+        self.columns = {column: positions[0] for column, positions in self._header.columns.items()}
+        self._check_header()
+
+    def _find_header(self, file: File) -> _Header:
+        if file.is_zip:
+            from secmon.formats.xlsx import sheets
+
+            candidates = sheets(file)
+        else:
+            text = file.text()
+            if "\0" in text:
+                raise file.error(f"this is not a text file; save the {self._layout.noun} as CSV or .xlsx")
+            candidates = [("", _csv_reader(text, delimiter, self._findings)) for delimiter in DELIMITERS]
+        headers = [header for sheet, read in candidates if (header := self._best_row(sheet, read))]
+        if not headers:
+            raise file.error(f"the file has no rows; save or export the {self._layout.noun} again")
+        fitting = [header for header in headers if header.complete and header.sheet]
+        if len(fitting) > 1:
+            headers = [h for h in fitting if re.search(self._layout.sheets, h.sheet, re.IGNORECASE)]
+            if len(headers) != 1:
+                raise file.error(
+                    f"the sheets {quote([h.sheet for h in fitting])} could each be the {self._layout.noun}; "
+                    "save the right one as a file of its own"
+                )
+        return max(headers, key=lambda header: (header.complete, len(header.columns), len(header.cells)))
+
+    def _best_row(self, sheet: str, read: Callable[[], Rows]) -> _Header | None:
+        best = None
+        for number, cells in islice(read(), TITLE_ROWS_MAX):
+            columns = self._layout.match(cells)
+            if not self._layout.missing(columns):
+                return _Header(True, columns, number, cells, sheet, read)
+            if any(cells) and (best is None or len(columns) > len(best.columns)):
+                best = _Header(False, columns, number, cells, sheet, read)
+        return best
+
+    def _check_header(self) -> None:
+        header, layout, findings = self._header, self._layout, self._findings
+        check_limit(findings.place(header.row), "columns", len(header.cells), COLUMNS_MAX)
+        absent = [column for column in layout.columns if column not in self.columns]
+        for column, positions in header.columns.items():
+            if len(positions) > 1:
+                findings.problem(header.row, f"{len(positions)} columns are headed {column}; keep one")
+        used = {position for positions in header.columns.values() for position in positions}
+        for position, cell in enumerate(header.cells):
+            if position in used or not cell:
+                continue
+            if near := difflib.get_close_matches(cell[:100].casefold(), absent, n=1, cutoff=0.82):
+                findings.problem(
+                    header.row, f"there is no column {quote(cell)}; did you mean {quote(near[0])}?"
+                )
+            findings.warn("columns ignored", cell)
+        for group in layout.missing(self.columns):
+            findings.problem(
+                header.row,
+                f"a {layout.noun} needs a column headed {' or '.join(group)}, "
+                f"but the headers are {quote([cell for cell in header.cells if cell])}; add or rename one",
+            )
+        findings.close()
+
+    def __iter__(self) -> Iterator[Row]:
+        header = self._header
+        for number, cells in header.read():
+            check_limit(self._findings.file, "rows", number, ELEMENTS_MAX)
+            if number <= header.row or cells == header.cells or _is_filler(cells):
+                continue
+            if not header.sheet and any(cells[len(header.cells) :]):
+                self._findings.problem(
+                    number,
+                    f"the row has {len(cells)} cells and the header {len(header.cells)}; "
+                    "put quotes round any value that holds the delimiter, such as a decimal comma",
+                )
+                continue
+            values = {column: cells[at] for column, at in self.columns.items() if at < len(cells)}
+            if any(values.values()):
+                yield Row(number, values)
+
+    def attempt(self, row: Row, read: Callable[..., T], *arguments: object) -> T | None:
+        """Read a part of a row, and note a problem instead of failing, so that the rest is checked too."""
+        try:
+            return read(*arguments)
+        except ValueError as error:
+            self._findings.problem(row.number, str(error))
+            return None
+
+
+def _is_filler(cells: list[str]) -> bool:
+    """Whether a row is blank, a comment or a rule."""
+    first = next(filter(None, cells), "#")
+    is_comment = first.startswith("# ") or (first.startswith("#") and sum(map(bool, cells)) <= 1)
+    return is_comment or not "".join(cells).strip("-=")
+
+
+def clean_cells(cells: Iterable[str]) -> list[str]:
+    return [(cell if cell.isascii() else cell.translate(BLANKS)).strip() for cell in cells]
+
+
+def _csv_reader(text: str, delimiter: str, findings: Findings) -> Callable[[], Rows]:
+    def read() -> Rows:
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        number = 1
+        try:
+            for cells in reader:
+                yield number, clean_cells(cells)
+                number = reader.line_num + 1
+        except csv.Error:
+            raise findings.fatal(number, "a cell has no end; look for a quote that is not closed") from None
+
+    return read
