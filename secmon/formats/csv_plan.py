@@ -45,10 +45,7 @@ OTHER_KINDS = words(
         "frequency": "hz frequency",
     }
 )
-OK = (
-    words({True: "ok good valid online inservice on", False: "failed bad invalid offline outofservice off"})
-    | YES_NO
-)
+OK = words({True: "ok good valid online inservice on", False: "failed bad invalid offline outofservice off"}) | YES_NO
 del OK["x"]  # A cross could mark either.
 PROTECTED = YES_NO | {"protected": True, "unprotected": False}
 
@@ -87,9 +84,7 @@ class _PlanReader:
                 self._findings.problem(zero or source, message)
         if not meters and not self._findings.problems:
             self._findings.problem(None, "the plan has no meters; add a row for each, below the header")
-        return Plan(
-            tuple(meters), frozenset(facts[ZERO_INJECTION]), frozenset(facts[SOURCE]), self._findings.close()
-        )
+        return Plan(tuple(meters), frozenset(facts[ZERO_INJECTION]), frozenset(facts[SOURCE]), self._findings.close())
 
     def _meter(self, row: Row, kind: MeterKind | None) -> Meter | None:
         attempt = self._table.attempt
@@ -181,11 +176,7 @@ def _kind(row: Row) -> str:
     if on_branch and kind in (None, POWER):
         return MeterKind.FLOW
     if kind is None:
-        raise ValueError(
-            "the row has neither a kind nor a branch; say whether it is a flow, injection or angle"
-        )
+        raise ValueError("the row has neither a kind nor a branch; say whether it is a flow, injection or angle")
     if on_branch and kind == MeterKind.INJECTION:
-        raise ValueError(
-            "an injection meter is on a bus, yet the row names a branch; clear it, or make it a flow"
-        )
+        raise ValueError("an injection meter is on a bus, yet the row names a branch; clear it, or make it a flow")
     return MeterKind.INJECTION if kind == POWER else kind

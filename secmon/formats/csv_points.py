@@ -22,9 +22,7 @@ LAYOUT = Layout(
     required=(["tag"], list(ELEMENT_COLUMNS)),
     sheets="point|tag",
 )
-POSITIONS = words(
-    {Position.SINGLE: "single singlepoint sp spi", Position.DOUBLE: "double doublepoint dp dpi"}
-)
+POSITIONS = words({Position.SINGLE: "single singlepoint sp spi", Position.DOUBLE: "double doublepoint dp dpi"})
 
 
 def read(file: File) -> tuple[Point, ...]:
@@ -42,9 +40,7 @@ def read(file: File) -> tuple[Point, ...]:
             point = Point(tag, *element, position, invert, findings.place(row.number))
             first = points.setdefault((tag, *element), point)
             if (first.position, first.invert) != (position, invert):
-                findings.problem(
-                    row.number, f"tag {quote(tag)} is read another way in {first.place}; keep one"
-                )
+                findings.problem(row.number, f"tag {quote(tag)} is read another way in {first.place}; keep one")
     if not points and not findings.problems:
         findings.problem(None, "the point list has no points; add a row for each, below the header")
     findings.close()

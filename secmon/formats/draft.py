@@ -1,6 +1,7 @@
 """A grid while it is being read. Every reader fills one, so every format gets the same checks."""
 
 from collections import Counter
+from collections.abc import Iterable
 from decimal import Decimal
 
 from secmon.formats.findings import Findings, Where
@@ -8,6 +9,9 @@ from secmon.formats.ids import id_fault
 from secmon.formats.limits import ELEMENTS_MAX, EXPONENT_MAX, check_limit
 from secmon.grid.elements import Branch, BranchKind, Bus, Grid, Meter
 from secmon.grid.problems import quote
+
+SHARED_NODE = "one of several devices at a node"
+"""A kind of skipped measurement: it is not the node's net injection."""
 
 
 class Draft(Findings):
@@ -33,14 +37,14 @@ class Draft(Findings):
         self.buses[bus] = name, substation
 
     def add_inner_bus(self, where: Where, bus: str, beside: str) -> None:
-        """Add a point to which nothing can be connected, such as a star point, in another's substation."""
-        self.add_bus(where, bus, "", self.buses.get(beside, ("", ""))[1] or beside)
+        """Add a point to which nothing can be connected, in another bus's substation."""
+        self.add_bus(where, bus, "", self.buses.get(beside, ("", ""))[1])
         self.zero_injections.add(bus)
 
-    def add_device(self, where: Where, bus: str, *, source: bool = False) -> None:
+    def add_device(self, bus: str, *, source: bool = False) -> None:
         """Note a load or a source, in service or not: secmon does not hear when that changes."""
         if bus not in self.buses:
-            self.problem(where, f"there is no bus {quote(bus)}; add it, or remove what is connected to it")
+            self.warn("missing buses whose loads or sources are skipped", bus)
         self.devices[bus] += 1
         if source:
             self.sources.add(bus)
@@ -64,19 +68,19 @@ class Draft(Findings):
         else:
             self.branches[name] = branch
 
-    def add_switch(
-        self,
-        where: Where,
-        switch: str,
-        ends: tuple[str, str],
-        closed: bool,
-        normal: bool | None = None,
-        name: str = "",
+    def add_three_winding(
+        self, where: Where, transformer: str, name: str, legs: Iterable[tuple[str, Decimal, bool]]
     ) -> None:
-        self.add_branch(where, Branch(switch, *ends, None, BranchKind.SWITCH, closed, normal, name))
+        """Add a star point, and a leg to it for each winding's bus, reactance and status."""
+        star = f"{transformer}:star"
+        for number, (bus, x, closed) in enumerate(legs, 1):
+            if number == 1:
+                self.add_inner_bus(where, star, bus)
+            leg = Branch(f"{transformer}:{number}", bus, star, x, BranchKind.TRANSFORMER, closed, None, name)
+            self.add_branch(where, leg)
 
     def add_meter(self, where: Where, meter: Meter) -> None:
-        if meter.branch is not None and meter.branch not in self.branches:
+        if meter.bus not in self.buses or (meter.branch is not None and meter.branch not in self.branches):
             self.skip_measurement("unresolved", meter.id)
         elif meter.id in self.meters:
             self.problem(where, f"two measurements have the id {quote(meter.id)}; give each its own")
@@ -114,8 +118,3 @@ class Draft(Findings):
             self.close(),
             tuple(sorted(self._skipped.items())),
         )
-
-
-def exact(number: float) -> Decimal:
-    """The decimal number that a float was read from."""
-    return Decimal(repr(number))

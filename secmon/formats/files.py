@@ -3,6 +3,8 @@
 import codecs
 import io
 import zipfile
+import zlib
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 
@@ -11,6 +13,7 @@ from secmon.grid.problems import InputError, Problem, quote, suggest
 
 HEAD_BYTES = 2**16
 SMALL_BYTES = 2**24  # Up to here any packing ratio is harmless.
+ZIP_ERRORS = (zipfile.BadZipFile, ValueError, NotImplementedError)
 
 
 class File:
@@ -31,17 +34,43 @@ class File:
     def is_zip(self) -> bool:
         return self.data.startswith(b"PK\x03\x04")
 
+    @property
+    def is_workbook(self) -> bool:
+        return self.is_zip and "xl/workbook.xml" in self.archive.namelist()
+
     @cached_property
     def archive(self) -> zipfile.ZipFile:
         """The zip archive, once its stated sizes are within the limits. `zipfile` holds it to them."""
         try:
             archive = zipfile.ZipFile(io.BytesIO(self.data))
-        except (zipfile.BadZipFile, ValueError, NotImplementedError) as error:
+        except ZIP_ERRORS as error:
             raise self.error(f"the zip archive is damaged ({error}); copy or export it again") from None
         members = archive.infolist()
+        if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
+            raise self.error("the zip archive uses an unusual compression; pack it again with the default one")
         limits.check_limit(self.name, "files in one archive", len(members), limits.ARCHIVE_MEMBERS_MAX)
         self.check_unpacked(sum(member.file_size for member in members))
         return archive
+
+    def members(self, suffix: str) -> list["File"]:
+        """The files with a suffix in the archive, and in the archives that it holds."""
+        members, size = [], 0
+        for member in self._extract((suffix, ".zip")):
+            size += sum(inner.file_size for inner in member.archive.infolist()) if member.is_zip else len(member.data)
+            self.check_unpacked(size)
+            members += member._extract((suffix,)) if member.is_zip else [member]  # noqa: SLF001
+        return members
+
+    def _extract(self, suffixes: tuple[str, ...]) -> Iterator["File"]:
+        for member in self.archive.infolist():
+            name = member.filename.rpartition("/")[2]
+            if name.lower().endswith(suffixes) and not name.startswith("."):  # macOS adds hidden twins.
+                try:
+                    with self.archive.open(member) as stream:
+                        data = stream.read(member.file_size)
+                except (*ZIP_ERRORS, zlib.error, EOFError, OSError, RuntimeError) as error:
+                    raise self.error(f"{quote(name)} cannot be unpacked ({error}); pack the files again") from None
+                yield File(name, data)
 
     def check_unpacked(self, size: int) -> None:
         allowed = max(SMALL_BYTES, len(self.data) * limits.PACKING_RATIO_MAX)
@@ -55,28 +84,45 @@ def read_file(name: str, alternatives: tuple[str, ...] = ()) -> File:
     """Read a file. `alternatives` are the names that could have stood in its place."""
     path = Path(name)
     try:
-        limits.check_limit(name, "bytes", path.stat().st_size, limits.FILE_BYTES_MAX)
-        with path.open("rb") as stream:
-            chunks, size = [], 0
-            while chunk := stream.read(max(HEAD_BYTES, path.stat().st_size)):
-                chunks.append(chunk)
-                size += len(chunk)
-                limits.check_limit(name, "bytes", size, limits.FILE_BYTES_MAX)
+        file = File(name, _packed(path) if path.is_dir() else _contents(path))
     except FileNotFoundError:
         otherwise = f"give a file, or one of {', '.join(alternatives)}" if alternatives else "check the path"
         remedy = suggest(path.name, [*alternatives, *_names_in(path.parent)], otherwise)
         raise InputError(Problem(name, f"there is no such file{remedy}")) from None
-    except IsADirectoryError:
-        message = "this is a folder; name one file in it or, for a CGMES set, a zip archive of its files"
-        raise InputError(Problem(name, message)) from None
     except OSError as error:
         raise InputError(Problem(name, f"{error.strerror}; check the path and its permissions")) from None
+    except InputError:
+        raise
     except ValueError:
         raise InputError(Problem(quote(name), "this cannot be a file's name; check the path")) from None
-    file = File(name, b"".join(chunks))
-    if not size:
+    if not file.data:
         raise file.error("the file is empty; save or export it again")
     return file
+
+
+def _contents(path: Path) -> bytes:
+    stated = path.stat().st_size
+    limits.check_limit(str(path), "bytes", stated, limits.FILE_BYTES_MAX)
+    chunks, size = [], 0
+    with path.open("rb") as stream:
+        while chunk := stream.read(max(HEAD_BYTES, stated)):  # A pipe states no size.
+            chunks.append(chunk)
+            size += len(chunk)
+            limits.check_limit(str(path), "bytes", size, limits.FILE_BYTES_MAX)
+    return b"".join(chunks)
+
+
+def _packed(folder: Path) -> bytes:
+    """A folder that holds a CGMES set, as a zip archive."""
+    paths = sorted(path for path in folder.iterdir() if path.suffix.lower() in (".xml", ".zip") and path.is_file())
+    if not paths:
+        raise InputError(Problem(str(folder), "this is a folder, and holds no CGMES set; name a file in it"))
+    limits.check_limit(str(folder), "bytes", sum(path.stat().st_size for path in paths), limits.FILE_BYTES_MAX)
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", strict_timestamps=False) as archive:
+        for path in paths:
+            archive.write(path, path.name)
+    return buffer.getvalue()
 
 
 def _names_in(folder: Path) -> list[str]:
@@ -94,9 +140,7 @@ def _decode(data: bytes) -> str:
     elif start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         text = data.decode("utf-16", "replace")
     elif start.count(0) > len(start) / 4:
-        text = data.decode(
-            "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be", "replace"
-        )
+        text = data.decode("utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be", "replace")
     else:
         data = data.removeprefix(codecs.BOM_UTF8)
         try:

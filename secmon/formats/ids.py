@@ -15,9 +15,7 @@ DATE = re.compile(
     rf"(?i)\d\d?[-. ]+({MONTH})\w*([-. ]+\d+)?|({MONTH})\w*[-. ]+\d+"
     r"|\d{4}-\d\d-\d\d[ T]00:00:00|\d\d?([/.])\d\d?\4\d{4}"
 )
-DATE_REMEDY = (
-    "a spreadsheet has turned an id such as 1-2 into a date; format the column as text and retype it"
-)
+DATE_REMEDY = "a spreadsheet has turned an id such as 1-2 into a date; format the column as text and retype it"
 SUGGESTIONS_MAX = 20  # Each one searches every id.
 
 
@@ -105,3 +103,20 @@ class Lookup:
         else:
             remedy = suggest(text, known, "`secmon export` lists the ids")
         raise ValueError(f"the grid has no {self._noun} {quote(text)}{remedy}")
+
+
+class Repeats:
+    """Tells apart elements to which a format gives the same id."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[str] = Counter()
+
+    def unique(self, name: str) -> str:
+        self._counts[name] += 1
+        return name if self._counts[name] == 1 else f"{name}~{self._counts[name]}"
+
+
+def substation_labels(names: dict[str, str]) -> dict[str, str]:
+    """What to call each substation, given its name by id: that name, unless it is empty or shared."""
+    uses = Counter(names.values())
+    return {substation: name if name and uses[name] == 1 else substation for substation, name in names.items()}

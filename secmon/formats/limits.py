@@ -10,7 +10,8 @@ ARCHIVE_MEMBERS_MAX = 10_000
 ELEMENTS_MAX = 5_000_000
 """Of buses, of branches, and of a table's rows."""
 COLUMNS_MAX = 1_000
-COMPUTED_NUMBERS_MAX = 200_000_000
+VARIABLES_MAX = 2_000
+COMPUTED_NUMBERS_MAX = 50_000_000
 """In all the matrices that the code of a MATPOWER file builds."""
 NESTING_MAX = 50
 ID_CHARS_MAX = 500

@@ -6,11 +6,39 @@ from importlib import import_module
 from secmon.formats.files import File
 from secmon.grid.elements import Grid
 
-READERS = (("matpower", r"(?m)^\s*(function\b.*=|\w+\.(version|baseMVA|bus)\s*=)"),)
+READERS = (
+    ("matpower", r"\AMATLAB \d"),
+    ("psse_rawx", r'\A\s*\{\s*"network"\s*:|\A\s*\{(?s:.*)"caseid"\s*:'),
+    ("pandapower", r"\A\s*\{"),
+    ("xiidm", r"\A\s*<(?s:.*)/schema/iidm/"),
+    ("cgmes", r"\A\s*<"),
+    ("ucte", r"^##[CN]\b(?s:.*)^##Z"),
+    ("ieee_cdf", r"^ *BUS DATA FOLLOWS"),
+    ("psse_raw", r"\A(\s*+@!.*+)*+\s*+[01]([ \t]*+,|[ \t]++)[ \t]*+\d++\.?+\d*+[ \t\d.,]*+(/.*)?$"),
+    ("matpower", r"^[ \t]*+(function\b.*=|\w++\.(version|baseMVA|bus|branch)\s*=|(bus|branch)\s*=\s*\[)"),
+)
 """Each reader's module, and a pattern for the start of its files. The first that fits is taken."""
+
+FOREIGN = {
+    b"\x1f\x8b": "this file is compressed; unpack it first",
+    b"BZh9": "this file is compressed; unpack it first",
+    b"\x80": "this is a Python pickle, which is not safe to open; save the network with pandapower.to_json",
+}
 
 
 def read_grid(file: File) -> Grid:
-    module = next((name for name, pattern in READERS if re.search(pattern, file.head)), "csv_grid")
-    grid: Grid = import_module(f"secmon.formats.{module}").read(file)
+    grid: Grid = import_module(f"secmon.formats.{_reader(file)}").read(file)
     return grid
+
+
+def _reader(file: File) -> str:
+    if file.is_zip:
+        return "csv_grid" if file.is_workbook else "cgmes"
+    for magic, message in FOREIGN.items():
+        if file.data.startswith(magic):
+            raise file.error(message)
+    for reader, pattern in READERS:
+        if re.search(pattern, file.head, re.MULTILINE):
+            return reader
+    # A case file may open with more comment than the head holds.
+    return "matpower" if file.head.lstrip().startswith("%") else "csv_grid"

@@ -160,9 +160,7 @@ class Table:
             if position in used or not cell:
                 continue
             if near := difflib.get_close_matches(cell[:100].casefold(), absent, n=1, cutoff=0.82):
-                findings.problem(
-                    header.row, f"there is no column {quote(cell)}; did you mean {quote(near[0])}?"
-                )
+                findings.problem(header.row, f"there is no column {quote(cell)}; did you mean {quote(near[0])}?")
             findings.warn("columns ignored", cell)
         for group in layout.missing(self.columns):
             findings.problem(

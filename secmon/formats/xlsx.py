@@ -13,20 +13,16 @@ from secmon.grid.problems import InputError, quote
 
 def sheets(file: File) -> list[tuple[str, Callable[[], Rows]]]:
     """Each visible sheet's title, and a way to go through its rows."""
-    if "xl/workbook.xml" not in file.archive.namelist():
+    if not file.is_workbook:
         raise file.error("this zip archive is not an .xlsx workbook; save the table as .xlsx or CSV")
     try:
         import openpyxl
     except ImportError:
-        raise file.error(
-            "workbooks need an extra; run pip install 'secmon[xlsx]', or save it as CSV"
-        ) from None
+        raise file.error("workbooks need an extra; run pip install 'secmon[xlsx]', or save it as CSV") from None
     found: list[tuple[str, Callable[[], Rows]]] = []
     try:
         with warnings.catch_warnings(action="ignore"):  # They are about styles and validation rules.
-            for sheet in openpyxl.load_workbook(
-                io.BytesIO(file.data), read_only=True, data_only=True
-            ).worksheets:
+            for sheet in openpyxl.load_workbook(io.BytesIO(file.data), read_only=True, data_only=True).worksheets:
                 if sheet.sheet_state != "visible":
                     continue
                 sheet.reset_dimensions()  # Some writers state a wrong size.

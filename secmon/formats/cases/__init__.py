@@ -14,12 +14,10 @@ def read(case: str) -> Grid:
     for bus, device in _rows(f"{case}.buses.csv"):
         draft.add_bus(None, bus)
         if device:
-            draft.add_device(None, bus, source=device == "source")
+            draft.add_device(bus, source=device == "source")
     for from_bus, to_bus, x, kind, status in _rows(f"{case}.branches.csv"):
         name = circuits.next_id(from_bus, to_bus)
-        draft.add_branch(
-            None, Branch(name, from_bus, to_bus, Decimal(x), BranchKind(kind), status == "closed")
-        )
+        draft.add_branch(None, Branch(name, from_bus, to_bus, Decimal(x), BranchKind(kind), status == "closed"))
     return draft.grid()
 
 

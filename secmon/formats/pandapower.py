@@ -1,0 +1,238 @@
+"""A pandapower network, read from its JSON as plain data: no class that the file names is ever loaded.
+
+A switch at the end of a line or transformer gets a node of its own between the two, so that it is a branch like
+any other switch.
+"""
+
+import math
+from collections import Counter
+from decimal import Decimal
+from typing import Any
+
+from secmon.formats import reactance
+from secmon.formats.draft import SHARED_NODE, Draft
+from secmon.formats.files import File
+from secmon.formats.ids import Repeats, clean_id, id_fault
+from secmon.formats.records import Record, parse_json
+from secmon.grid.elements import Branch, BranchKind, Grid, Meter, MeterKind
+from secmon.grid.problems import quote
+
+SIDES = {
+    "line": ("from", "to"),
+    "trafo": ("hv", "lv"),
+    "trafo3w": ("hv", "mv", "lv"),
+    "impedance": ("from", "to"),
+    "tcsc": ("from", "to"),
+}
+SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
+LOADS = ("load", "motor", "asymmetric_load", "shunt")
+SOURCES = ("gen", "sgen", "asymmetric_sgen", "ext_grid", "storage", "ward", "xward")
+SOURCES += ("dcline", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc")
+UNUSED_READINGS = {"q": "reactive power", "v": "voltage", "i": "current", "ia": "current angle"}
+STABLE_IDS = ("uuid", "origin_id")
+OLD_NAMES = {f"vk{r}{side}_percent": f"vsc{r}{side}_percent" for r in ("", "r") for side in ("", "_hv", "_mv", "_lv")}
+"""The columns as version 1 named them. It also counted in kVA and kW."""
+
+
+def read(file: File) -> Grid:
+    draft = Draft(file.name)
+    document = parse_json(draft, None, file.text())
+    network = _Network(draft, parse_json(draft, "_object", document.get("_object", document)))
+    network.add_buses()
+    network.add_switches()
+    network.add_branches()
+    network.add_measurements()
+    return draft.grid()
+
+
+def _rows(draft: Draft, name: str, table: object) -> dict[str, dict[str, Any]]:
+    """A DataFrame's rows by label, from either of the layouts in which pandapower has written them."""
+    wrapper = parse_json(draft, name, table)
+    frame = parse_json(draft, name, wrapper.get("_object", wrapper))
+    rows: dict[str, dict[str, Any]] = {}
+    match frame:
+        case {"columns": list(columns), "index": list(labels), "data": list(data)} if len(labels) == len(data):
+            columns = [str(column) for column in columns]
+            for label, values in zip(map(clean_id, map(str, labels)), data, strict=True):
+                if label in rows or not isinstance(values, list) or len(values) != len(columns):
+                    draft.problem(f"{name} {label}", "this row is repeated or incomplete; export the file again")
+                else:
+                    rows[label] = dict(zip(columns, values, strict=True))
+        case _ if all(isinstance(column, dict) for column in frame.values()):
+            for column, values in frame.items():
+                for label, value in values.items():
+                    rows.setdefault(label, {})[column] = value
+        case _:
+            raise draft.fatal(name, "this is not a table as pandapower writes it; export the file again")
+    return rows
+
+
+def _number(record: Record, field: str, default: int | None = None) -> Decimal:
+    if field not in record.fields:
+        if (in_thousands := field.replace("_mva", "_kva").replace("_mw", "_kw")) in record.fields:
+            return record.number(in_thousands, default).scaleb(-3)
+        if OLD_NAMES.get(field) in record.fields:
+            field = OLD_NAMES[field]
+    return record.number(field, default)
+
+
+class _Network:
+    def __init__(self, draft: Draft, net: dict[str, Any]) -> None:
+        self._draft = draft
+        self._tables = {
+            name: {
+                label: Record(draft, f"{name} {label}", row)
+                for label, row in _rows(draft, name, net.get(name, {})).items()
+            }
+            for name in ("bus", *SIDES, "switch", *LOADS, *SOURCES, "measurement")
+        }
+        self._ids = self._choose_ids()
+        self._nodes: dict[tuple[str, str, str], str] = {}
+        """The node behind the switches at an element's end, by the element's table, label and bus."""
+        self._meter_ids = Repeats()
+
+    def _choose_ids(self) -> dict[tuple[str, str], str]:
+        stable = {
+            (table, label): clean_id(next(filter(None, map(record.text, STABLE_IDS)), ""))
+            for table, records in self._tables.items()
+            for label, record in records.items()
+        }
+        uses = Counter(stable.values())
+        return {
+            (table, label): name if name and uses[name] == 1 else label if table == "bus" else f"{table}-{label}"
+            for (table, label), name in stable.items()
+        }
+
+    def _bus(self, record: Record, field: str) -> str:
+        label = str(record.whole(field))
+        return self._ids.get(("bus", label), label)
+
+    def _in_service(self, record: Record, field: str) -> bool:
+        bus = self._tables["bus"].get(str(record.whole(field)))
+        return record.flag("in_service") and (bus is None or bus.flag("in_service"))
+
+    def _kv(self, record: Record, field: str) -> Decimal:
+        bus = self._tables["bus"].get(str(record.whole(field)))
+        return bus.number("vn_kv") if bus else Decimal(1)
+
+    def _end(self, table: str, label: str, side: str) -> str:
+        bus = self._bus(self._tables[table][label], f"{side}_bus")
+        return self._nodes.get((table, label, bus), bus)
+
+    def add_buses(self) -> None:
+        for label, record in self._tables["bus"].items():
+            self._draft.add_bus(record.where, self._ids["bus", label], record.text("name"), record.text("substation"))
+        for table in LOADS + SOURCES:
+            for record in self._tables[table].values():
+                if table != "shunt" or _number(record, "p_mw", 0):
+                    for field in ("from_bus", "to_bus") if table == "dcline" else ("bus",):
+                        self._draft.add_device(self._bus(record, field), source=table in SOURCES)
+
+    def add_switches(self) -> None:
+        for label, record in self._tables["switch"].items():
+            name, near = self._ids["switch", label], self._bus(record, "bus")
+            closed = record.flag("closed") and self._in_service(record, "bus")
+            if record.text("et") == "b":
+                far = self._bus(record, "element")
+                closed = closed and self._in_service(record, "element")
+            else:
+                table, element = SWITCHED.get(record.text("et"), "line"), str(record.whole("element"))
+                switched = self._tables[table].get(element) if record.text("et") in SWITCHED else None
+                if not switched or near not in [self._bus(switched, f"{side}_bus") for side in SIDES[table]]:
+                    what = f"element {element} of type {quote(record.text('et'))}"
+                    self._draft.problem(record.where, f"no {what} ends at this switch's bus; correct or remove it")
+                    continue
+                end, far = (table, element, near), f"{name}:node"
+                near, self._nodes[end] = self._nodes.get(end, near), far
+                self._draft.add_inner_bus(record.where, far, near)
+            normal = record.flag("normal_closed") if record.text("normal_closed") else None
+            switch = Branch(name, near, far, None, BranchKind.SWITCH, closed, normal, record.text("name"))
+            self._draft.add_branch(record.where, switch)
+
+    def add_branches(self) -> None:
+        for table, sides in SIDES.items():
+            for label, record in self._tables[table].items():
+                name, display = self._ids[table, label], record.text("name")
+                ends = [self._end(table, label, side) for side in sides]
+                closed = [self._in_service(record, f"{side}_bus") for side in sides]
+                if table == "trafo3w":
+                    legs = zip(ends, _leg_reactances(record), closed, strict=True)
+                    self._draft.add_three_winding(record.where, name, display, legs)
+                    continue
+                kind = BranchKind.TRANSFORMER if table == "trafo" else BranchKind.LINE
+                x = reactance.rebased(self._reactance(table, record), Decimal(1), record.number("parallel", 1))
+                self._draft.add_branch(
+                    record.where, Branch(name, ends[0], ends[1], x, kind, all(closed), None, display)
+                )
+
+    def _reactance(self, table: str, record: Record) -> Decimal:
+        if table == "trafo":
+            return _short_circuit(record, "", _number(record, "sn_mva"))
+        if table == "impedance":
+            return reactance.rebased(record.number("xft_pu"), reactance.BASE_MVA, _number(record, "sn_mva"))
+        kv = self._kv(record, "from_bus")
+        if table == "line":
+            return reactance.from_ohms(record.number("x_ohm_per_km") * record.number("length_km"), kv, kv)
+        # A series capacitor, in parallel with a reactor that conducts for part of each cycle.
+        angle = math.radians(max(0, min(180, record.number("thyristor_firing_angle_degree"))))
+        conducting = Decimal(2 * (math.pi - angle) + math.sin(2 * angle)) / Decimal(math.pi)
+        reactor, capacitor = record.number("x_l_ohm"), record.number("x_cvar_ohm")
+        return reactance.from_ohms(reactance.rebased(reactor, capacitor, conducting * capacitor + reactor), kv, kv)
+
+    def add_measurements(self) -> None:
+        measurements = self._tables["measurement"].values()
+        uses = Counter(clean_id(record.text("name")) for record in measurements)
+        for record in measurements:
+            name = clean_id(record.text("name"))
+            meter = self._meter(record)
+            if isinstance(meter, str):
+                self._draft.skip_measurement(meter, name or str(record.where))
+            else:
+                chosen = name if uses[name] == 1 and not id_fault(name) else meter.id
+                self._draft.add_meter(record.where, meter._replace(id=self._meter_ids.unique(chosen)))
+
+    def _meter(self, record: Record) -> Meter | str:
+        """The meter that a measurement is, or else the kind under which it is skipped."""
+        reading = record.text("measurement_type") or record.text("type")
+        table = record.text("element_type").replace("transformer", "trafo")
+        label = clean_id(record.text("element") or record.text("bus"))
+        if reading not in ("p", "va"):
+            return UNUSED_READINGS.get(reading, "other")
+        if (table, label) not in self._ids or table in ("switch", "measurement", "dcline"):
+            return "unresolved"
+        name, element = self._ids[table, label], self._tables[table][label]
+        if table in SIDES:
+            return self._branch_meter(record, table, label, is_angle=reading == "va")
+        bus = name if table == "bus" else self._bus(element, "bus")
+        if reading == "va":
+            return Meter(f"{name}:angle", MeterKind.ANGLE, bus)
+        if table != "bus" and (self._draft.devices[bus] != 1 or (table == "shunt" and not _number(element, "p_mw", 0))):
+            return SHARED_NODE
+        return Meter(f"{name}:inj", MeterKind.INJECTION, bus)
+
+    def _branch_meter(self, record: Record, table: str, label: str, *, is_angle: bool) -> Meter | str:
+        named = clean_id(record.text("side") or record.text("bus"))
+        for position, side in enumerate(SIDES[table]):
+            if named in (side, clean_id(self._tables[table][label].text(f"{side}_bus"))):
+                name, bus = self._ids[table, label], self._end(table, label, side)
+                branch, end = (
+                    (f"{name}:{position + 1}", "from") if table == "trafo3w" else (name, ("from", "to")[position])
+                )
+                if is_angle:
+                    return Meter(f"{bus}:angle", MeterKind.ANGLE, bus)
+                return Meter(f"{branch}:{end}", MeterKind.FLOW, bus, branch)
+        return "unresolved"
+
+
+def _short_circuit(record: Record, side: str, mva: Decimal) -> Decimal:
+    percent = reactance.from_impedance(_number(record, f"vk{side}_percent"), _number(record, f"vkr{side}_percent", 0))
+    return reactance.rebased(percent, reactance.BASE_MVA / 100, mva)
+
+
+def _leg_reactances(record: Record) -> list[Decimal]:
+    """Each short-circuit voltage is between a winding and the next, on the smaller of their ratings."""
+    pairs = (("hv", "mv"), ("mv", "lv"), ("lv", "hv"))
+    ratings = [min(_number(record, f"sn_{side}_mva") for side in pair) for pair in pairs]
+    return reactance.star(
+        *(_short_circuit(record, f"_{pair[0]}", mva) for pair, mva in zip(pairs, ratings, strict=True))
+    )
