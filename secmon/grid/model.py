@@ -38,9 +38,7 @@ class Model:
         self.rtu_meters: dict[str, list[int]] = {}
         self._place_meters()
 
-        self.sources = frozenset(
-            n for n, bus in enumerate(self.buses) if bus.source or bus.id in plan.sources
-        )
+        self.sources = frozenset(n for n, bus in enumerate(self.buses) if bus.source or bus.id in plan.sources)
         self.zero_injections = self._find_zero_injections(plan, every_passive_bus=zero_injection)
 
     def _place_meters(self) -> None:
@@ -111,8 +109,6 @@ class Model:
             f"{b.closed} {b.closed if b.normally_closed is None else b.normally_closed}"
             for b, rigid in zip(self.branches, self.rigid, strict=True)
         )
-        meters = sorted(
-            f"{m.id!r} {m.kind} {m.bus!r} {m.branch!r} {m.protected} {m.ok} {m.rtu!r}" for m in self.meters
-        )
+        meters = sorted(f"{m.id!r} {m.kind} {m.bus!r} {m.branch!r} {m.protected} {m.ok} {m.rtu!r}" for m in self.meters)
         facts = [sorted(self.buses[n].id for n in buses) for buses in (self.zero_injections, self.sources)]
         return hashlib.sha256(repr((branches, meters, facts)).encode()).hexdigest()[:16]

@@ -1,10 +1,11 @@
 """The part of a model that changes: which branches are closed, and which meters work or are protected."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple, Self
 
+from secmon.grid.elements import Plan
 from secmon.grid.model import Model
 from secmon.grid.problems import InputError, Problem, quote, suggest
 
@@ -37,10 +38,7 @@ class Status:
     def of(cls, model: Model, *, normal: bool = False) -> Self:
         """The status in the model's files; with `normal`, switches are in their normal positions."""
         return cls(
-            [
-                b.normally_closed if normal and b.normally_closed is not None else b.closed
-                for b in model.branches
-            ],
+            [b.normally_closed if normal and b.normally_closed is not None else b.closed for b in model.branches],
             [meter.ok for meter in model.meters],
             [meter.protected for meter in model.meters],
         )
@@ -86,9 +84,7 @@ def named_settings(
         ("fail", fail, Flag.WORKING, False),
         ("protect", protect, Flag.PROTECTED, True),
     ):
-        noun, numbers = (
-            ("branch", model.branch_number) if flag is Flag.CLOSED else ("meter", model.meter_number)
-        )
+        noun, numbers = ("branch", model.branch_number) if flag is Flag.CLOSED else ("meter", model.meter_number)
         for name in ids:
             if name not in numbers:
                 remedy = suggest(name, numbers, "`secmon export` lists the ids")
@@ -100,3 +96,18 @@ def named_settings(
     if problems:
         raise InputError(*problems)
     return settings
+
+
+def edited(model: Model, settings: list[Setting]) -> Model:
+    """The model that its files would describe if they had these settings."""
+    status = Status.of(model)
+    if not status.apply(settings):
+        return model
+    branches = (b._replace(closed=closed) for b, closed in zip(model.branches, status.closed, strict=True))
+    meters = (m._replace(ok=status.working[n], protected=status.protected[n]) for n, m in enumerate(model.meters))
+    plan = Plan(
+        tuple(meters),
+        zero_injections=frozenset(model.buses[bus].id for bus in model.zero_injections),
+        sources=frozenset(model.buses[bus].id for bus in model.sources),
+    )
+    return Model(replace(model.grid, branches=tuple(branches), warnings=model.warnings), plan)

@@ -1,0 +1,1 @@
+"""The security index: how it is solved, proven and kept current."""

@@ -1,0 +1,79 @@
+"""Exact indices for plans with flow and angle meters alone: the paper's setting.
+
+The measurement matrix is then a scaled incidence matrix, which is totally unimodular, so the l1 LP gives the
+index itself. All meters on one edge share one LP. A line with no meter has its LP too: it is unobservable
+exactly when shifting its ends apart costs nothing.
+
+Invariant: every edge with a closed line or a working meter has a valid certificate.
+"""
+
+from collections.abc import Callable
+
+from secmon.grid.model import Model
+from secmon.grid.status import Setting, Status
+from secmon.index.cuts import Cuts
+from secmon.index.edges import Edges
+from secmon.index.method import Touched
+from secmon.index.network import UNBOUNDED, Certificate, Pair
+from secmon.index.rating import UNATTACKABLE, Rating, Result, attackable
+from secmon.index.solvers import BULK_FROM, Progress, Solvers
+
+
+def is_flow_only(model: Model) -> bool:
+    """Whether every meter reads an angle or a difference of two. A switch's flow is neither."""
+    return not model.has_injections and not any(model.rigid[branch] for branch in model.flow_meters)
+
+
+class FlowOnly:
+    """Re-solves just the LPs whose certificates a change breaks."""
+
+    def __init__(self, model: Model, status: Status, solvers: Solvers, progress: Progress | None) -> None:
+        self._model, self._status = model, status
+        self._edges = Edges(model, status)
+        self._cuts = Cuts(self._edges.ground + 1, solvers)
+        for edge in self._edges.branches:
+            capacity = self._edges.capacity(edge)
+            self._cuts.network.set_capacities(*edge, capacity, capacity)
+        edges = [edge for edge in self._edges.branches if self._matters(edge)]
+        for done, edge in enumerate(edges, 1):
+            self._cuts.certificate(edge, bulk=True)
+            if progress:
+                progress(done, len(edges))
+
+    def _matters(self, edge: Pair) -> bool:
+        for branch in self._edges.branches[edge]:
+            if self._status.closed[branch] and not self._model.rigid[branch]:
+                return True
+        return bool(self._edges.meters(edge))
+
+    def update(self, changed: list[Setting]) -> Touched:
+        edges = {self._edges.of_setting(setting) for setting in changed}
+        for u, v in edges:
+            # Even an equal capacity breaks the cuts across it, because other meters now make their attacks.
+            if (capacity := self._edges.capacity((u, v))) or v in self._cuts.network.capacity[u]:
+                self._cuts.set_capacities(u, v, capacity, capacity)
+        edges |= self._cuts.take_broken()
+        touched = Touched(set(), set())
+        for edge in edges:
+            if self._matters(edge):
+                self._cuts.certificate(edge, bulk=len(edges) > BULK_FROM)
+                touched.meters.update(self._edges.meters(edge))
+                touched.branches.update(self._edges.branches[edge])
+        return touched
+
+    def certificate(self, meter: int) -> Certificate:
+        return self._cuts.certificate(self._edges.of_meter(meter))
+
+    def rate(self, meter: int) -> Rating:
+        value = self.certificate(meter).value
+        return UNATTACKABLE if value == UNBOUNDED else attackable(value, value)
+
+    def result(self, meter: int, *, bulk: bool) -> Result:  # noqa: ARG002
+        attack = sorted(self._edges.meters_leaving(set(self.certificate(meter).side), self._cuts.network))
+        return Result(self.rate(meter), tuple(attack) or None)
+
+    def is_observable(self, branch: int) -> bool:
+        return self._cuts.certificate(self._edges.of_branch[branch]).value > 0
+
+    def freeze(self, ratings: list[Rating]) -> Callable[[int], Rating]:
+        return ratings.copy().__getitem__

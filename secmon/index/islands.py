@@ -1,0 +1,90 @@
+"""Track which buses are live as branches switch.
+
+An island is live when it has a source or, in a model that names none, any bus that is not a zero injection.
+
+Invariant: two buses share an island exactly when closed branches join them. A split or a merge relabels only
+the smaller part, and a search from both ends finds a split without walking the larger.
+"""
+
+from collections.abc import Collection
+
+from secmon.grid.model import Model
+from secmon.index.network import Network
+
+
+class Island:
+    """How many buses an island has, and how many of them keep it live."""
+
+    __slots__ = ("feeders", "size")
+
+    def __init__(self) -> None:
+        self.size = self.feeders = 0
+
+
+class Islands:
+    """The islands of a model, following one branch at a time."""
+
+    def __init__(self, model: Model, closed: list[bool]) -> None:
+        self._ends = model.ends
+        buses = range(len(model.buses))
+        self._feeders = model.sources or frozenset(buses) - model.zero_injections
+        self._network = Network(len(buses))
+        for branch, is_closed in enumerate(closed):
+            if is_closed:
+                self._link(branch, 1)
+        unplaced = Island()
+        self._island = [unplaced] * len(buses)
+        for bus in buses:
+            if self._island[bus] is unplaced:
+                self._move(self._reach(bus), Island())
+
+    def is_live(self, bus: int) -> bool:
+        return self._island[bus].feeders > 0
+
+    def switch(self, branch: int, closed: bool) -> Collection[int]:
+        """Follow a branch that has changed its position. Return the buses that died or came alive."""
+        u, v = self._ends[branch]
+        return self._close(branch, u, v) if closed else self._open(branch, u, v)
+
+    def _close(self, branch: int, u: int, v: int) -> Collection[int]:
+        revived: Collection[int] = ()
+        if self._island[u] is not self._island[v]:
+            if self.is_live(u) != self.is_live(v):
+                revived = self._reach(v if self.is_live(u) else u)
+            small, large = (u, v) if self._island[u].size <= self._island[v].size else (v, u)
+            self._move(self._reach(small), self._island[large])
+        self._link(branch, 1)
+        return revived
+
+    def _open(self, branch: int, u: int, v: int) -> Collection[int]:
+        self._link(branch, -1)
+        path, side = self._network.search(u, v)
+        if path:
+            return ()
+        self._move(side, Island())
+        if self.is_live(u) == self.is_live(v):
+            return ()
+        return self._reach(v if self.is_live(u) else u)
+
+    def _link(self, branch: int, step: int) -> None:
+        u, v = self._ends[branch]
+        circuits = self._network.capacity[u].get(v, 0) + step
+        self._network.set_capacities(u, v, circuits, circuits)
+
+    def _reach(self, start: int) -> list[int]:
+        buses, seen = [start], {start}
+        for bus in buses:
+            for neighbour in self._network.capacity[bus]:
+                if neighbour not in seen:
+                    seen.add(neighbour)
+                    buses.append(neighbour)
+        return buses
+
+    def _move(self, buses: Collection[int], target: Island) -> None:
+        """Move buses, all of one island, to another."""
+        origin = self._island[next(iter(buses))]
+        feeders = len(self._feeders.intersection(buses))
+        origin.size, origin.feeders = origin.size - len(buses), origin.feeders - feeders
+        target.size, target.feeders = target.size + len(buses), target.feeders + feeders
+        for bus in buses:
+            self._island[bus] = target

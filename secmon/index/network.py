@@ -1,0 +1,95 @@
+"""The graph on which the l1 LP is solved, and the certificate that every solver returns.
+
+The LP for the meters between two buses is: minimise the sum of capacity * |shift[u] - shift[v]| over the
+edges, with the two buses shifted one apart. A basic optimum shifts each bus by 0 or 1, so it is a cut. The
+dual LP is a flow between the two buses. A cut and a flow of equal value prove each other optimal.
+"""
+
+from collections.abc import Collection, Mapping
+from itertools import pairwise
+from typing import NamedTuple
+
+Pair = tuple[int, int]
+"""Two nodes: an arc from the first to the second or, with the lower first, the edge between them."""
+
+UNBOUNDED = 1 << 40
+"""The capacity of an arc that no attack may cut."""
+FINITE_MAX = UNBOUNDED // 2
+"""No sum of meters reaches this, and no flow leaves an unbounded arc with less."""
+
+
+class Certificate(NamedTuple):
+    """The proof of one optimum. With the value `UNBOUNDED` it is a protected path, and there is no cut."""
+
+    value: int
+    side: tuple[int, ...]
+    """The nodes on one side of the cut, whichever side was cheaper to find."""
+    flow: Mapping[Pair, int]
+
+
+class Network:
+    """Nodes from 0, and arcs with whole capacities.
+
+    Invariant: `v in capacity[u]` exactly when `u in capacity[v]`, so that a search can walk either way.
+    """
+
+    def __init__(self, nodes: int) -> None:
+        self.capacity: list[dict[int, int]] = [{} for _ in range(nodes)]
+
+    def set_capacities(self, u: int, v: int, forward: int, backward: int) -> None:
+        if forward or backward:
+            self.capacity[u][v], self.capacity[v][u] = forward, backward
+        elif v in self.capacity[u]:
+            del self.capacity[u][v], self.capacity[v][u]
+
+    def send(self, flow: Mapping[Pair, int], sign: int = 1) -> None:
+        """Turn the capacities into those that a flow leaves. A solver undoes this, with sign -1, as it ends."""
+        capacity = self.capacity
+        for (u, v), amount in flow.items():
+            capacity[u][v] -= sign * amount
+            capacity[v][u] += sign * amount
+
+    def search(self, source: int, sink: int, above: int = 0) -> tuple[list[int], Collection[int]]:  # noqa: C901
+        """Return a shortest path of arcs with more capacity than `above` or, if there is none, one side of a cut.
+
+        It grows from both ends, so its cost follows the smaller side and not the size of the grid. This is
+        the innermost loop of every solve, which is why its two halves are written out.
+        """
+        capacity = self.capacity
+        ahead, behind = {source: source}, {sink: sink}
+        front, back = [source], [sink]
+        while front and back:
+            reached = []
+            if len(front) <= len(back):
+                for u in front:
+                    for v, room in capacity[u].items():
+                        if room > above and v not in ahead:
+                            ahead[v] = u
+                            if v in behind:
+                                return _join(v, ahead, behind), ()
+                            reached.append(v)
+                front = reached
+            else:
+                for v in back:
+                    for u in capacity[v]:
+                        if u not in behind and capacity[u][v] > above:
+                            behind[u] = v
+                            if u in ahead:
+                                return _join(u, ahead, behind), ()
+                            reached.append(u)
+                back = reached
+        return [], behind if front else ahead
+
+
+def _join(meeting: int, ahead: dict[int, int], behind: dict[int, int]) -> list[int]:
+    path = [meeting]
+    for came_from in (ahead, behind):
+        path.reverse()
+        while (step := came_from[path[-1]]) != path[-1]:
+            path.append(step)
+    return path
+
+
+def protected_path(path: list[int]) -> Certificate:
+    """The proof that no cut separates the ends of a path of unbounded arcs."""
+    return Certificate(UNBOUNDED, (), dict.fromkeys(pairwise(path), UNBOUNDED))

@@ -1,0 +1,47 @@
+"""What is known about one meter."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cache
+
+
+class State(StrEnum):
+    """A meter is in the first of these that applies."""
+
+    INACTIVE = "inactive"
+    """Failed, in a dead island, or reading nothing (its branch is open, or its bus isolated)."""
+    PROTECTED = "protected"
+    UNATTACKABLE = "unattackable"
+    """Protected meters, zero injections and closed switches fix its value."""
+    ATTACKABLE = "attackable"
+
+
+@dataclass(frozen=True, slots=True)
+class Rating:
+    """A meter's state and, if it is attackable, proven bounds on its index."""
+
+    state: State
+    lower: int | None = None
+    upper: int | None = None
+    """The size of the smallest attack known; None if none is."""
+
+    @property
+    def index(self) -> int | None:
+        """The security index, where it is proven."""
+        return self.lower if self.lower == self.upper else None
+
+
+@dataclass(frozen=True, slots=True)
+class Result:
+    """A rating with the attack that shows its upper bound, as meter numbers."""
+
+    rating: Rating
+    attack: tuple[int, ...] | None = None
+
+
+INACTIVE, PROTECTED, UNATTACKABLE = map(Rating, (State.INACTIVE, State.PROTECTED, State.UNATTACKABLE))
+
+
+@cache  # A grid has few different ratings, and an event should not pay for making them.
+def attackable(lower: int, upper: int | None) -> Rating:
+    return Rating(State.ATTACKABLE, lower, upper)

@@ -1,0 +1,39 @@
+"""The choice between the two solvers of the one LP. Indices never depend on it; attacks may."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from enum import StrEnum
+
+from secmon.index.flow import solve_by_flow
+from secmon.index.lp import Simplex
+from secmon.index.network import Certificate, Network
+
+Progress = Callable[[int, int], None]
+"""Told how many steps of long work are done, and of how many."""
+
+BULK_FROM = 100
+"""More LPs than this at once are a start-up or a storm, not one event's worth."""
+
+
+class Solver(StrEnum):
+    """`auto` uses simplex for the indices that an event affects, and augmenting paths for bulk work."""
+
+    AUTO = "auto"
+    LP = "lp"
+    FLOW = "flow"
+
+
+class Solvers:
+    """Runs the chosen solver, and counts what each has solved."""
+
+    def __init__(self, choice: Solver) -> None:
+        self._choice = choice
+        self._simplex = Simplex()
+        self.solves = Counter({Solver.LP: 0, Solver.FLOW: 0})
+
+    def solve(self, network: Network, source: int, sink: int, near: Iterable[int], *, bulk: bool) -> Certificate:
+        if self._choice is Solver.FLOW or (bulk and self._choice is Solver.AUTO):
+            self.solves[Solver.FLOW] += 1
+            return solve_by_flow(network, source, sink)
+        self.solves[Solver.LP] += 1
+        return self._simplex.solve(network, source, sink, near)
