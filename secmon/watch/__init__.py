@@ -1,0 +1,1 @@
+"""Events and a time in; changes and alerts out."""

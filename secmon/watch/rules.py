@@ -1,0 +1,31 @@
+"""When a meter counts as exposed."""
+
+import math
+from typing import Annotated
+
+from pydantic import Field
+
+from secmon.grid.section import Duration, Section
+from secmon.index.rating import Rating
+
+
+def level(rating: Rating) -> float:
+    """The size of the smallest attack known on a meter; infinite where there is none."""
+    return math.inf if rating.upper is None else rating.upper
+
+
+class Rules(Section):
+    """The `alerts` section of the config."""
+
+    threshold: Annotated[int, Field(ge=1)] = 2
+    """An index at or below this is weak."""
+    resolve_after: Duration = 300.0
+    """How long, in seconds, a recovery must last before its alert resolves."""
+    standing: bool = False
+    """Alert for every weak meter, even one that is weak by design."""
+
+    def is_weak(self, rating: Rating) -> bool:
+        return level(rating) <= self.threshold
+
+    def is_exposed(self, rating: Rating, baseline: Rating) -> bool:
+        return self.is_weak(rating) and (self.standing or level(rating) < level(baseline))

@@ -1,0 +1,63 @@
+"""The sentences in which alerts speak to people. They describe exposure, never a detected attack."""
+
+from collections.abc import Sequence
+
+from secmon.grid.events import EventKind
+from secmon.watch.causes import Cause
+
+VERBS = {
+    "open": "opened",
+    "closed": "closed",
+    "failed": "failed",
+    "ok": "recovered",
+    "protected": "regained its protection",
+    "unprotected": "lost its protection",
+}
+SPOKEN_CAUSES_MAX = 3
+
+
+def listed(names: Sequence[str]) -> str:
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def happened(cause: Cause) -> str:
+    return f"{EventKind(cause.kind).noun} {cause.element} {VERBS[cause.status]}"
+
+
+def sentence(causes: Sequence[Cause], changes: int, consequence: str) -> str:
+    """Lead with what happened, out of a step with so many changes, and follow with what it means."""
+    spoken = [happened(cause) for cause in causes[:SPOKEN_CAUSES_MAX]]
+    if spoken and (others := changes - len(spoken)):
+        spoken.append(f"{others:,} more changed")
+    text = f"{listed(spoken)}: {consequence}." if spoken else f"{consequence}."
+    return text[0].upper() + text[1:]
+
+
+def weakness(meter: str, attack: Sequence[str], *, changed: bool) -> str:
+    subject = f"meter {meter} is now" if changed else f"meter {meter} is"
+    partners = [other for other in attack if other != meter]
+    if not partners:
+        return f"{subject} a critical measurement and can be forged alone, undetected"
+    standing = "in a critical set" if len(partners) == 1 else f"open to an attack on {len(attack)} meters"
+    return f"{subject} {standing} and can be forged together with {listed(partners)}, undetected"
+
+
+def weak_by_design(weak: int, critical: int, meters: int, threshold: int, *, standing: bool) -> str:
+    policy = "Each of them alerts" if standing else "A meter alerts only when it falls below its baseline"
+    return (
+        f"By design, {weak:,} of {meters:,} meters have an index of {threshold} or less, "
+        f"{critical:,} of them critical measurements. {policy}."
+    )
+
+
+METER_RESOLVED = {
+    "recovered": "meter {} is no longer exposed",
+    "inactive": "meter {} is no longer in use, so it cannot be forged",
+    "rebaselined": "meter {} does not count as exposed under the new model or rules",
+}
+BRANCH_FIRING = "the flow on branch {} cannot be determined from the meters"
+BRANCH_RESOLVED = {
+    "recovered": "branch {} is observable again",
+    "inactive": "branch {} is open or dead, so it has no flow to determine",
+    "rebaselined": "branch {} does not count as lost from view under the new model",
+}
