@@ -1,1 +1,33 @@
-"""A watchdog for the security indices of a power grid's meters."""
+"""A watchdog for the security indices of a power grid's meters.
+
+`__all__` is the public API; everything else is private.
+"""
+
+from importlib.metadata import version
+
+from secmon.formats import load_model
+from secmon.grid.events import Event, EventKind
+from secmon.grid.model import Model
+from secmon.grid.problems import InputError
+from secmon.index.compute import compute_indices
+from secmon.index.report import Indices, MeterIndex
+from secmon.watch.alert import Alert
+from secmon.watch.rules import Rules
+from secmon.watch.watch import Watch
+
+__version__ = version("secmon")
+
+__all__ = [
+    "Alert",
+    "Event",
+    "EventKind",
+    "Indices",
+    "InputError",
+    "MeterIndex",
+    "Model",
+    "Rules",
+    "Watch",
+    "__version__",
+    "compute_indices",
+    "load_model",
+]

@@ -1,0 +1,32 @@
+# secmon's config. It works as it stands against a broker on this machine:
+#
+#     secmon check config/secmon.yaml
+#     secmon run config/secmon.yaml
+#
+# Only model.grid is required; outside `model`, the values shown are the defaults. Paths are relative to this
+# file. A variable such as SECMON_MQTT__HOST overrides its key. docs/configuration.md lists every key.
+
+model:
+  grid: ieee118            # A grid file, or a bundled case.
+  meters: from             # A plan file, or from, both or full.
+
+mqtt:
+  host: 127.0.0.1
+  port: 1883
+  client_id: secmon        # The broker queues events under this name while secmon is away.
+  events_prefix: grid      # Listens on grid/topology/ID, grid/meter/ID, grid/rtu/ID and grid/batch.
+  output_prefix: secmon    # Publishes on secmon/alerts and secmon/status.
+  # username: secmon
+  # password_file: mqtt-password
+
+solver: auto               # The l1 LP by simplex for each event; augmenting paths for bulk work.
+
+alerts:
+  threshold: 2             # An index at or below this is weak.
+  resolve_after: 5m        # A recovery must last this long.
+  standing: false          # true: alert for every weak meter, even one that is weak by design.
+
+http:
+  listen: "127.0.0.1:19712"
+
+state_dir: state

@@ -1,0 +1,58 @@
+"""The `secmon` command. Results go to standard output; logs, warnings and progress to standard error."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from secmon import __version__
+from secmon.cli.check import check
+from secmon.cli.demo import demo
+from secmon.cli.indices import indices
+from secmon.cli.output import complain
+from secmon.cli.replay import replay
+from secmon.cli.run import run
+from secmon.cli.status import status
+from secmon.grid.problems import InputError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (
+    demo,
+    run,
+    check,
+    status,
+    replay,
+    indices,
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"secmon {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Watch how few meters an attacker must forge to fool a power grid's state estimator."""
+
+
+def main() -> None:
+    try:
+        try:
+            app(prog_name="secmon")
+        finally:
+            sys.stdout.flush()
+    except* InputError as group:
+        for error in group.exceptions:
+            complain(error)
+        sys.exit(1)
+    except* BrokenPipeError:  # As with `| head`. Without this, Python would flush again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)

@@ -1,0 +1,62 @@
+"""`secmon check`."""
+
+from collections import Counter
+
+from secmon.cli import options
+from secmon.cli.output import counted, print_csv, print_json, say, warn
+from secmon.service.setup import Setup, load_setup
+from secmon.watch.watch import Watch
+
+
+def check(config: options.ConfigArgument, format: options.FormatOption = options.Format.TABLE) -> None:
+    """Load everything that `run` would, offline, and list every problem or what was found."""
+    setup = load_setup(config)
+    model = setup.model
+    for warning in (*model.warnings, *setup.feeds.findings):
+        warn(warning)
+    watch = Watch(model, setup.config.alerts)
+    baseline, *firing = watch.judge(0)
+    found = {
+        "model": model.hash,
+        "buses": len(model.buses),
+        "branches": len(model.branches) - len(model.switches),
+        "switches": len(model.switches),
+        "zero_injections": len(model.zero_injections),
+        "rtus": len(model.rtu_meters),
+        **{name: baseline.details[name] for name in ("meters", "weak", "critical", "unobservable")},
+        "alerts_at_start": len(firing),
+    }
+    if format is options.Format.JSON:
+        print_json(found)
+    elif format is options.Format.CSV:
+        print_csv(list(found), [list(found.values())])
+    else:
+        say(f"{config} is valid.", "green")
+        _describe(setup)
+        say(f"Baseline: {baseline.summary}")
+        if unobservable := found["unobservable"]:
+            say(f"          {counted(unobservable, 'branch is', 'branches are')} unobservable by design.")
+        if firing:
+            say(f"          {counted(len(firing), 'alert')} would fire at the start.")
+
+
+def _describe(setup: Setup) -> None:
+    model, config = setup.model, setup.config
+    kinds = ", ".join(f"{count:,} {kind}" for kind, count in Counter(meter.kind for meter in model.meters).items())
+    lines, protected = (
+        len(model.branches) - len(model.switches),
+        sum(meter.protected for meter in model.meters),
+    )
+    say(
+        f"Grid:     {counted(len(model.buses), 'bus', 'buses')}, {counted(lines, 'branch', 'branches')}, "
+        f"{counted(len(model.switches), 'switch', 'switches')}; model {model.hash}"
+    )
+    say(
+        f"Plan:     {counted(len(model.meters), 'meter')} ({kinds or 'none'}), {protected:,} protected, "
+        f"{counted(len(model.rtu_meters), 'RTU')}, {counted(len(model.zero_injections), 'zero injection')}"
+    )
+    if skipped := model.grid.skipped_measurements:
+        say(f"Skipped:  {', '.join(f'{count:,} {kind}' for kind, count in skipped)} measurements of the grid file")
+    mqtt = config.mqtt
+    say(f"Broker:   {mqtt.host}:{mqtt.port}, events under {mqtt.events_prefix}/, alerts on {mqtt.output_prefix}/alerts")
+    say(f"State:    {config.state_dir}")

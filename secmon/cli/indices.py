@@ -1,0 +1,72 @@
+"""`secmon indices`."""
+
+from collections import Counter
+from typing import Annotated
+
+import typer
+
+from secmon.cli import options
+from secmon.cli.options import Format
+from secmon.cli.output import counted, print_csv, print_json, print_table, progress_bar, say
+from secmon.grid.status import edited
+from secmon.index.compute import compute_indices
+from secmon.index.rating import State
+from secmon.index.report import Indices, MeterIndex
+from secmon.index.solvers import Solver
+
+WEAKEST_SHOWN = 20
+COLUMNS = ("id", "kind", "state", "index", "lower", "upper", "attack")
+
+
+def indices(
+    grid: options.GridArgument,
+    meters: options.MetersOption = None,
+    zero_injection: options.ZeroInjectionOption = False,
+    open_: options.OpenOption = None,
+    close: options.CloseOption = None,
+    fail: options.FailOption = None,
+    protect: options.ProtectOption = None,
+    solver: Annotated[Solver, typer.Option(help="The indices are the same with each.")] = Solver.AUTO,
+    format: options.FormatOption = Format.TABLE,
+) -> None:
+    """Print every meter's security index."""
+    model = edited(*options.load(grid, meters, zero_injection, open_, close, fail, protect))
+    with progress_bar("Solving") as progress:
+        found = compute_indices(model, solver=solver, progress=progress)
+    if format is Format.JSON:
+        print_json(found.as_json())
+    elif format is Format.CSV:
+        print_csv(COLUMNS, ([getattr(meter, column) for column in COLUMNS] for meter in found.meters.values()))
+    else:
+        _print_for_people(found)
+
+
+def _print_for_people(found: Indices) -> None:
+    attackable = [meter for meter in found.meters.values() if meter.state is State.ATTACKABLE]
+    weakest = sorted(attackable, key=lambda meter: (meter.lower, meter.upper or len(found.meters)))
+    counts = Counter(str(meter.index or f"{meter.lower} or more") for meter in weakest)
+    counts.update(meter.state for meter in found.meters.values() if meter.state is not State.ATTACKABLE)
+
+    switches = f", {counted(found.switches, 'switch', 'switches')}" if found.switches else ""
+    say(
+        f"{counted(found.buses, 'bus', 'buses')}, {counted(found.branches, 'branch', 'branches')} "
+        f"({found.closed_branches:,} closed){switches}, {counted(len(found.meters), 'meter')}."
+    )
+    say(f"{counts['1']:,} can be forged alone (critical measurements), {counts['2']:,} with one other (critical sets).")
+    if unobservable := found.unobservable_branches:
+        names = ", ".join(unobservable[:WEAKEST_SHOWN]) + (", ..." if len(unobservable) > WEAKEST_SHOWN else "")
+        say(f"{counted(len(unobservable), 'branch is', 'branches are')} unobservable: {names}")
+    say()
+    print_table(("Index", "Meters"), ((index, f"{count:,}") for index, count in counts.items()))
+    if weakest:
+        say()
+        print_table(
+            ("Weakest meters", "Kind", "Index", "Attack"),
+            ((meter.id, meter.kind, _bounds(meter), meter.attack) for meter in weakest[:WEAKEST_SHOWN]),
+        )
+    if len(weakest) > WEAKEST_SHOWN:
+        say(f"... and {len(weakest) - WEAKEST_SHOWN:,} more; --format csv or json lists every meter.")
+
+
+def _bounds(meter: MeterIndex) -> str:
+    return str(meter.index or (f"{meter.lower} to {meter.upper}" if meter.upper else f"{meter.lower} or more"))

@@ -1,0 +1,60 @@
+"""The arguments and options that commands share."""
+
+from collections.abc import Sequence
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from secmon.cli.output import warn
+from secmon.formats import CASES, load_model
+from secmon.grid.model import Model
+from secmon.grid.status import Setting, named_settings
+
+
+class Format(StrEnum):
+    """How results are printed."""
+
+    TABLE = "table"
+    JSON = "json"
+    CSV = "csv"
+
+
+ConfigArgument = Annotated[Path, typer.Argument(metavar="CONFIG", help="The YAML config file.")]
+GridArgument = Annotated[str, typer.Argument(metavar="GRID", help=f"A grid file, or one of {', '.join(CASES)}.")]
+MetersOption = Annotated[
+    str | None,
+    typer.Option(
+        "--meters",
+        metavar="PLAN",
+        help="A plan file, or from, both or full. Default: the grid's own, or from.",
+    ),
+]
+ZeroInjectionOption = Annotated[
+    bool,
+    typer.Option("--zero-injection", help="Count each bus with no load, shunt or generator as a zero injection."),
+]
+OpenOption = Annotated[list[str] | None, typer.Option("--open", metavar="BRANCH", help="Open a branch. Repeatable.")]
+CloseOption = Annotated[list[str] | None, typer.Option("--close", metavar="BRANCH", help="Close a branch. Repeatable.")]
+FailOption = Annotated[list[str] | None, typer.Option("--fail", metavar="METER", help="Fail a meter. Repeatable.")]
+ProtectOption = Annotated[
+    list[str] | None, typer.Option("--protect", metavar="METER", help="Protect a meter. Repeatable.")
+]
+FormatOption = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to print the results.")]
+
+
+def load(
+    grid: str,
+    meters: str | None,
+    zero_injection: bool,
+    open_: Sequence[str] | None,
+    close: Sequence[str] | None,
+    fail: Sequence[str] | None,
+    protect: Sequence[str] | None,
+) -> tuple[Model, list[Setting]]:
+    """Read the model as its files describe it, and the settings that the options ask for."""
+    model = load_model(grid, meters, zero_injection=zero_injection)
+    for warning in model.warnings:
+        warn(warning)
+    return model, named_settings(model, open_=open_ or (), close=close or (), fail=fail or (), protect=protect or ())

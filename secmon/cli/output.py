@@ -1,0 +1,100 @@
+"""Printing. Names come from users' files, so here they are text and never markup, escapes or formulas."""
+
+import csv
+import json
+import re
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+import rich.progress
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from secmon.grid.problems import InputError
+from secmon.index.solvers import Progress
+
+CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+PIPED_WIDTH = 160
+
+
+def plain(value: object) -> str:
+    return CONTROL.sub(lambda found: ascii(found[0])[1:-1], str(value))
+
+
+def console(*, stderr: bool = False) -> Console:
+    on_terminal = (sys.stderr if stderr else sys.stdout).isatty()
+    return Console(stderr=stderr, width=None if on_terminal else PIPED_WIDTH, highlight=False)
+
+
+def say(line: object = "", style: str = "") -> None:
+    console().print(Text(plain(line), style), soft_wrap=True)
+
+
+def warn(message: object) -> None:
+    console(stderr=True).print(Text.assemble(("warning: ", "yellow"), plain(message)), soft_wrap=True)
+
+
+def complain(error: BaseException) -> None:
+    if isinstance(error, BaseExceptionGroup):
+        for inner in error.exceptions:
+            complain(inner)
+        return
+    for problem in error.problems if isinstance(error, InputError) else [error]:
+        console(stderr=True).print(Text.assemble(("error: ", "red"), plain(problem)), soft_wrap=True)
+
+
+def counted(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for header in headers:
+        table.add_column(header, overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(plain(_cell(value, ", "))) for value in row))
+    output = console()
+    with output.capture() as captured:
+        output.print(table)
+    sys.stdout.writelines(line.rstrip() + "\n" for line in captured.get().splitlines())
+
+
+def print_json(value: object) -> None:
+    sys.stdout.write(json.dumps(value, indent=2 if sys.stdout.isatty() else None) + "\n")
+
+
+def print_csv(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Lists are joined by semicolons. An apostrophe keeps a spreadsheet from running a name as a formula."""
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(headers)
+    for row in rows:
+        writer.writerow(
+            value if isinstance(value, int | float) else re.sub(r"^(?=[=+@-])", "'", plain(_cell(value, ";")))
+            for value in row
+        )
+
+
+def _cell(value: object, separator: str) -> str:
+    if isinstance(value, list | tuple):
+        return separator.join(map(str, value))
+    return "" if value is None else str(value)
+
+
+@contextmanager
+def progress_bar(description: str) -> Iterator[Progress]:
+    """A bar on standard error if that is a terminal. It leaves no trace."""
+    columns = (*rich.progress.Progress.get_default_columns(), rich.progress.MofNCompleteColumn())
+    bar = rich.progress.Progress(
+        *columns, console=console(stderr=True), transient=True, disable=not sys.stderr.isatty()
+    )
+    task = bar.add_task(description, total=None)
+
+    def show(done: int, total: int) -> None:
+        if done % (total // 500 + 1) == 0:  # An update costs about as much as a solve.
+            bar.update(task, completed=done, total=total)
+
+    with bar:
+        yield show

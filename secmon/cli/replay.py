@@ -1,0 +1,37 @@
+"""`secmon replay`."""
+
+import json
+import sys
+import time
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from secmon.cli import options
+from secmon.cli.output import warn
+from secmon.grid.problems import InputError, Problem
+from secmon.service.setup import load_setup
+
+
+def replay(
+    config: options.ConfigArgument,
+    events: Annotated[
+        str, typer.Argument(metavar="EVENTS", help="JSON lines with topic and payload; - for standard input.")
+    ] = "-",
+) -> None:
+    """Print, as JSON lines, the alerts that recorded messages cause. Touches no broker, sink or state."""
+    from secmon.service.replay import replay as replay_lines
+
+    setup = load_setup(config, offline=True)
+    try:
+        source = nullcontext(sys.stdin.buffer) if events == "-" else Path(events).open("rb")  # noqa: SIM115
+    except OSError as error:
+        raise InputError(Problem(events, f"cannot be read: {error.strerror}; name a file of JSON lines")) from None
+    with source as lines:
+        for item in replay_lines(setup, lines, "standard input" if events == "-" else events, time.time()):
+            if isinstance(item, Problem):
+                warn(item)
+            else:
+                sys.stdout.write(json.dumps(item.as_json()) + "\n")

@@ -1,0 +1,1 @@
+"""MQTT messages in, events out: one file per payload dialect."""

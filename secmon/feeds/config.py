@@ -1,0 +1,3 @@
+"""The `feeds` section of the config."""
+
+FeedsConfig = tuple[()]

@@ -1,0 +1,58 @@
+"""What every payload dialect has in common: a message in, events out."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+from secmon.grid.events import Event
+
+PAYLOAD_BYTES_MAX = 16 << 20
+"""Room for a batch that states every element of the largest model."""
+
+
+class Message(NamedTuple):
+    """An MQTT message."""
+
+    topic: str
+    payload: bytes
+    time_s: float
+    """When it arrived, by our clock."""
+    retained: bool = False
+    """The broker kept it and sent it on subscribing: it is state, of unknown age, and no sign of life."""
+
+
+class Decoded(NamedTuple):
+    """What one message said. Its events are one step."""
+
+    events: Sequence[Event] = ()
+    faults: Sequence[str] = ()
+    """Each part that was rejected, with the remedy."""
+    journal: Message | None = None
+    """What a replay must be given to have the same effect, if anything."""
+
+
+class Feed(ABC):
+    """A dialect on some topics. Whatever it remembers between messages is in a `Memory` that it was given."""
+
+    name: str
+    topics: Sequence[str]
+    """MQTT topic filters."""
+
+    @abstractmethod
+    def decode(self, message: Message) -> Decoded:
+        """Never raises, whatever the payload."""
+
+    def advance(self, now_s: float) -> Sequence[Event]:  # noqa: ARG002
+        """The events that come from time passing."""
+        return ()
+
+    def reconnected(self, now_s: float) -> None:  # noqa: B027
+        """We were away from the broker, and what was sent at QoS 0 meanwhile is lost."""
+
+    def troubles(self) -> Mapping[str, str]:
+        """A summary for each problem that keeps this feed out of step with the grid."""
+        return {}
+
+    def uncertain_branches(self) -> Collection[str]:
+        """Those whose position is held at its last good value."""
+        return ()

@@ -1,0 +1,135 @@
+"""Read the config file and the environment, and say exactly where each problem is."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, get_args
+
+import yaml
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from secmon.grid.problems import InputError, Problem, quote, suggest
+from secmon.service.config import Config
+
+ENVIRONMENT_PREFIX = "SECMON_"
+FILE_BYTES_MAX = 1 << 20
+DEPTH_MAX = 20
+VALUES_MAX = 50_000
+"""Counted with aliases expanded, which is how a small YAML file becomes a huge one."""
+
+Key = tuple[str | int, ...]
+
+
+def read_config(path: Path, environment: Mapping[str, str]) -> Config:
+    """`SECMON_MQTT__HOST` and the like override the file."""
+    settings, places = _read_yaml(path)
+    for name, value in sorted(environment.items()):
+        key = tuple(name.removeprefix(ENVIRONMENT_PREFIX).lower().split("__"))
+        # Other variables share the prefix: Kubernetes sets SECMON_PORT for a service called secmon.
+        if name.startswith(ENVIRONMENT_PREFIX) and (len(key) > 1 or key[0] in Config.model_fields):
+            _override(settings, key, value)
+            places[key] = f"environment variable {name}"
+    try:
+        return Config.model_validate(settings, context=path.absolute().parent)
+    except ValidationError as error:
+        raise InputError(*(_explain(fault, path, places) for fault in error.errors())) from None
+
+
+def _read_yaml(path: Path) -> tuple[dict[str, Any], dict[Key, str]]:
+    try:
+        with path.open("rb") as file:
+            content = file.read(FILE_BYTES_MAX + 1)
+    except OSError as error:
+        raise InputError(Problem(str(path), f"cannot be read: {error.strerror}; name a config file")) from None
+    if len(content) > FILE_BYTES_MAX:
+        raise InputError(Problem(str(path), "is over 1 MiB, so it is no config; the grid goes in its own file"))
+    places: dict[Key, str] = {}
+    try:
+        loader = yaml.SafeLoader(content)
+        root = loader.get_single_node()
+        if not isinstance(root, yaml.MappingNode):
+            raise InputError(Problem(str(path), "has no keys; the smallest config is `model: {grid: ieee118}`"))
+        _locate(root, (), path, places)
+        settings = loader.construct_document(root)
+    except yaml.MarkedYAMLError as error:
+        place = f"{path}:{error.problem_mark.line + 1}" if error.problem_mark else str(path)
+        remedy = "indent with spaces, close brackets, and quote text that has a colon"
+        raise InputError(Problem(place, f"not valid YAML: {error.problem}; {remedy}")) from None
+    except (yaml.YAMLError, ValueError, RecursionError) as error:
+        detail = str(error).splitlines()[0]
+        raise InputError(Problem(str(path), f"not valid YAML: {detail}; save it as plain UTF-8 text")) from None
+    # A section whose every line is commented out is no error.
+    return {key: value for key, value in dict(settings).items() if value is not None}, places
+
+
+def _locate(node: yaml.Node, key: Key, path: Path, places: dict[Key, str]) -> None:
+    """Record the line of each key, and refuse what YAML would take in silence."""
+    if len(key) > DEPTH_MAX or len(places) > VALUES_MAX:
+        raise InputError(Problem(str(path), "is nested too deeply, or its aliases expand too far; write it out"))
+    children: list[tuple[str | int, yaml.Node, yaml.Node]] = []
+    if isinstance(node, yaml.MappingNode):
+        children = [
+            (name.value if isinstance(name, yaml.ScalarNode) else "?", name, value) for name, value in node.value
+        ]
+    elif isinstance(node, yaml.SequenceNode):
+        children = [(position, item, item) for position, item in enumerate(node.value)]
+    for name, marked, child in children:
+        place = f"{path}:{marked.start_mark.line + 1}"
+        if (*key, name) in places:
+            raise InputError(Problem(place, f"{_dotted((*key, name))} is set twice; keep one"))
+        places[*key, name] = place
+        _locate(child, (*key, name), path, places)
+
+
+def _override(settings: dict[str, Any], key: Sequence[str], value: str) -> None:
+    for name in key[:-1]:
+        if not isinstance(settings.get(name), dict):
+            settings[name] = {}
+        settings = settings[name]
+    settings[key[-1]] = value
+
+
+def _explain(fault: ErrorDetails, path: Path, places: dict[Key, str]) -> Problem:
+    # pydantic adds the member of a union to its locations; only the parts that the user wrote are kept.
+    key: Key = ()
+    for position, part in enumerate(fault["loc"], 1):
+        if any(known[: len(key) + 1] == (*key, part) for known in places) or position == len(fault["loc"]):
+            key += (part,)
+    place = next((places[key[:n]] for n in range(len(key), 0, -1) if key[:n] in places), str(path))
+    match fault["type"]:
+        case "extra_forbidden":
+            known = [name for section in _sections_at(fault["loc"][:-1]) for name in section.model_fields]
+            message = f"unknown key{suggest(str(key[-1]), known, 'use one of ' + ', '.join(dict.fromkeys(known)))}"
+        case "missing":
+            message = "is required; add it" + (", as in `model: {grid: ieee118}`" if key[0] == "model" else "")
+        case "model_type":
+            message = f"{quote(fault['input'])} is not a section; give keys and values under it"
+        case "value_error":
+            message = str(fault["ctx"]["error"])
+        case _:
+            message = f"{quote(fault['input'])} will not do; {fault['msg'][0].lower()}{fault['msg'][1:]}"
+    return Problem(place, f"{_dotted(key)}: {message}" if key else message)
+
+
+def _sections_at(location: Key) -> list[type[BaseModel]]:
+    sections: list[type[BaseModel]] = [Config]
+    for part in location:
+        fields = [
+            section.model_fields[part] for section in sections if isinstance(part, str) and part in section.model_fields
+        ]
+        tagged = [
+            s for s in sections if "type" in s.model_fields and part in get_args(s.model_fields["type"].annotation)
+        ]
+        sections = tagged or [found for field in fields for found in _sections_in(field.annotation)] or sections
+    return sections
+
+
+def _sections_in(annotation: object) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _sections_in(argument)
+
+
+def _dotted(key: Key) -> str:
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key).removeprefix(".")

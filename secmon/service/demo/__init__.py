@@ -1,0 +1,1 @@
+"""The real daemon, with an embedded broker and a simulated SCADA feed."""

@@ -1,0 +1,58 @@
+"""The log: one line an event on standard error, as JSON unless a person is watching."""
+
+import logging
+import sys
+from collections.abc import Iterable
+
+import structlog
+
+from secmon.grid.problems import Problem
+from secmon.watch.alert import Alert, Severity
+
+LEVELS = {Severity.CRITICAL: logging.ERROR, Severity.WARNING: logging.WARNING, Severity.INFO: logging.INFO}
+REJECTIONS_PER_WINDOW = 20
+WINDOW_S = 10
+
+log = structlog.get_logger()
+
+
+def configure_logging(level: int = logging.INFO) -> None:
+    stamps: list[structlog.typing.Processor] = [
+        structlog.processors.add_log_level,
+        structlog.processors.TimeStamper(fmt="iso"),
+        structlog.processors.format_exc_info,
+    ]
+    for_people = structlog.dev.ConsoleRenderer(repr_native_str=True, sort_keys=False)  # repr defuses escapes.
+    renderer: structlog.typing.Processor = for_people if sys.stderr.isatty() else structlog.processors.JSONRenderer()
+    structlog.configure(
+        processors=[*stamps, renderer],
+        wrapper_class=structlog.make_filtering_bound_logger(level),
+        logger_factory=structlog.WriteLoggerFactory(sys.stderr),
+    )
+    libraries = logging.StreamHandler()
+    steps = [structlog.stdlib.ProcessorFormatter.remove_processors_meta, renderer]
+    libraries.setFormatter(structlog.stdlib.ProcessorFormatter(foreign_pre_chain=stamps, processors=steps))
+    logging.basicConfig(handlers=[libraries], level=max(level, logging.WARNING), force=True)
+
+
+def log_alerts(alerts: Iterable[Alert]) -> None:
+    for alert in alerts:
+        log.log(LEVELS[alert.severity], "alert", **alert.as_json())
+
+
+class RejectionLog:
+    """Logs rejected input at a limited rate, and says how much it left out."""
+
+    def __init__(self) -> None:
+        self._window_end_s = 0.0
+        self._seen = 0
+
+    def note(self, rejections: Iterable[Problem], now_s: float) -> None:
+        if now_s >= self._window_end_s:
+            if self._seen > REJECTIONS_PER_WINDOW:
+                log.warning("rejections_not_logged", count=self._seen - REJECTIONS_PER_WINDOW)
+            self._window_end_s, self._seen = now_s + WINDOW_S, 0
+        for place, message in rejections:
+            self._seen += 1
+            if self._seen <= REJECTIONS_PER_WINDOW:
+                log.warning("event_rejected", place=place, problem=message)

@@ -1,0 +1,34 @@
+"""The committed alerts, as the couriers see them from the event loop."""
+
+import asyncio
+import json
+import sqlite3
+from pathlib import Path
+
+from secmon.watch.alert import Alert
+
+
+class Outbox:
+    """Alerts, numbered from 1. It has its own connection, which in WAL mode never waits for the writer."""
+
+    def __init__(self, database: Path) -> None:
+        self._database = sqlite3.connect(f"{database.absolute().as_uri()}?mode=ro", uri=True)
+        self.last: int = self._database.execute("SELECT coalesce(max(seq), 0) FROM sqlite_sequence").fetchone()[0]
+        self._grown = asyncio.Event()
+
+    def close(self) -> None:
+        self._database.close()
+
+    def note_committed(self, alerts: int) -> None:
+        if alerts:
+            self.last += alerts
+            self._grown.set()
+            self._grown = asyncio.Event()
+
+    async def after(self, number: int, limit: int) -> list[tuple[int, Alert]]:
+        """The next alerts with their numbers, waiting if there are none."""
+        while self.last <= number:
+            await self._grown.wait()
+        query = "SELECT seq, body FROM alerts WHERE seq > ? AND seq <= ? ORDER BY seq LIMIT ?"
+        rows = self._database.execute(query, (number, self.last, limit))
+        return [(seq, Alert.from_json(json.loads(body))) for seq, body in rows]

@@ -1,0 +1,21 @@
+"""Make the sinks that a config asks for."""
+
+from dataclasses import dataclass
+
+from secmon.service.config import Config
+from secmon.sinks.mqtt import MqttSink, Publish
+from secmon.sinks.sink import Sink
+
+
+@dataclass(frozen=True, slots=True)
+class SinkPlans:
+    """The sinks of a config, with their secrets and certificates read."""
+
+    output_prefix: str
+
+    def open(self, publish: Publish) -> dict[str, Sink]:
+        return {"mqtt": MqttSink(publish, self.output_prefix)}
+
+
+def load_sinks(config: Config, *, offline: bool = False) -> SinkPlans:  # noqa: ARG001
+    return SinkPlans(config.mqtt.output_prefix)

@@ -1,0 +1,104 @@
+"""The daemon's state between two cycles, copied so that HTTP never sees half a step."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+from secmon import __version__
+from secmon.grid.events import EventKind
+from secmon.grid.model import Model
+from secmon.grid.status import Status
+from secmon.grid.times import format_time
+from secmon.index.rating import Rating, Result, State
+from secmon.index.solvers import Solver
+from secmon.service.pipeline import Pipeline
+from secmon.watch.alert import Alert
+from secmon.watch.reports import Outcome
+from secmon.watch.watch import Watch
+
+CLASSES = ("1", "2", "3+", "unattackable", "protected", "inactive")
+
+
+@dataclass(frozen=True, slots=True)
+class Health:
+    """What the event loop knows, and can tell even while a cycle is stuck."""
+
+    healthy: bool
+    ready: bool
+    broker_connected: bool
+    backlog_messages: int
+    outbox_messages: Mapping[str, int]
+    last_reload_successful: bool = True
+
+
+@dataclass(frozen=True, slots=True)
+class Snapshot:
+    """What the pipeline knows. Copying it costs a few lists; listings are built from it, elsewhere."""
+
+    watch: Watch
+    """For what never changes in it: the model, the rules and the baseline's ratings."""
+    status: Status
+    ratings: Sequence[Rating]
+    results: Sequence[Result]
+    """Empty unless asked for."""
+    unobservable: frozenset[int]
+    firing: Sequence[Alert]
+    outcomes: Mapping[Outcome, int]
+    solves: Mapping[Solver, int]
+    unreported: Mapping[EventKind, int]
+    last_event_s: float | None
+    uncertain_branches: Sequence[str]
+
+    @classmethod
+    def of(cls, pipeline: Pipeline, *, with_results: bool) -> Self:
+        watch, tracker = pipeline.watch, pipeline.watch.tracker
+        return cls(
+            watch=watch,
+            status=tracker.status.copy(),
+            ratings=tracker.ratings.copy(),
+            results=tracker.results() if with_results else (),
+            unobservable=frozenset(tracker.unobservable),
+            firing=watch.firing(),
+            outcomes=dict(pipeline.judged_outcomes),
+            solves=dict(tracker.solves),
+            unreported=dict(watch.reports.unreported),
+            last_event_s=pipeline.last_event_s,
+            uncertain_branches=sorted({branch for feed in pipeline.feeds for branch in feed.uncertain_branches()}),
+        )
+
+    @property
+    def model(self) -> Model:
+        return self.watch.model
+
+    def meters_by_class(self) -> dict[str, int]:
+        counts = dict.fromkeys(CLASSES, 0)
+        for rating, count in Counter(self.ratings).items():
+            counts[index_class(rating)] += count
+        return counts
+
+    def status_json(self, health: Health) -> dict[str, Any]:
+        """The body of `/api/v1/status`."""
+        return {
+            "version": __version__,
+            "model": self.model.hash,
+            "healthy": health.healthy,
+            "ready": health.ready,
+            "broker_connected": health.broker_connected,
+            "last_reload_successful": health.last_reload_successful,
+            "last_event_time": None if self.last_event_s is None else format_time(self.last_event_s),
+            "backlog_messages": health.backlog_messages,
+            "outbox_messages": health.outbox_messages,
+            "events": self.outcomes,
+            "unreported_elements": self.unreported,
+            "uncertain_branches": self.uncertain_branches,
+            "meters": self.meters_by_class(),
+            "unobservable_branches": len(self.unobservable),
+            "alerts_firing": len(self.firing),
+        }
+
+
+def index_class(rating: Rating) -> str:
+    if rating.state is not State.ATTACKABLE:
+        return rating.state.value
+    return str(rating.index) if rating.index in (1, 2) else "3+"

@@ -1,0 +1,1 @@
+"""Alerts out to other systems: one file per destination."""

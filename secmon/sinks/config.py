@@ -1,0 +1,3 @@
+"""The `sinks` section of the config."""
+
+SinksConfig = tuple[()]

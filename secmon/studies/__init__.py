@@ -1,0 +1,1 @@
+"""Questions about a grid that are asked offline."""

@@ -1,0 +1,1 @@
+"""Real servers and real secmon processes on loopback, for tests and benchmarks."""

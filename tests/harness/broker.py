@@ -1,0 +1,82 @@
+"""Mosquitto, and a plain client of it."""
+
+import getpass
+import json
+import socket
+import subprocess
+import uuid
+
+import paho.mqtt.client as paho
+
+from tests.harness.system import free_port, is_listening, require, wait_for
+
+SETTINGS = """
+allow_anonymous true
+persistence true
+max_queued_messages 1000000
+set_tcp_nodelay true
+"""
+
+
+class Mosquitto:
+    def __init__(self, folder, settings=SETTINGS):
+        self.folder, self.port, self.process = folder, free_port(), None
+        folder.mkdir(parents=True, exist_ok=True)
+        self.config = folder / "mosquitto.conf"
+        self.config.write_text(
+            f"user {getpass.getuser()}\npersistence_location {folder}/\nlistener {self.port} 127.0.0.1\n{settings}"
+        )
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+
+    def start(self):
+        with (self.folder / "mosquitto.log").open("a") as log:
+            self.process = subprocess.Popen([require("mosquitto"), "-c", self.config], stdout=log, stderr=log)
+        wait_for(lambda: is_listening(self.port) or self.process.poll() is not None, "Mosquitto")
+        assert self.process.poll() is None, (self.folder / "mosquitto.log").read_text()
+
+    def stop(self):
+        self.process.terminate()
+        self.process.wait()
+
+
+class Client:
+    """Publishes, and keeps all that it hears. It has a persistent MQTT session, and reconnects by itself."""
+
+    def __init__(self, port, topic="secmon/#", login=None):
+        self.messages = []
+        self.paho = paho.Client(paho.CallbackAPIVersion.VERSION2, uuid.uuid4().hex, clean_session=False)
+        if login:
+            self.paho.username_pw_set(*login)
+        subscribed = []
+        self.paho.on_socket_open = lambda _, __, sock: sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.paho.on_connect = lambda *_: self.paho.subscribe(topic, qos=1)
+        self.paho.on_subscribe = lambda *_: subscribed.append(True)
+        self.paho.on_message = lambda _, __, message: self.messages.append(message)
+        self.paho.reconnect_delay_set(0.05, 0.2)
+        self.paho.connect("127.0.0.1", port)
+        self.paho.loop_start()
+        wait_for(lambda: subscribed, "the subscription")
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.paho.disconnect()
+        self.paho.loop_stop()
+
+    def publish(self, topic, payload, *, retain=False, qos=1):
+        """Return once the broker has the message. A dict or list goes as JSON."""
+        payload = json.dumps(payload) if isinstance(payload, dict | list) else payload
+        self.paho.publish(topic, payload, qos, retain).wait_for_publish(30)
+
+    def heard(self, topic):
+        return [json.loads(message.payload) for message in list(self.messages) if message.topic == topic]
+
+    def alerts(self, type_="index", prefix="secmon"):
+        return [alert for alert in self.heard(f"{prefix}/alerts") if alert["type"] == type_]
