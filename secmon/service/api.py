@@ -56,6 +56,10 @@ def routes(source: Source) -> web.RouteTableDef:
         snapshot = await source.snapshot()
         return await json_response(lambda: [alert.as_json() for alert in snapshot.firing])
 
+    @table.get("/api/v1/elements")
+    async def elements(_: web.Request) -> web.Response:
+        return await json_response((await source.snapshot()).elements_json)
+
     @table.get("/api/v1/indices")
     async def indices(_: web.Request) -> web.Response:
         seen = await source.snapshot(with_results=True)

@@ -97,6 +97,17 @@ class Snapshot:
             "alerts_firing": len(self.firing),
         }
 
+    def elements_json(self) -> dict[str, Any]:
+        """The body of `/api/v1/elements`: all that a study needs to start from the present status."""
+        model, status, rules = self.model, self.status, self.watch.rules
+        return {
+            "model": model.hash,
+            "rules": {"threshold": rules.threshold, "standing": rules.standing},
+            "open": [branch.id for branch, closed in zip(model.branches, status.closed, strict=True) if not closed],
+            "failed": [meter.id for meter, works in zip(model.meters, status.working, strict=True) if not works],
+            "protected": [meter.id for meter, is_so in zip(model.meters, status.protected, strict=True) if is_so],
+        }
+
 
 def index_class(rating: Rating) -> str:
     if rating.state is not State.ATTACKABLE:
