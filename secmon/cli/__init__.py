@@ -9,6 +9,7 @@ import typer
 from secmon import __version__
 from secmon.cli.check import check
 from secmon.cli.demo import demo
+from secmon.cli.export import export
 from secmon.cli.indices import indices
 from secmon.cli.output import complain
 from secmon.cli.replay import replay
@@ -24,6 +25,7 @@ for command in (
     status,
     replay,
     indices,
+    export,
 ):
     app.command()(command)
 

@@ -4,6 +4,9 @@ Readers raise `InputError` with every problem that they find. Warnings are data:
 Each reader is imported when a file needs it.
 """
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from os import PathLike, fspath
 
 from secmon.grid.elements import BranchKind, Grid, Plan
@@ -21,8 +24,9 @@ def load_model(
     grid: str | PathLike[str], meters: str | PathLike[str] | None = None, *, zero_injection: bool = False
 ) -> Model:
     """Read a grid and its plan. With `zero_injection`, every passive bus is a zero injection."""
-    loaded = load_grid(grid)
-    model = Model(loaded, load_plan(meters, loaded), zero_injection=zero_injection)
+    with _collector_paused():
+        loaded = load_grid(grid)
+        model = Model(loaded, load_plan(meters, loaded), zero_injection=zero_injection)
     if model.has_injections:
         lacking = [b.id for b in model.branches if b.x is None and b.kind is not BranchKind.SWITCH]
         if lacking:
@@ -64,3 +68,15 @@ def load_points(path: str | PathLike[str]) -> tuple[Point, ...]:
     from secmon.formats.files import read_file
 
     return csv_points.read(read_file(fspath(path)))
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A large grid is a million objects without a cycle, and searching them for one takes a third of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

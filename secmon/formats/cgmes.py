@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from secmon.formats import powsybl
-from secmon.formats.cgmes_set import NODE_PROPERTIES, CgmesSet
+from secmon.formats.cgmes_set import NODE_PROPERTIES, CgmesSet, node_of
 from secmon.formats.draft import SHARED_NODE, Draft
 from secmon.formats.files import File
 from secmon.formats.ids import clean_id
@@ -23,11 +23,12 @@ def read(file: File) -> Grid:
     nodes = cgmes.objects["ConnectivityNode"] | cgmes.objects["TopologicalNode"]
     terminals = {}
     for terminal, properties in cgmes.objects["Terminal"].items():
-        if node := next(filter(None, map(properties.get, NODE_PROPERTIES)), None):
+        if node := node_of(properties):
             name = nodes.get(node, {}).get("IdentifiedObject.name", "")
             connected = properties.get("ACDCTerminal.connected") != "false"
             terminals[terminal] = powsybl.Terminal(clean_id(node), name, connected)
     powsybl.fill(draft, network, terminals)
+    cgmes.check_boundary()
     _Measurements(draft, cgmes, network).add()
     return draft.grid()
 

@@ -7,7 +7,8 @@ first, by what its files hold, since their names and their stated dependencies a
 import io
 import re
 import zipfile
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Mapping
 from typing import NamedTuple
 from urllib.parse import unquote_plus
 
@@ -27,7 +28,9 @@ PROFILES = {
 """The profiles that are read, and a pattern for each in a file's header."""
 NODE_PROPERTIES = ("Terminal.ConnectivityNode", "Terminal.TopologicalNode")
 KEPT = {"Terminal", "ConnectivityNode", "TopologicalNode", "Analog", "BusbarSection"}
-"""The classes whose properties are kept. Later profiles may describe an object without naming its class."""
+"""The classes whose properties are kept."""
+REMEDY = "put all the files of the set in one zip archive or folder"
+NO_BOUNDARY = f"the boundary set (profiles EQ_BD and TP_BD) is missing or is not the one referred to; {REMEDY}"
 
 
 class Part(NamedTuple):
@@ -41,6 +44,11 @@ class Part(NamedTuple):
 def mrid(reference: str) -> str:
     """An id as pypowsybl gives it."""
     return unquote_plus(reference.rpartition("#")[2].removeprefix("urn:uuid:").removeprefix("_"))
+
+
+def node_of(terminal: Mapping[str, str]) -> str:
+    """A terminal's connectivity node or, in a bus-branch model, its topological node."""
+    return next(filter(None, map(terminal.get, NODE_PROPERTIES)), "")
 
 
 class CgmesSet:
@@ -82,28 +90,34 @@ class CgmesSet:
         draft = self._draft
         if not self._parts:
             raise draft.fatal(None, "no CGMES profile is in here; give a CGMES set, or unpack a grid of another format")
-        remedy = "put all the files of the set in one zip archive or folder"
         equipment, hypothesis = self._mentioned("EQ"), self._mentioned("SSH")
         terminals = self.objects["Terminal"]
         for part in self._parts:
             name = quote(part.file.name)
             if {"SSH", "TP"} & set(part.profiles) and part.mentioned.isdisjoint(equipment):
-                draft.problem(None, f"the EQ (equipment) profile that goes with {name} is missing; {remedy}")
+                draft.problem(None, f"the EQ (equipment) profile that goes with {name} is missing; {REMEDY}")
             if "EQ" in part.profiles and part.mentioned.isdisjoint(hypothesis):
-                draft.problem(None, f"the SSH (steady state hypothesis) profile for {name} is missing; {remedy}")
+                draft.problem(None, f"the SSH (steady state hypothesis) profile for {name} is missing; {REMEDY}")
             own = [terminals[terminal] for terminal in part.mentioned & terminals.keys()]
-            if "EQ" in part.profiles and own and not any(node in t for t in own for node in NODE_PROPERTIES):
-                draft.problem(None, f"the TP (topology) profile for {name} is missing; {remedy}")
+            if "EQ" in part.profiles and own and not any(map(node_of, own)):
+                draft.problem(None, f"the TP (topology) profile for {name} is missing; {REMEDY}")
         if not equipment and not draft.problems:
-            draft.problem(None, f"the EQ (equipment) profile is missing; {remedy}")
-        defined = self._mentioned(*PROFILES)
-        if not self._base_voltages <= defined:
-            draft.problem(
-                None, f"the boundary set (EQ_BD and TP_BD), which has the base voltages, is missing; {remedy}"
-            )
+            draft.problem(None, f"the EQ (equipment) profile is missing; {REMEDY}")
+        if not self._base_voltages <= self._mentioned(*PROFILES):
+            draft.problem(None, NO_BOUNDARY)
         draft.close()
-        for node in sorted({t[key] for t in terminals.values() for key in NODE_PROPERTIES if key in t} - defined):
-            draft.warn("nodes of a boundary set (EQ_BD and TP_BD) that is missing, taken as boundary points", node)
+
+    def check_boundary(self) -> None:
+        """Once the draft is filled, do without the boundary set only where a single line ends at each of its nodes."""
+        draft = self._draft
+        defined = self._mentioned("EQ", "EQ_BD") | (
+            self._mentioned("TP", "TP_BD") - self.objects["ConnectivityNode"].keys()
+        )
+        lines = Counter(branch.to_bus for branch in draft.branches.values())
+        for node in sorted(set(map(node_of, self.objects["Terminal"].values())) - defined - {""}):
+            if lines[node] != 1 or node not in draft.sources or draft.buses[node][1]:
+                raise draft.fatal(None, NO_BOUNDARY)
+            draft.warn("nodes of the missing boundary set (EQ_BD and TP_BD), taken as external grids", node)
 
     def packed(self) -> bytes:
         """The files as one flat zip archive, named after their profiles as pypowsybl expects."""

@@ -10,6 +10,7 @@ from pathlib import Path
 from secmon.formats.csv_grid import BUS
 from secmon.formats.csv_plan import SOURCE, ZERO_INJECTION
 from secmon.formats.ids import fold
+from secmon.formats.tables import FORMULA
 from secmon.grid.events import EventKind
 from secmon.grid.model import Model
 from secmon.grid.problems import InputError, Problem
@@ -22,7 +23,7 @@ PLAN_COLUMNS = ("id", "kind", "branch", "bus", "protected", "status", "rtu", "su
 Row = dict[str, str | None]
 
 
-def export(model: Model, folder: str | PathLike[str]) -> tuple[Path, Path]:
+def write_model(model: Model, folder: str | PathLike[str]) -> tuple[Path, Path]:
     """Write grid.csv and meters.csv. A file that differs is never replaced, since people edit them."""
     grid = list(_grid_rows(model))
     extras = [column for column in GRID_EXTRAS if any(row.get(column) for row in grid)]
@@ -48,7 +49,11 @@ def _csv(columns: Iterable[str], rows: Iterable[Row]) -> bytes:
     text = io.StringIO()
     writer = csv.DictWriter(text, list(columns), extrasaction="ignore", lineterminator="\n")
     writer.writeheader()
-    writer.writerows(rows)
+    # An apostrophe keeps a spreadsheet from running a name as a formula. The readers take it off again.
+    writer.writerows(
+        {column: f"'{cell}" if cell and column != "x" and FORMULA.match(cell) else cell for column, cell in row.items()}
+        for row in rows
+    )
     # Without the mark, Excel misreads anything beyond ASCII.
     return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig", "replace")
 

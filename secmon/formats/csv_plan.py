@@ -71,8 +71,8 @@ class _PlanReader:
         for row in self._table:
             kind = self._table.attempt(row, _kind, row)
             if kind in facts:
-                if bus := self._table.attempt(row, self._bus, row, kind):
-                    facts[kind][bus] = row.number
+                if named := self._table.attempt(row, self._bus, row, kind):
+                    facts[kind][named] = row.number
             elif kind in OTHER_KINDS.values():
                 self._findings.warn(f"measurements skipped as {kind}", row.id("id"))
             elif meter := self._meter(row, MeterKind(kind) if kind else None):

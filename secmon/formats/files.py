@@ -54,7 +54,8 @@ class File:
 
     def members(self, suffix: str) -> list["File"]:
         """The files with a suffix in the archive, and in the archives that it holds."""
-        members, size = [], 0
+        members: list[File] = []
+        size = 0
         for member in self._extract((suffix, ".zip")):
             size += sum(inner.file_size for inner in member.archive.infolist()) if member.is_zip else len(member.data)
             self.check_unpacked(size)

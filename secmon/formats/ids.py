@@ -98,10 +98,9 @@ class Lookup:
             raise ValueError(f"{quote(text)} fits more than one {self._noun}; use an id: {quote(fitting)}")
         self._suggestions += 1
         known = self._names if self._suggestions <= SUGGESTIONS_MAX else ()
+        remedy = suggest(text, known, "`secmon export` lists the ids")
         if DATE.fullmatch(text):
             remedy = f"; {DATE_REMEDY}"
-        else:
-            remedy = suggest(text, known, "`secmon export` lists the ids")
         raise ValueError(f"the grid has no {self._noun} {quote(text)}{remedy}")
 
 

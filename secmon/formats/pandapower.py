@@ -26,8 +26,8 @@ SIDES = {
 }
 SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 LOADS = ("load", "motor", "asymmetric_load", "shunt")
-SOURCES = ("gen", "sgen", "asymmetric_sgen", "ext_grid", "storage", "ward", "xward")
-SOURCES += ("dcline", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc")
+HVDC = ("dcline", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc")
+SOURCES = ("gen", "sgen", "asymmetric_sgen", "ext_grid", "storage", "ward", "xward", *HVDC)
 UNUSED_READINGS = {"q": "reactive power", "v": "voltage", "i": "current", "ia": "current angle"}
 STABLE_IDS = ("uuid", "origin_id")
 OLD_NAMES = {f"vk{r}{side}_percent": f"vsc{r}{side}_percent" for r in ("", "r") for side in ("", "_hv", "_mv", "_lv")}
@@ -174,7 +174,7 @@ class _Network:
         if table == "line":
             return reactance.from_ohms(record.number("x_ohm_per_km") * record.number("length_km"), kv, kv)
         # A series capacitor, in parallel with a reactor that conducts for part of each cycle.
-        angle = math.radians(max(0, min(180, record.number("thyristor_firing_angle_degree"))))
+        angle = math.radians(min(abs(float(record.number("thyristor_firing_angle_degree"))), 180))
         conducting = Decimal(2 * (math.pi - angle) + math.sin(2 * angle)) / Decimal(math.pi)
         reactor, capacitor = record.number("x_l_ohm"), record.number("x_cvar_ohm")
         return reactance.from_ohms(reactance.rebased(reactor, capacitor, conducting * capacitor + reactor), kv, kv)

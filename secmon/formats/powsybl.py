@@ -9,6 +9,7 @@ import json
 import re
 import subprocess
 import sys
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from importlib.util import find_spec
@@ -26,12 +27,15 @@ Element = dict[str, Any]
 Network = dict[str, Any]
 
 SOURCES = ("generators", "batteries", "lcc_converter_stations", "vsc_converter_stations")
-SIDES = dict.fromkeys(("busbar_sections", "loads", "shunt_compensators", "boundary_lines", *SOURCES), ("",))
-SIDES |= dict.fromkeys(("switches", "lines", "2_windings_transformers"), ("1", "2"))
-SIDES |= {"3_windings_transformers": ("1", "2", "3")}
+SIDES: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(("busbar_sections", "loads", "shunt_compensators", "boundary_lines", *SOURCES), ("",)),
+    **dict.fromkeys(("switches", "lines", "2_windings_transformers"), ("1", "2")),
+    "3_windings_transformers": ("1", "2", "3"),
+}
 EXTERNAL_GRIDS = ("EquivalentInjection", "ExternalNetworkInjection", "EnergySource")
 SWITCH_CLASS = re.compile(r"Switch|Breaker|Disconnector|Jumper|Fuse")
-DROPPED = re.compile(r"(?i)(ACLineSegment|Transformer|Switch|Breaker|Disconnector|Line).*(ignored|invalid|missing)")
+DROPPED = re.compile(r"(Ignored|Invalid|Missing).* at (ACLineSegment|PowerTransformer|Switch|Breaker|Disconnector)")
+UNKNOWN_KEY = "XnodeCode-unknown"
 MESSAGE_CHARS_MAX = 300
 
 
@@ -112,7 +116,7 @@ class _Filler:
         return self._terminals.get(self._aliases.get((element["id"], f"CGMES.Terminal{side or 1}"), ""))
 
     def _group(self, element: Element, side: str) -> tuple[str, int] | None:
-        level, node = self._level(element, side)["id"], element[f"node{side}"]
+        level, node = self._level(element, side)["id"], int(element[f"node{side}"])
         return (level, self._groups[level].get(node, node)) if level in self._groups else None
 
     def _bus(self, element: Element, side: str) -> str:
@@ -193,28 +197,28 @@ class _Filler:
 
     def add_boundary_lines(self) -> None:
         """Add each half of a tie line, and the boundary point at which the halves meet or the model ends."""
-        draft, ties = self._draft, set()
-        points: dict[str, None] = {}
+        draft = self._draft
+        point_of_key: dict[str, str] = {}
+        halves: Counter[str] = Counter()
         for line in self._network["boundary_lines"]:
             far = self._terminals.get(line.get("CGMES.Terminal_Boundary", ""))
-            point = far.node if far else clean_id(line["pairing_key"]) or f"{line['id']}:boundary"
+            key = "" if line["pairing_key"] == UNKNOWN_KEY else clean_id(line["pairing_key"])
+            point = far.node if far else key or f"{line['id']}:boundary"
+            # One half may name the point as a connectivity node, and the other as a topological node.
+            point = point_of_key.setdefault(key or point, point)
             if point not in draft.buses:
-                draft.add_bus(None, point, line["pairing_key"].strip())
-            points[point] = None
-            if line["paired"]:
-                ties.add(point)
+                draft.add_bus(None, point, key)
+            halves[point] += line["paired"]
             kv, original = self._kv(line, ""), line.get("CGMES.originalClass", "")
             x: Decimal | None = reactance.from_ohms(_decimal(line["x"]), kv, kv)
             kind = BranchKind.TRANSFORMER if original == "PowerTransformer" else BranchKind.LINE
             if SWITCH_CLASS.search(original):
                 x, kind = None, BranchKind.SWITCH
             closed = self._connected(line, "") and (far is None or far.connected)
-            draft.add_branch(
-                None,
-                Branch(clean_id(line["id"]), self._bus(line, ""), point, x, kind, closed, None, line["name"].strip()),
-            )
-        for point in points:
-            if point in ties and point not in draft.devices:
+            ends = self._bus(line, ""), point
+            draft.add_branch(None, Branch(clean_id(line["id"]), *ends, x, kind, closed, None, line["name"].strip()))
+        for point, paired in halves.items():
+            if paired > 1 and point not in draft.devices:
                 draft.zero_injections.add(point)
             else:
                 draft.add_device(point, source=True)

@@ -22,7 +22,6 @@ PARAMETERS = {
     "iidm.import.cgmes.create-fictitious-switches-for-disconnected-terminals-mode": "NEVER",
     "iidm.import.cgmes.convert-sv-injections": "false",
     "iidm.import.cgmes.cgm-with-subnetworks": "false",
-    "iidm.import.cgmes.ensure-id-alias-unicity": "true",
 }
 
 

@@ -12,7 +12,7 @@ _EXACT = Context(prec=80, traps=[])
 
 
 def rebased(x: Decimal, numerator: Decimal, denominator: Decimal) -> Decimal:
-    """x times a fraction. A denominator of 0 gives a result that is not finite, which a draft refuses."""
+    """Multiply by a fraction. A denominator of 0 gives a result that is not finite, which a draft refuses."""
     return _EXACT.multiply(x, _ROUNDED.divide(numerator, denominator)).normalize(_EXACT)
 
 

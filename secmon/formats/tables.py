@@ -23,6 +23,7 @@ Rows = Iterator[tuple[int, list[str]]]
 
 DELIMITERS = ",;\t|"
 TITLE_ROWS_MAX = 100
+FORMULA = re.compile(r"'*[-=+@]")
 UNIT = re.compile(r"\(.*?\)|\[.*?\]")
 NO_VALUE = frozenset({"-", "--", "–", "—", "n/a", "#n/a", "na", "nan", "null", "none"})  # noqa: RUF001
 BLANKS = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
@@ -204,7 +205,8 @@ def _is_filler(cells: list[str]) -> bool:
 
 
 def clean_cells(cells: Iterable[str]) -> list[str]:
-    return [(cell if cell.isascii() else cell.translate(BLANKS)).strip() for cell in cells]
+    cleaned = ((cell if cell.isascii() else cell.translate(BLANKS)).strip() for cell in cells)
+    return [cell[1:] if cell.startswith("'") and FORMULA.match(cell) else cell for cell in cleaned]
 
 
 def _csv_reader(text: str, delimiter: str, findings: Findings) -> Callable[[], Rows]:

@@ -175,7 +175,7 @@ class Expression:
         return operation(left.astype(float), right.astype(float))
 
     def _range(self, first: Matrix) -> Matrix:
-        rest = []
+        rest: list[float] = []
         while len(rest) < 2 and self._take(":"):
             rest.append(self._scalar(self._binary(RANGE_LEVEL + 1)))
         start, step, stop = self._scalar(first), rest[0] if len(rest) == 2 else 1.0, rest[-1]

@@ -120,7 +120,7 @@ class Script:
             is_call = first.kind == "name" and len(statement) > 1 and statement[1].kind == "("
             harmless = is_call or first.text in HARMLESS or first.kind == "text"
         if not harmless:
-            raise CodeError(first.line, f"{quote(first.text)} could change the case, and secmon runs no code")
+            raise _runs_code(first.line, first.text)
 
     def _define(self, numbers: Mapping[str, int]) -> None:
         for name, number in numbers.items():
@@ -129,20 +129,23 @@ class Script:
     def _assign(self, statement: list[Token], *, certain: bool) -> None:
         target, sign, source = _split(statement)
         first = target[0]
-        if reaching := REACH_VARIABLES.difference(["load"]).intersection(_names(source)):
-            if not reaching <= self.workspace.values.keys():
-                raise CodeError(first.line, f"{quote(min(reaching))} could change the case, and secmon runs no code")
-        names = _names(target) if first.kind == "[" else [first.text]
-        try:
-            if not certain:
-                raise CodeError(first.line, "secmon cannot tell whether, or how often, this line runs")
-            if sign != "=" or not source:
-                raise CodeError(first.line, "secmon cannot follow this assignment")
-            self._evaluate(target, source)
-        except CodeError as error:
-            if not self._blank_unused_columns(target, source):
-                for name in names:
-                    self._set(name, error.with_traceback(None))
+        for name in _names(source):
+            if name in REACH_VARIABLES - {"load"} and name not in self.workspace.values:
+                raise _runs_code(first.line, name)
+        if not certain:
+            lost = CodeError(first.line, "secmon cannot tell whether, or how often, this line runs")
+        elif sign != "=" or not source:
+            lost = CodeError(first.line, "secmon cannot follow this assignment")
+        else:
+            try:
+                self._evaluate(target, source)
+            except CodeError as error:
+                lost = error.with_traceback(None)
+            else:
+                return
+        if not self._blank_unused_columns(target, source):
+            for name in _names(target) if first.kind == "[" else [first.text]:
+                self._set(name, lost)
 
     def _evaluate(self, target: list[Token], source: list[Token]) -> None:
         name, values = target[0].text, self.workspace.values
@@ -220,6 +223,10 @@ class Script:
             return False
         table[:, columns] = np.nan
         return True
+
+
+def _runs_code(line: int, name: str) -> CodeError:
+    return CodeError(line, f"{quote(name)} could change the case, and secmon runs no code")
 
 
 def _without(table: Matrix, rows: Matrix, columns: Matrix, line: int) -> Matrix:

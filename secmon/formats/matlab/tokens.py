@@ -93,7 +93,7 @@ def _match_brackets(opened: list[Token], token: Token) -> None:
 
 
 def _without_block_comments(source: str) -> str:
-    if "%{" not in source and "#{" not in source:
+    if not re.search(r"\{(?<=[%#]\{)", source):
         return source
     lines, depth = source.split("\n"), 0
     for number, line in enumerate(lines):

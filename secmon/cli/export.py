@@ -1,0 +1,30 @@
+"""`secmon export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from secmon.cli import options
+from secmon.cli.output import counted, say
+from secmon.formats.csv_export import write_model
+from secmon.grid.status import edited
+
+
+def export(
+    grid: options.GridArgument,
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write grid.csv and meters.csv.")],
+    meters: options.MetersOption = None,
+    zero_injection: options.ZeroInjectionOption = False,
+    open_: options.OpenOption = None,
+    close: options.CloseOption = None,
+    fail: options.FailOption = None,
+    protect: options.ProtectOption = None,
+) -> None:
+    """Write the grid and its plan as CSV files, to see the ids or to add RTUs and protection."""
+    model = edited(*options.load(grid, meters, zero_injection, open_, close, fail, protect))
+    grid_path, plan_path = write_model(model, folder)
+    say(
+        f"{grid_path}: {counted(len(model.buses), 'bus', 'buses')}, {counted(len(model.branches), 'branch', 'branches')}"
+    )
+    say(f"{plan_path}: {counted(len(model.meters), 'meter')}")
