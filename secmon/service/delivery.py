@@ -1,11 +1,14 @@
 """Carry alerts from the outbox to the sinks, each at its own pace.
 
 A courier's place in the outbox moves only once its sink has taken the alerts, and is stored with the next
-commit. After a crash some alerts are therefore sent again, under the same ids; none is skipped.
+commit. After a crash some alerts are therefore sent again, under the same ids. No refusal makes a courier
+skip one: a receiver with the wrong secret also answers 400, and the alerts must outlast that mistake.
 """
 
 import asyncio
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Awaitable, Callable, Sequence
+from itertools import islice
 from typing import Any
 
 import structlog
@@ -20,51 +23,97 @@ from secmon.sinks.sink import DeliveryError, Sink
 from secmon.watch.alert import Alert
 
 SCOPE = "sink/"
-BATCH_ALERTS_MAX = 100
+PLACE = "delivered"
+"""The key of the number of the last alert that a sink took."""
+OWED = "owed/"
+"""The keys of the alerts that were already firing when a sink was added, until it has taken them."""
 RETRY_MAX_S = 10
 
 log = structlog.get_logger()
 
 
 class Courier:
-    """Drains the outbox into one sink."""
+    """Drains the outbox into one sink. The two share a memory, so what the sink remembers fits its place."""
 
-    def __init__(self, name: str, sink: Sink, outbox: Outbox, memory: Memory) -> None:
+    def __init__(self, name: str, sink: Sink, outbox: Outbox, memory: Memory, firing: Sequence[Alert]) -> None:
         self.name, self.memory = name, memory
         self._sink, self._outbox = sink, outbox
-        memory.setdefault("delivered", outbox.last)
+        if PLACE not in memory:
+            memory[PLACE] = outbox.last
+            memory.update({f"{OWED}{position:09}": alert.as_json() for position, alert in enumerate(firing)})
+        self._owed = deque(sorted(key for key in memory if key.startswith(OWED)))
+
+    @property
+    def place(self) -> int:
+        return int(self.memory[PLACE])
 
     @property
     def waiting(self) -> int:
-        return self._outbox.last - int(self.memory["delivered"])
+        return len(self._owed) + self._outbox.count_after(self.place) + self._sink.unsent
 
     async def run(self) -> None:
-        delays = delays_s(RETRY_MAX_S)
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._persist(self._carry))
+                tasks.create_task(self._persist(self._sink.tend))
+        finally:
+            await self._sink.close()
+
+    async def _persist(self, attempt: Callable[[], Awaitable[None]]) -> None:
+        delays = None
         while True:
-            batch = await self._outbox.after(self.memory["delivered"], BATCH_ALERTS_MAX)
             try:
-                await self._sink.deliver([alert for _, alert in batch])
+                await attempt()
             except DeliveryError as error:
                 log.warning("delivery_failed", sink=self.name, waiting=self.waiting, error=str(error))
-                await asyncio.sleep(next(delays))
+                delays = delays or delays_s(RETRY_MAX_S)
+                await asyncio.sleep(max(next(delays), error.pause_s))
             else:
-                self.memory["delivered"] = batch[-1][0]
-                delays = delays_s(RETRY_MAX_S)
+                if delays:
+                    log.info("delivery_resumed", sink=self.name, waiting=self.waiting)
+                delays = None
+                await asyncio.sleep(0)  # A sink that never waits must not keep the loop through a long drain.
+
+    async def _carry(self) -> None:
+        if owed := list(islice(self._owed, self._sink.batch_max)):
+            await self._sink.deliver([Alert.from_json(self.memory[key]) for key in owed])
+            for _ in owed:
+                del self.memory[self._owed.popleft()]
+            return
+        batch = await self._outbox.after(self.place, self._sink.batch_max)
+        await self._sink.deliver([alert for _, alert in batch])
+        if pruned := batch[0][0] - self.place - 1:
+            log.error("alerts_missed", sink=self.name, count=pruned, reason="the store pruned them first")
+        self.memory[PLACE] = batch[-1][0]
 
 
 class Delivery:
-    """All the couriers."""
+    """All the couriers. `firing` must be as of the outbox's last alert."""
 
     def __init__(
         self, plans: SinkPlans, publish: Publish, outbox: Outbox, stored: Stored, firing: Sequence[Alert]
-    ) -> None:  # noqa: ARG002
-        sinks = plans.open(publish)
-        self._couriers = [Courier(name, sink, outbox, Memory(stored.get(SCOPE + name))) for name, sink in sinks.items()]
+    ) -> None:
+        self._memories = {
+            scope.removeprefix(SCOPE): Memory(values) for scope, values in stored.items() if scope.startswith(SCOPE)
+        }
+        sinks = plans.open(publish, lambda name: self._memories.setdefault(name, Memory()))
+        self._couriers = [Courier(name, sink, outbox, self._memories[name], firing) for name, sink in sinks.items()]
+        for name, memory in self._memories.items():
+            if name not in sinks and PLACE in memory:
+                # Were it to come back, weeks of old alerts would be no use to it.
+                log.warning("sink_removed", sink=name, undelivered=outbox.count_after(memory[PLACE]))
+                for key in list(memory):
+                    del memory[key]
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
             for courier in self._couriers:
                 tasks.create_task(courier.run(), name=f"sink {courier.name}")
+
+    @property
+    def oldest_needed(self) -> int:
+        """The lowest alert number that some sink has not taken."""
+        return min(courier.place for courier in self._couriers) + 1
 
     def waiting(self) -> dict[str, int]:
         """How many alerts each sink has yet to take."""
@@ -72,4 +121,4 @@ class Delivery:
 
     def take_changes(self) -> dict[str, dict[str, Any]]:
         """What the next commit must store."""
-        return {SCOPE + courier.name: courier.memory.take_changes() for courier in self._couriers}
+        return {SCOPE + name: memory.take_changes() for name, memory in self._memories.items()}

@@ -25,10 +25,16 @@ class Outbox:
             self._grown.set()
             self._grown = asyncio.Event()
 
+    def count_after(self, number: int) -> int:
+        """How many later alerts the store still has. It prunes the oldest first."""
+        if number >= self.last:
+            return 0
+        [first] = self._database.execute("SELECT min(seq) FROM alerts WHERE seq > ?", (number,)).fetchone()
+        return 0 if first is None else max(0, self.last - first + 1)
+
     async def after(self, number: int, limit: int) -> list[tuple[int, Alert]]:
-        """The next alerts with their numbers, waiting if there are none."""
-        while self.last <= number:
-            await self._grown.wait()
+        """The next alerts that the store still has, with their numbers, waiting if there are none."""
         query = "SELECT seq, body FROM alerts WHERE seq > ? AND seq <= ? ORDER BY seq LIMIT ?"
-        rows = self._database.execute(query, (number, self.last, limit))
+        while self.last <= number or not (rows := self._database.execute(query, (number, self.last, limit)).fetchall()):
+            await self._grown.wait()
         return [(seq, Alert.from_json(json.loads(body))) for seq, body in rows]

@@ -1,7 +1,9 @@
 """Make the sinks that a config asks for."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
+from secmon.grid.memory import Memory
 from secmon.service.config import Config
 from secmon.sinks.mqtt import MqttSink, Publish
 from secmon.sinks.sink import Sink
@@ -13,7 +15,8 @@ class SinkPlans:
 
     output_prefix: str
 
-    def open(self, publish: Publish) -> dict[str, Sink]:
+    def open(self, publish: Publish, memory_of: Callable[[str], Memory]) -> dict[str, Sink]:
+        memory_of("mqtt")
         return {"mqtt": MqttSink(publish, self.output_prefix)}
 
 

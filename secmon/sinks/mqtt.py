@@ -3,13 +3,14 @@
 import json
 from collections.abc import Awaitable, Callable, Sequence
 
+from secmon.sinks.sink import Sink
 from secmon.watch.alert import Alert
 
 Publish = Callable[[str, Sequence[str]], Awaitable[None]]
 """Sends payloads to a topic at QoS 1, in order, or raises `DeliveryError`."""
 
 
-class MqttSink:
+class MqttSink(Sink):
     """It shares the daemon's connection to the broker."""
 
     def __init__(self, publish: Publish, prefix: str) -> None:

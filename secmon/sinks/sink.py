@@ -1,17 +1,44 @@
 """What every destination has in common."""
 
+import asyncio
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Protocol
 
 from secmon.watch.alert import Alert
 
+TIMEOUT_S = 15
+"""How long one attempt at a delivery may take."""
+
 
 class DeliveryError(Exception):
-    """The destination did not take the alerts. They are offered again later."""
+    """The destination did not take the alerts. They are offered again, though not within `pause_s`.
+
+    The message goes to the log, so it must hold no URL and nothing that the destination wrote.
+    """
+
+    def __init__(self, message: str, pause_s: float = 0) -> None:
+        super().__init__(message)
+        self.pause_s = pause_s
 
 
-class Sink(Protocol):
-    """A destination for alerts."""
+class Sink(ABC):
+    """A destination for alerts. Most need only `deliver`."""
 
+    batch_max = 100
+    """The most alerts that `deliver` gets at once. After a failure it gets them all again."""
+
+    @abstractmethod
     async def deliver(self, alerts: Sequence[Alert]) -> None:
-        """Return once the destination has all of them, in order."""
+        """Return once all of them are safe, in order."""
+
+    async def tend(self) -> None:
+        """Wait for work that no new alert brings, and do it. Called over and over, beside `deliver`."""
+        await asyncio.Future()
+
+    @property
+    def unsent(self) -> int:
+        """How many alerts `tend` has yet to get through."""
+        return 0
+
+    async def close(self) -> None:  # noqa: B027
+        """Let go of any connection."""
