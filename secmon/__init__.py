@@ -11,6 +11,7 @@ from secmon.grid.model import Model
 from secmon.grid.problems import InputError
 from secmon.index.compute import compute_indices
 from secmon.index.report import Indices, MeterIndex
+from secmon.index.unimodular import SparsestAttack, sparsest_attack
 from secmon.watch.alert import Alert
 from secmon.watch.rules import Rules
 from secmon.watch.watch import Watch
@@ -26,8 +27,10 @@ __all__ = [
     "MeterIndex",
     "Model",
     "Rules",
+    "SparsestAttack",
     "Watch",
     "__version__",
     "compute_indices",
     "load_model",
+    "sparsest_attack",
 ]

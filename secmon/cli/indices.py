@@ -1,6 +1,7 @@
 """`secmon indices`."""
 
 from collections import Counter
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -8,11 +9,11 @@ import typer
 from secmon.cli import options
 from secmon.cli.options import Format
 from secmon.cli.output import counted, print_csv, print_json, print_table, progress_bar, say
+from secmon.cli.plot import check_plot, save_plot
 from secmon.grid.status import edited
-from secmon.index.compute import compute_indices
+from secmon.index.compute import OfflineSolver, compute_indices
 from secmon.index.rating import State
 from secmon.index.report import Indices, MeterIndex
-from secmon.index.solvers import Solver
 
 WEAKEST_SHOWN = 20
 COLUMNS = ("id", "kind", "state", "index", "lower", "upper", "attack")
@@ -26,10 +27,17 @@ def indices(
     close: options.CloseOption = None,
     fail: options.FailOption = None,
     protect: options.ProtectOption = None,
-    solver: Annotated[Solver, typer.Option(help="The indices are the same with each.")] = Solver.AUTO,
+    solver: Annotated[
+        OfflineSolver, typer.Option(help="The indices are the same with each. milp is a slow check on the others.")
+    ] = OfflineSolver.AUTO,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the sorted indices, as .png, .svg or .pdf.")
+    ] = None,
     format: options.FormatOption = Format.TABLE,
 ) -> None:
     """Print every meter's security index."""
+    if plot:
+        check_plot(plot)
     model = edited(*options.load(grid, meters, zero_injection, open_, close, fail, protect))
     with progress_bar("Solving") as progress:
         found = compute_indices(model, solver=solver, progress=progress)
@@ -39,6 +47,8 @@ def indices(
         print_csv(COLUMNS, ([getattr(meter, column) for column in COLUMNS] for meter in found.meters.values()))
     else:
         _print_for_people(found)
+    if plot:
+        save_plot(plot, {Path(grid).name: found})
 
 
 def _print_for_people(found: Indices) -> None:

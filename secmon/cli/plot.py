@@ -1,0 +1,63 @@
+"""The paper's figure: a grid's indices, sorted."""
+
+from collections.abc import Mapping
+from importlib.util import find_spec
+from io import BytesIO
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from secmon.cli.output import plain
+from secmon.grid.problems import InputError, Problem, quote
+from secmon.index.report import Indices
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+SUFFIXES = (".png", ".svg", ".pdf")
+
+
+def check_plot(path: Path) -> None:
+    """Say what would stop the figure from being saved, before the solving that may take hours."""
+    if path.suffix.lower() not in SUFFIXES:
+        problem = f"{quote(str(path))} names no image format; end it in one of {', '.join(SUFFIXES)}"
+    elif not path.parent.is_dir():
+        problem = f"there is no folder {quote(str(path.parent))}; create it, or choose another"
+    elif not find_spec("matplotlib"):
+        problem = "figures need an extra; run pip install 'secmon[plot]'"
+    else:
+        return
+    raise InputError(Problem("--plot", problem))
+
+
+def save_plot(path: Path, grids: Mapping[str, Indices]) -> None:
+    """Draw one panel for each grid, by its title, two to a row."""
+    from matplotlib.figure import Figure
+
+    columns, rows = min(len(grids), 2), (len(grids) + 1) // 2
+    figure = Figure(figsize=(8, 2 + 2 * rows), layout="constrained")
+    for place, (title, found) in enumerate(grids.items(), 1):
+        _draw(figure.add_subplot(rows, columns, place), title, found)
+    image = BytesIO()
+    figure.savefig(image, format=path.suffix[1:].lower())
+    try:
+        path.write_bytes(image.getvalue())
+    except OSError as error:
+        message = f"cannot write {quote(str(path))}: {error.strerror}; choose another file"
+        raise InputError(Problem("--plot", message)) from None
+
+
+def _draw(axes: "Axes", title: str, found: Indices) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    known = [(meter.lower, meter.upper) for meter in found.meters.values() if meter.lower]
+    top = max((upper or lower for lower, upper in known), default=0) + 1
+    bounds = sorted((lower, upper or top) for lower, upper in known)
+    axes.stairs([lower for lower, _ in bounds], fill=True, label="proven")
+    if any(lower != upper for lower, upper in bounds):
+        axes.stairs([upper for _, upper in bounds], fill=True, color="lightgray", zorder=0, label="possible")
+        axes.legend(loc="upper left")
+    axes.set_title(plain(title), parse_math=False)
+    axes.set(xlabel="Attackable meters, weakest first", ylabel="Security index")
+    axes.set(xlim=(0, len(bounds) or 1), ylim=(0, top))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
