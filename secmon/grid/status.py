@@ -25,6 +25,9 @@ class Setting(NamedTuple):
     number: int
     value: bool
 
+    def undone(self) -> "Setting":
+        return Setting(self.flag, self.number, not self.value)
+
 
 @dataclass(frozen=True, slots=True)
 class Status:

@@ -43,14 +43,16 @@ class Cuts:
         self.network.set_capacities(u, v, forward, backward)
         if not self._valid:
             return
-        self.break_cuts_between(u, v)
+        for pair in self._enclosing[u] ^ self._enclosing[v]:
+            self._break(pair)
         for arc, room in (((u, v), forward), ((v, u), backward)):
             for pair in [pair for pair in self._using.get(arc, ()) if self._valid[pair].flow[arc] > room]:
                 self._break(pair)
 
-    def break_cuts_between(self, u: int, v: int) -> None:
-        for pair in self._enclosing[u] ^ self._enclosing[v]:
-            self._break(pair)
+    def set_edge(self, edge: Pair, capacity: int) -> None:
+        """Even an equal capacity breaks the cuts across the edge, because other meters may now make it up."""
+        if capacity or edge[1] in self.network.capacity[edge[0]]:
+            self.set_capacities(*edge, capacity, capacity)
 
     def take_broken(self) -> set[Pair]:
         """The pairs whose certificates broke since the last call."""

@@ -7,15 +7,16 @@ exactly when shifting its ends apart costs nothing.
 Invariant: every edge with a closed line or a working meter has a valid certificate.
 """
 
-from collections.abc import Callable
+from collections.abc import Collection, Iterable
 
 from secmon.grid.model import Model
 from secmon.grid.status import Setting, Status
 from secmon.index.cuts import Cuts
 from secmon.index.edges import Edges
+from secmon.index.flow import solve_by_flow
 from secmon.index.method import Touched
 from secmon.index.network import UNBOUNDED, Certificate, Pair
-from secmon.index.rating import UNATTACKABLE, Rating, Result, attackable
+from secmon.index.rating import UNATTACKABLE, Rating, attackable
 from secmon.index.solvers import BULK_FROM, Progress, Solvers
 
 
@@ -31,9 +32,7 @@ class FlowOnly:
         self._model, self._status = model, status
         self._edges = Edges(model, status)
         self._cuts = Cuts(self._edges.ground + 1, solvers)
-        for edge in self._edges.branches:
-            capacity = self._edges.capacity(edge)
-            self._cuts.network.set_capacities(*edge, capacity, capacity)
+        self._load(self._edges.branches)
         edges = [edge for edge in self._edges.branches if self._matters(edge)]
         for done, edge in enumerate(edges, 1):
             self._cuts.certificate(edge, bulk=True)
@@ -48,10 +47,8 @@ class FlowOnly:
 
     def update(self, changed: list[Setting]) -> Touched:
         edges = {self._edges.of_setting(setting) for setting in changed}
-        for u, v in edges:
-            # Even an equal capacity breaks the cuts across it, because other meters now make their attacks.
-            if (capacity := self._edges.capacity((u, v))) or v in self._cuts.network.capacity[u]:
-                self._cuts.set_capacities(u, v, capacity, capacity)
+        for edge in edges:
+            self._cuts.set_edge(edge, self._edges.capacity(edge))
         edges |= self._cuts.take_broken()
         touched = Touched(set(), set())
         for edge in edges:
@@ -65,15 +62,37 @@ class FlowOnly:
         return self._cuts.certificate(self._edges.of_meter(meter))
 
     def rate(self, meter: int) -> Rating:
-        value = self.certificate(meter).value
-        return UNATTACKABLE if value == UNBOUNDED else attackable(value, value)
+        return _rating(self.certificate(meter))
 
-    def result(self, meter: int, *, bulk: bool) -> Result:  # noqa: ARG002
-        attack = sorted(self._edges.meters_leaving(set(self.certificate(meter).side), self._cuts.network))
-        return Result(self.rate(meter), tuple(attack) or None)
+    def rate_if(self, settings: list[Setting], meter: int) -> Rating:
+        # Straight on the network, so that no certificate hears of it.
+        self._load(map(self._edges.of_setting, changed := self._status.apply(settings)))
+        certificate = solve_by_flow(self._cuts.network, *self._edges.of_meter(meter))
+        self._load(map(self._edges.of_setting, self._status.apply(setting.undone() for setting in changed)))
+        return _rating(certificate)
+
+    def attack(self, meter: int) -> Collection[int]:
+        return list(self._edges.meters_leaving(set(self.certificate(meter).side), self._cuts.network))
+
+    def critical_set(self, meter: int) -> Collection[int]:
+        """The meters on all the minimum cuts. An arc of the flow is on one when the flow leaves no way round it."""
+        flow, network = self.certificate(meter).flow, self._cuts.network
+        edges = {self._edges.of_meter(meter)}
+        network.send(flow)
+        for u, v in flow:
+            if (edge := (min(u, v), max(u, v))) not in edges and not network.search(u, v)[0]:
+                edges.add(edge)
+        network.send(flow, -1)
+        return [member for edge in edges for member in self._edges.meters(edge)]
 
     def is_observable(self, branch: int) -> bool:
         return self._cuts.certificate(self._edges.of_branch[branch]).value > 0
 
-    def freeze(self, ratings: list[Rating]) -> Callable[[int], Rating]:
-        return ratings.copy().__getitem__
+    def _load(self, edges: Iterable[Pair]) -> None:
+        for edge in edges:
+            capacity = self._edges.capacity(edge)
+            self._cuts.network.set_capacities(*edge, capacity, capacity)
+
+
+def _rating(certificate: Certificate) -> Rating:
+    return UNATTACKABLE if certificate.value == UNBOUNDED else attackable(certificate.value, certificate.value)

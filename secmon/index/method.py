@@ -1,21 +1,17 @@
 """What the tracker asks of a method of computing indices."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from typing import NamedTuple, Protocol
 
 from secmon.grid.status import Setting
-from secmon.index.rating import Rating, Result
+from secmon.index.rating import Rating
 
 
 class Touched(NamedTuple):
-    """What a change of status may have altered."""
+    """The meters whose rating or attack, and the branches whose observability, a change may have altered."""
 
     meters: set[int]
-    """Their ratings."""
     branches: set[int]
-    """Whether they are observable."""
-    results: Collection[int] = ()
-    """Further meters: only their attacks, or their bounds above 2."""
 
 
 class Method(Protocol):
@@ -25,13 +21,16 @@ class Method(Protocol):
         """Follow settings that the status has just taken."""
 
     def rate(self, meter: int) -> Rating:
-        """Exact at 1 and 2. Above, it may say no more than "at least 3"."""
+        """The index, `UNATTACKABLE`, or `ABOVE_TWO` where the method can tell no more."""
 
-    def result(self, meter: int, *, bulk: bool) -> Result:
-        """The best bounds, with their attack."""
+    def rate_if(self, settings: list[Setting], meter: int) -> Rating:
+        """The rating that the meter would have after some settings, which are not kept."""
+
+    def attack(self, meter: int) -> Collection[int]:
+        """A smallest attack on a meter whose index `rate` gave."""
+
+    def critical_set(self, meter: int) -> Collection[int]:
+        """For a meter of index 2: itself, and every meter with which it makes an attack."""
 
     def is_observable(self, branch: int) -> bool:
         """Whether the meters determine the flow on a closed line or transformer."""
-
-    def freeze(self, ratings: list[Rating]) -> Callable[[int], Rating]:
-        """The best bounds as of now, given the ratings as of now, whatever happens later."""

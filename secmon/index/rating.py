@@ -45,3 +45,7 @@ INACTIVE, PROTECTED, UNATTACKABLE = map(Rating, (State.INACTIVE, State.PROTECTED
 @cache  # A grid has few different ratings, and an event should not pay for making them.
 def attackable(lower: int, upper: int | None) -> Rating:
     return Rating(State.ATTACKABLE, lower, upper)
+
+
+ABOVE_TWO = attackable(3, None)
+"""All that is known, with injections, until the bounds are asked for."""

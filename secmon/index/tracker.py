@@ -17,10 +17,12 @@ from typing import NamedTuple
 from secmon.grid.elements import MeterKind
 from secmon.grid.model import Model
 from secmon.grid.status import Flag, Setting, Status
-from secmon.index.flow_only import FlowOnly
+from secmon.index.bounds import Bounds
+from secmon.index.flow_only import FlowOnly, is_flow_only
+from secmon.index.general import General
 from secmon.index.islands import Islands
 from secmon.index.method import Method, Touched
-from secmon.index.rating import INACTIVE, PROTECTED, Rating, Result, State
+from secmon.index.rating import ABOVE_TWO, INACTIVE, PROTECTED, Rating, Result
 from secmon.index.solvers import BULK_FROM, Progress, Solver, Solvers
 
 
@@ -51,38 +53,54 @@ class Tracker:
         self._solvers = Solvers(solver)
         self.solves = self._solvers.solves
         self._islands = Islands(model, self.status.closed)
-        self.method: Method = FlowOnly(model, self.status, self._solvers, progress)
+        flow_only = is_flow_only(model)
+        self.method: Method = (
+            FlowOnly(model, self.status, self._solvers, progress) if flow_only else General(model, self.status)
+        )
+        self._bounds = None if flow_only else Bounds(model, self.status, self._solvers)
         meters = range(len(model.meters))
-        self.ratings = [self._rate(meter, bulk=True) for meter in meters]
+        self.ratings = list(map(self._rate, meters))
         self.unobservable = set(filter(self._is_unobservable, range(len(model.branches))))
         self._results = [Result(INACTIVE)] * len(meters)
         self._stale = set(meters)
+        if self._bounds and follow_bounds:
+            self.ratings = [result.rating for result in self.results(progress)]
 
     def apply(self, settings: Iterable[Setting]) -> Effect:
         """Make the settings as one step."""
-        effect = Effect({}, set())
         if not (changed := self.status.apply(settings)):
-            return effect
+            return Effect({}, set())
         touched = self.method.update(changed)
         self._add_activity(changed, touched)
-        self._stale.update(touched.meters, touched.results)
-        if self._follow_bounds:
-            touched.meters.update(touched.results)
+        self._stale |= touched.meters
+        previous = {}
         for meter in touched.meters:
-            rating = self._rate(meter, bulk=len(touched.meters) > BULK_FROM)
-            if rating is not self.ratings[meter]:
-                effect.previous[meter], self.ratings[meter] = self.ratings[meter], rating
-        effect.branches.update(b for b in touched.branches if self._is_unobservable(b) != (b in self.unobservable))
-        self.unobservable ^= effect.branches
-        return effect
+            if (rating := self._rate(meter)) is not self.ratings[meter]:
+                previous[meter], self.ratings[meter] = self.ratings[meter], rating
+        if self._bounds:
+            previous = self._update_bounds(self._bounds, changed, previous)
+        branches = {b for b in touched.branches if self._is_unobservable(b) != (b in self.unobservable)}
+        self.unobservable ^= branches
+        return Effect(previous, branches)
+
+    def rate_if(self, settings: list[Setting], meter: int) -> Rating:
+        """What an attackable meter's rating would be after settings that kill no island. Nothing changes."""
+        changed = self.status.apply(settings)
+        masked = self._mask(meter)
+        self.status.apply(setting.undone() for setting in changed)
+        return masked or self.method.rate_if(changed, meter)
 
     def result(self, meter: int, *, bulk: bool = False) -> Result:
         """A meter's best bounds and attack."""
         if meter in self._stale:
-            rating = self.ratings[meter]
-            attackable = rating.state is State.ATTACKABLE
-            self._results[meter] = self.method.result(meter, bulk=bulk) if attackable else Result(rating)
             self._stale.remove(meter)
+            rating = self.ratings[meter]
+            if rating.lower is None:
+                self._results[meter] = Result(rating)
+            elif rating.lower > 2 and self._bounds:
+                self._results[meter] = self._bounds.result(meter, bulk=bulk)
+            else:
+                self._results[meter] = Result(rating, tuple(sorted(self.method.attack(meter))))
         return self._results[meter]
 
     def prepare_results(self, limit: int) -> bool:
@@ -102,10 +120,28 @@ class Tracker:
 
     def freeze(self) -> Callable[[int], Rating]:
         """Each meter's best bounds as of now, whatever is applied later."""
-        return self.method.freeze(self.ratings)
+        ratings = self.ratings.copy()
+        if not self._bounds:
+            return ratings.__getitem__
+        bounds = Bounds(self.model, self.status, self._solvers)
+        return lambda meter: bounds.result(meter, bulk=False).rating if ratings[meter] is ABOVE_TWO else ratings[meter]
 
     def is_live(self, bus: int) -> bool:
         return self._islands.is_live(bus)
+
+    def _update_bounds(self, bounds: Bounds, changed: list[Setting], previous: dict[int, Rating]) -> dict[int, Rating]:
+        # The bounds have not yet heard of the step, so they can still say what a weakened index was.
+        for meter, former in previous.items():
+            if former is ABOVE_TWO and self.ratings[meter].index:
+                previous[meter] = bounds.result(meter, bulk=len(changed) > BULK_FROM).rating
+        self._stale |= bounds.update(changed)
+        if not self._follow_bounds:
+            return previous
+        bulk = len(self._stale) > BULK_FROM
+        for meter in list(self._stale):
+            previous.setdefault(meter, self.ratings[meter])
+            self.ratings[meter] = self.result(meter, bulk=bulk).rating
+        return {meter: former for meter, former in previous.items() if former is not self.ratings[meter]}
 
     def _add_activity(self, changed: list[Setting], touched: Touched) -> None:
         """Add what the settings may have made active or inactive."""
@@ -127,12 +163,14 @@ class Tracker:
         for bus in buses:
             touched.meters.update(model.injection_meters.get(bus, ()), model.angle_meters.get(bus, ()))
 
-    def _rate(self, meter: int, *, bulk: bool) -> Rating:
+    def _rate(self, meter: int) -> Rating:
+        return self._mask(meter) or self.method.rate(meter)
+
+    def _mask(self, meter: int) -> Rating | None:
+        """The rating of a meter that is in no attack whatever the other meters are."""
         if not self._is_active(meter):
             return INACTIVE
-        if self.status.protected[meter]:
-            return PROTECTED
-        return self.method.result(meter, bulk=bulk).rating if self._follow_bounds else self.method.rate(meter)
+        return PROTECTED if self.status.protected[meter] else None
 
     def _is_active(self, meter: int) -> bool:
         if not self.status.working[meter]:

@@ -1,0 +1,65 @@
+"""The rows of the measurement matrix H, in whole numbers.
+
+The unknowns are each bus's angle and each branch's flow. Keeping the flows as unknowns makes a meter's row the
+same in every topology, and leaves one protected row per branch to say how it behaves:
+
+    closed:  angle[from] - angle[to] - x * flow = 0      (a switch has x = 0)
+    open:    flow = 0
+
+Switching is then the swap of one row. Eliminating the flows gives the usual H, with the same attacks.
+"""
+
+from secmon.grid.elements import MeterKind
+from secmon.grid.model import Model
+from secmon.grid.status import Status
+
+Row = dict[int, int]
+"""Coefficients by column, none of them zero. Buses' angles come first, then branches' flows."""
+
+
+class Rows:
+    """Makes a model's rows, and gives each a key. A meter's key is its number; the others are negative."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self.first_flow = len(model.buses)
+        self.columns = self.first_flow + len(model.branches)
+
+    def present(self, status: Status) -> dict[int, Row]:
+        """All of H."""
+        meters = {meter: self.of_meter(meter) for meter, works in enumerate(status.working) if works}
+        laws = dict(self.law(branch, closed) for branch, closed in enumerate(status.closed))
+        zeros = {-1 - bus: self._injection(bus) for bus in self._model.zero_injections}
+        return meters | laws | zeros
+
+    def of_meter(self, meter: int) -> Row:
+        """A flow is counted from the branch's from end, whichever end is metered."""
+        site = self._model.site[meter]
+        match self._model.meters[meter].kind:
+            case MeterKind.FLOW:
+                return {self.first_flow + site: 1}
+            case MeterKind.INJECTION:
+                return self._injection(site)
+            case MeterKind.ANGLE:
+                return {site: 1}
+
+    def law(self, branch: int, closed: bool) -> tuple[int, Row]:
+        """The key and the row that a branch has in one position."""
+        key, flow = -1 - self.first_flow - 2 * branch - closed, self.first_flow + branch
+        u, v = self._model.ends[branch]
+        if not closed:
+            return key, {flow: 1}
+        if self._model.rigid[branch]:
+            return key, {u: 1, v: -1}
+        # Only a plan without injections may lack x, and there every value gives the same indices.
+        numerator, denominator = (self._model.branches[branch].x or 1).as_integer_ratio()
+        return key, {u: denominator, v: -denominator, flow: -numerator}
+
+    def _injection(self, bus: int) -> Row:
+        ends = self._model.ends
+        return {self.first_flow + b: 1 if ends[b][0] == bus else -1 for b in self._model.branches_at[bus]}
+
+
+def is_protected(key: int, status: Status) -> bool:
+    """Laws and zero injections have no meter to forge."""
+    return key < 0 or status.protected[key]
