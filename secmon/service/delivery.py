@@ -6,7 +6,7 @@ skip one: a receiver with the wrong secret also answers 400, and the alerts must
 """
 
 import asyncio
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Awaitable, Callable, Sequence
 from itertools import islice
 from typing import Any
@@ -93,10 +93,9 @@ class Delivery:
     def __init__(
         self, plans: SinkPlans, publish: Publish, outbox: Outbox, stored: Stored, firing: Sequence[Alert]
     ) -> None:
-        self._memories = {
-            scope.removeprefix(SCOPE): Memory(values) for scope, values in stored.items() if scope.startswith(SCOPE)
-        }
-        sinks = plans.open(publish, lambda name: self._memories.setdefault(name, Memory()))
+        ours = {scope.removeprefix(SCOPE): Memory(stored[scope]) for scope in stored if scope.startswith(SCOPE)}
+        self._memories = defaultdict(Memory, ours)
+        sinks = plans.open(publish, self._memories)
         self._couriers = [Courier(name, sink, outbox, self._memories[name], firing) for name, sink in sinks.items()]
         for name, memory in self._memories.items():
             if name not in sinks and PLACE in memory:

@@ -4,6 +4,7 @@ import heapq
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import prometheus_client
@@ -11,10 +12,13 @@ from prometheus_client import CollectorRegistry, Histogram, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from secmon import __version__
+from secmon.grid.times import parse_time
 from secmon.service.snapshot import Health, Snapshot
+from secmon.sinks.fields import cause_of, subject_of
 from secmon.watch.alert import AlertType, Severity
 
 LATENCY_BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
+FIRING_TYPES = (AlertType.INDEX, AlertType.OBSERVABILITY, AlertType.FEED)
 
 
 class Metrics:
@@ -39,6 +43,7 @@ class Metrics:
     def page(self, snapshot: Snapshot, health: Health, series_max: int) -> bytes:
         families = [
             *_exposure(snapshot, series_max),
+            *_alerts(snapshot, series_max),
             *_operation(snapshot, health),
             *self._registry.collect(),
         ]
@@ -79,13 +84,19 @@ def _exposure(snapshot: Snapshot, series_max: int) -> Iterator[Metric]:
         len(snapshot.unobservable),
     )
 
-    types, severities = (
-        (AlertType.INDEX, AlertType.OBSERVABILITY, AlertType.FEED),
-        (Severity.CRITICAL, Severity.WARNING),
-    )
-    firing = Counter({(type_, severity): 0 for type_ in types for severity in severities})
+
+def _alerts(snapshot: Snapshot, series_max: int) -> Iterator[Metric]:
+    firing = Counter(dict.fromkeys(product(FIRING_TYPES, (Severity.CRITICAL, Severity.WARNING)), 0))
     firing.update((alert.type, alert.severity) for alert in snapshot.firing)
     yield _gauge("alerts_firing", "Alerts that have fired and not resolved.", firing, "type", "severity")
+
+    worst = heapq.nsmallest(series_max, snapshot.firing, key=lambda alert: alert.severity is not Severity.CRITICAL)
+    times = {
+        (a.type, a.severity, subject_of(a), a.details.get("substation", ""), cause_of(a)): parse_time(a.time)
+        for a in worst
+    }
+    labels = ("type", "severity", "subject", "substation", "cause")
+    yield _gauge("alert_timestamp_seconds", "When each firing alert reached its present level.", times, *labels)
 
 
 def _operation(snapshot: Snapshot, health: Health) -> Iterator[Metric]:

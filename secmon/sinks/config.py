@@ -1,3 +1,177 @@
-"""The `sinks` section of the config."""
+"""The `sinks` section of the config. A URL may hold a secret, so no message or repr here shows one."""
 
-SinksConfig = tuple[()]
+import re
+from collections import Counter
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from secmon.grid.problems import quote, suggest
+from secmon.grid.section import FileName, Section
+
+OWN_LABELS = ("alertname", "severity", "meter", "branch", "substation", "cause", "feed", "problem")
+FACILITIES = {"user": 1, "daemon": 3, "auth": 4, "authpriv": 10, **{f"local{n}": 16 + n for n in range(8)}}
+TYPES = ("alertmanager", "syslog", "webhook")
+
+
+def _host(value: str) -> str:
+    host = value.strip("[]")
+    if not re.fullmatch(r"([\w-]{1,63}\.)*[\w-]{1,63}\.?|[\da-fA-F.]*(:[\da-fA-F.]*){2,}(%\w+)?", host, re.ASCII):
+        raise ValueError(f"{quote(value)} is not a host; give a name or an address alone, and the port as `port`")
+    return host
+
+
+def _url(value: object) -> str:
+    text = value.strip() if isinstance(value, str) else ""
+    try:
+        parts = urlsplit(text)
+        _host(parts.hostname or "")
+        valid = parts.scheme in ("http", "https") and parts.port != 0 and text.isprintable()
+    except ValueError:
+        valid = False
+    if not valid:
+        raise ValueError("is not a URL; write http://HOST:PORT or https://HOST/PATH")
+    if "@" in parts.netloc:
+        raise ValueError("has a user or a password in it; remove them, since secrets go in files of their own")
+    return text
+
+
+def _name(value: str) -> str:
+    if not re.fullmatch(r"[\w.-]{1,64}", value):
+        raise ValueError(f"{quote(value)} is not a name; use up to 64 letters, digits, dots, hyphens and underscores")
+    return value
+
+
+def _label(name: str) -> str:
+    if name in OWN_LABELS:
+        raise ValueError(f"secmon sets the label {quote(name)} itself; choose another name")
+    if not re.fullmatch(r"(?!__)[a-zA-Z_][a-zA-Z0-9_]*", name):
+        raise ValueError(f"{quote(name)} is not a label name; use a letter, then letters, digits and underscores")
+    return name
+
+
+def _facility(name: str) -> str:
+    if name not in FACILITIES:
+        raise ValueError(f"{quote(name)} is not a facility; use one of {', '.join(FACILITIES)}")
+    return name
+
+
+def _listed(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Url = Annotated[str, BeforeValidator(_url)]
+
+
+class SinkTls(Section):
+    """Whom to trust, and who we are. The receiver's certificate and name are always verified."""
+
+    ca_file: FileName | None = None
+    cert_file: FileName | None = None
+    key_file: FileName | None = None
+
+
+class SinkSection(Section):
+    """The keys of every sink."""
+
+    type: str
+    name: Annotated[str, AfterValidator(_name)] | None = None
+    """Tells two sinks of one type apart."""
+    tls: SinkTls | None = None
+
+    @property
+    def title(self) -> str:
+        """Its `sink` label, and the key of its place in the outbox, which a corrected address must not lose."""
+        return f"{self.type}/{self.name}" if self.name else self.type
+
+
+class AlertmanagerConfig(SinkSection):
+    """One Alertmanager, or every peer of a cluster."""
+
+    type: Literal["alertmanager"]
+    urls: Annotated[tuple[Url, ...], BeforeValidator(_listed), Field(repr=False)]
+    labels: dict[Annotated[str, AfterValidator(_label)], str] = Field(default_factory=dict)
+    runbook_url: str = "docs/runbook.md"
+    console_url: Url | None = None
+    username: str | None = None
+    password_file: FileName | None = None
+
+    @property
+    def peers(self) -> dict[str, str]:
+        """Each peer's URL, by its `sink` label."""
+        return {f"{self.title}/{urlsplit(url).netloc.lower()}": url for url in self.urls}
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if not self.urls or len(self.peers) < len(self.urls):
+            raise ValueError("urls must have each peer's host and port, once; list them")
+        if bool(self.username) != bool(self.password_file) or ":" in (self.username or ""):
+            raise ValueError("a login needs both a username, with no colon, and a password_file; set both or neither")
+        _check_tls(self, secure=all(urlsplit(url).scheme == "https" for url in self.urls), remedy="use https URLs")
+        return self
+
+
+class SyslogConfig(SinkSection):
+    """A syslog receiver, such as a SIEM's collector."""
+
+    type: Literal["syslog"]
+    host: Annotated[str, AfterValidator(_host)]
+    port: Annotated[int, Field(ge=1, le=65535)] | None = None
+    """514, or 6514 for TLS."""
+    transport: Literal["udp", "tcp", "tls"] = "tcp"
+    format: Literal["cef", "json"] = "cef"
+    framing: Literal["newline", "octet_counting"] | None = None
+    """Newlines on TCP, and counts on TLS."""
+    facility: Annotated[str, AfterValidator(_facility)] = "local0"
+
+    @model_validator(mode="after")
+    def _fits_the_transport(self) -> Self:
+        if self.framing and self.transport == "udp":
+            raise ValueError("UDP sends one message a datagram, with no framing; remove that key")
+        _check_tls(self, secure=self.transport == "tls", remedy="set `transport: tls`")
+        return self
+
+
+class WebhookConfig(SinkSection):
+    """An HTTP endpoint that takes Standard Webhooks."""
+
+    type: Literal["webhook"]
+    url: Annotated[Url, Field(repr=False)]
+    secret_file: FileName
+
+    @model_validator(mode="after")
+    def _fits_the_url(self) -> Self:
+        _check_tls(self, secure=urlsplit(self.url).scheme == "https", remedy="use an https URL")
+        return self
+
+
+def _check_tls(sink: SinkSection, *, secure: bool, remedy: str) -> None:
+    if sink.tls and not secure:
+        raise ValueError(f"tls is set, but alerts would go unencrypted; {remedy}")
+
+
+def _typed(sink: object) -> object:
+    # pydantic's own message for this would quote the whole entry, URL and all.
+    type_ = sink.get("type") if isinstance(sink, dict) else getattr(sink, "type", None)
+    choice = f"use one of {', '.join(TYPES)}"
+    if not isinstance(type_, str):
+        raise ValueError(f"has no type; add one, as in `- {{type: syslog, host: siem}}`, and {choice}")  # noqa: TRY004
+    if type_ not in TYPES:
+        raise ValueError(f"{quote(type_)} is not a type of sink{suggest(type_, TYPES, choice)}")
+    return sink
+
+
+def _distinct(sinks: tuple[SinkSection, ...]) -> tuple[SinkSection, ...]:
+    for title, count in Counter(sink.title for sink in sinks).items():
+        if count > 1:
+            raise ValueError(f"{count} sinks are called {quote(title)}; give each a `name` of its own")
+    return sinks
+
+
+SinkConfig = AlertmanagerConfig | SyslogConfig | WebhookConfig
+SinksConfig = Annotated[
+    tuple[Annotated[SinkConfig, Field(discriminator="type"), BeforeValidator(_typed)], ...],
+    BeforeValidator(_listed),
+    AfterValidator(_distinct),
+]

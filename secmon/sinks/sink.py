@@ -1,6 +1,9 @@
 """What every destination has in common."""
 
 import asyncio
+import os
+import socket
+import ssl
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
@@ -19,6 +22,23 @@ class DeliveryError(Exception):
     def __init__(self, message: str, pause_s: float = 0) -> None:
         super().__init__(message)
         self.pause_s = pause_s
+
+
+def failure(error: BaseException) -> DeliveryError:
+    """Say what went wrong on the network, without the libraries' own text where that could quote a URL."""
+    match error:
+        case ssl.SSLCertVerificationError():
+            return DeliveryError(f"the receiver's certificate is not trusted: {error.verify_message}")
+        case ssl.SSLError():
+            return DeliveryError(f"TLS failed: {error.reason}")
+        case socket.gaierror():
+            return DeliveryError(f"the host's name does not resolve: {error.strerror}")
+        case TimeoutError():
+            return DeliveryError(f"no answer within {TIMEOUT_S} s")
+        case OSError(errno=int(number)):
+            return DeliveryError(os.strerror(number))
+        case _:
+            return DeliveryError(f"the connection failed: {type(error).__name__}")
 
 
 class Sink(ABC):

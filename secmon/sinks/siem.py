@@ -1,0 +1,119 @@
+"""Write an alert as an RFC 5424 message, in CEF or JSON, on one line whatever the names in it."""
+
+import json
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from secmon.grid.times import parse_time
+from secmon.sinks.fields import cause_of, printable, remedy_of, subject_of
+from secmon.watch.alert import Alert, AlertType, Severity
+
+SYSLOG_SEVERITIES = {Severity.CRITICAL: 2, Severity.WARNING: 4, Severity.INFO: 6}
+CEF_SEVERITIES = {Severity.CRITICAL: 9, Severity.WARNING: 6, Severity.INFO: 2}
+CEF_NAMES = {
+    "index.firing": "Meter exposed to undetectable forgery",
+    "index.resolved": "Meter no longer exposed",
+    "index.standing": "Meter back at a weak baseline",
+    "observability.firing": "Branch unobservable",
+    "observability.resolved": "Branch no longer unobservable",
+    "feed.firing": "Feed problem",
+    "feed.resolved": "Feed problem over",
+    "baseline.standing": "Meters weak by design",
+}
+
+# MITRE ATT&CK for ICS. It has renumbered two techniques, and SIEMs know either number, so both are given.
+FORGED_REPORTS = ("T1692.002", "T0856", "T0832")
+BLOCKED_REPORTS = ("T1691.002", "T0804")
+LOST_VIEW = ("T0815", "T0829")
+TECHNIQUES = {
+    AlertType.INDEX: FORGED_REPORTS,
+    AlertType.BASELINE: FORGED_REPORTS,
+    AlertType.OBSERVABILITY: LOST_VIEW,
+    AlertType.FEED: LOST_VIEW,
+}
+
+
+class Sender(NamedTuple):
+    """Who writes the messages."""
+
+    host: str
+    process: int
+    version: str
+    facility: int
+
+
+def syslog_message(alert: Alert, format_: str, sender: Sender, bytes_max: int) -> bytes:
+    """Long names and lists are cut until it fits, since a receiver would cut it in the middle of its syntax."""
+    host = re.sub(r"[^!-~]", "_", sender.host)[:255] or "-"
+    priority = 8 * sender.facility + SYSLOG_SEVERITIES[alert.severity]
+    header = f"<{priority}>1 {alert.time} {host} secmon {sender.process} {alert.type}.{alert.status} - "
+    shown, size, tags = alert, bytes_max, _techniques(alert)
+    while len(message := (header + FORMATS[format_](shown, tags, sender)).encode()) > bytes_max and size:
+        size //= 2
+        details = {**_cut(dict(alert.details), size), "since": alert.details["since"], "truncated": True}
+        shown = replace(alert, summary=_cut(alert.summary, size), details=details)
+    return message
+
+
+def _techniques(alert: Alert) -> tuple[str, ...]:
+    """Those that the exposure would let through or could come from. None of them has been detected."""
+    lost_a_meter = any(cause["status"] == "failed" for cause in alert.details.get("cause", ()))
+    return TECHNIQUES[alert.type] + (BLOCKED_REPORTS if lost_a_meter else ())
+
+
+def _cut(value: Any, size: int) -> Any:  # noqa: ANN401
+    match value:
+        case str() if len(value) > size:
+            return value[:size] + "..."
+        case list():
+            return [_cut(item, size) for item in value[: size // 32]]
+        case dict():
+            return {name: _cut(item, size) for name, item in value.items()}
+        case _:
+            return value
+
+
+def _json(alert: Alert, techniques: tuple[str, ...], _: Sender) -> str:
+    return json.dumps({**alert.as_json(), "mitre_attack": techniques})
+
+
+def _cef(alert: Alert, techniques: tuple[str, ...], sender: Sender) -> str:
+    details, event = alert.details, f"{alert.type}.{alert.status}"
+    fields = {
+        "rt": round(1000 * parse_time(alert.time)),
+        "start": round(1000 * parse_time(details["since"])),
+        "externalId": alert.id,
+        "dvchost": sender.host,
+        "cat": alert.type,
+        "act": alert.status,
+        "reason": details.get("reason"),
+    }
+    custom = {
+        "cs1": ("subject", subject_of(alert)),
+        "cs2": ("substation", details.get("substation")),
+        "cs3": ("cause", cause_of(alert)),
+        "cs4": ("attack", ",".join(details.get("attack") or ())),
+        "cs5": ("remedy", remedy_of(alert)),
+        "cs6": ("mitreAttack", ",".join(techniques)),
+        "cn1": ("index", details.get("index")),
+        "cn2": ("previous", details.get("previous")),
+        "cn3": ("baseline", details.get("baseline")),
+    }
+    for key, (label, value) in custom.items():
+        if value:
+            fields |= {f"{key}Label": label, key: value}
+    fields["msg"] = alert.summary
+    # Names appear only in the extension, so the header needs no escaping.
+    extension = " ".join(f"{key}={_cef_value(value)}" for key, value in fields.items() if value is not None)
+    return (
+        f"CEF:0|secmon|secmon|{sender.version}|{event}|{CEF_NAMES[event]}|{CEF_SEVERITIES[alert.severity]}|{extension}"
+    )
+
+
+def _cef_value(value: object) -> str:
+    return printable(str(value)).replace("\\", "\\\\").replace("=", "\\=")
+
+
+FORMATS: dict[str, Callable[[Alert, tuple[str, ...], Sender], str]] = {"cef": _cef, "json": _json}
