@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from secmon.formats.draft import Draft
 from secmon.formats.files import File
-from secmon.formats.ids import DATE, DATE_REMEDY, Circuits, Spellings, circuit_id
+from secmon.formats.ids import DATE, DATE_REMEDY, Circuits, Spellings, circuit_id, fold, printable
 from secmon.formats.tables import YES_NO, Layout, Row, Table, words
 from secmon.grid.elements import Branch, BranchKind, Grid
 from secmon.grid.problems import quote
@@ -32,6 +32,8 @@ LAYOUT = Layout(
     },
     required=(["from_bus"], ["to_bus"]),
     sheets="grid|branch|line",
+    unknown_file="the format is not recognised; give a table with columns headed from_bus and to_bus, "
+    "or a MATPOWER, PSS/E, pandapower, CGMES, XIIDM, UCTE or IEEE CDF file",
 )
 BUS = "bus"
 """The kind of a row that only declares the bus in `from_bus`."""
@@ -94,22 +96,22 @@ def _bus(draft: Draft, row: Row, end: str, spellings: Spellings) -> str:
     if bus not in draft.buses:
         draft.add_bus(row.number, bus)
     name, substation = draft.buses[bus]
-    stated = row.id(f"{end}_substation")
+    stated = printable(row.id(f"{end}_substation"))
     if substation and stated and stated != substation:
         draft.problem(
             row.number,
             f"bus {quote(bus)} is in substation {quote(stated)} here and {quote(substation)} above; choose one",
         )
-    draft.buses[bus] = name or row.text(f"{end}_name"), substation or stated
+    draft.buses[bus] = name or printable(row.text(f"{end}_name")), substation or stated
     return bus
 
 
 def _reactance(row: Row) -> Decimal | None:
     if not row.optional("x"):
         return None
-    text = row.text("x").replace("\N{MINUS SIGN}", "-")
+    text = fold(row.text("x")).replace("\N{MINUS SIGN}", "-")
     if not NUMBER.fullmatch(text):
-        raise ValueError(f"x is {quote(text)}; write a plain number such as 0.0592, with no unit or grouping")
+        raise ValueError(f"x is {quote(row.text('x'))}; write a plain number such as 0.0592, with no unit or grouping")
     return Decimal(text.replace(",", "."))
 
 

@@ -5,7 +5,7 @@ from functools import cached_property
 from secmon.formats.csv_grid import END_COLUMNS
 from secmon.formats.files import File
 from secmon.formats.findings import Findings
-from secmon.formats.ids import DATE, DATE_REMEDY, Lookup, Spellings, circuit_id, fold, id_fault
+from secmon.formats.ids import DATE, DATE_REMEDY, UNADDRESSABLE, Lookup, Spellings, circuit_id, fold, id_fault, printable
 from secmon.formats.tables import YES_NO, Layout, Row, Table, key, words
 from secmon.grid.elements import Branch, Grid, Meter, MeterKind, Plan
 from secmon.grid.problems import quote
@@ -100,7 +100,7 @@ class _PlanReader:
         if rtu and (fault := id_fault(rtu)):
             self._findings.problem(row.number, fault)
         if name and kind and bus:
-            return Meter(name, kind, bus, branch, protected, ok, rtu, row.optional("substation"))
+            return Meter(name, kind, bus, branch, protected, ok, rtu, printable(row.optional("substation")))
         return None
 
     def _meter_id(self, row: Row) -> str:
@@ -111,6 +111,8 @@ class _PlanReader:
             raise ValueError(f"the id is {quote(name)}: {DATE_REMEDY}")
         if (first := self._row_of_meter.setdefault(name, row.number)) != row.number:
             raise ValueError(f"the id {quote(name)} is also in row {first}; give each meter its own")
+        if "+" in name or "#" in name:
+            self._findings.warn(UNADDRESSABLE, name)
         return name
 
     def _reference(self, row: Row, column: str, lookup: Lookup) -> str:

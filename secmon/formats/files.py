@@ -140,8 +140,8 @@ def _decode(data: bytes) -> str:
         text = data.decode("utf-32", "replace")
     elif start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         text = data.decode("utf-16", "replace")
-    elif start.count(0) > len(start) / 4:
-        text = data.decode("utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be", "replace")
+    elif 0 in start[:2]:
+        text = data.decode("utf-16-le" if start[0] else "utf-16-be", "replace")
     else:
         data = data.removeprefix(codecs.BOM_UTF8)
         try:

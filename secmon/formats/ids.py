@@ -10,11 +10,10 @@ from secmon.formats.limits import ID_CHARS_MAX
 from secmon.grid.problems import quote, suggest
 
 WHOLE_NUMBER = re.compile(r"(\d+)[.,]0+")
-MONTH = "jan|feb|m[aä]r|mrz|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz]"
-DATE = re.compile(
-    rf"(?i)\d\d?[-. ]+({MONTH})\w*([-. ]+\d+)?|({MONTH})\w*[-. ]+\d+"
-    r"|\d{4}-\d\d-\d\d[ T]00:00:00|\d\d?([/.])\d\d?\4\d{4}"
-)
+SCIENTIFIC = re.compile(r"[0-9](\.[0-9]{1,9})?E\+0[0-5]")  # Beyond that, digits may have been lost.
+MONTH = "Jan|Feb|Mar|Mär|Mrz|Apr|Ma[yi]|Jun|Jul|Aug|Sep|O[ck]t|Nov|De[cz]"
+DATE = re.compile(rf"\d\d?(-|\. )({MONTH})(-\d+)?|\d{{4}}-\d\d-\d\d 00:00:00|\d\d?([/.])\d\d?\4\d{{4}}")
+UNADDRESSABLE = "ids with + or #, which only a batch or a point list can address"
 DATE_REMEDY = "a spreadsheet has turned an id such as 1-2 into a date; format the column as text and retype it"
 SUGGESTIONS_MAX = 20  # Each one searches every id.
 
@@ -22,12 +21,19 @@ SUGGESTIONS_MAX = 20  # Each one searches every id.
 def clean_id(text: str) -> str:
     """Trim an id, and undo a spreadsheet's 7.0 for 7."""
     text = text.strip()
+    if SCIENTIFIC.fullmatch(text):
+        text = str(float(text))
     return whole[1] if (whole := WHOLE_NUMBER.fullmatch(text)) else text
+
+
+def printable(name: str) -> str:
+    """A display name, with a blank for each character that cannot be shown."""
+    return name if name.isprintable() else "".join(c if c.isprintable() else " " for c in name).strip()
 
 
 def fold(text: str) -> str:
     """The form in which spellings that differ only in letter case and spacing are equal."""
-    return " ".join(unicodedata.normalize("NFC", text).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
 def id_fault(text: str) -> str | None:

@@ -37,7 +37,10 @@ OLD_NAMES = {f"vk{r}{side}_percent": f"vsc{r}{side}_percent" for r in ("", "r") 
 def read(file: File) -> Grid:
     draft = Draft(file.name)
     document = parse_json(draft, None, file.text())
-    network = _Network(draft, parse_json(draft, "_object", document.get("_object", document)))
+    net = parse_json(draft, "_object", document.get("_object", document))
+    if "bus" not in net:
+        raise draft.fatal(None, "this JSON has no bus table; give a network saved with pandapower.to_json")
+    network = _Network(draft, net)
     network.add_buses()
     network.add_switches()
     network.add_branches()

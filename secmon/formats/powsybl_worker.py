@@ -20,6 +20,8 @@ TABLES = (
 PARAMETERS = {
     # Such switches come and go between exports. The reader takes a terminal's status from the set itself.
     "iidm.import.cgmes.create-fictitious-switches-for-disconnected-terminals-mode": "NEVER",
+    # Otherwise it opens a breaker that the set has closed.
+    "iidm.import.cgmes.disconnect-boundary-line-if-boundary-side-is-disconnected": "false",
     "iidm.import.cgmes.convert-sv-injections": "false",
     "iidm.import.cgmes.cgm-with-subnetworks": "false",
 }

@@ -22,6 +22,7 @@ READERS = (
 FOREIGN = {
     b"\x1f\x8b": "this file is compressed; unpack it first",
     b"BZh9": "this file is compressed; unpack it first",
+    b"\xd0\xcf\x11\xe0": "this is an old or password-protected Office file; save it as plain .xlsx or CSV",
     b"\x80": "this is a Python pickle, which is not safe to open; save the network with pandapower.to_json",
 }
 

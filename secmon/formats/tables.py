@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeVar
 
 from secmon.formats.files import File
 from secmon.formats.findings import Findings
-from secmon.formats.ids import clean_id
+from secmon.formats.ids import clean_id, fold
 from secmon.formats.limits import COLUMNS_MAX, ELEMENTS_MAX, check_limit
 from secmon.grid.problems import quote, suggest
 
@@ -24,6 +24,8 @@ Rows = Iterator[tuple[int, list[str]]]
 DELIMITERS = ",;\t|"
 TITLE_ROWS_MAX = 100
 FORMULA = re.compile(r"'*[-=+@]")
+NOT_DATA = re.compile(r"(?i)# .*|(grand )?totals?:?|sum:?")
+OPEN_QUOTE = "a cell runs on into the rows below; close its quote"
 UNIT = re.compile(r"\(.*?\)|\[.*?\]")
 NO_VALUE = frozenset({"-", "--", "–", "—", "n/a", "#n/a", "na", "nan", "null", "none"})  # noqa: RUF001
 BLANKS = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
@@ -31,7 +33,7 @@ BLANKS = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": No
 
 def key(text: str) -> str:
     """A header or a word without its letter case, spacing and punctuation."""
-    return re.sub(r"[\W_]+", "", text.casefold())
+    return re.sub(r"[\W_]+", "", fold(text))
 
 
 def words(meanings: Mapping[T, str]) -> dict[str, T]:
@@ -52,6 +54,8 @@ class Layout(NamedTuple):
     """A table has one column from each of these groups."""
     sheets: str
     """A pattern for the title of its sheet, in a workbook where several fit."""
+    unknown_file: str = ""
+    """What to say of a file in which no column is recognised, if it need not be a table."""
 
     def match(self, cells: Sequence[str]) -> dict[str, list[int]]:
         """Where each column stands under its best header."""
@@ -124,7 +128,8 @@ class Table:
         else:
             text = file.text()
             if "\0" in text:
-                raise file.error(f"this is not a text file; save the {self._layout.noun} as CSV or .xlsx")
+                message = f"a NUL byte shows that this is not text; save the {self._layout.noun} as CSV or .xlsx"
+                raise self._findings.fatal(text.count("\n", 0, text.index("\0")) + 1, message)
             candidates = [("", _csv_reader(text, delimiter, self._findings)) for delimiter in DELIMITERS]
         headers = [header for sheet, read in candidates if (header := self._best_row(sheet, read))]
         if not headers:
@@ -163,6 +168,8 @@ class Table:
             if near := difflib.get_close_matches(cell[:100].casefold(), absent, n=1, cutoff=0.82):
                 findings.problem(header.row, f"there is no column {quote(cell)}; did you mean {quote(near[0])}?")
             findings.warn("columns ignored", cell)
+        if not self.columns and layout.unknown_file:
+            raise findings.fatal(None, layout.unknown_file)
         for group in layout.missing(self.columns):
             findings.problem(
                 header.row,
@@ -172,21 +179,22 @@ class Table:
         findings.close()
 
     def __iter__(self) -> Iterator[Row]:
-        header = self._header
+        header, findings = self._header, self._findings
         for number, cells in header.read():
-            check_limit(self._findings.file, "rows", number, ELEMENTS_MAX)
-            if number <= header.row or cells == header.cells or _is_filler(cells):
+            check_limit(findings.file, "rows", number, ELEMENTS_MAX)
+            filled = [cell for cell in cells if cell]
+            if number <= header.row or cells == header.cells or not "".join(filled).strip("-=`"):
                 continue
-            if not header.sheet and any(cells[len(header.cells) :]):
-                self._findings.problem(
-                    number,
-                    f"the row has {len(cells)} cells and the header {len(header.cells)}; "
-                    "put quotes round any value that holds the delimiter, such as a decimal comma",
-                )
+            if filled[0].startswith("#") and len(filled) == 1:
                 continue
-            values = {column: cells[at] for column, at in self.columns.items() if at < len(cells)}
-            if any(values.values()):
-                yield Row(number, values)
+            if NOT_DATA.fullmatch(filled[0]):
+                findings.warn("rows skipped as comments or totals", filled[0])
+            elif fault := not header.sheet and _split_wrongly(cells, len(header.cells)):
+                findings.problem(number, fault)
+            else:
+                values = {column: cells[at] for column, at in self.columns.items() if at < len(cells)}
+                if any(values.values()):
+                    yield Row(number, values)
 
     def attempt(self, row: Row, read: Callable[..., T], *arguments: object) -> T | None:
         """Read a part of a row, and note a problem instead of failing, so that the rest is checked too."""
@@ -197,11 +205,17 @@ class Table:
             return None
 
 
-def _is_filler(cells: list[str]) -> bool:
-    """Whether a row is blank, a comment or a rule."""
-    first = next(filter(None, cells), "#")
-    is_comment = first.startswith("# ") or (first.startswith("#") and sum(map(bool, cells)) <= 1)
-    return is_comment or not "".join(cells).strip("-=")
+def _split_wrongly(cells: list[str], width: int) -> str | None:
+    """What is wrong with a CSV row whose delimiters or quotes cannot be as they were meant."""
+    if any(cells[width:]):
+        return (
+            f"the row has {len(cells)} cells and the header {width}; "
+            "put quotes round any value that holds the delimiter, such as a decimal comma"
+        )
+    for cell in cells:
+        if "\n" in cell and max(map(cell.partition("\n")[2].count, DELIMITERS)) >= width - 1:
+            return OPEN_QUOTE
+    return None
 
 
 def clean_cells(cells: Iterable[str]) -> list[str]:
@@ -218,6 +232,6 @@ def _csv_reader(text: str, delimiter: str, findings: Findings) -> Callable[[], R
                 yield number, clean_cells(cells)
                 number = reader.line_num + 1
         except csv.Error:
-            raise findings.fatal(number, "a cell has no end; look for a quote that is not closed") from None
+            raise findings.fatal(number, OPEN_QUOTE) from None
 
     return read

@@ -18,10 +18,10 @@ from secmon.grid.problems import quote
 
 LOOPS = {"for", "parfor", "while", "switch", "try", "do", "unwind_protect"}
 ENDS = {"end", "until", "end_try_catch", "end_unwind_protect"} | {f"end{w}" for w in ("if", "function", *LOOPS)}
+TURNS = {"else", "elseif", "case", "otherwise", "catch"}
 ASSIGNMENTS = {"=", "+=", "-=", "*=", "/="}
 REACH_VARIABLES = {"eval", "evalc", "evalin", "assignin", "feval", "load", "run", "source", "clearvars", "clear"}
 HARMLESS = {"clc", "close", "format", "more", "warning", "tic", "toc", "disp", "global", "break", "continue"}
-HARMLESS |= {"case", "otherwise", "catch"}
 
 
 class Runs(Enum):
@@ -61,7 +61,7 @@ class Script:
             raise CodeError(line, f"the code sets more than {VARIABLES_MAX:,} variables")
         skipped = Runs.NOT_YET in self._blocks or Runs.NO_MORE in self._blocks
         certain = Runs.MAYBE not in self._blocks and not self._may_have_returned
-        if word == "if" or word in LOOPS or word in ENDS or (word in ("else", "elseif") and self._blocks):
+        if word == "if" or word in LOOPS or word in ENDS or (word in TURNS and self._blocks):
             self._enter(statement, skipped=skipped)
             if len(self._blocks) > NESTING_MAX:
                 raise CodeError(line, f"blocks are nested more than {NESTING_MAX} deep")
@@ -92,8 +92,7 @@ class Script:
         # A loop's variable, or a statement that shares the line without a comma.
         if any(token.kind in ASSIGNMENTS for token in rest) and Runs.NO_MORE not in self._blocks:
             for name in _names(rest[: max(n for n, token in enumerate(rest) if token.kind in ASSIGNMENTS)]):
-                if self.workspace.find(name) is not None:
-                    self._set(name, CodeError(rest[0].line, f"secmon cannot follow this {word}"))
+                self._set(name, CodeError(rest[0].line, f"secmon cannot follow this {word}"))
         if rest and word in ("else", "try") and rest[0].text in ("if", *LOOPS):
             self._enter(rest, skipped=Runs.NO_MORE in self._blocks)
 

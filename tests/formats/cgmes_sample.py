@@ -1,0 +1,108 @@
+"""A CGMES 3 set, written for these tests.
+
+Substation North: generator, node N1, breaker CB, node N2. Line L1 goes on to node N3 in South, which has two loads.
+Line L2 joins N1 and N3, and is disconnected at N3. Line TIE ends at the boundary point X.
+"""
+
+PROFILE = "http://iec.ch/TC57/ns/CIM/{}-EU/3.0"
+
+
+def element(kind, name, about=False, **properties):
+    """A property's first underscore stands for its dot, and a value that starts with # is a reference."""
+    body = "".join(
+        f'<cim:{tag} rdf:resource="#_{value[1:]}"/>' if str(value)[0] == "#" else f"<cim:{tag}>{value}</cim:{tag}>"
+        for tag, value in ((key.replace("_", ".", 1), value) for key, value in properties.items())
+    )
+    head = f'rdf:about="#_{name}">' if about else f'rdf:ID="_{name}">'
+    label = "" if about else f"<cim:IdentifiedObject.name>{name} name</cim:IdentifiedObject.name>"
+    return f"<cim:{kind} {head}{label}{body}</cim:{kind}>"
+
+
+def document(profile, elements):
+    return "\n".join(
+        [
+            '<?xml version="1.0" encoding="UTF-8"?>',
+            '<rdf:RDF xmlns:cim="http://iec.ch/TC57/CIM100#" xmlns:eu="http://iec.ch/TC57/CIM100-European#"',
+            ' xmlns:md="http://iec.ch/TC57/61970-552/ModelDescription/1#"',
+            ' xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">',
+            f'<md:FullModel rdf:about="urn:uuid:{profile}">',
+            "<md:Model.created>2026-01-01T00:00:00Z</md:Model.created>",
+            "<md:Model.scenarioTime>2026-01-01T00:00:00Z</md:Model.scenarioTime>",
+            "<md:Model.modelingAuthoritySet>test</md:Model.modelingAuthoritySet>",
+            f"<md:Model.version>1</md:Model.version><md:Model.profile>{PROFILE.format(profile)}</md:Model.profile>",
+            "</md:FullModel>",
+            *elements,
+            "</rdf:RDF>",
+        ]
+    )
+
+
+def analog(name, kind, **where):
+    return element(
+        "Analog", name, Measurement_measurementType=kind, **{f"Measurement_{k}": v for k, v in where.items()}
+    )
+
+
+def line(name, ohms):
+    return element("ACLineSegment", name, ACLineSegment_x=ohms, ACLineSegment_r=0, ACLineSegment_bch=0)
+
+
+CONNECTIONS = {"G": ["N1"], "CB": ["N1", "N2"], "L1": ["N2", "N3"], "L2": ["N1", "N3"], "TIE": ["N3", "X"]}
+CONNECTIONS |= {"D1": ["N3"], "D2": ["N3"]}
+TERMINALS = [(name, n, node) for name, nodes in CONNECTIONS.items() for n, node in enumerate(nodes, 1)]
+POWER = "ThreePhaseActivePower"
+
+EQUIPMENT = [
+    element("GeographicalRegion", "R"),
+    element("SubGeographicalRegion", "SR", SubGeographicalRegion_Region="#R"),
+    *(element("Substation", name, Substation_Region="#SR") for name in ("North", "South")),
+    *(
+        element("VoltageLevel", f"V{name}", VoltageLevel_Substation=f"#{name}", VoltageLevel_BaseVoltage="#KV")
+        for name in ("North", "South")
+    ),
+    *(
+        element("ConnectivityNode", node, ConnectivityNode_ConnectivityNodeContainer=level)
+        for node, level in (("N1", "#VNorth"), ("N2", "#VNorth"), ("N3", "#VSouth"))
+    ),
+    element("EquivalentInjection", "G", Equipment_EquipmentContainer="#VNorth"),
+    element("Breaker", "CB", Equipment_EquipmentContainer="#VNorth", Switch_normalOpen="false"),
+    *(element("EnergyConsumer", name, Equipment_EquipmentContainer="#VSouth") for name in ("D1", "D2")),
+    line("L1", 10),
+    line("L2", 20),
+    line("TIE", 40),
+    *(
+        element(
+            "Terminal",
+            f"{name}.{n}",
+            ACDCTerminal_sequenceNumber=n,
+            Terminal_ConductingEquipment=f"#{name}",
+            Terminal_ConnectivityNode=f"#{node}",
+        )
+        for name, n, node in TERMINALS
+    ),
+    analog("far-end", POWER, Terminal="#L1.2"),
+    analog("breaker", POWER, Terminal="#CB.1"),
+    analog("infeed", POWER, PowerSystemResource="#G"),
+    analog("pmu", "Angle", Terminal="#L1.1"),
+    analog("one-load", POWER, Terminal="#D1.1"),
+    analog("mvar", "ThreePhaseReactivePower", Terminal="#L1.1"),
+    analog("zone-total", POWER, PowerSystemResource="#R"),
+]
+HYPOTHESIS = [
+    element("Breaker", "CB", about=True, Switch_open="true"),
+    *(
+        element("Terminal", f"{name}.{n}", about=True, ACDCTerminal_connected=str((name, n) != ("L2", 2)).lower())
+        for name, n, _ in TERMINALS
+    ),
+]
+BOUNDARY = [
+    element("BaseVoltage", "KV", BaseVoltage_nominalVoltage=100),
+    element("Line", "Border"),
+    element("ConnectivityNode", "X", ConnectivityNode_ConnectivityNodeContainer="#Border"),
+    element("BoundaryPoint", "Point", BoundaryPoint_ConnectivityNode="#X").replace("cim:Boundary", "eu:Boundary"),
+]
+FILES = {
+    "a.xml": document("CoreEquipment", EQUIPMENT),
+    "b.xml": document("SteadyStateHypothesis", HYPOTHESIS),
+    "c.xml": document("EquipmentBoundary", BOUNDARY),
+}

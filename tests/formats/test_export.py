@@ -1,0 +1,47 @@
+import pytest
+
+from secmon.formats import load_model
+from secmon.formats.csv_export import write_model
+from secmon.grid.problems import InputError
+from tests.formats import samples
+from tests.formats.samples import save
+
+AWKWARD = 'id,from_bus,to_bus,kind,from_substation,name\n=A1,-1,"a,b",,@S,\'=B\n\'\'+2,"a,b",NA,switch,,\n'
+AWKWARD += ",alone,,bus,Far,\n,ALONE,,bus,,\n"
+
+
+@pytest.mark.parametrize(
+    ("grid", "plan"),
+    [
+        (samples.GRID_CSV, samples.PLAN_CSV),
+        (samples.MATPOWER, None),
+        (samples.RAW_NODE_BREAKER, None),
+        (samples.PANDAPOWER, None),
+        (AWKWARD, "id,kind,bus\n-M,angle,alone\nN,angle,NA\n,source,ALONE\n"),
+    ],
+    ids=["csv", "matpower", "psse", "pandapower", "awkward names"],
+)
+def test_an_export_loads_back_as_the_same_model(tmp_path, grid, plan):
+    model = load_model(save(tmp_path, grid), plan and save(tmp_path, plan, "plan"), zero_injection=True)
+    again = load_model(*write_model(model, tmp_path / "new" / "folder"))
+    assert again.hash == model.hash
+    assert again.substations == model.substations
+    assert (again.branches, again.meters) == (model.branches, model.meters)
+    assert [bus[:3] for bus in again.buses] == [bus[:3] for bus in model.buses]
+    assert (again.sources, again.zero_injections) == (model.sources, model.zero_injections)
+
+
+def test_no_exported_cell_is_a_formula(tmp_path):
+    grid, _ = write_model(load_model(save(tmp_path, AWKWARD)), tmp_path)
+    assert grid.read_text().splitlines()[1].startswith("'=A1,'-1,")
+
+
+def test_an_edited_file_is_never_replaced(tmp_path):
+    model = load_model("ieee14")
+    grid, plan = write_model(model, tmp_path)
+    assert write_model(model, tmp_path) == (grid, plan)
+    plan.write_text("edited")
+    grid.unlink()
+    with pytest.raises(InputError, match=r"meters\.csv: this file exists and differs"):
+        write_model(model, tmp_path)
+    assert (plan.read_text(), grid.exists()) == ("edited", False)
