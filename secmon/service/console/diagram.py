@@ -1,0 +1,103 @@
+"""The buses and branches around a meter's attack, or around a branch, laid out for drawing.
+
+Model files have no coordinates. Stress majorisation places the buses so that distance on the page follows the
+number of branches between them. It starts from classical scaling, so the same buses always give the same picture.
+"""
+
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from secmon.grid.model import Model
+from secmon.service.snapshot import Snapshot
+
+BUSES_WANTED = 20
+BUSES_MAX = 60
+"""An attack that touches more than this is drawn in part."""
+ITERATIONS = 200
+
+
+def diagram(snapshot: Snapshot, centre: Sequence[int], attack: Collection[int]) -> dict[str, Any]:
+    """Draw outward from some buses."""
+    model, status = snapshot.model, snapshot.status
+    positions = {bus: position for position, bus in enumerate(_around(model, centre))}
+    touching = {branch for bus in positions for branch in model.branches_at[bus]}
+    branches = sorted(branch for branch in touching if all(bus in positions for bus in model.ends[branch]))
+    ends = [[positions[bus] for bus in model.ends[branch]] for branch in branches]
+
+    def marked(meters: Sequence[int]) -> list[dict[str, Any]]:
+        return [
+            {
+                "id": model.meters[meter].id,
+                "bus": positions[model.bus_number[model.meters[meter].bus]],
+                "mark": "forged" if meter in attack else _condition(snapshot, meter),
+            }
+            for meter in meters
+        ]
+
+    return {
+        "buses": [
+            {
+                "label": model.buses[bus].name or model.buses[bus].id,
+                "id": model.buses[bus].id,
+                "at": at,
+                "branches_beyond": sum(model.far_end(b, bus) not in positions for b in model.branches_at[bus]),
+                "meters": marked([*model.injection_meters.get(bus, ()), *model.angle_meters.get(bus, ())]),
+            }
+            for bus, at in zip(positions, lay_out(len(positions), ends).round(3).tolist(), strict=True)
+        ],
+        "branches": [
+            {
+                "id": model.branches[branch].id,
+                "kind": model.branches[branch].kind,
+                "ends": pair,
+                "closed": status.closed[branch],
+                "unobservable": branch in snapshot.unobservable,
+                "meters": marked(model.flow_meters.get(branch, ())),
+            }
+            for branch, pair in zip(branches, ends, strict=True)
+        ],
+    }
+
+
+def lay_out(count: int, edges: Sequence[Sequence[int]]) -> NDArray[np.float64]:
+    """A point for each bus, about one apart along a branch, with the longer spread from left to right."""
+    hops = np.full((count, count), np.inf)
+    np.fill_diagonal(hops, 0)
+    for u, v in edges:
+        hops[u, v] = hops[v, u] = 1
+    for via in range(count):
+        hops = np.minimum(hops, hops[:, [via]] + hops[[via], :])
+    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1  # Separate pieces stand side by side.
+
+    centring = np.eye(count) - 1 / count
+    values, vectors = np.linalg.eigh(-centring @ hops**2 @ centring / 2)
+    points = np.random.default_rng(0).normal(scale=0.05, size=(count, 2))  # Parts buses with the same neighbours.
+    points += vectors[:, :-3:-1] * np.sqrt(np.abs(values[:-3:-1]))
+
+    weights = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
+    inverse = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights, hermitian=True)
+    for _ in range(ITERATIONS):
+        pulls = weights * hops / np.maximum(np.linalg.norm(points[:, None] - points, axis=2), 1e-9)
+        points = inverse @ (np.diag(pulls.sum(axis=1)) - pulls) @ points
+    upright: NDArray[np.float64] = points @ np.linalg.svd(points)[2].T
+    return upright
+
+
+def _around(model: Model, centre: Sequence[int]) -> list[int]:
+    buses = list(dict.fromkeys(centre))[:BUSES_MAX]
+    for bus in buses:
+        for branch in model.branches_at[bus]:
+            if len(buses) >= BUSES_WANTED:
+                return sorted(buses)
+            if (neighbour := model.far_end(branch, bus)) not in buses:
+                buses.append(neighbour)
+    return sorted(buses)
+
+
+def _condition(snapshot: Snapshot, meter: int) -> str:
+    if not snapshot.status.working[meter]:
+        return "failed"
+    return "protected" if snapshot.status.protected[meter] else "working"

@@ -1,0 +1,125 @@
+// Draw the buses and branches that the server has laid out, in pixels, so that text keeps its size.
+
+import { linkTo, show, svg } from "./dom.js";
+
+const MARGIN = { x: 64, y: 40 };
+const BRANCH_PX_MAX = 150;
+const STRETCH_MAX = 1.7;
+const PARALLEL_GAP_PX = 34;
+const LABEL_CHARS_MAX = 14;
+
+const clipped = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
+
+function fitted(buses, width, height) {
+  const upright = height > width; // The server puts the longer spread first.
+  const axis = (column, size, margin) => {
+    const values = buses.map((bus) => bus.at[column]), low = Math.min(...values), high = Math.max(...values);
+    return { values, middle: (low + high) / 2, scale: Math.min(BRANCH_PX_MAX, (size - 2 * margin) / (high - low)) };
+  };
+  const x = axis(upright ? 1 : 0, width, MARGIN.x), y = axis(upright ? 0 : 1, height, MARGIN.y);
+  const most = STRETCH_MAX * Math.min(x.scale, y.scale);
+  const place = ({ values, middle, scale }, size, n) => size / 2 + (values[n] - middle) * Math.min(scale, most);
+  return buses.map((_, n) => ({ x: place(x, width, n), y: place(y, height, n) }));
+}
+
+// Each branch as a curve from its lower-numbered bus; parallel ones bow apart.
+function curves(branches, points) {
+  const between = {};
+  for (const branch of branches) (between[[...branch.ends].sort()] ??= []).push(branch);
+  return Object.values(between).flatMap((parallel) =>
+    parallel.map((branch, n) => {
+      const first = Math.min(...branch.ends), a = points[first], b = points[Math.max(...branch.ends)];
+      const bow = (PARALLEL_GAP_PX * (n - (parallel.length - 1) / 2)) / (Math.hypot(b.x - a.x, b.y - a.y) || 1);
+      const c = { x: (a.x + b.x) / 2 - bow * (b.y - a.y), y: (a.y + b.y) / 2 + bow * (b.x - a.x) };
+      const along = (bus, share) => {
+        const t = bus === first ? share : 1 - share;
+        const mix = (key) => (1 - t) ** 2 * a[key] + 2 * t * (1 - t) * c[key] + t ** 2 * b[key];
+        return { x: mix("x"), y: mix("y") };
+      };
+      return { branch, along, path: `M${a.x} ${a.y}Q${c.x} ${c.y} ${b.x} ${b.y}` };
+    }),
+  );
+}
+
+function meterShape(mark) {
+  const style = { class: `meter ${mark}` }, half = mark === "forged" ? 7 : 4;
+  if (mark === "failed") return svg("path", { ...style, d: "M-5 -5l10 10M5 -5l-10 10" });
+  if (mark === "protected") return svg("circle", { ...style, r: 5 });
+  return svg("rect", { ...style, x: -half, y: -half, width: 2 * half, height: 2 * half });
+}
+
+// Puts each caption on the side of its point where it covers least of what is already there.
+function captioner(taken, width) {
+  const overlap = (a, b) =>
+    Math.max(0, (a.w + b.w) / 2 - Math.abs(a.x - b.x)) * Math.max(0, (a.h + b.h) / 2 - Math.abs(a.y - b.y));
+  return (text, { x, y }, style) => {
+    const w = 7.4 * text.length, h = 16, side = w / 2 + 15;
+    const cost = (box) =>
+      taken.reduce((total, other) => total + overlap(box, other), box.x < w / 2 || box.x > width - w / 2 ? 1e6 : 0);
+    const [box] = [[side, 0], [-side, 0], [0, -22], [0, 22], [side, -18], [-side, -18], [side, 18], [-side, 18]]
+      .map(([dx, dy]) => ({ x: x + dx, y: y + dy, w, h }))
+      .sort((a, b) => cost(a) - cost(b));
+    taken.push(box);
+    return svg("text", { class: `caption ${style}`, x: box.x, y: box.y }, text);
+  };
+}
+
+export function drawDiagram(canvas, { buses, branches }, chosen) {
+  const { width, height } = canvas.getBoundingClientRect();
+  const points = fitted(buses, width, height), lines = curves(branches, points);
+  const labels = buses.map((bus) => clipped(bus.label, LABEL_CHARS_MAX));
+  const boxes = points.map((point, n) => ({ ...point, w: Math.max(28, 7.4 * labels[n].length + 12), h: 20 }));
+  const moved = ({ x, y }) => `translate(${x} ${y})`;
+
+  const meters = [
+    ...lines.flatMap(({ branch, along }) => {
+      const seen = {};
+      const share = (bus) => Math.min(0.48, 0.34 + 0.1 * (seen[bus] = (seen[bus] ?? -1) + 1));
+      return branch.meters.map((meter) => ({ ...meter, ...along(meter.bus, share(meter.bus)) }));
+    }),
+    ...buses.flatMap((bus, n) =>
+      bus.meters.map((meter, k) => ({ ...meter, x: points[n].x + 16 * k - 8 * (bus.meters.length - 1), y: points[n].y - 17 })),
+    ),
+  ];
+  const dots = lines.flatMap(({ branch, along }) => [0.25, 0.5, 0.75].map((share) => along(branch.ends[0], share)));
+  const caption = captioner(
+    [...boxes, ...meters.map((at) => ({ ...at, w: 18, h: 18 })), ...dots.map((at) => ({ ...at, w: 6, h: 6 }))],
+    width,
+  );
+
+  const drawBranch = ({ branch, path }) => {
+    const state = !branch.closed ? "open" : branch.unobservable ? "unobservable" : "closed";
+    const forged = branch.meters.some((meter) => meter.mark === "forged") ? "forged" : "";
+    const style = `branch ${state} ${forged} ${linkTo("branch", branch.id) === chosen ? "chosen" : ""}`;
+    return svg("path", { class: style, d: path }, svg("title", {}, `${branch.kind} ${branch.id}, ${state}`));
+  };
+  const drawBus = (bus, n) =>
+    svg(
+      "g",
+      { class: "bus", transform: moved(points[n]) },
+      svg("title", {}, `bus ${bus.id}${bus.label === bus.id ? "" : `, ${bus.label}`}`),
+      svg("rect", { x: -boxes[n].w / 2, y: -10, width: boxes[n].w, height: 20, rx: 4 }),
+      svg("text", {}, labels[n]),
+      bus.branches_beyond > 0 && svg("text", { class: "beyond", x: boxes[n].w / 2 + 10, y: -11 }, `+${bus.branches_beyond}`),
+    );
+  const drawMeter = (meter) =>
+    svg(
+      "a",
+      { href: linkTo("meter", meter.id), transform: moved(meter) },
+      svg("title", {}, `meter ${meter.id}, ${meter.mark === "forged" ? "in the attack" : meter.mark}`),
+      svg("circle", { class: linkTo("meter", meter.id) === chosen ? "ring chosen" : "ring", r: 13 }),
+      meterShape(meter.mark),
+    );
+  show(
+    canvas,
+    lines.map(drawBranch),
+    buses.map(drawBus),
+    meters.map(drawMeter),
+    meters.filter((meter) => meter.mark === "forged").map((meter) => caption(clipped(meter.id, 28), meter, "forged")),
+    lines
+      .filter(({ branch }) => (!branch.closed && branch.kind !== "switch") || linkTo("branch", branch.id) === chosen)
+      .map(({ branch, along }) =>
+        caption(`${clipped(branch.id, 22)}${branch.closed ? "" : " open"}`, along(branch.ends[0], 0.55), ""),
+      ),
+  );
+}
