@@ -74,6 +74,9 @@ class Model:
         """Whether any row of the measurement matrix sums flows, which makes reactances matter."""
         return bool(self.injection_meters or self.zero_injections)
 
+    def bus_of(self, meter: int) -> int:
+        return self.bus_number[self.meters[meter].bus]
+
     def far_end(self, branch: int, bus: int) -> int:
         u, v = self.ends[branch]
         return v if u == bus else u
@@ -98,8 +101,7 @@ class Model:
         return names
 
     def substation_of(self, meter: int) -> str:
-        described = self.meters[meter]
-        return described.substation or self.substations[self.bus_number[described.bus]]
+        return self.meters[meter].substation or self.substations[self.bus_of(meter)]
 
     @cached_property
     def hash(self) -> str:

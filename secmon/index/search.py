@@ -41,8 +41,8 @@ def search(
 ) -> Dependency | Shift:
     """Test a row against a matrix, less the rows `without`. `rows_at` lists the matrix's keys by column."""
     system = _SolvedForm(row, rows_at)
-    residual, users = system.solved[TARGET], system.users
-    taken, visited = set(without), {TARGET}
+    residual, users, visited = system.solved[TARGET], system.users, system.visited
+    taken, mentioned = set(without), set(row)
     while residual:
         free = min(residual, key=lambda column: len(users[column]))
         moved = users[free] - visited
@@ -52,6 +52,10 @@ def search(
             return system.shift(free)
         visited |= moved
         objecting = {key for column in moved for key in rows_at[column]} - taken
+        # A row that pins one column comes along with any that mentions it: it can only make the others shorter.
+        fresh = {column for key in objecting for column in rows[key]} - mentioned
+        mentioned |= fresh
+        objecting.update(key for column in fresh for key in rows_at[column] if len(rows[key]) == 1 and key not in taken)
         taken |= objecting
         for key in sorted(objecting, key=lambda key: len(rows[key])):
             system.take(key, rows[key])
@@ -68,6 +72,8 @@ class _SolvedForm:
         self.solved = {TARGET: target.copy()}
         self.users: defaultdict[int, set[int]] = defaultdict(set, {column: {TARGET} for column in target})
         """The solved columns that each free column moves."""
+        self.visited = {TARGET}
+        """The columns all of whose rows are taken, or being taken."""
         self._tape: list[tuple[int, int, int, list[tuple[int, int]], list[tuple[int, int]]]] = []
 
     def take(self, key: int, row: Row) -> None:
@@ -83,8 +89,7 @@ class _SolvedForm:
                 reduced[column] = reduced.get(column, 0) + factor
         if not (reduced := {free: rest for free, value in reduced.items() if (rest := value % PRIME)}):
             return
-        # The column that moves fewest others costs least now; the one in fewest rows lets a shift end soonest.
-        chosen = min(reduced, key=lambda column: (len(users[column]), len(self._rows_at[column])))
+        chosen = self._choose(reduced)
         scale = -inverse(reduced.pop(chosen))
         expression = {free: value * scale % PRIME for free, value in reduced.items()}
         updated = []
@@ -102,6 +107,15 @@ class _SolvedForm:
         for free in expression:
             users[free].add(chosen)
         self._tape.append((key, chosen, scale, substituted, updated))
+
+    def _choose(self, row: Row) -> int:
+        """The column to solve a row for: the one that is cheapest to substitute.
+
+        But a visited one if possible, since an unvisited one would carry every shift further out, often across
+        the whole grid. A row of two columns only ties them together, and gives no such choice.
+        """
+        inner = self.visited.intersection(row) if len(row) > 2 else ()
+        return min(inner or row, key=lambda column: (len(self.users[column]), len(self._rows_at[column])))
 
     def shift(self, free: int) -> Shift:
         scale = inverse(self.solved[TARGET][free])

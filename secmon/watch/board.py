@@ -9,7 +9,8 @@ a restart therefore neither repeats an alert nor forgets one.
 """
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 from secmon.grid.memory import Memory
@@ -56,12 +57,16 @@ class Board:
 
     def fire(self, type_: AlertType, subject: str, level: int, draft: Draft, now_s: float) -> None:
         key = f"{type_}/{subject}"
-        since = self._memory[key]["alert"]["since"] if key in self._memory else None
+        since = self.last(type_, subject).get("since")
         alert = self._publish(type_, AlertStatus.FIRING, draft, now_s, since)
         self._memory[key] = {"alert": alert.as_json(), "level": level, "clear_s": None, "causes": []}
 
     def announce(self, type_: AlertType, draft: Draft, now_s: float) -> None:
         self._publish(type_, AlertStatus.STANDING, draft, now_s, None)
+
+    def last(self, type_: AlertType, subject: str) -> Mapping[str, Any]:
+        """The fields last published about a subject that has not resolved; otherwise none."""
+        return self._memory.get(f"{type_}/{subject}", {}).get("alert", {})  # type: ignore[no-any-return]
 
     def is_firing(self, type_: AlertType, subject: str) -> bool:
         """True until it begins to clear."""
@@ -87,8 +92,9 @@ class Board:
 
     def due(self, now_s: float, resolve_after_s: float) -> Iterator[Cleared]:
         """Yield each alert that has been clear for long enough; the caller must `resolve` it."""
-        while (clear_s := self.next_clear_s()) is not None and clear_s + resolve_after_s <= now_s:
-            key = next(iter(self._clearing))
+        ripe = takewhile(lambda item: item[1] + resolve_after_s <= now_s, self._clearing.items())
+        # Ties go by key, so that the order is the same after a restart.
+        for clear_s, key in sorted((clear_s, key) for key, clear_s in ripe):
             del self._clearing[key]
             entry = self._memory[key]
             last, causes = Alert.from_json(entry["alert"]), [Cause(*cause) for cause in entry["causes"]]
@@ -114,7 +120,7 @@ class Board:
         # The id is derived, not drawn, so that replaying a journal gives the ids that were sent.
         serial = self._counters["serial"] = self._counters.get("serial", 0) + 1
         time = format_time(now_s)
-        digest = hashlib.sha256(repr((self._model_hash, serial, time, draft.summary)).encode()).hexdigest()
+        digest = hashlib.sha256(repr((self._model_hash, serial, time, type_.value, status.value)).encode()).hexdigest()
         details = {"since": since or time, "model": self._model_hash, **draft.details}
         self._published.append(Alert(digest[:32], type_, status, draft.severity, time, draft.summary, details))
         return self._published[-1]

@@ -1,7 +1,9 @@
 """The changes of one step, and which of them an alert should name."""
 
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 from secmon.grid.events import EventKind
@@ -37,33 +39,44 @@ class Causes:
         else:
             self._causes[Cause(kind, element, status)] = None
 
+    @property
+    def is_storm(self) -> bool:
+        return len(self._causes) > NAMED_ALL_MAX
+
     def near(self, start: int) -> list[Cause]:
         """The causes to name for an alert at a bus. Ask only once the step is complete."""
-        if len(self._causes) <= NAMED_ALL_MAX:
+        if not self.is_storm:
             return list(self._causes)
         found: dict[Cause, None] = {}
-        buses, seen = [start], {start}
-        for searched, bus in enumerate(buses):
-            found.update(dict.fromkeys(self._by_bus.get(bus, ())))
-            if len(found) >= NAMED_NEAREST or searched == SEARCHED_BUSES_MAX:
+        for bus in islice(buses_around(self._model, [start]), SEARCHED_BUSES_MAX):
+            found.update(self._by_bus.get(bus, {}))
+            if len(found) >= NAMED_NEAREST:
                 break
-            for branch in self._model.branches_at[bus]:
-                if (neighbour := self._model.far_end(branch, bus)) not in seen:
-                    seen.add(neighbour)
-                    buses.append(neighbour)
-        return list(found or self._causes)[:NAMED_NEAREST]
+        return list(islice(found or self._causes, NAMED_NEAREST))
 
     @cached_property
-    def _by_bus(self) -> dict[int, list[Cause]]:
+    def _by_bus(self) -> dict[int, dict[Cause, None]]:
         model = self._model
-        by_bus = defaultdict(list)
+        by_bus: defaultdict[int, dict[Cause, None]] = defaultdict(dict)
         for cause in self._causes:
+            buses: Iterable[int]
             if cause.kind is EventKind.TOPOLOGY:
-                buses = set(model.ends[model.branch_number[cause.element]])
+                buses = model.ends[model.branch_number[cause.element]]
             elif cause.kind is EventKind.METER:
-                buses = {model.bus_number[model.meters[model.meter_number[cause.element]].bus]}
+                buses = [model.bus_of(model.meter_number[cause.element])]
             else:
-                buses = {model.bus_number[model.meters[meter].bus] for meter in model.rtu_meters[cause.element]}
+                buses = map(model.bus_of, model.rtu_meters[cause.element])
             for bus in buses:
-                by_bus[bus].append(cause)
+                by_bus[bus][cause] = None
         return by_bus
+
+
+def buses_around(model: Model, starts: list[int]) -> Iterator[int]:
+    """Buses by their distance from the nearest start, along open and closed branches alike."""
+    buses, seen = list(dict.fromkeys(starts)), set(starts)
+    for bus in buses:
+        yield bus
+        for branch in model.branches_at[bus]:
+            if (neighbour := model.far_end(branch, bus)) not in seen:
+                seen.add(neighbour)
+                buses.append(neighbour)

@@ -1,33 +1,28 @@
 """Fill in the fields and the summary of alerts about meters and branches."""
 
+from collections.abc import Mapping
 from typing import Any
 
-from secmon.grid.status import Status
+from secmon.grid.events import EventKind
 from secmon.index.rating import Rating, State
 from secmon.index.report import meter_ids
 from secmon.index.tracker import Tracker
 from secmon.watch import wording
 from secmon.watch.alert import Severity
+from secmon.watch.baseline import Baseline
 from secmon.watch.board import Cleared, Draft
 from secmon.watch.causes import Cause, Causes
+from secmon.watch.remedies import Remedies
+from secmon.watch.reports import Reports
 from secmon.watch.rules import Rules, level
-
-
-class Baseline:
-    """The indices and the unobservable branches of a model as its files describe it."""
-
-    def __init__(self, tracker: Tracker) -> None:
-        assert tracker.status == Status.of(tracker.model, normal=True)
-        self.ratings = tracker.ratings.copy()
-        self.best_rating = tracker.freeze()
-        self.unobservable = frozenset(tracker.unobservable)
 
 
 class Drafts:
     """Describes the tracker's present state against the baseline."""
 
-    def __init__(self, tracker: Tracker, baseline: Baseline, rules: Rules) -> None:
+    def __init__(self, tracker: Tracker, baseline: Baseline, reports: Reports, rules: Rules) -> None:
         self._model, self._tracker, self._baseline, self._rules = tracker.model, tracker, baseline, rules
+        self._remedies = Remedies(tracker, baseline, reports, rules)
 
     def baseline(self) -> Draft:
         rules, ratings = self._rules, self._baseline.ratings
@@ -36,15 +31,27 @@ class Drafts:
         counts = {"meters": len(ratings), "weak": weak, "critical": critical}
         return Draft(Severity.INFO, summary, {**counts, "unobservable": len(self._baseline.unobservable)})
 
-    def weak_meter(self, meter: int, previous: Rating | None, causes: Causes, *, exposed: bool) -> Draft:
-        named = causes.near(self._model.bus_number[self._model.meters[meter].bus])
-        details = self._meter_fields(meter, previous.index if previous else None, named)
-        consequence = wording.weakness(details["meter"], details["attack"], changed=bool(named))
-        if exposed:
-            severity = Severity.CRITICAL if details["index"] == 1 else Severity.WARNING
-        else:
-            severity, consequence = Severity.INFO, f"{consequence}; its baseline is no better"
+    def exposed_meter(self, meter: int, previous: Rating | None, causes: Causes, last: Mapping[str, Any]) -> Draft:
+        """`last` is the alert that this one follows up, if any."""
+        named, consequence, details = self._weak_meter(meter, previous, causes)
+        restore = []
+        if not causes.is_storm:  # A storm has too many alerts to wait for trials, and no small cure.
+            earlier = last["remedy"]["restore"] if last else []
+            suspects = [(c.kind, c.element) for c in named] + [(EventKind(e["kind"]), e["element"]) for e in earlier]
+            restore = self._remedies.to_restore(meter, suspects, newly_exposed=not last)
+        protect = list(meter_ids(self._model, self._remedies.to_protect(meter)))
+        details["remedy"] = {
+            "restore": _as_json(restore),
+            "protect": protect,
+            "summary": wording.remedy(restore, protect),
+        }
+        severity = Severity.CRITICAL if details["index"] == 1 else Severity.WARNING
         return Draft(severity, wording.sentence(named, len(causes), consequence), details)
+
+    def standing_meter(self, meter: int, previous: Rating | None, causes: Causes) -> Draft:
+        named, consequence, details = self._weak_meter(meter, previous, causes)
+        summary = wording.sentence(named, len(causes), f"{consequence}; its baseline is no better")
+        return Draft(Severity.INFO, summary, details)
 
     def resolved_meter(self, cleared: Cleared) -> Draft:
         last = cleared.last.details
@@ -82,6 +89,13 @@ class Drafts:
         details = {name: cleared.last.details[name] for name in ("branch", "substation")}
         details |= {"cause": _as_json(cleared.causes), "reason": reason}
         return _resolved(cleared, wording.BRANCH_RESOLVED[reason], details)
+
+    def _weak_meter(
+        self, meter: int, previous: Rating | None, causes: Causes
+    ) -> tuple[list[Cause], str, dict[str, Any]]:
+        named = causes.near(self._model.bus_of(meter))
+        details = self._meter_fields(meter, previous.index if previous else None, named)
+        return named, wording.weakness(details["meter"], details["attack"], changed=bool(named)), details
 
     def _meter_fields(self, meter: int, previous: int | None, causes: list[Cause]) -> dict[str, Any]:
         result = self._tracker.result(meter)

@@ -35,6 +35,8 @@ class Report(NamedTuple):
     time_s: float | None = None
     live: bool = False
     """It was heard as it happened, and no message has been missed since."""
+    doubted: bool = False
+    """Messages may have been missed since, and it has not been stated again."""
 
 
 class Reports:
@@ -49,11 +51,16 @@ class Reports:
         }
         self.unreported = Counter({kind: len(ids) for kind, ids in self._known.items()})
         """How many elements of each kind have only the model's word for their status."""
+        self.doubted: set[str] = set()
+        """The keys of the reports that are in doubt."""
         for kind, element in self._heard():
             if element not in self._known[kind]:
                 del memory[f"{kind}/{element}"]
-            elif self._report(kind, element).status is not None:
-                self.unreported[kind] -= 1
+                continue
+            report = self._report(kind, element)
+            self.unreported[kind] -= report.status is not None
+            if report.doubted:
+                self.doubted.add(f"{kind}/{element}")
 
     def record(self, event: Event, now_s: float, *, retained: bool) -> tuple[Outcome, list[tuple[str, str]]]:
         """Take in an event. Return its outcome, and each thing that it changed as (former word, new word)."""
@@ -68,8 +75,9 @@ class Reports:
         else:
             superseded = retained and last.live
         if superseded:
-            agrees = event.status in (None, last.status) and event.protected in (None, last.protected)
-            return (Outcome.UNCHANGED if agrees else Outcome.STALE), []
+            if event.status not in (None, last.status) or event.protected not in (None, last.protected):
+                return Outcome.STALE, []
+            time_s = last.time_s
 
         self.unreported[kind] -= last.status is None and event.status is not None
         self._memory[f"{kind}/{element}"] = [
@@ -77,27 +85,30 @@ class Reports:
             last.protected if event.protected is None else event.protected,
             last.time_s if time_s is None else time_s,
             last.live or not retained,
+            False,
         ]
+        self.doubted.discard(f"{kind}/{element}")
         changes = [(old, new) for old, new in zip(before, self._words(kind, element), strict=True) if old != new]
         return (Outcome.APPLIED if changes else Outcome.UNCHANGED), changes
 
     def doubt(self) -> None:
         """Messages may have been missed, so retained ones may now know better than we do."""
         for key, stored in list(self._memory.items()):
-            self._memory[key] = list(Report(*stored)._replace(live=False))
+            self._memory[key] = list(Report(*stored)._replace(live=False, doubted=True))
+        self.doubted = set(self._memory)
 
     def settings(self, kind: EventKind, element: str) -> list[Setting]:
         """All that the reports say about the branch or meters which an element stands for."""
         model = self._model
         if kind is EventKind.TOPOLOGY:
-            return [Setting(Flag.CLOSED, model.branch_number[element], self._status(kind, element))]
+            return [Setting(Flag.CLOSED, model.branch_number[element], self.status(kind, element))]
         settings: list[Setting] = []
         for meter in model.rtu_meters[element] if kind is EventKind.RTU else [model.meter_number[element]]:
             name, rtu = model.meters[meter].id, model.meters[meter].rtu
-            working = self._status(EventKind.METER, name) and (rtu is None or self._status(EventKind.RTU, rtu))
+            working = self.status(EventKind.METER, name) and (rtu is None or self.status(EventKind.RTU, rtu))
             settings += (
                 Setting(Flag.WORKING, meter, working),
-                Setting(Flag.PROTECTED, meter, self._protected(name)),
+                Setting(Flag.PROTECTED, meter, self.is_protected(name)),
             )
         return settings
 
@@ -121,7 +132,7 @@ class Reports:
     def _report(self, kind: EventKind, element: str) -> Report:
         return Report(*self._memory.get(f"{kind}/{element}", ()))
 
-    def _status(self, kind: EventKind, element: str) -> bool:
+    def status(self, kind: EventKind, element: str) -> bool:
         model = self._model
         if (reported := self._report(kind, element).status) is not None:
             return reported
@@ -132,11 +143,11 @@ class Reports:
     def _may_be_protected(self, meter: str) -> bool:
         return self._model.meters[self._model.meter_number[meter]].protected
 
-    def _protected(self, meter: str) -> bool:
+    def is_protected(self, meter: str) -> bool:
         return self._may_be_protected(meter) and self._report(EventKind.METER, meter).protected is not False
 
     def _words(self, kind: EventKind, element: str) -> list[str]:
-        words = [kind.word(self._status(kind, element))]
+        words = [kind.word(self.status(kind, element))]
         if kind is EventKind.METER:
-            words.append("protected" if self._protected(element) else "unprotected")
+            words.append("protected" if self.is_protected(element) else "unprotected")
         return words

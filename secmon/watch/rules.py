@@ -28,4 +28,7 @@ class Rules(Section):
         return level(rating) <= self.threshold
 
     def is_exposed(self, rating: Rating, baseline: Rating) -> bool:
-        return self.is_weak(rating) and (self.standing or level(rating) < level(baseline))
+        return self.is_exposed_at(level(rating), baseline)
+
+    def is_exposed_at(self, index: float, baseline: Rating) -> bool:
+        return index <= self.threshold and (self.standing or index < level(baseline))

@@ -19,9 +19,10 @@ from secmon.index.report import Indices, describe
 from secmon.index.solvers import Solver
 from secmon.index.tracker import Tracker
 from secmon.watch.alert import Alert, AlertType, Severity
+from secmon.watch.baseline import Baseline
 from secmon.watch.board import Board, Draft
 from secmon.watch.causes import Causes
-from secmon.watch.drafts import Baseline, Drafts
+from secmon.watch.drafts import Drafts
 from secmon.watch.reports import Outcome, Reports
 from secmon.watch.rules import Rules, level
 
@@ -54,7 +55,7 @@ class Watch:
 
         self._facts = memories["watch"]
         self._board = Board(model.hash, memories["alerts"], self._facts)
-        self._drafts = Drafts(self.tracker, self.baseline, self.rules)
+        self._drafts = Drafts(self.tracker, self.baseline, self.reports, self.rules)
         self._settings: list[Setting] = []
         self._causes = Causes(model)
         self._first_step = True
@@ -137,28 +138,19 @@ class Watch:
                 self._board.clear(type_, subject, [], now_s)
 
     def _judge_meters(self, meters: Iterable[int], previous: Mapping[int, Rating], now_s: float) -> None:
-        board = self._board
+        board, type_ = self._board, AlertType.INDEX
         for meter in meters:
-            name, rating, before = (
-                self.model.meters[meter].id,
-                self.tracker.ratings[meter],
-                previous.get(meter),
-            )
+            name, rating, before = self.model.meters[meter].id, self.tracker.ratings[meter], previous.get(meter)
             if self.rules.is_exposed(rating, self.baseline.ratings[meter]):
-                if board.is_news(AlertType.INDEX, name, int(level(rating))):
-                    draft = self._drafts.weak_meter(meter, before, self._causes, exposed=True)
-                    board.fire(AlertType.INDEX, name, int(level(rating)), draft, now_s)
+                if board.is_news(type_, name, index := int(level(rating))):
+                    draft = self._drafts.exposed_meter(meter, before, self._causes, board.last(type_, name))
+                    board.fire(type_, name, index, draft, now_s)
                 continue
-            if board.is_firing(AlertType.INDEX, name):
-                bus = self.model.bus_number[self.model.meters[meter].bus]
-                board.clear(AlertType.INDEX, name, self._causes.near(bus), now_s)
+            if board.is_firing(type_, name):
+                board.clear(type_, name, self._causes.near(self.model.bus_of(meter)), now_s)
             dropped = before and before.state is not State.INACTIVE and level(rating) < level(before)
             if dropped and self.rules.is_weak(rating):
-                board.announce(
-                    AlertType.INDEX,
-                    self._drafts.weak_meter(meter, before, self._causes, exposed=False),
-                    now_s,
-                )
+                board.announce(type_, self._drafts.standing_meter(meter, before, self._causes), now_s)
 
     def _judge_branches(self, branches: Iterable[int], now_s: float) -> None:
         board, type_ = self._board, AlertType.OBSERVABILITY

@@ -13,6 +13,7 @@ VERBS = {
     "protected": "regained its protection",
     "unprotected": "lost its protection",
 }
+RESTORING = {"open": "open", "closed": "close", "ok": "restore", "protected": "restore the protection of"}
 SPOKEN_CAUSES_MAX = 3
 
 
@@ -29,7 +30,10 @@ def sentence(causes: Sequence[Cause], changes: int, consequence: str) -> str:
     spoken = [happened(cause) for cause in causes[:SPOKEN_CAUSES_MAX]]
     if spoken and (others := changes - len(spoken)):
         spoken.append(f"{others:,} more changed")
-    text = f"{listed(spoken)}: {consequence}." if spoken else f"{consequence}."
+    return _capitalised(f"{listed(spoken)}: {consequence}." if spoken else f"{consequence}.")
+
+
+def _capitalised(text: str) -> str:
     return text[0].upper() + text[1:]
 
 
@@ -40,6 +44,12 @@ def weakness(meter: str, attack: Sequence[str], *, changed: bool) -> str:
         return f"{subject} a critical measurement and can be forged alone, undetected"
     standing = "in a critical set" if len(partners) == 1 else f"open to an attack on {len(attack)} meters"
     return f"{subject} {standing} and can be forged together with {listed(partners)}, undetected"
+
+
+def remedy(restore: Sequence[Cause], protect: Sequence[str]) -> str:
+    protecting = f"protect {'meter' if len(protect) == 1 else 'meters'} {listed(protect)}"
+    steps = [f"{RESTORING[status]} {EventKind(kind).noun} {element}" for kind, element, status in restore]
+    return _capitalised(f"{listed(steps)}, or {protecting}." if steps else f"{protecting}.")
 
 
 def weak_by_design(weak: int, critical: int, meters: int, threshold: int, *, standing: bool) -> str:
