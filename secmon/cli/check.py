@@ -12,7 +12,7 @@ def check(config: options.ConfigArgument, format: options.FormatOption = options
     """Load everything that `run` would, offline, and list every problem or what was found."""
     setup = load_setup(config)
     model = setup.model
-    for warning in (*model.warnings, *setup.feeds.findings):
+    for warning in setup.warnings:
         warn(warning)
     watch = Watch(model, setup.config.alerts)
     baseline, *firing = watch.judge(0)
@@ -57,6 +57,8 @@ def _describe(setup: Setup) -> None:
     )
     if skipped := model.grid.skipped_measurements:
         say(f"Skipped:  {', '.join(f'{count:,} {kind}' for kind, count in skipped)} measurements of the grid file")
-    mqtt = config.mqtt
-    say(f"Broker:   {mqtt.host}:{mqtt.port}, events under {mqtt.events_prefix}/, alerts on {mqtt.output_prefix}/alerts")
+    mqtt, http = config.mqtt, config.http
+    topics = f"events under {mqtt.events_prefix}/, alerts on {mqtt.output_prefix}/alerts"
+    say(f"Broker:   {mqtt.broker}{' over TLS' if mqtt.tls else ''}, {topics}")
+    say(f"HTTP:     {http.listen}{' over TLS' if http.tls else ''}, with {'a' if setup.token else 'no'} token")
     say(f"State:    {config.state_dir}")

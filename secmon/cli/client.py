@@ -1,29 +1,52 @@
-"""Ask a running daemon."""
+"""Ask a running daemon. The token comes from the daemon's own variables, and the authority from SSL_CERT_FILE."""
 
 import asyncio
+import os
+from http import HTTPStatus
 from typing import Any
 
 from secmon.grid.problems import InputError, Problem
+from secmon.service.secrets import read_secret
 
 TIMEOUT_S = 60
+TOKEN, TOKEN_FILE = "SECMON_HTTP__TOKEN", "SECMON_HTTP__TOKEN_FILE"
+NOT_SECMON = "the answer is not secmon's; give the address in the daemon's http.listen"
+REFUSALS: dict[int, str] = {
+    HTTPStatus.UNAUTHORIZED: f"the daemon wants its token; put it in {TOKEN}, or its file's name in {TOKEN_FILE}",
+    HTTPStatus.FORBIDDEN: "the daemon does not answer to this name; use localhost or its IP address",
+}
 
 
 def fetch(url: str, route: str) -> Any:  # noqa: ANN401
     """The JSON at one of the daemon's routes."""
-    return asyncio.run(_fetch((url if "://" in url else f"http://{url}").rstrip("/") + route))
+    if "@" in url:
+        raise InputError(Problem("URL", f"other users can see a command line; put the token in {TOKEN} instead"))
+    token = os.environ.get(TOKEN) or read_secret(os.environ.get(TOKEN_FILE) or None, TOKEN_FILE)
+    headers = {"Authorization": f"Bearer {token.strip()}"} if token else {}
+    return asyncio.run(_fetch((url if "://" in url else f"http://{url}").rstrip("/") + route, headers))
 
 
-async def _fetch(url: str) -> object:
+async def _fetch(url: str, headers: dict[str, str]) -> object:
     import aiohttp
 
     try:
         async with (
-            aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(TIMEOUT_S), raise_for_status=True) as session,
-            session.get(url) as response,
+            aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(TIMEOUT_S), headers=headers) as session,
+            session.get(url, allow_redirects=False) as response,
         ):
-            return await response.json()
-    except aiohttp.ClientResponseError as error:
-        fault = f"the answer is not secmon's ({error.status}); give the address in the daemon's http.listen"
-    except (aiohttp.ClientError, TimeoutError, ValueError) as error:
-        fault = f"no answer ({str(error) or 'timed out'}); is secmon running, with this address in http.listen?"
+            if response.status == HTTPStatus.OK:
+                return await response.json()
+            fault = REFUSALS.get(response.status, f"HTTP {response.status}: {NOT_SECMON}")
+    except aiohttp.ClientConnectorCertificateError as error:
+        detail = getattr(error.certificate_error, "verify_message", error)
+        fault = (
+            f"its certificate is not trusted ({detail}); use the name in it, and name its authority in SSL_CERT_FILE"
+        )
+    except aiohttp.InvalidURL:
+        fault = "this is not a URL; write http://HOST:PORT"
+    except (aiohttp.ClientResponseError, ValueError):
+        fault = NOT_SECMON
+    except (aiohttp.ClientError, TimeoutError) as error:
+        remedy = "is secmon running, with this address in http.listen? Use https if it has http.tls, and only then"
+        fault = f"no answer ({str(error) or 'timed out'}); {remedy}"
     raise InputError(Problem(url, fault))

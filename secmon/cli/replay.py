@@ -3,8 +3,6 @@
 import json
 import sys
 import time
-from contextlib import nullcontext
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -22,15 +20,16 @@ def replay(
     ] = "-",
 ) -> None:
     """Print, as JSON lines, the alerts that recorded messages cause. Touches no broker, sink or state."""
+    from secmon.service.recording import read_lines
     from secmon.service.replay import replay as replay_lines
 
     setup = load_setup(config, offline=True)
     try:
-        source = nullcontext(sys.stdin.buffer) if events == "-" else Path(events).open("rb")  # noqa: SIM115
+        source = open(sys.stdin.fileno() if events == "-" else events, "rb")  # noqa: SIM115, PTH123
     except OSError as error:
         raise InputError(Problem(events, f"cannot be read: {error.strerror}; name a file of JSON lines")) from None
-    with source as lines:
-        for item in replay_lines(setup, lines, "standard input" if events == "-" else events, time.time()):
+    with source:
+        for item in replay_lines(setup, read_lines(source), "standard input" if events == "-" else events, time.time()):
             if isinstance(item, Problem):
                 warn(item)
             else:

@@ -1,12 +1,19 @@
 """`secmon run`."""
 
 import asyncio
+import os
+import signal
 
 from secmon.cli import options
 
 
 def run(config: options.ConfigArgument) -> None:
-    """Run the daemon until SIGTERM or Ctrl-C."""
+    """Run the daemon until SIGTERM or Ctrl-C. SIGHUP reloads the config and the model."""
+    # Until the daemon is up it has nothing to finish, and a large model can keep it busy for long.
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: os._exit(0))
+
     from secmon.service.logs import configure_logging
     from secmon.service.process import serve
 

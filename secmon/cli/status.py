@@ -6,11 +6,13 @@ from typing import Annotated, Any
 import typer
 
 from secmon.cli import options
-from secmon.cli.client import fetch
+from secmon.cli.client import NOT_SECMON, fetch
 from secmon.cli.output import counted, print_csv, print_json, print_table, say
+from secmon.grid.problems import InputError, Problem
 from secmon.service.config import DEFAULT_LISTEN
 
 COLUMNS = ("since", "severity", "type", "summary")
+DOUBTED_SHOWN = 10
 
 
 def status(
@@ -19,6 +21,8 @@ def status(
 ) -> None:
     """Print a running daemon's health and firing alerts."""
     state, alerts = fetch(url, "/api/v1/status"), fetch(url, "/api/v1/alerts")
+    if not (isinstance(state, dict) and "broker_connected" in state and isinstance(alerts, list)):
+        raise InputError(Problem(url, NOT_SECMON))
     rows = [[alert[column] for column in COLUMNS] for alert in alerts]
     if format is options.Format.JSON:
         print_json({**state, "alerts": alerts})
@@ -44,6 +48,8 @@ def _describe(state: Mapping[str, Any]) -> None:
     say(f"Broker:      {connected}, {counted(state['backlog_messages'], 'message')} waiting")
     say(f"Events:      {_counts(state['events'])}; last at {state['last_event_time'] or 'no time yet'}")
     say(f"Never heard: {_counts(state['unreported_elements'])}")
+    if doubted := state["doubted_elements"]:
+        say(f"In doubt:    {', '.join(doubted[:DOUBTED_SHOWN])}{', ...' * (len(doubted) > DOUBTED_SHOWN)}", "red")
     say(f"Meters:      {_counts(meters)}")
     say(f"Branches:    {_counts(branches)}")
     say(f"Outbox:      {_counts({f'for {sink}': count for sink, count in state['outbox_messages'].items()})}")

@@ -1,19 +1,25 @@
 """The keys of the config file, and their defaults."""
 
+import ipaddress
+import re
 from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, ValidationInfo, model_validator
 
 from secmon.feeds.config import FeedsConfig
 from secmon.formats import CASES
+from secmon.grid.events import EventKind
 from secmon.grid.plans import STANDARD_PLANS
 from secmon.grid.problems import quote
-from secmon.grid.section import FileName, Section
+from secmon.grid.section import Duration, FileName, Section
 from secmon.index.solvers import Solver
 from secmon.sinks.config import SinksConfig
 from secmon.watch.rules import Rules
 
 DEFAULT_LISTEN = "127.0.0.1:19712"
+SECRET_KEYS = (("mqtt", "password"), ("http", "token"))
+"""Only the environment may set these, since config files get shared."""
+MQTT_TEXT_CHARS_MAX = 1000
 
 
 class Address(NamedTuple):
@@ -22,16 +28,54 @@ class Address(NamedTuple):
     host: str
     port: int
 
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+    @property
+    def is_loopback(self) -> bool:
+        return ipaddress.ip_address(self.host).is_loopback if is_ip_address(self.host) else self.host == "localhost"
+
+
+def is_ip_address(host: str) -> bool:
+    try:
+        ipaddress.ip_address(host)
+    except ValueError:
+        return False
+    return True
+
+
+def _host(value: str) -> str:
+    host = value.strip().strip("[]")
+    if not (is_ip_address(host) or re.fullmatch(r"([\w-]{1,63}\.)*[\w-]{1,63}\.?", host, re.ASCII)):
+        shown = quote(value.rpartition("@")[2])  # What comes before may be a password.
+        raise ValueError(f"{shown} is not a host; give a name or an IP address alone, with no scheme or port")
+    return host
+
 
 def _address(value: object) -> Address:
     host, colon, port = str(value).rpartition(":")
     if not (colon and port.isascii() and port.isdecimal() and int(port) < 1 << 16):
         raise ValueError(f'{quote(value)} is not an address; write HOST:PORT, as in "{DEFAULT_LISTEN}"')
-    return Address(host.strip("[]") or "0.0.0.0", int(port))  # noqa: S104 (as in Prometheus, ":PORT" is every interface)
+    return Address(_host(host or "0.0.0.0"), int(port))  # noqa: S104 (as in Prometheus, ":PORT" is every interface)
+
+
+def _mqtt_text(value: str) -> str:
+    if not value.isprintable() or len(value) > MQTT_TEXT_CHARS_MAX:
+        raise ValueError(f"{quote(value)} will not do in MQTT; use up to {MQTT_TEXT_CHARS_MAX:,} printable characters")
+    return value
+
+
+def _switch(value: object) -> object:
+    """Read `tls`, which is a section, true or false. Left empty it might mean either, so that is refused."""
+    if isinstance(value, dict | Section):
+        return value
+    if (word := str(value).lower()) not in ("true", "yes", "on", "false", "no", "off"):
+        raise ValueError("is neither on nor off; write true or false, or give its files under it")
+    return {} if word in ("true", "yes", "on") else None
 
 
 def _prefix(value: str) -> str:
-    if not value.rstrip("/") or value.startswith("$") or set(value) & set("+#\0"):
+    if not value.rstrip("/") or value.startswith("$") or set(value) & set("+#"):
         raise ValueError(f"{quote(value)} is not a topic prefix; use text with no +, # or leading $")
     return value.rstrip("/")
 
@@ -44,7 +88,8 @@ def _name_or_file(names: tuple[str, ...]) -> AfterValidator:
 
 
 Text = Annotated[str, Field(min_length=1)]
-Prefix = Annotated[str, AfterValidator(_prefix)]
+MqttText = Annotated[Text, AfterValidator(_mqtt_text)]
+Prefix = Annotated[MqttText, AfterValidator(_prefix)]
 
 
 class ModelConfig(Section):
@@ -55,24 +100,51 @@ class ModelConfig(Section):
     zero_injection: bool = False
 
 
+class ClientTls(Section):
+    """Whom to trust, if not the system's authorities, and a client certificate if the broker wants one."""
+
+    ca_file: FileName | None = None
+    cert_file: FileName | None = None
+    key_file: FileName | None = None
+
+
+class ServerTls(Section):
+    """The certificate that HTTP is served with."""
+
+    cert_file: FileName
+    key_file: FileName | None = None
+
+
 class MqttConfig(Section):
     """The broker, and secmon's topics on it."""
 
-    host: Text = "127.0.0.1"
-    port: Annotated[int, Field(ge=1, le=65535)] = 1883
-    client_id: Text = "secmon"
+    host: Annotated[Text, AfterValidator(_host)] = "127.0.0.1"
+    port: Annotated[int, Field(ge=1, le=65535)] | None = None
+    tls: Annotated[ClientTls | None, BeforeValidator(_switch)] = None
+    client_id: MqttText = "secmon"
     events_prefix: Prefix = "grid"
     output_prefix: Prefix = "secmon"
     protocol: Annotated[Literal["5", "3.1.1"], BeforeValidator(lambda value: str(value).removesuffix(".0"))] = "5"
-    username: Text | None = None
+    username: MqttText | None = None
+    password: SecretStr | None = None
     password_file: FileName | None = None
+    silence_after: Duration | None = None
+    """With no live message for this long, a feed alert fires."""
     merge_above: Annotated[int, Field(ge=1)] = 1000
     """With more messages than this waiting, they are judged together."""
 
+    @property
+    def broker(self) -> Address:
+        return Address(self.host, self.port or (8883 if self.tls else 1883))
+
     @model_validator(mode="after")
-    def _password_needs_a_user(self) -> Self:
-        if self.password_file and not self.username:
+    def _is_consistent(self) -> Self:
+        if (self.password or self.password_file) and not self.username:
             raise ValueError("a password needs a user; set username too")
+        if self.output_prefix.startswith(f"{self.events_prefix}/"):
+            level = self.output_prefix.removeprefix(f"{self.events_prefix}/").partition("/")[0]
+            if level in list(EventKind):
+                raise ValueError("secmon would hear its own alerts as events; choose another output_prefix")
         return self
 
 
@@ -80,8 +152,19 @@ class HttpConfig(Section):
     """The metrics, the health checks and the API."""
 
     listen: Annotated[Address, BeforeValidator(_address)] = _address(DEFAULT_LISTEN)
+    tls: Annotated[ServerTls | None, BeforeValidator(_switch)] = None
+    token: SecretStr | None = None
+    token_file: FileName | None = None
     max_meter_series: Annotated[int, Field(ge=0)] = 10_000
     """The most meters that get a series of their own: exposed ones first, then the weakest."""
+
+
+class JournalConfig(Section):
+    """How much history the store keeps."""
+
+    retention: Duration = 90 * 86_400.0
+    max_megabytes: Annotated[int, Field(ge=1)] = 2000
+    """While the store is larger, the oldest messages go, however young."""
 
 
 class Config(Section):
@@ -93,5 +176,6 @@ class Config(Section):
     alerts: Rules = Rules()
     http: HttpConfig = HttpConfig()
     state_dir: Annotated[FileName, Field(validate_default=True)] = "state"
+    journal: JournalConfig = JournalConfig()
     feeds: FeedsConfig = ()
     sinks: SinksConfig = ()

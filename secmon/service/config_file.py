@@ -1,38 +1,77 @@
 """Read the config file and the environment, and say exactly where each problem is."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, ClassVar, get_args
 
 import yaml
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from secmon.formats.files import File
+from secmon.formats.limits import PROBLEMS_MAX
 from secmon.grid.problems import InputError, Problem, quote, suggest
-from secmon.service.config import Config
+from secmon.service.config import SECRET_KEYS, Config
 
 ENVIRONMENT_PREFIX = "SECMON_"
 FILE_BYTES_MAX = 1 << 20
 DEPTH_MAX = 20
 VALUES_MAX = 50_000
 """Counted with aliases expanded, which is how a small YAML file becomes a huge one."""
+TOO_INTRICATE = "is nested too deeply, or its aliases expand too far; write it out"
+PLAIN_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("map", "seq", "str", "null", "bool", "int", "float", "merge")}
 
 Key = tuple[str | int, ...]
 
 
+class _Loader(yaml.SafeLoader):
+    """Scalars as in YAML 1.2. In 1.1 the id 010 is 8, the time 1:30 is 90, and the word off is false."""
+
+    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}  # type: ignore[misc]
+
+
+for _tag, _pattern in {
+    "null": r"~|null|Null|NULL|",
+    "bool": r"true|True|TRUE|false|False|FALSE",
+    "int": r"[-+]?(0|[1-9][0-9]{0,17})",
+    "float": r"[-+]?(0|[1-9][0-9]*)\.([0-9]*[1-9]|0)",  # Only what prints back as it was written.
+    "merge": r"<<",
+}.items():
+    _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"(?:{_pattern})$"), None)
+
+
 def read_config(path: Path, environment: Mapping[str, str]) -> Config:
     """`SECMON_MQTT__HOST` and the like override the file."""
+    settings: object
     settings, places = _read_yaml(path)
-    for name, value in sorted(environment.items()):
-        key = tuple(name.removeprefix(ENVIRONMENT_PREFIX).lower().split("__"))
-        # Other variables share the prefix: Kubernetes sets SECMON_PORT for a service called secmon.
-        if name.startswith(ENVIRONMENT_PREFIX) and (len(key) > 1 or key[0] in Config.model_fields):
-            _override(settings, key, value)
-            places[key] = f"environment variable {name}"
+    problems = [
+        Problem(places[key], f"{_dotted(key)}: a secret does not belong in this file; use {_dotted(key)}_file")
+        for key in SECRET_KEYS
+        if key in places
+    ]
+    for name, key, value in _overrides(environment):
+        place = f"environment variable {name}"
+        try:
+            settings = _override(settings, key, value)
+        except IndexError as error:
+            problems.append(Problem(place, f"the list has no entry {error}; count from 0, and leave no gap"))
+        places = {**{key[:n]: place for n in range(1, len(key))}, **places, key: place}
     try:
-        return Config.model_validate(settings, context=path.absolute().parent)
+        config = Config.model_validate(settings, context=path.absolute().parent)
     except ValidationError as error:
-        raise InputError(*(_explain(fault, path, places) for fault in error.errors())) from None
+        problems += dict.fromkeys(_explain(fault, path, places) for fault in error.errors()[:PROBLEMS_MAX])
+    if problems:
+        raise InputError(*problems)
+    return config
+
+
+def _overrides(environment: Mapping[str, str]) -> Iterator[tuple[str, Key, str]]:
+    for name, value in sorted(environment.items()):
+        parts = name.removeprefix(ENVIRONMENT_PREFIX).lower().split("__")
+        # Other variables share the prefix: Kubernetes sets SECMON_PORT for a service called secmon.
+        if value and name.startswith(ENVIRONMENT_PREFIX) and (len(parts) > 1 or parts[0] in Config.model_fields):
+            yield name, (parts[0], *(int(part) if part.isdecimal() else part for part in parts[1:])), value
 
 
 def _read_yaml(path: Path) -> tuple[dict[str, Any], dict[Key, str]]:
@@ -45,27 +84,29 @@ def _read_yaml(path: Path) -> tuple[dict[str, Any], dict[Key, str]]:
         raise InputError(Problem(str(path), "is over 1 MiB, so it is no config; the grid goes in its own file"))
     places: dict[Key, str] = {}
     try:
-        loader = yaml.SafeLoader(content)
-        root = loader.get_single_node()
-        if not isinstance(root, yaml.MappingNode):
-            raise InputError(Problem(str(path), "has no keys; the smallest config is `model: {grid: ieee118}`"))
-        _locate(root, (), path, places)
-        settings = loader.construct_document(root)
+        loader = _Loader(File(str(path), content).text())
+        if isinstance(root := loader.get_single_node(), yaml.MappingNode):
+            _locate(root, (), path, places)
+            # A section whose every line is commented out is no error.
+            return {key: value for key, value in loader.construct_document(root).items() if value is not None}, places
     except yaml.MarkedYAMLError as error:
         place = f"{path}:{error.problem_mark.line + 1}" if error.problem_mark else str(path)
         remedy = "indent with spaces, close brackets, and quote text that has a colon"
         raise InputError(Problem(place, f"not valid YAML: {error.problem}; {remedy}")) from None
-    except (yaml.YAMLError, ValueError, RecursionError) as error:
+    except InputError:
+        raise
+    except RecursionError:
+        raise InputError(Problem(str(path), TOO_INTRICATE)) from None
+    except (yaml.YAMLError, ValueError, LookupError) as error:
         detail = str(error).splitlines()[0]
         raise InputError(Problem(str(path), f"not valid YAML: {detail}; save it as plain UTF-8 text")) from None
-    # A section whose every line is commented out is no error.
-    return {key: value for key, value in dict(settings).items() if value is not None}, places
+    raise InputError(Problem(str(path), "has no keys; the smallest config is `model: {grid: ieee118}`"))
 
 
 def _locate(node: yaml.Node, key: Key, path: Path, places: dict[Key, str]) -> None:
     """Record the line of each key, and refuse what YAML would take in silence."""
     if len(key) > DEPTH_MAX or len(places) > VALUES_MAX:
-        raise InputError(Problem(str(path), "is nested too deeply, or its aliases expand too far; write it out"))
+        raise InputError(Problem(str(path), TOO_INTRICATE))
     children: list[tuple[str | int, yaml.Node, yaml.Node]] = []
     if isinstance(node, yaml.MappingNode):
         children = [
@@ -75,18 +116,26 @@ def _locate(node: yaml.Node, key: Key, path: Path, places: dict[Key, str]) -> No
         children = [(position, item, item) for position, item in enumerate(node.value)]
     for name, marked, child in children:
         place = f"{path}:{marked.start_mark.line + 1}"
+        if child.tag not in PLAIN_TAGS or marked.tag not in PLAIN_TAGS:
+            raise InputError(Problem(place, "YAML tags are not read; quote a value that begins with !"))
         if (*key, name) in places:
             raise InputError(Problem(place, f"{_dotted((*key, name))} is set twice; keep one"))
         places[*key, name] = place
         _locate(child, (*key, name), path, places)
 
 
-def _override(settings: dict[str, Any], key: Sequence[str], value: str) -> None:
-    for name in key[:-1]:
-        if not isinstance(settings.get(name), dict):
-            settings[name] = {}
-        settings = settings[name]
-    settings[key[-1]] = value
+def _override(settings: object, key: Key, value: str) -> object:
+    """A copy with one value replaced: an alias may share the original with another section."""
+    if not key:
+        return value
+    name, rest = key[0], key[1:]
+    if isinstance(name, str):
+        section = settings if isinstance(settings, dict) else {}
+        return {**section, name: _override(section.get(name), rest, value)}
+    items = settings if isinstance(settings, list) else []
+    if name > len(items):
+        raise IndexError(name)
+    return [*items[:name], _override(items[name] if name < len(items) else None, rest, value), *items[name + 1 :]]
 
 
 def _explain(fault: ErrorDetails, path: Path, places: dict[Key, str]) -> Problem:

@@ -1,12 +1,13 @@
 """The daemon's life: start, cycle until told to stop, and stop cleanly.
 
 A cycle takes the messages that have arrived, has the engine apply and commit them, and only then
-acknowledges them. A fault in any task ends the process, so that its supervisor restarts it from the store.
+acknowledges them. Reloads and housekeeping happen between cycles. A fault in any task ends the process, so
+that its supervisor restarts it from the store.
 """
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, closing, suppress
 from pathlib import Path
 
@@ -14,22 +15,24 @@ import structlog
 
 from secmon import __version__
 from secmon.feeds.feed import Message
-from secmon.service import notices
+from secmon.grid.memory import Memory
+from secmon.grid.problems import InputError, Problem
+from secmon.service import link, notices
 from secmon.service.delivery import Delivery
 from secmon.service.engine import Engine
 from secmon.service.inbox import Inbox
-from secmon.service.link import Link
-from secmon.service.logs import RejectionLog, log_alerts
+from secmon.service.logs import RejectionLog, log_alerts, log_list
 from secmon.service.metrics import Metrics
-from secmon.service.notices import Notice
+from secmon.service.notices import Notice, clock_s
 from secmon.service.outbox import Outbox
 from secmon.service.server import serving
 from secmon.service.setup import Setup
 from secmon.service.snapshot import Health, Snapshot
 from secmon.service.store import Store
+from secmon.service.troubles import Troubles
 
 TICK_S = 0.25
-"""A pause this long ends a retained snapshot, and lets time-driven alerts fall due."""
+"""A pause this long ends a retained snapshot, and lets time-driven alerts fall due. Housekeeping has this pace."""
 STUCK_AFTER_S = 60
 DRAIN_MAX_S = 3
 
@@ -41,66 +44,145 @@ class Daemon:
 
     def __init__(self, setup: Setup, engine: Engine, outbox: Outbox) -> None:
         self.setup, self.metrics, self.url = setup, Metrics(), ""
+        self.advanced_s = time.monotonic()
+        """When the last cycle ended."""
         self._engine, self._outbox = engine, outbox
         self._inbox = Inbox()
-        self._link = Link(setup, engine.topics, self._inbox)
-        self._delivery = Delivery(setup.sinks, self._link.publish, outbox, engine.stored, engine.firing_at_start)
+        self._troubles = Troubles(self._inbox, engine.firing_at_start)
+        memory = Memory(engine.stored.get(link.SCOPE))
+        self._link = link.Link(setup, engine.topics, self._inbox, self._troubles, memory)
+        self._delivery = self._new_delivery()
         self._rejections = RejectionLog()
-        self._advanced_s = time.monotonic()
+        self._next_setup: Setup | None = None
+        self._swapped = asyncio.Event()
+        self._last_reload_successful = True
         self._stopping = False
 
     def health(self) -> Health:
-        healthy = time.monotonic() - self._advanced_s < STUCK_AFTER_S
+        healthy = time.monotonic() - self.advanced_s < STUCK_AFTER_S
         return Health(
             healthy=healthy,
-            ready=healthy and self._link.is_up and not self._stopping,
-            broker_connected=self._link.is_up,
+            ready=healthy and self._link.is_subscribed and not self._stopping,
+            broker_connected=self._link.is_connected,
             backlog_messages=len(self._inbox),
             outbox_messages=self._delivery.waiting(),
+            last_reload_successful=self._last_reload_successful,
         )
 
     async def snapshot(self, *, with_results: bool = False) -> Snapshot:
         return await self._engine.snapshot(with_results=with_results)
 
+    async def reload(self, load: Callable[[], Setup]) -> None:
+        """Read the files while the cycles go on, and swap only if all is well with them."""
+        try:
+            setup = await asyncio.to_thread(load)
+            _check_reloadable(self.setup, setup)
+        except Exception as error:  # noqa: BLE001 (not even a bug in a reader may cost the running config)
+            self._last_reload_successful = False
+            problems = error.problems if isinstance(error, InputError) else [repr(error)]
+            log.error("reload_failed", problems=list(map(str, problems)))  # noqa: TRY400
+            return
+        self._next_setup = setup
+        self._swapped.clear()
+        await self._swapped.wait()
+
     @asynccontextmanager
     async def working(self) -> AsyncIterator[None]:
-        await self._cycle([Notice.STARTED.at(time.time())])
-        async with asyncio.TaskGroup() as tasks:
-            link = tasks.create_task(self._link.run(), name="link")
-            delivery = tasks.create_task(self._delivery.run(), name="delivery")
-            cycles = tasks.create_task(self._cycle_until_stopped(), name="cycles")
+        await self._cycle([Notice.STARTED.at(clock_s())])
+        async with asyncio.TaskGroup() as self._tasks:
+            connecting = self._tasks.create_task(self._link.run(), name="link")
+            self._delivering = self._tasks.create_task(self._delivery.run(), name="delivery")
+            cycles = self._tasks.create_task(self._cycle_until_stopped(), name="cycles")
             yield
             # What is left in the inbox was never acknowledged, so the broker will send it again.
             self._stopping = True
             await cycles
             await self._drain()
-            delivery.cancel()
-            link.cancel()
+            self._delivering.cancel()
+            connecting.cancel()
+        await self._engine.hand_over()
         await self._cycle([])
 
     async def _cycle_until_stopped(self) -> None:
+        chores_due_s = 0.0
         while not self._stopping:
+            in_snapshot = False
             if messages := await self._inbox.peek(TICK_S):
-                self._inbox.acknowledge(await self._cycle(messages))
+                taken = await self._cycle(messages, merging=len(self._inbox) > self.setup.config.mqtt.merge_above)
+                self._inbox.acknowledge(taken)
+                in_snapshot = messages[taken - 1].retained
             else:
-                await self._cycle([Notice.TICK.at(time.time())])
+                await self._tick()
+            if self.advanced_s >= chores_due_s and not in_snapshot:
+                chores_due_s = self.advanced_s + TICK_S
+                await self._do_chores()
 
-    async def _cycle(self, messages: Sequence[Message]) -> int:
-        taken, merged, output = await self._engine.cycle(messages, self._delivery.take_changes())
+    async def _cycle(self, messages: Sequence[Message], *, merging: bool = False) -> int:
+        changes = {**self._delivery.take_changes(), link.SCOPE: self._link.memory.take_changes()}
+        taken, output = await self._engine.cycle(messages, changes, merging=merging)
         self._outbox.note_committed(len(output.alerts))
-        self._advanced_s, now_s = time.monotonic(), time.time()
-        self.metrics.merged.inc(merged)
+        self.advanced_s, now_s = time.monotonic(), time.time()
         for message in messages[:taken]:
             if not message.topic.startswith(notices.PREFIX):
                 self.metrics.latency.observe(now_s - message.time_s)
+                if merging and not message.retained:
+                    self.metrics.merged.inc()
         log_alerts(output.alerts)
-        self._rejections.note(output.rejections, self._advanced_s)
+        self._rejections.note(output.rejections, self.advanced_s)
         return taken
+
+    async def _tick(self) -> None:
+        """End the present step."""
+        await self._cycle([Notice.TICK.at(self._inbox.front_s())])
+
+    async def _do_chores(self) -> None:
+        self._troubles.review(
+            self._engine.vitals(),
+            listening=self._link.is_connected,
+            silence_after_s=self.setup.config.mqtt.silence_after,
+            undelivered=self._outbox.last + 1 - self._delivery.oldest_needed,
+        )
+        if setup := self._next_setup:
+            self._next_setup = None
+            await self._swap(setup)
+            self._swapped.set()
+        elif await self._engine.prune(self._delivery.oldest_needed):
+            await self._tick()
+            await self._engine.checkpoint(self._inbox.front_s())
+            await self._cycle([])
+
+    async def _swap(self, setup: Setup) -> None:
+        """A restart in all but the connection: commit everything, and build anew from the store."""
+        self._delivering.cancel()
+        await asyncio.wait([self._delivering])
+        await self._tick()
+        await self._engine.hand_over()
+        await self._cycle([])
+        changes = await self._engine.reload(setup, self._inbox.front_s())
+        previous, self.setup = self.setup, setup
+        self._delivery = self._new_delivery()
+        self._delivering = self._tasks.create_task(self._delivery.run(), name="delivery")
+        self._link.reconfigure(setup, self._engine.topics)
+        self._troubles.forget_events()
+        await self._tick()
+        self._last_reload_successful = True
+        _log_warnings(setup)
+        for event, entries in changes.items():
+            log_list(event, entries)
+        counts = {event: len(entries) for event, entries in changes.items()}
+        log.info("reloaded", model=setup.model.hash, previous=previous.model.hash, **counts)
+
+    def _new_delivery(self) -> Delivery:
+        engine = self._engine
+        return Delivery(self.setup.sinks, self._link.publish, self._outbox, engine.stored, engine.firing_at_start)
 
     async def _drain(self) -> None:
         with suppress(TimeoutError):
             async with asyncio.timeout(DRAIN_MAX_S):
-                while self._link.is_up and any(self._delivery.waiting().values()):  # noqa: ASYNC110
+                while any(  # noqa: ASYNC110
+                    waiting and (sink != "mqtt" or self._link.is_connected)
+                    for sink, waiting in self._delivery.waiting().items()
+                ):
                     await asyncio.sleep(0.02)
 
 
@@ -108,7 +190,7 @@ class Daemon:
 async def running(setup: Setup) -> AsyncIterator[Daemon]:
     """Run the daemon for as long as the context lasts."""
     async with AsyncExitStack() as stack:
-        store = stack.enter_context(closing(Store(Path(setup.config.state_dir))))
+        store = stack.enter_context(closing(await asyncio.to_thread(Store, Path(setup.config.state_dir))))
         engine = stack.enter_context(closing(await asyncio.to_thread(Engine, setup, store)))
         daemon = Daemon(setup, engine, stack.enter_context(closing(Outbox(store.path))))
         daemon.url = await stack.enter_async_context(serving(daemon))
@@ -121,8 +203,22 @@ async def running(setup: Setup) -> AsyncIterator[Daemon]:
             meters=len(model.meters),
             url=daemon.url,
         )
-        for warning in model.warnings:
-            log.warning("model_warning", problem=warning)
+        _log_warnings(setup)
         await stack.enter_async_context(daemon.working())
         yield daemon
     log.info("stopped")
+
+
+def _log_warnings(setup: Setup) -> None:
+    for warning in setup.warnings:
+        log.warning("config_warning", problem=warning)
+
+
+def _check_reloadable(old: Setup, new: Setup) -> None:
+    fixed = {
+        "state_dir": old.config.state_dir != new.config.state_dir,
+        "http.listen": old.config.http.listen != new.config.http.listen,
+        "http.tls": bool(old.http_tls) != bool(new.http_tls),
+    }
+    if changed := [key for key, differs in fixed.items() if differs]:
+        raise InputError(*(Problem(key, "a reload cannot make this change; restart secmon") for key in changed))

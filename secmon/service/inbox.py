@@ -1,4 +1,8 @@
-"""Messages that have arrived and are not yet committed."""
+"""Messages that have arrived and are not yet committed.
+
+The inbox never drops one. When it is full the connection stops reading, and the rest waits at the broker.
+Each cycle makes room, so a pause lasts no longer than a cycle does.
+"""
 
 import asyncio
 from collections import deque
@@ -8,7 +12,10 @@ from itertools import islice
 from typing import NamedTuple
 
 from secmon.feeds.feed import Message
+from secmon.service.notices import clock_s
 
+MESSAGES_MAX = 100_000
+BYTES_MAX = 64 << 20
 TAKEN_MAX = 20_000
 
 
@@ -23,15 +30,35 @@ class Inbox:
     """A queue whose messages stay in it until they are committed, so that its length is the backlog."""
 
     def __init__(self) -> None:
+        self.committed = 0
+        """How many messages have passed through."""
         self._arrivals: deque[Arrival] = deque()
+        self._bytes = 0
         self._stirred = asyncio.Event()
+        self._resume: Callable[[], object] | None = None
 
     def __len__(self) -> int:
         return len(self._arrivals)
 
+    @property
+    def is_full(self) -> bool:
+        return self._bytes >= BYTES_MAX or len(self._arrivals) >= MESSAGES_MAX
+
+    @property
+    def ends_in_snapshot(self) -> bool:
+        return bool(self._arrivals) and self._arrivals[-1].message.retained
+
+    def front_s(self) -> float:
+        """The time for something that goes ahead of every waiting message."""
+        return self._arrivals[0].message.time_s if self._arrivals else clock_s()
+
     def put(self, message: Message, acknowledge: Callable[[], object] | None = None) -> None:
         self._arrivals.append(Arrival(message, acknowledge))
+        self._bytes += len(message.topic) + len(message.payload)
         self._stirred.set()
+
+    def call_with_room(self, resume: Callable[[], object]) -> None:
+        self._resume = resume
 
     async def peek(self, timeout_s: float) -> list[Message]:
         """The messages that are waiting; none if the time runs out first."""
@@ -40,7 +67,7 @@ class Inbox:
             with suppress(TimeoutError):
                 async with asyncio.timeout(timeout_s):
                     await self._stirred.wait()
-        # The client reads one packet per turn of the loop. Let it empty the socket, or a backlog would hide
+        # The client reads a few packets per turn of the loop. Let it empty the socket, or a backlog would hide
         # there, and each message would pay for a commit of its own.
         seen = 0
         while seen < len(self._arrivals) < TAKEN_MAX:
@@ -52,5 +79,11 @@ class Inbox:
     def acknowledge(self, count: int) -> None:
         """The first messages are committed."""
         for _ in range(count):
-            if acknowledge := self._arrivals.popleft().acknowledge:
+            message, acknowledge = self._arrivals.popleft()
+            self._bytes -= len(message.topic) + len(message.payload)
+            if acknowledge:
                 acknowledge()
+        self.committed += count
+        if self._resume and not self.is_full:
+            resume, self._resume = self._resume, None
+            resume()

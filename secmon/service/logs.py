@@ -2,7 +2,7 @@
 
 import logging
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import structlog
 
@@ -12,6 +12,7 @@ from secmon.watch.alert import Alert, Severity
 LEVELS = {Severity.CRITICAL: logging.ERROR, Severity.WARNING: logging.WARNING, Severity.INFO: logging.INFO}
 REJECTIONS_PER_WINDOW = 20
 WINDOW_S = 10
+ENTRIES_PER_LINE = 100
 
 log = structlog.get_logger()
 
@@ -38,6 +39,12 @@ def configure_logging(level: int = logging.INFO) -> None:
 def log_alerts(alerts: Iterable[Alert]) -> None:
     for alert in alerts:
         log.log(LEVELS[alert.severity], "alert", **alert.as_json())
+
+
+def log_list(event: str, entries: Sequence[object]) -> None:
+    """All of them, on lines short enough for journald and syslog to keep whole."""
+    for start in range(0, len(entries), ENTRIES_PER_LINE):
+        log.warning(event, entries=entries[start : start + ENTRIES_PER_LINE])
 
 
 class RejectionLog:

@@ -5,11 +5,17 @@ cause an alert is therefore in the journal, in its order, and a replay needs not
 """
 
 import json
+import time
 from enum import StrEnum
 
 from secmon.feeds.feed import Message
 
 PREFIX = "$secmon/"
+
+
+def clock_s() -> float:
+    """The time to stamp a message with. It is whole microseconds, which a printed journal keeps exactly."""
+    return time.time_ns() // 1000 / 1e6
 
 
 class Notice(StrEnum):

@@ -1,11 +1,25 @@
-"""The daemon as an operating-system process: signals and exit."""
+"""The daemon as an operating-system process: signals, its supervisor, and exit."""
 
 import asyncio
+import math
+import os
 import signal
+import threading
+import time
 from pathlib import Path
+from typing import NoReturn
 
-from secmon.service.daemon import running
+import structlog
+
+from secmon.service.daemon import Daemon, running
 from secmon.service.setup import load_setup
+from secmon.service.systemd import notify, watchdog_s
+
+STOP_MAX_S = 10
+"""The store is safe at any instant, so a stop that hangs is simply cut short."""
+REPORT_EVERY_S = 1
+
+log = structlog.get_logger()
 
 
 def stop_signal() -> asyncio.Event:
@@ -16,7 +30,47 @@ def stop_signal() -> asyncio.Event:
     return stop
 
 
-async def serve(config: Path) -> None:
-    stop = stop_signal()
-    async with running(await asyncio.to_thread(load_setup, config)):
+async def serve(config: Path) -> NoReturn:
+    hangup = asyncio.Event()
+    asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, hangup.set)
+    async with running(await asyncio.to_thread(load_setup, config)) as daemon, asyncio.TaskGroup() as tasks:
+        stop = stop_signal()
+        notify("READY=1")
+        reloads = tasks.create_task(_reload_on(hangup, daemon, config), name="reloads")
+        reports = tasks.create_task(_report(daemon), name="reports")
         await stop.wait()
+        notify("STOPPING=1")
+        deadline = threading.Timer(STOP_MAX_S, _give_up)
+        deadline.daemon = True
+        deadline.start()
+        reloads.cancel()
+        reports.cancel()
+    os._exit(0)  # Python would wait for threads that cannot be interrupted: a connect, a reload, a listing.
+
+
+async def _reload_on(hangup: asyncio.Event, daemon: Daemon, config: Path) -> None:
+    while await hangup.wait():
+        hangup.clear()
+        notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
+        await daemon.reload(lambda: load_setup(config))
+        notify("READY=1")
+
+
+async def _report(daemon: Daemon) -> None:
+    """Feed the watchdog only if a cycle has ended since the last time: a live event loop proves nothing."""
+    limit_s, fed_for_s, told = watchdog_s(), 0.0, ""
+    while True:
+        if limit_s and daemon.advanced_s != fed_for_s:
+            fed_for_s = daemon.advanced_s
+            notify("WATCHDOG=1")
+        health = daemon.health()
+        status = "Watching the grid" if health.ready else "Blind: not subscribed at the broker"
+        status += "" if health.last_reload_successful else "; the last reload failed"
+        if status != told:
+            notify(f"STATUS={(told := status)}")
+        await asyncio.sleep(min(REPORT_EVERY_S, (limit_s or math.inf) / 4))
+
+
+def _give_up() -> None:
+    log.error("stop_timed_out", after_s=STOP_MAX_S)
+    os._exit(1)

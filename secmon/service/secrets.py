@@ -1,8 +1,18 @@
-"""Secrets come from files, and go into no log, message or page."""
+"""Secrets come from files or the environment, and go into no log, message or page."""
 
 from pathlib import Path
 
+from pydantic import SecretStr
+
 from secmon.grid.problems import InputError, Problem
+
+SECRET_CHARS_MAX = 16_000
+"""As UTF-8 this always fits an MQTT password."""
+
+
+def configured_secret(from_environment: SecretStr | None, path: str | None, key: str) -> str | None:
+    """As with every setting, the environment overrides the file."""
+    return from_environment.get_secret_value() if from_environment else read_secret(path, key)
 
 
 def read_secret(path: str | None, key: str) -> str | None:
@@ -11,7 +21,7 @@ def read_secret(path: str | None, key: str) -> str | None:
         return None
     try:
         with Path(path).open(encoding="utf-8-sig") as file:
-            if secret := file.readline(1 << 16).rstrip("\r\n"):
+            if secret := file.readline(SECRET_CHARS_MAX).rstrip("\r\n"):
                 return secret
         fault = "is empty; put the secret on its first line"
     except OSError as error:

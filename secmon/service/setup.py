@@ -1,6 +1,7 @@
 """Load everything that a config names. `run`, `check` and `replay` share this, so they cannot disagree."""
 
 import os
+import ssl
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,8 +13,9 @@ from secmon.grid.problems import InputError, Problem
 from secmon.service.config import Config
 from secmon.service.config_file import read_config
 from secmon.service.feeds import FeedPlans, load_feeds
-from secmon.service.secrets import read_secret
+from secmon.service.secrets import configured_secret
 from secmon.service.sinks import SinkPlans, load_sinks
+from secmon.service.tls import client_context, server_context
 
 T = TypeVar("T")
 
@@ -27,6 +29,22 @@ class Setup:
     feeds: FeedPlans
     sinks: SinkPlans
     password: str | None = field(default=None, repr=False)
+    token: str | None = field(default=None, repr=False)
+    mqtt_tls: ssl.SSLContext | None = None
+    http_tls: ssl.SSLContext | None = None
+
+    @property
+    def warnings(self) -> list[str]:
+        """What works, and yet deserves a look."""
+        mqtt, listen = self.config.mqtt, self.config.http.listen
+        found = [*self.model.warnings, *self.feeds.findings]
+        if not (mqtt.tls or mqtt.broker.is_loopback):
+            found.append(f"events and alerts travel to {mqtt.broker} unencrypted; set mqtt.tls")
+        if not (listen.is_loopback or self.token):
+            found.append(f"whoever reaches {listen} can read which meters to attack; set http.token_file")
+        elif not (listen.is_loopback or self.http_tls):
+            found.append(f"the token travels to {listen} unencrypted; set http.tls")
+        return found
 
 
 def load_setup(path: Path, *, offline: bool = False) -> Setup:
@@ -48,7 +66,13 @@ def setup_for(config: Config, model: Model | None = None, *, offline: bool = Fal
     model = model or attempt(lambda: load_model(files.grid, files.meters, zero_injection=files.zero_injection))
     feeds = attempt(lambda: load_feeds(config, model)) if model else None
     sinks = attempt(lambda: load_sinks(config, offline=offline))
-    password = None if offline else attempt(lambda: read_secret(config.mqtt.password_file, "mqtt.password_file"))
+    password = token = mqtt_tls = http_tls = None
+    if not offline:
+        mqtt, http = config.mqtt, config.http
+        password = attempt(lambda: configured_secret(mqtt.password, mqtt.password_file, "mqtt.password_file"))
+        token = attempt(lambda: configured_secret(http.token, http.token_file, "http.token_file"))
+        mqtt_tls = attempt(lambda: client_context(mqtt.tls, "mqtt.tls") if mqtt.tls else None)
+        http_tls = attempt(lambda: server_context(http.tls, "http.tls") if http.tls else None)
     if problems or model is None or feeds is None or sinks is None:
         raise InputError(*problems)
-    return Setup(config, model, feeds, sinks, password)
+    return Setup(config, model, feeds, sinks, password, token, mqtt_tls, http_tls)

@@ -1,5 +1,6 @@
 """The daemon's state between two cycles, copied so that HTTP never sees half a step."""
 
+import heapq
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from secmon.watch.reports import Outcome
 from secmon.watch.watch import Watch
 
 CLASSES = ("1", "2", "3+", "unattackable", "protected", "inactive")
+DOUBTED_LISTED_MAX = 100
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,6 +51,8 @@ class Snapshot:
     unreported: Mapping[EventKind, int]
     last_event_s: float | None
     uncertain_branches: Sequence[str]
+    doubted: Sequence[str] = ()
+    """Some of the elements that have not been stated since the MQTT session was lost."""
 
     @classmethod
     def of(cls, pipeline: Pipeline, *, with_results: bool) -> Self:
@@ -65,6 +69,7 @@ class Snapshot:
             unreported=dict(watch.reports.unreported),
             last_event_s=pipeline.last_event_s,
             uncertain_branches=sorted({branch for feed in pipeline.feeds for branch in feed.uncertain_branches()}),
+            doubted=heapq.nsmallest(DOUBTED_LISTED_MAX, watch.reports.doubted),
         )
 
     @property
@@ -91,6 +96,7 @@ class Snapshot:
             "outbox_messages": health.outbox_messages,
             "events": self.outcomes,
             "unreported_elements": self.unreported,
+            "doubted_elements": self.doubted,
             "uncertain_branches": self.uncertain_branches,
             "meters": self.meters_by_class(),
             "unobservable_branches": len(self.unobservable),

@@ -1,0 +1,65 @@
+"""`secmon journal`."""
+
+import json
+import os
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from secmon.cli import options
+from secmon.cli.options import Format
+from secmon.cli.output import print_csv, print_table, say
+from secmon.grid.problems import InputError, Problem
+from secmon.grid.times import parse_duration, parse_time
+from secmon.service.config_file import read_config
+
+
+def journal(
+    config: options.ConfigArgument,
+    alerts: Annotated[bool, typer.Option("--alerts", help="Print the alerts instead of the messages.")] = False,
+    since: Annotated[
+        str | None, typer.Option(metavar="TIME", help="A time such as 2026-01-05T10:00Z, or an age such as 7d.")
+    ] = None,
+    format: Annotated[
+        Format,
+        typer.Option(case_sensitive=False, help="With --alerts, table and csv pair each firing with its resolution."),
+    ] = Format.JSON,
+) -> None:
+    """Print the stored messages in the form that `replay` reads, or the alerts that were sent."""
+    from secmon.service import history
+    from secmon.service.recording import write_line
+    from secmon.service.store import DATABASE, reading, refusing
+
+    if format is not Format.JSON and not alerts:
+        raise typer.BadParameter("messages are always JSON lines; add --alerts", param_hint="--format")
+    since_s = 0 if since is None else _read_since(since)
+    path = Path(read_config(config, os.environ).state_dir) / DATABASE
+    with refusing(path):
+        if not path.exists():
+            raise InputError(
+                Problem(str(path), "there is no store; set state_dir, or SECMON_STATE_DIR, to the daemon's")
+            )
+    with reading(path) as database:
+        if not alerts:
+            sys.stdout.writelines(map(write_line, history.entries(database, since_s)))
+        elif format is Format.JSON:
+            sys.stdout.writelines(json.dumps(alert) + "\n" for alert in history.alerts(database, since_s))
+        elif format is Format.CSV:
+            print_csv(history.Episode._fields, history.episodes(history.alerts(database, since_s)))
+        elif episodes := history.episodes(history.alerts(database, since_s)):
+            print_table([name.replace("_", " ").capitalize() for name in history.Episode._fields], episodes)
+        else:
+            say("No alert was firing in the part of that time which the store still covers.")
+
+
+def _read_since(text: str) -> float:
+    try:
+        return parse_time(text)
+    except ValueError as error:
+        with suppress(ValueError):
+            return time.time() - parse_duration(text)
+        raise typer.BadParameter(f"{error}, or an age such as 7d", param_hint="--since") from None

@@ -1,0 +1,41 @@
+"""What a new model changes that could hide a weakness, or misdirect events."""
+
+from collections.abc import Mapping
+
+from secmon.grid.model import Model
+from secmon.index.rating import State
+from secmon.watch.rules import level
+from secmon.watch.watch import Watch
+
+
+def model_changes(old: Watch, new: Watch) -> dict[str, list[dict[str, object]]]:
+    """Lists of changes, by the log event that tells them."""
+    before, after = _places(old.model), _places(new.model)
+    return {
+        "ids_vanished": [{"kind": kind, "id": name} for kind, name in before if (kind, name) not in after],
+        "ids_moved": [
+            {"kind": kind, "id": name, "previous": place, "buses": after[kind, name]}
+            for (kind, name), place in before.items()
+            if after.get((kind, name), place) != place
+        ],
+        "baselines_lowered": _lowered(old, new),
+    }
+
+
+def _places(model: Model) -> Mapping[tuple[str, str], list[str]]:
+    """The buses of each id. A flow meter has its own, then the far end of its branch."""
+    places = {("branch", branch.id): sorted((branch.from_bus, branch.to_bus)) for branch in model.branches}
+    for meter in model.meters:
+        ends = places["branch", meter.branch] if meter.branch else ()
+        places["meter", meter.id] = [meter.bus, *(bus for bus in ends if bus != meter.bus)]
+    return places | {("rtu", rtu): [] for rtu in model.rtu_meters}
+
+
+def _lowered(old: Watch, new: Watch) -> list[dict[str, object]]:
+    lowered: list[dict[str, object]] = []
+    for meter, before in zip(old.model.meters, old.baseline.ratings, strict=True):
+        if before.state is not State.INACTIVE and meter.id in new.model.meter_number:
+            after = new.baseline.ratings[new.model.meter_number[meter.id]]
+            if level(after) < level(before):
+                lowered.append({"meter": meter.id, "previous": before.index, "baseline": after.index})
+    return lowered
