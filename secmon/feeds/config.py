@@ -1,3 +1,80 @@
 """The `feeds` section of the config."""
 
-FeedsConfig = tuple[()]
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from secmon.feeds.presets import PRESETS, Paths
+from secmon.feeds.quality import Scheme
+from secmon.grid.points import Position
+from secmon.grid.problems import quote, suggest
+from secmon.grid.section import Duration, FileName, Section
+
+
+def _topic_filter(value: str) -> str:
+    *levels, last = value.split("/")
+    wild = [level for level in (*levels, last) if set(level) & set("+#") and level != "+"]
+    if not value or value.startswith("$") or "\0" in value or wild not in ([], ["#"]) or "#" in levels:
+        raise ValueError(f"{quote(value)} is not a topic filter; write it like gateway/+/tags or gateway/#")
+    return value
+
+
+def _preset(value: str) -> str:
+    if value not in PRESETS:
+        raise ValueError(f"there is no preset {quote(value)}{suggest(value, PRESETS, 'use ' + ', '.join(PRESETS))}")
+    return value
+
+
+TopicFilter = Annotated[str, AfterValidator(_topic_filter)]
+
+
+class GatewayConfig(Section):
+    """What every entry has."""
+
+    topic: TopicFilter
+    points: FileName
+    position: Position | None = None
+    """For the branches whose points name none."""
+    max_age: Annotated[Duration, Field(gt=0)] | None = None
+    """A meter that has not reported for this long fails."""
+    uncertain_after: Duration = 60.0
+    """A position that is uncertain for this long raises an alert. A disconnector travels for up to half of it."""
+
+
+class JsonConfig(GatewayConfig):
+    """JSON described by a preset or by paths; with neither, a bare value whose tag is its topic."""
+
+    type: Literal["json"]
+    preset: Annotated[str, AfterValidator(_preset)] | None = None
+    paths: Annotated[tuple[Paths, ...], BeforeValidator(lambda v: [v] if isinstance(v, dict) else v)] = ()
+    quality: Scheme | None = None
+
+    @property
+    def shapes(self) -> tuple[Paths, ...]:
+        return PRESETS[self.preset].shapes if self.preset else self.paths or (Paths(),)
+
+    @property
+    def scheme(self) -> Scheme | None:
+        return self.quality or (PRESETS[self.preset].scheme if self.preset else None)
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if self.preset and self.paths:
+            raise ValueError("a preset has its own paths; keep `preset` or `paths`")
+        has_quality = any(shape.quality for shape in self.shapes)
+        if has_quality and not self.scheme:
+            raise ValueError(f"0 is good in some schemes and bad in others; set `quality` to {', '.join(Scheme)}")
+        if self.quality and not has_quality:
+            raise ValueError("no quality is read from these payloads; say where it is in `paths`, or drop `quality`")
+        return self
+
+
+class SparkplugConfig(GatewayConfig):
+    """Sparkplug B."""
+
+    type: Literal["sparkplug"]
+    topic: TopicFilter = "spBv1.0/#"
+    quality: Scheme = Scheme.SPARKPLUG
+
+
+FeedsConfig = tuple[Annotated[JsonConfig | SparkplugConfig, Field(discriminator="type")], ...]

@@ -1,7 +1,7 @@
 """What every payload dialect has in common: a message in, events out."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from secmon.grid.events import Event
@@ -27,8 +27,13 @@ class Decoded(NamedTuple):
     events: Sequence[Event] = ()
     faults: Sequence[str] = ()
     """Each part that was rejected, with the remedy."""
-    journal: Message | None = None
-    """What a replay must be given to have the same effect, if anything."""
+    understood: bool = False
+    """It was in this feed's dialect, though parts of it may be faulty."""
+    notable: bool = False
+    """The journal must keep it."""
+    values: int = 0
+    """How many values of listed tags were taken, and how many were too old."""
+    stale: int = 0
 
 
 class Feed(ABC):
@@ -41,17 +46,6 @@ class Feed(ABC):
     @abstractmethod
     def decode(self, message: Message) -> Decoded:
         """Never raises, whatever the payload."""
-
-    def advance(self, now_s: float) -> Sequence[Event]:  # noqa: ARG002
-        """The events that come from time passing."""
-        return ()
-
-    def reconnected(self, now_s: float) -> None:  # noqa: B027
-        """We were away from the broker, and what was sent at QoS 0 meanwhile is lost."""
-
-    def troubles(self) -> Mapping[str, str]:
-        """A summary for each problem that keeps this feed out of step with the grid."""
-        return {}
 
     def uncertain_branches(self) -> Collection[str]:
         """Those whose position is held at its last good value."""

@@ -32,10 +32,7 @@ class NativeFeed(Feed):
 
     def __init__(self, prefix: str) -> None:
         self._prefix = f"{prefix}/"
-        self.topics = (
-            *(f"{prefix}/{kind}/#" for kind in KINDS),
-            f"{prefix}/batch",
-        )  # An id may hold slashes.
+        self.topics = (*(f"{prefix}/{kind}/#" for kind in KINDS), f"{prefix}/batch")  # An id may hold slashes.
 
     def decode(self, message: Message) -> Decoded:
         level, _, element = message.topic.removeprefix(self._prefix).partition("/")
@@ -43,10 +40,11 @@ class NativeFeed(Feed):
             if not (text := read_text(message.payload)):
                 return Decoded()  # Somebody cleared a retained message.
             if level == "batch":
-                return Decoded(*_read_batch(read_json(text)), journal=message)
+                events, faults = _read_batch(read_json(text))
+                return Decoded(events, faults, understood=bool(events), notable=bool(events))
             if element:
                 value = read_json(text) if text[0] in '{["' else text
-                return Decoded([_read_event(KINDS[level], element, value, None)], journal=message)
+                return Decoded([_read_event(KINDS[level], element, value, None)], understood=True, notable=True)
             fault = f"the topic names no element; publish on {self._prefix}{level}/ID"
         except MalformedError as error:
             fault = str(error)

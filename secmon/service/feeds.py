@@ -1,26 +1,153 @@
-"""Make the feeds that a config asks for."""
+"""Make the feeds that a config asks for, and check their point lists against the model."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from secmon.feeds.feed import Feed
-from secmon.feeds.native import NativeFeed
+from paho.mqtt.client import topic_matches_sub
+
+from secmon.feeds.config import JsonConfig, SparkplugConfig
+from secmon.feeds.gateway import Gateway, some_of
+from secmon.feeds.gateways import Gateways
+from secmon.feeds.json_feed import JsonFeed
+from secmon.feeds.tracks import Elements
+from secmon.formats import load_points
+from secmon.grid.events import EventKind
 from secmon.grid.memory import Memory
 from secmon.grid.model import Model
+from secmon.grid.points import Point, Position
+from secmon.grid.problems import InputError, Problem, quote, suggest
 from secmon.service.config import Config
+
+LISTED_MAX = 20
+"""Of one kind of fault in one point list, only so many are listed singly."""
+FEED_SCOPE = "feed/"
+
+
+class FeedPlan(NamedTuple):
+    """One entry of `feeds`, with its usable points."""
+
+    name: str
+    config: JsonConfig | SparkplugConfig
+    points: Sequence[Point]
+
+    def open(self, memory: Memory, elements: Elements) -> Gateway:
+        if isinstance(self.config, JsonConfig):
+            return JsonFeed(self.name, self.config, self.points, memory, elements)
+        from secmon.feeds.sparkplug import SparkplugFeed
+
+        return SparkplugFeed(self.name, self.config, self.points, memory, elements)
 
 
 @dataclass(frozen=True, slots=True)
 class FeedPlans:
     """The feeds of a config, with their files read and checked."""
 
-    events_prefix: str
+    plans: Sequence[FeedPlan] = ()
     findings: tuple[str, ...] = ()
     """What `secmon check` says about them."""
 
-    def open(self, memories: Mapping[str, Memory]) -> list[Feed]:  # noqa: ARG002
-        return [NativeFeed(self.events_prefix)]
+    def open(self, model: Model, memories: Mapping[str, Memory]) -> Gateways:
+        """Give each feed its memory, and empty those of feeds that have left the config."""
+        scopes = [FEED_SCOPE + plan.name for plan in self.plans]
+        for scope, memory in memories.items():
+            if scope.startswith(FEED_SCOPE) and scope not in scopes:
+                for key in list(memory):
+                    del memory[key]
+        elements = Elements(model, memories["elements"])
+        feeds = [plan.open(memories[scope], elements) for plan, scope in zip(self.plans, scopes, strict=True)]
+        return Gateways(feeds, elements, memories["problems"])
 
 
-def load_feeds(config: Config, model: Model) -> FeedPlans:  # noqa: ARG001
-    return FeedPlans(config.mqtt.events_prefix)
+def load_feeds(config: Config, model: Model) -> FeedPlans:
+    known = {EventKind.TOPOLOGY: model.branch_number, EventKind.METER: model.meter_number}
+    ids: dict[EventKind, Collection[str]] = {**known, EventKind.RTU: model.rtu_meters}
+    plans, names = [], Counter[str]()
+    findings: list[str] = []
+    problems: list[Problem] = []
+    for number, feed in enumerate(config.feeds):
+        name = f"{feed.type}:{feed.topic}"
+        names[name] += 1
+        try:
+            listed = load_points(feed.points)
+        except InputError as error:
+            problems += error.problems
+            continue
+        points = [_with_position(point, feed.position) for point in listed if point.element in ids[point.kind]]
+        strays = _strays([point for point in listed if point.element not in ids[point.kind]], ids)
+        if points:
+            findings += (f"{problem} (the point is ignored)" for problem in strays)
+        else:
+            problems += strays
+        problems += _first_few(list(_unreadable(points, feed)), feed.points)
+        if isinstance(feed, SparkplugConfig) and not _has_protobuf():
+            problems.append(Problem(f"feeds[{number}]", "Sparkplug needs protobuf; pip install 'secmon[sparkplug]'"))
+        plans.append(FeedPlan(name if names[name] == 1 else f"{name} ({names[name]})", feed, points))
+    if problems:
+        raise InputError(*problems)
+    return FeedPlans(plans, (*findings, *_uncovered(plans, model, ids)) if plans else ())
+
+
+def _with_position(point: Point, default: Position | None) -> Point:
+    """An RTU's tag is no breaker, so the feed's encoding of positions is not for it."""
+    return point._replace(position=point.position or (Position.SINGLE if point.kind is EventKind.RTU else default))
+
+
+def _strays(points: Sequence[Point], ids: Mapping[EventKind, Collection[str]]) -> list[Problem]:
+    problems = []
+    for number, (_, kind, element, _, _, place) in enumerate(points):
+        # Searching a large model for the nearest id is slow, and the first few show the pattern.
+        remedy = suggest(element, ids[kind] if number < 3 else (), "`secmon export` lists its ids")
+        problems.append(Problem(place, f"the model has no {kind.noun} {quote(element)}{remedy}"))
+    return _first_few(problems, "")
+
+
+def _first_few(problems: list[Problem], place: str) -> list[Problem]:
+    rest = len(problems) - LISTED_MAX
+    return problems if rest <= 0 else [*problems[:LISTED_MAX], Problem(place, f"and {rest:,} more like these")]
+
+
+def _unreadable(points: Sequence[Point], feed: JsonConfig | SparkplugConfig) -> Iterator[Problem]:
+    if unsure := [point for point in points if point.kind is EventKind.TOPOLOGY and point.position is None]:
+        remedy = "set the feed's `position`, or the list's, to single (1 is closed) or double (1 is open, 2 closed)"
+        yield Problem(unsure[0].place, f"the encoding of tag {quote(unsure[0].tag)} is never guessed; {remedy}")
+    if isinstance(feed, JsonConfig):
+        return
+    nodes: dict[tuple[str, ...], Point] = {}
+    for point in points:
+        if len(parts := point.tag.split("/", 2)) == 3 and all(parts):
+            nodes.setdefault(tuple(parts[:2]), point)
+        else:
+            remedy = "write GROUP/NODE/METRIC or GROUP/NODE/DEVICE/METRIC"
+            yield Problem(point.place, f"{quote(point.tag)} is not a Sparkplug tag; {remedy}")
+    for (group, node), point in nodes.items():
+        # A node and its devices share one sequence, so it takes all their messages to stay in step.
+        needed = (f"spBv1.0/{group}/NBIRTH/{node}", f"spBv1.0/{group}/DDATA/{node}/device")
+        if not all(topic_matches_sub(feed.topic, topic) for topic in needed):
+            remedy = f"correct the tag, or widen the topic to spBv1.0/{group}/#"
+            yield Problem(point.place, f"the topic {feed.topic} misses messages of node {group}/{node}; {remedy}")
+
+
+def _has_protobuf() -> bool:
+    try:
+        import secmon.feeds.sparkplug_payload  # noqa: F401
+    except ImportError:
+        return False
+    return True
+
+
+def _uncovered(plans: Sequence[FeedPlan], model: Model, ids: Mapping[EventKind, Collection[str]]) -> Iterator[str]:
+    covered = {(point.kind, point.element) for plan in plans for point in plan.points}
+    for kind, known in ids.items():
+        elements = [element for element in known if (kind, element) not in covered]
+        # With no switch of its own, a line in a node-breaker model is opened by those at its ends.
+        if kind is EventKind.TOPOLOGY and model.switches:
+            switched = {bus for switch in model.switches for bus in model.ends[switch]}
+            numbers = ((element, model.branch_number[element]) for element in elements)
+            elements = [name for name, n in numbers if n in model.switches or switched.isdisjoint(model.ends[n])]
+        if elements:
+            yield (
+                f"no point covers {kind.noun} {some_of(elements)}; unless native events report them, "
+                "they keep the model's status"
+            )

@@ -1,0 +1,78 @@
+"""Tags in JSON of any shape, or one bare value a topic."""
+
+from collections.abc import Sequence
+
+from secmon.feeds import paths
+from secmon.feeds.config import JsonConfig
+from secmon.feeds.feed import Message
+from secmon.feeds.gateway import Gateway
+from secmon.feeds.paths import Place
+from secmon.feeds.payloads import MalformedError, read_json, read_text
+from secmon.feeds.presets import Paths
+from secmon.feeds.quality import BAD, GOOD, Scheme, grader
+from secmon.feeds.tracks import Elements
+from secmon.feeds.values import read_time
+from secmon.grid.memory import Memory
+from secmon.grid.points import Point
+from secmon.grid.problems import quote
+
+NO_ERROR = (None, 0, "", "0", "false")
+
+
+class Shape:
+    """`Paths`, made ready for use."""
+
+    def __init__(self, given: Paths, scheme: Scheme | None) -> None:
+        self.find, self.name = paths.finder(given.records), paths.namer(given.tag)
+        self.find_holders = paths.finder(given.records.removesuffix("/*")) if given.records.endswith("/*") else None
+        self.value = paths.getter(given.value)
+        self.quality = (paths.getter(given.quality), grader(scheme)) if given.quality and scheme else None
+        self.time = paths.getter(given.time) if given.time else None
+        self.errors = [paths.getter(path) for path in given.error.split("|")] if given.error else []
+
+
+class JsonFeed(Gateway):
+    """Finds records by paths, and reads those whose tags are listed."""
+
+    def __init__(
+        self, name: str, config: JsonConfig, points: Sequence[Point], memory: Memory, elements: Elements
+    ) -> None:
+        super().__init__(name, config, points, memory, elements)
+        self._shapes = [Shape(shape, config.scheme) for shape in config.shapes]
+        self._takes_bare_text = all(shape.records == shape.value == "." for shape in config.shapes)
+        self._named_by_topic = all(paths.TOPIC.fullmatch(shape.tag) for shape in config.shapes)
+
+    def _read(self, message: Message) -> bool:
+        if self._named_by_topic and not any(s.name(paths.NOWHERE, message.topic) in self._tracks for s in self._shapes):
+            return False
+        if not (text := read_text(message.payload)):
+            return False  # Somebody cleared a retained message.
+        document = text if self._takes_bare_text and text[0] not in '{["' and text != "null" else read_json(text)
+        several = isinstance(document, list) and all(isinstance(item, dict) for item in document)
+        tops: list[Place] = [(item, "", None) for item in (document if several else [document])]
+        tagged = sum(self._read_records(shape, top, message) for top in tops for shape in self._shapes)
+        if not tagged and not all(any(s.find_holders and s.find_holders(top) for s in self._shapes) for top in tops):
+            raise MalformedError(f"there is no tag in {quote(text)}; check the feed's `topic`, `preset` or `paths`")
+        return True
+
+    def _read_records(self, shape: Shape, top: Place, message: Message) -> bool:
+        """Say whether any record had a tag, listed or not."""
+        tagged, listed, topic = False, self._tracks, message.topic
+        name, value, quality, time, errors = shape.name, shape.value, shape.quality, shape.time, shape.errors
+        for record in shape.find(top):
+            if (tag := name(record, topic)) is None:
+                continue
+            tagged = True
+            if tag not in listed:
+                continue
+            try:
+                if errors and any(error(record) not in NO_ERROR for error in errors):
+                    grade = BAD
+                else:
+                    grade = quality[1](quality[0](record)) if quality else GOOD
+                time_s = read_time(time(record)) if time else None
+            except MalformedError as error:
+                self._reject(tag, error, message)
+            else:
+                self._take(tag, value(record), grade, time_s, message)
+        return tagged

@@ -1,0 +1,132 @@
+"""Paths into a JSON payload, written like those of files.
+
+    values/*     each item of a list or entry of an object      ../timestamp   a level up from the record
+    q/Validity   down from the record                           /node          from the top of the message
+    .            the record itself                              a|b            the first that is there
+
+A place is a value, its key, and the place that holds it: so `..` and `$key` cost nothing until they are used.
+"""
+
+import re
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from secmon.grid.problems import quote
+
+Place: TypeAlias = "tuple[Any, str | int, Place | None]"
+Getter = Callable[[Place], Any]
+Namer = Callable[[Place, str], str | None]
+"""Gives the tag of a record on a topic, if it has one."""
+
+TOPIC = re.compile(r"\$topic(?:\[(-?[0-9]{1,4})\])?")
+NOWHERE: Place = (None, "", None)
+
+
+def finder(path: str) -> Callable[[Place], list[Place]]:
+    """A function from the top of a message to its records."""
+    steps = _steps(path)
+    if {"..", "$key"} & set(steps) or "|" in path:
+        raise ValueError(f"{quote(path)} will not find records; use only keys and *, as in values/*")
+
+    def find(top: Place) -> list[Place]:
+        places = [top]
+        for step in steps:
+            if step == "*":
+                places = [(value, key, place) for place in places for key, value in _entries(place[0])]
+            else:
+                places = [child for place in places if (child := _child(place, step))[0] is not None]
+        return places
+
+    return find
+
+
+def getter(path: str) -> Getter:
+    """A function from a record to the value at a path, which is None if there is none."""
+    if "|" in path:
+        choices = [getter(choice) for choice in path.split("|")]
+
+        def first(place: Place) -> object:
+            for choice in choices:
+                if (value := choice(place)) is not None:
+                    return value
+            return None
+
+        return first
+    steps, from_top = _steps(path), path.strip().startswith("/")
+    if len(steps) == 1 and steps[0].isidentifier() and not from_top:  # By far the most common, so made quick.
+        [key] = steps
+        return lambda place: place[0].get(key) if type(place[0]) is dict else None
+
+    def get(place: Place) -> object:
+        while from_top and place[2]:
+            place = place[2]
+        for step in steps:
+            if step == "$key":
+                return place[1]
+            place = (place[2] or NOWHERE) if step == ".." else _child(place, step)
+        return place[0]
+
+    return get
+
+
+def namer(template: str) -> Namer:
+    """A tag is one path, or text with paths in braces. `$topic` is the topic, and `$topic[N]` one of its levels."""
+    pieces = re.split(r"\{([^{}]*)\}", template if "{" in template else f"{{{template}}}")
+    if set("".join(pieces[::2])) & set("{}"):
+        raise ValueError(f'{quote(template)} has a stray brace; write it like "{{/node}}/{{name}}"')
+    parts = [_part(piece) if n % 2 else _literal(piece) for n, piece in enumerate(pieces) if piece or n % 2]
+    if len(parts) == 1:
+        return parts[0]
+
+    def name(place: Place, topic: str) -> str | None:
+        tag = ""
+        for part in parts:
+            if (text := part(place, topic)) is None:
+                return None
+            tag += text
+        return tag
+
+    return name
+
+
+def _literal(text: str) -> Namer:
+    return lambda _place, _topic: text
+
+
+def _part(path: str) -> Namer:
+    if found := TOPIC.fullmatch(path.strip()):
+        if found[1] is None:
+            return lambda _place, topic: topic
+        level = int(found[1])
+        return lambda _place, topic: levels[level] if -len(levels := topic.split("/")) <= level < len(levels) else None
+    get = getter(path)
+
+    def text(place: Place, _topic: str) -> str | None:
+        value = get(place)
+        return value if type(value) is str else str(value) if type(value) is int else None
+
+    return text
+
+
+def _steps(path: str) -> list[str]:
+    steps = path.strip().removeprefix("/").split("/")
+    if "" in steps:
+        raise ValueError(f"{quote(path)} is not a path; join keys with single slashes, as in values/* or q/Validity")
+    if any(step == "$" or step.startswith(("$.", "$topic")) or "[*]" in step for step in steps):
+        raise ValueError(f"{quote(path)} is not a path; write values/* for $.values[*], and $topic only in a tag")
+    return [step for step in steps if step != "."]
+
+
+def _entries(value: object) -> Any:  # noqa: ANN401
+    return value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ()
+
+
+def _child(place: Place, step: str) -> Place:
+    value = place[0]
+    if step == "*":  # In the path of one value: the first entry that is a number or a boolean.
+        return next(((item, key, place) for key, item in _entries(value) if isinstance(item, int | float)), NOWHERE)
+    if isinstance(value, dict):
+        return value.get(step), step, place
+    if isinstance(value, list) and step.isdecimal() and int(step) < len(value):
+        return value[int(step)], step, place
+    return NOWHERE

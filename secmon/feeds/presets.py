@@ -1,0 +1,83 @@
+"""Where tags are in a JSON payload, and where the well-known gateways put them."""
+
+from collections.abc import Callable
+from typing import Annotated, NamedTuple
+
+from pydantic import AfterValidator
+
+from secmon.feeds import paths
+from secmon.feeds.quality import Scheme
+from secmon.grid.section import Section
+
+
+def _checked_by(compile_: Callable[[str], object]) -> AfterValidator:
+    def check(path: str) -> str:
+        compile_(path)
+        return path
+
+    return AfterValidator(check)
+
+
+Path = Annotated[str, _checked_by(paths.getter)]
+
+
+class Paths(Section):
+    """One shape of record. The defaults describe a bare value whose tag is its topic."""
+
+    records: Annotated[str, _checked_by(paths.finder)] = "."
+    tag: Annotated[str, _checked_by(paths.namer)] = "$topic"
+    value: Path = "."
+    quality: Path | None = None
+    time: Path | None = None
+    error: Path | None = None
+    """If any of its choices is there, and is not 0 or false, the value is bad."""
+
+
+class Preset(NamedTuple):
+    """Every shape that a gateway publishes, and its quality scheme."""
+
+    shapes: tuple[Paths, ...]
+    scheme: Scheme | None
+
+
+def _kepware(records: str) -> Paths:
+    return Paths(records=records, tag="id", value="v", quality="q", time="t")
+
+
+def _neuron(records: str, name: str, value: str, error: str | None) -> Paths:
+    return Paths(records=records, tag=f"{{/node}}/{{/group}}/{{{name}}}", value=value, error=error, time="/timestamp")
+
+
+def _opcua(records: str) -> Paths:
+    # The message's own time is left out: a value that recovers keeps its source time, which is earlier.
+    return Paths(
+        records=records,
+        tag="$key",
+        value="Value/Body|Value|Body|.",
+        quality="StatusCode|Status|../../Status",
+        time="SourceTimestamp",
+    )
+
+
+def _telegraf(metrics: str) -> tuple[Paths, Paths]:
+    # A bad OPC UA node comes without its field, so only its id tells which it is.
+    return (
+        Paths(records=metrics, tag="tags/id", value="fields/*", quality="fields/Quality", time="timestamp"),
+        Paths(records=f"{metrics}/fields/*", tag="{../../name}/{$key}", quality="../Quality", time="../../timestamp"),
+    )
+
+
+PRESETS = {
+    "kepware": Preset((_kepware("values/*"), _kepware(".")), Scheme.BOOLEAN),
+    "neuron": Preset(
+        (
+            _neuron("values/*", "$key", ".", None),
+            _neuron("errors/*", "$key", ".", "."),
+            _neuron("tags/*", "name", "value", "error"),
+        ),
+        None,
+    ),
+    "opcua": Preset((_opcua("Messages/*/Payload/*"), _opcua("Payload/*"), _opcua("*")), Scheme.OPCUA),
+    "telegraf": Preset((*_telegraf("."), *_telegraf("metrics/*")), Scheme.OPCUA),
+    "json-scada": Preset((Paths(tag="$topic[-2]", value="value", quality="good", time="timestamp"),), Scheme.BOOLEAN),
+}

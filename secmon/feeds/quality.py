@@ -1,0 +1,130 @@
+"""Quality codes. 0 is good in four of these schemes and bad in the other four, so a scheme is never guessed."""
+
+import re
+from collections.abc import Callable, Mapping
+from enum import Enum, StrEnum, auto
+from typing import Any
+
+from secmon.feeds.payloads import MalformedError
+from secmon.grid.problems import quote
+
+
+class Scheme(StrEnum):
+    """How a gateway encodes quality."""
+
+    BOOLEAN = "boolean"
+    IEC104 = "iec104"
+    DNP3 = "dnp3"
+    OPCDA = "opcda"
+    OPCUA = "opcua"
+    IEC61850 = "iec61850"
+    IGNITION = "ignition"
+    SPARKPLUG = "sparkplug"
+
+
+class Grade(Enum):
+    """What a value may be used for."""
+
+    GOOD = auto()
+    STATUS_ONLY = auto()
+    """It was entered by hand, or has a flag that only analogs have. The estimator uses a position that was
+    entered by hand, but such an analog checks no other meter."""
+    BAD = auto()
+
+
+GOOD, STATUS_ONLY, BAD = Grade
+
+OMIT_WHEN_GOOD = frozenset({Scheme.OPCUA, Scheme.IGNITION, Scheme.SPARKPLUG})
+WORDS = {
+    **dict.fromkeys(("good", "ok", "valid"), GOOD),
+    **dict.fromkeys(("substituted", "entered"), STATUS_ONLY),
+    **dict.fromkeys(("bad", "invalid", "uncertain", "questionable", "reserved", "suspect", "held", "stale"), BAD),
+}
+NUMBER = re.compile(r"(-?[0-9]{1,10})|(?:.*\()?(0x[0-9a-f]{1,8})\)?", re.DOTALL)
+"""Telegraf writes `OK (0x0)`, and the words before the bracket vary."""
+
+
+def grader(scheme: Scheme) -> Callable[[object], Grade]:
+    """A function that grades a quality as a payload has it, None if absent, or raises `MalformedError`."""
+    bits, by_code = CODES[scheme]
+
+    def grade(quality: object) -> Grade:
+        if isinstance(quality, str | dict | None):
+            quality = _spelt_out(quality, scheme)
+            if isinstance(quality, Grade):
+                return quality
+        elif isinstance(quality, float) and quality.is_integer():
+            quality = int(quality)
+        if type(quality) is int or (type(quality) is bool and bits == 1):
+            if 0 <= quality < 1 << bits:
+                return by_code(quality)
+            if bits == 32 and -(1 << 31) <= quality < 0:
+                return by_code(quality + (1 << 32))
+        raise MalformedError(f"{quote(quality)} is no {scheme} quality; check the feed's `quality`")
+
+    return grade
+
+
+def _spelt_out(quality: str | Mapping[str, Any] | None, scheme: Scheme) -> object:
+    """Turn words and objects into a grade or a code. What cannot be turned is returned as it is."""
+    if quality is None:
+        if scheme in OMIT_WHEN_GOOD:
+            return GOOD
+        raise MalformedError("the value has no quality; check the feed's `preset` or `paths`")
+    if isinstance(quality, str):
+        return _text(quality, scheme)
+    if scheme is Scheme.OPCUA and quality.keys() <= {"Code", "Symbol"}:
+        return _text(str(quality.get("Code", quality.get("Symbol", 0))), scheme)
+    if scheme is Scheme.IEC61850 and "Validity" in quality:
+        if quality["Validity"] != "good" or quality.get("test") or quality.get("operatorBlocked"):
+            return BAD
+        return GOOD if quality.get("Source", "process") == "process" else STATUS_ONLY
+    return quality
+
+
+def _text(quality: str, scheme: Scheme) -> object:
+    word = quality.strip().casefold()
+    if number := NUMBER.fullmatch(word):
+        return int(number[1]) if number[1] else int(number[2], 16)
+    if scheme is Scheme.OPCUA and word.startswith(("good", "uncertain", "bad")):
+        return STATUS_ONLY if word.endswith("localoverride") else GOOD if word.startswith("good") else BAD
+    return {"true": True, "false": False}.get(word, WORDS.get(word, quality))
+
+
+def _iec104(code: int) -> Grade:
+    """0x80 invalid, 0x40 not topical, 0x20 substituted, 0x10 blocked, 0x01 overflow or a bit of the position."""
+    return BAD if code & 0xD0 else STATUS_ONLY if code & 0x21 else GOOD
+
+
+def _dnp3(code: int) -> Grade:
+    """0x01 online, 0x02 restart, 0x04 link lost, 0x18 forced, 0x20 over range or chatter, 0x40 reference error."""
+    return BAD if code & 0x27 != 1 else STATUS_ONLY if code & 0x58 else GOOD
+
+
+def _opcda(code: int) -> Grade:
+    """The two low bits are limits, and the high byte is the vendor's. 216 is a local override."""
+    return BAD if code & 0xC0 != 0xC0 else STATUS_ONLY if code & 0xFC == 216 else GOOD
+
+
+def _opcua(code: int) -> Grade:
+    """The two top bits are the severity. 0x0096 is a local override, and 0x4091 a substitute."""
+    return STATUS_ONLY if code >> 16 in (0x0096, 0x4091) else BAD if code >> 30 else GOOD
+
+
+def _iec61850(code: int) -> Grade:
+    """As libiec61850 numbers them: two bits of validity, 0x400 substituted, 0x800 test, 0x1000 blocked."""
+    return BAD if code & 0x1803 else STATUS_ONLY if code & 0x400 else GOOD
+
+
+CODES: dict[Scheme, tuple[int, Callable[[int], Grade]]] = {
+    Scheme.BOOLEAN: (1, lambda code: GOOD if code else BAD),
+    Scheme.IEC104: (8, _iec104),
+    Scheme.DNP3: (8, _dnp3),
+    Scheme.OPCDA: (16, _opcda),
+    Scheme.OPCUA: (32, _opcua),
+    Scheme.IEC61850: (16, _iec61850),
+    Scheme.IGNITION: (32, lambda code: GOOD if code < 256 else BAD),
+    # The standard has 0, 192 and 500. Ignition sends its own codes, of which these are good too.
+    Scheme.SPARKPLUG: (32, lambda code: GOOD if code in (2, 192, 200, 201, 202, 203) else BAD),
+}
+"""Each scheme's width in bits, and its meaning."""

@@ -1,0 +1,91 @@
+"""Sparkplug B's protobuf payload, as far as secmon reads it. Only this module needs the `sparkplug` extra.
+
+The schema is built from the table below, because generated code ties itself to one version of protobuf.
+"""
+
+import zlib
+from typing import Any, TypeAlias
+
+from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
+from google.protobuf.message import DecodeError
+
+from secmon.feeds.feed import PAYLOAD_BYTES_MAX
+from secmon.feeds.payloads import MalformedError
+from secmon.grid.problems import quote
+
+Proto: TypeAlias = Any
+"""A protobuf message. Its class is made at run time."""
+
+COMPRESSED = b"SPBV1.0_COMPRESSED"
+ZLIB_OR_GZIP = 32 + zlib.MAX_WBITS
+
+# Text is read as bytes, so that one bad name does not lose a payload. Integers are read as signed, so that no
+# datatype is needed: data often has none, and an unsigned value that turns negative was no position anyway.
+SCALARS = ("int32", "int64", "float", "double", "bool", "bytes")
+SCHEMA = {
+    "Payload": {2: "repeated Metric metrics", 3: "uint64 seq", 4: "bytes uuid", 5: "bytes body"},
+    "Metric": {
+        1: "bytes name",
+        2: "uint64 alias",
+        3: "uint64 timestamp",
+        5: "bool is_historical",
+        7: "bool is_null",
+        9: "PropertySet properties",
+        **{number: f"oneof {type_} {type_}_value" for number, type_ in enumerate(SCALARS, 10)},
+        18: "oneof Template template",
+    },
+    "PropertySet": {1: "repeated bytes keys", 2: "repeated PropertyValue values"},
+    "PropertyValue": {number: f"oneof {type_} {type_}_value" for number, type_ in enumerate(SCALARS, 3)},
+    "Template": {2: "repeated Metric metrics", 5: "bool is_definition"},
+}
+
+
+def _payload_class() -> Proto:
+    kinds = descriptor_pb2.FieldDescriptorProto
+    file = descriptor_pb2.FileDescriptorProto(name="sparkplug_b.proto", syntax="proto2")
+    for message_name, fields in SCHEMA.items():
+        message = file.message_type.add(name=message_name)
+        for number, declaration in fields.items():
+            *label, type_, name = declaration.split()
+            field = message.field.add(name=name, number=number)
+            field.label = kinds.LABEL_REPEATED if label == ["repeated"] else kinds.LABEL_OPTIONAL
+            if type_ in SCHEMA:
+                field.type, field.type_name = kinds.TYPE_MESSAGE, f".{type_}"
+            else:
+                field.type = getattr(kinds, f"TYPE_{type_.upper()}")
+            if label == ["oneof"]:
+                field.oneof_index = 0
+                if not message.oneof_decl:
+                    message.oneof_decl.add(name="value")
+    pool = descriptor_pool.DescriptorPool()
+    pool.Add(file)
+    return message_factory.GetMessageClass(pool.FindMessageTypeByName("Payload"))
+
+
+Payload = _payload_class()
+
+
+def read_payload(data: bytes) -> Proto:
+    """Parse a payload, or the compressed one inside it."""
+    try:
+        payload = Payload.FromString(data)
+        if payload.uuid != COMPRESSED:
+            return payload
+        inflater = zlib.decompressobj(ZLIB_OR_GZIP)
+        inflated = inflater.decompress(payload.body, PAYLOAD_BYTES_MAX)
+        if not inflater.eof:
+            raise MalformedError(f"the compressed payload is cut short or over {PAYLOAD_BYTES_MAX >> 20} MiB; split it")
+        inner = Payload.FromString(inflated)
+    except (DecodeError, zlib.error):
+        raise MalformedError(f"{quote(data[:40])} is not a Sparkplug B payload; correct the publisher") from None
+    if payload.HasField("seq") and not inner.HasField("seq"):
+        inner.seq = payload.seq
+    return inner
+
+
+def value_of(holder: Proto) -> object:
+    """The value of a metric or a property; None if it has none that is a number, a boolean or text."""
+    field = holder.WhichOneof("value")
+    if field in (None, "template"):
+        return None
+    return holder.bytes_value.decode(errors="replace") if field == "bytes_value" else getattr(holder, field)

@@ -1,0 +1,76 @@
+"""What a tag's value and time mean."""
+
+import math
+from functools import lru_cache
+
+from secmon.feeds.payloads import MalformedError
+from secmon.grid.events import EventKind
+from secmon.grid.points import Point, Position
+from secmon.grid.problems import quote
+from secmon.grid.times import MILLISECONDS_FROM, parse_time
+
+Code = int | str
+"""A status value in its plainest form, before a point gives it a meaning."""
+
+WORDS: dict[Code, bool | None] = {
+    **dict.fromkeys(["closed", "on", "online", "ok"], True),
+    **dict.fromkeys(["open", "off", "offline", "failed"], False),
+    **dict.fromkeys(["intermediate-state", "intermediate", "transit", "bad-state", "faulty"], None),
+}
+MEANINGS: dict[Position | None, dict[Code, bool | None]] = {
+    Position.SINGLE: {0: False, 1: True, "false": False, "true": True, **WORDS},
+    Position.DOUBLE: {0: None, 1: False, 2: True, 3: None, **WORDS},
+}
+TIME_CHARS_MAX = 64
+
+
+def is_measurement(value: object) -> bool:
+    """Whether a meter has a number. Which number plays no part in any index."""
+    if type(value) is float:
+        return math.isfinite(value)
+    if isinstance(value, str):
+        try:
+            return math.isfinite(float(value))
+        except ValueError:
+            return False
+    if isinstance(value, list | dict):
+        raise MalformedError(f"{quote(value)} is not a value; check the feed's `preset` or `paths`")
+    return value is not None
+
+
+def read_code(value: object, point: Point) -> Code:
+    """Raise `MalformedError` unless the point's encoding has this value."""
+    if isinstance(value, str | bool):  # True equals 1, which as a double point is open: so it becomes a word.
+        word = str(value).strip().casefold()
+        value = int(word[0]) if word.removesuffix(".0") in ("0", "1", "2", "3") else word
+    elif isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, int | str) and value in MEANINGS[point.position]:
+        return value
+    noun = "position" if point.kind is EventKind.TOPOLOGY else "status"
+    raise MalformedError(f"{quote(value)} is no {point.position}-point {noun}; check the point's `position`")
+
+
+def status_of(code: Code | None, point: Point) -> bool | None:
+    """True for closed or ok; None for a breaker that is in transit or faulty."""
+    status = None if code is None else MEANINGS[point.position].get(code)
+    return None if status is None else status != point.invert
+
+
+def read_time(value: object) -> float | None:
+    """ISO 8601, or a count since 1970. Its unit is plain from its size, and 0 is what gateways send for none."""
+    if not value:
+        return None
+    if isinstance(value, int | float) or (isinstance(value, str) and len(value) <= TIME_CHARS_MAX):
+        return _parse_time(value)
+    raise MalformedError(f"{quote(value)} is not a time; check the feed's `preset` or `paths`")
+
+
+@lru_cache(maxsize=256, typed=True)  # The tags of a message tend to share their time.
+def _parse_time(value: float | str) -> float:
+    if not isinstance(value, str) and MILLISECONDS_FROM * 1e3 <= value < MILLISECONDS_FROM * 1e9:
+        value /= 1e3 if value < MILLISECONDS_FROM * 1e6 else 1e6  # Microseconds or nanoseconds.
+    try:
+        return parse_time(value)
+    except ValueError as error:
+        raise MalformedError(str(error)) from None

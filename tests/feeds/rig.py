@@ -1,0 +1,133 @@
+"""A pipeline on ieee14 with some feeds, driven by hand on a clock of its own."""
+
+import json
+from functools import cache
+from pathlib import Path
+
+from secmon.feeds.feed import Message
+from secmon.feeds.sparkplug_payload import Payload
+from secmon.formats import load_model
+from secmon.grid.elements import Plan
+from secmon.grid.model import Model
+from secmon.service.config import Config
+from secmon.service.notices import Notice
+from secmon.service.pipeline import Pipeline
+from secmon.service.setup import setup_for
+
+START_S = 1_700_000_000.0
+HEADER = "tag,branch,meter,rtu,position,invert\n"
+VECTORS = {
+    name: bytes.fromhex(text)
+    for name, text in json.loads((Path(__file__).parent / "vectors/sparkplug.json").read_text()).items()
+}
+
+
+@cache
+def ieee14():
+    """The meters at bus 6 report through RTU R6, and branch 2-4 is out of service."""
+    model = load_model("ieee14")
+    meters = tuple(meter._replace(rtu="R6") if meter.bus == "6" else meter for meter in model.meters)
+    branches = tuple(branch._replace(closed=branch.id != "2-4") for branch in model.branches)
+    return Model(type(model.grid)(model.buses, branches), Plan(meters))
+
+
+def make_setup(folder, *feeds, **sections):
+    """Each feed's `points` is the rows of its point list."""
+    entries = []
+    for number, feed in enumerate(feeds):
+        (folder / f"points{number}.csv").write_text(HEADER + feed["points"].replace(" ", "\n"))
+        entries.append({**feed, "points": f"points{number}.csv"})
+    settings = {"model": {"grid": "ieee14"}, "solver": "flow", "alerts": {"resolve_after": 0}, "feeds": entries}
+    return setup_for(Config.model_validate(settings | sections, context=folder), ieee14(), offline=True)
+
+
+def sparkplug(seq, *metrics):
+    """A payload from our own schema, where the test is about sequences and not about encoding."""
+    return Payload(seq=seq, metrics=metrics).SerializeToString()
+
+
+class Rig:
+    def __init__(self, folder, *feeds, **sections):
+        self.folder, self.now_s, self.stored = folder, START_S, {}
+        self.alerts, self.journal, self.rejections, self.writes = [], [], [], 0
+        self.setup = make_setup(folder, *feeds, **sections)
+        self.pipeline = Pipeline(self.setup, {})
+
+    def process(self, message, *, merged=False):
+        self.pipeline.process(message, merged=merged)
+        output = self.pipeline.take_output()
+        self.alerts += output.alerts
+        self.journal += output.journal
+        self.rejections += map(str, output.rejections)
+        self.commit()
+        return self
+
+    def commit(self):
+        for scope, memory in self.pipeline.memories.items():
+            for key, value in memory.take_changes().items():
+                self.writes += 1
+                self.stored.setdefault(scope, {})[key] = json.loads(json.dumps(value))
+                if value is None:
+                    del self.stored[scope][key]
+
+    def send(self, topic, payload, *, retained=False, merged=False):
+        if not isinstance(payload, bytes):
+            payload = (payload if isinstance(payload, str) else json.dumps(payload)).encode()
+        return self.process(Message(topic, payload, self.now_s, retained), merged=merged)
+
+    def notice(self, notice, **fields):
+        return self.process(notice.at(self.now_s, **fields))
+
+    def wait(self, seconds):
+        """Tick as the daemon does, though less often."""
+        until_s = self.now_s + seconds
+        self.notice(Notice.TICK)
+        while self.now_s < until_s:
+            self.now_s = min(until_s, self.now_s + 4)
+            self.notice(Notice.TICK)
+        return self
+
+    def reload(self, *feeds):
+        self.pipeline.hand_over()
+        self.commit()
+        self.setup = make_setup(self.folder, *feeds)
+        self.pipeline = Pipeline(self.setup, self.stored)
+        return self.notice(Notice.TICK)
+
+    def restart(self, *, clean=False, away_s=0, resumed=True):
+        if clean:
+            self.pipeline.hand_over()
+            self.commit()
+        self.now_s += away_s
+        self.pipeline = Pipeline(self.setup, self.stored)
+        return self.notice(Notice.STARTED).notice(Notice.CONNECTED, resumed=resumed)
+
+    @property
+    def opened(self):
+        """The open branches, besides the one that the model has open."""
+        status = self.pipeline.watch.tracker.status
+        return {branch.id for branch, closed in zip(ieee14().branches, status.closed, strict=True) if not closed} ^ {
+            "2-4"
+        }
+
+    @property
+    def failed(self):
+        status = self.pipeline.watch.tracker.status
+        return {meter.id for meter, working in zip(ieee14().meters, status.working, strict=True) if not working}
+
+    @property
+    def uncertain(self):
+        return {branch for feed in self.pipeline.feeds for branch in feed.uncertain_branches()}
+
+    @property
+    def problems(self):
+        firing = self.pipeline.watch.firing()
+        return {alert.details["problem"]: alert.summary for alert in firing if alert.type == "feed"}
+
+    @property
+    def feed_alerts(self):
+        return [(alert.details["problem"], alert.status) for alert in self.alerts if alert.type == "feed"]
+
+    @property
+    def outcomes(self):
+        return {outcome.value: count for outcome, count in self.pipeline.judged_outcomes.items() if count}
