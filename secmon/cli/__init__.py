@@ -8,13 +8,18 @@ import typer
 
 from secmon import __version__
 from secmon.cli.check import check
+from secmon.cli.contingencies import contingencies
 from secmon.cli.demo import demo
+from secmon.cli.explain import explain
 from secmon.cli.export import export
+from secmon.cli.harden import harden
 from secmon.cli.indices import indices
+from secmon.cli.journal import journal
 from secmon.cli.output import complain
 from secmon.cli.replay import replay
 from secmon.cli.run import run
 from secmon.cli.status import status
+from secmon.cli.whatif import whatif
 from secmon.grid.problems import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -24,8 +29,13 @@ for command in (
     check,
     status,
     replay,
+    journal,
     indices,
+    explain,
     export,
+    whatif,
+    contingencies,
+    harden,
 ):
     app.command()(command)
 

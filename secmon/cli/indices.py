@@ -8,10 +8,11 @@ import typer
 
 from secmon.cli import options
 from secmon.cli.options import Format
-from secmon.cli.output import counted, print_csv, print_json, print_table, progress_bar, say
+from secmon.cli.output import counted, print_csv, print_json, print_table, progress_bar, say, warn
 from secmon.cli.plot import check_plot, save_plot
+from secmon.cli.time_limit import TimeLimitOption, timer
 from secmon.grid.status import edited
-from secmon.index.compute import OfflineSolver, compute_indices
+from secmon.index.compute import OfflineSolver, compute_in_stages
 from secmon.index.rating import State
 from secmon.index.report import Indices, MeterIndex
 
@@ -30,30 +31,35 @@ def indices(
     solver: Annotated[
         OfflineSolver, typer.Option(help="The indices are the same with each. milp is a slow check on the others.")
     ] = OfflineSolver.AUTO,
+    exact: Annotated[bool, typer.Option("--exact", help="Search for the indices that are only bounded.")] = False,
+    time_limit: TimeLimitOption = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the sorted indices, as .png, .svg or .pdf.")
     ] = None,
     format: options.FormatOption = Format.TABLE,
 ) -> None:
     """Print every meter's security index."""
+    if time_limit is not None and not exact:
+        raise typer.BadParameter("it limits --exact, so give that too", param_hint="--time-limit")
     if plot:
         check_plot(plot)
     model = edited(*options.load(grid, meters, zero_injection, open_, close, fail, protect))
-    with progress_bar("Solving") as progress:
-        found = compute_indices(model, solver=solver, progress=progress)
+    found = compute_in_stages(model, solver, progress_bar, exact=exact, out_of_time=timer(time_limit))
     if format is Format.JSON:
         print_json(found.as_json())
     elif format is Format.CSV:
         print_csv(COLUMNS, ([getattr(meter, column) for column in COLUMNS] for meter in found.meters.values()))
     else:
-        _print_for_people(found)
+        _print_for_people(found, exact=exact)
+    if exact and (bounded := _only_bounded(found)):
+        warn(f"the time ran out with {counted(bounded, 'index', 'indices')} only bounded; raise --time-limit")
     if plot:
         save_plot(plot, {Path(grid).name: found})
 
 
-def _print_for_people(found: Indices) -> None:
+def _print_for_people(found: Indices, *, exact: bool) -> None:
     attackable = [meter for meter in found.meters.values() if meter.state is State.ATTACKABLE]
-    weakest = sorted(attackable, key=lambda meter: (meter.lower, meter.upper or len(found.meters)))
+    weakest = sorted(attackable, key=lambda meter: (meter.lower, meter.upper or len(found.meters) + 1))
     counts = Counter(str(meter.index or f"{meter.lower} or more") for meter in weakest)
     counts.update(meter.state for meter in found.meters.values() if meter.state is not State.ATTACKABLE)
 
@@ -63,6 +69,9 @@ def _print_for_people(found: Indices) -> None:
         f"({found.closed_branches:,} closed){switches}, {counted(len(found.meters), 'meter')}."
     )
     say(f"{counts['1']:,} can be forged alone (critical measurements), {counts['2']:,} with one other (critical sets).")
+    if bounded := _only_bounded(found):
+        remedy = "" if exact else "; --exact settles them"
+        say(f"{counted(bounded, 'index', 'indices')} above 2 {'is' if bounded == 1 else 'are'} only bounded{remedy}.")
     if unobservable := found.unobservable_branches:
         names = ", ".join(unobservable[:WEAKEST_SHOWN]) + (", ..." if len(unobservable) > WEAKEST_SHOWN else "")
         say(f"{counted(len(unobservable), 'branch is', 'branches are')} unobservable: {names}")
@@ -72,11 +81,15 @@ def _print_for_people(found: Indices) -> None:
         say()
         print_table(
             ("Weakest meters", "Kind", "Index", "Attack"),
-            ((meter.id, meter.kind, _bounds(meter), meter.attack) for meter in weakest[:WEAKEST_SHOWN]),
+            ((meter.id, meter.kind, spell_bounds(meter), meter.attack) for meter in weakest[:WEAKEST_SHOWN]),
         )
     if len(weakest) > WEAKEST_SHOWN:
         say(f"... and {len(weakest) - WEAKEST_SHOWN:,} more; --format csv or json lists every meter.")
 
 
-def _bounds(meter: MeterIndex) -> str:
+def _only_bounded(found: Indices) -> int:
+    return sum(meter.lower != meter.upper for meter in found.meters.values())
+
+
+def spell_bounds(meter: MeterIndex) -> str:
     return str(meter.index or (f"{meter.lower} to {meter.upper}" if meter.upper else f"{meter.lower} or more"))

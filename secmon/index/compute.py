@@ -1,13 +1,20 @@
 """All the indices of a model at once."""
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from enum import StrEnum
 
 from secmon.grid.model import Model
 from secmon.grid.problems import InputError, Problem, quote
+from secmon.index.exact import settle
 from secmon.index.flow_only import is_flow_only
+from secmon.index.rating import Result
 from secmon.index.report import Indices, describe
 from secmon.index.solvers import Progress, Solver
 from secmon.index.tracker import Tracker
+
+Stages = Callable[[str], AbstractContextManager[Progress | None]]
+"""Opens a named stage of long work, and gives what is to be told of its progress."""
 
 
 class OfflineSolver(StrEnum):
@@ -19,18 +26,46 @@ class OfflineSolver(StrEnum):
     MILP = "milp"
 
 
-def compute_indices(model: Model, *, solver: str = "auto", progress: Progress | None = None) -> Indices:
-    """Every meter's index under the status in the model's files. `solver` is `auto`, `lp`, `flow` or `milp`."""
-    _check_solver(model, solver)
-    if solver == OfflineSolver.MILP:
-        from secmon.index.milp import results_by_milp
+def compute_indices(
+    model: Model,
+    *,
+    solver: str = "auto",
+    exact: bool = False,
+    out_of_time: Callable[[], bool] | None = None,
+    progress: Progress | None = None,
+) -> Indices:
+    """Every meter's index under the status in the model's files. `solver` is `auto`, `lp`, `flow` or `milp`.
 
-        tracker = Tracker(model)
-        results = results_by_milp(tracker, progress)
-    else:
-        tracker = Tracker(model, solver=Solver(solver), progress=progress)
-        results = tracker.results(progress)
-    return describe(model, tracker.status.closed, results, tracker.unobservable)
+    With injections, some indices above 2 are only bounded. `exact` searches until they are proven too, or until
+    `out_of_time` returns true. `progress` starts again at each stage of the work.
+    """
+    return compute_in_stages(model, solver, lambda _: nullcontext(progress), exact=exact, out_of_time=out_of_time)
+
+
+def compute_in_stages(
+    model: Model, solver: str, stage: Stages, *, exact: bool, out_of_time: Callable[[], bool] | None
+) -> Indices:
+    _check_solver(model, solver)
+    by_milp = solver == OfflineSolver.MILP
+    with stage("Solving") as progress:
+        tracker = Tracker(model, solver=Solver.AUTO if by_milp else Solver(solver), progress=progress)
+    with stage("Solving MILPs" if by_milp else "Finding attacks and bounds") as progress:
+        solve = _milp_solver(tracker) if by_milp else lambda meter: tracker.result(meter, bulk=True)
+        results = {}
+        for meter in range(len(model.meters)):
+            results[meter] = solve(meter)
+            if progress:
+                progress(meter + 1, len(model.meters))
+    if exact:
+        with stage("Settling") as progress:
+            results = settle(tracker, results, out_of_time, progress)
+    return describe(model, tracker.status.closed, list(results.values()), tracker.unobservable)
+
+
+def _milp_solver(tracker: Tracker) -> Callable[[int], Result]:
+    from secmon.index.milp import Program
+
+    return Program(tracker).result
 
 
 def _check_solver(model: Model, solver: str) -> None:

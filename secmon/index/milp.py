@@ -10,11 +10,8 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from secmon.grid.model import Model
-from secmon.grid.status import Status
 from secmon.index.network import Pair
-from secmon.index.rating import UNATTACKABLE, Result, State, attackable
-from secmon.index.solvers import Progress
+from secmon.index.rating import INACTIVE, PROTECTED, UNATTACKABLE, Result, attackable
 from secmon.index.tracker import Tracker
 from secmon.index.unimodular import INFEASIBLE
 
@@ -24,10 +21,12 @@ angle meters. With injections none is known to be, since forged values then depe
 
 
 class Program:
-    """The MILP of one model under one status. Its unknowns are the bus angles, then the binaries."""
+    """The MILP of a model with flow and angle meters alone. Its unknowns are the angles, then the binaries."""
 
-    def __init__(self, model: Model, status: Status) -> None:
-        self._model = model
+    def __init__(self, tracker: Tracker) -> None:
+        model, status = tracker.model, tracker.status
+        self._model, self._ratings = model, tracker.ratings
+        self._solve_once = cache(self.solve)
         self._ground = len(model.buses)
         reading = [
             n
@@ -42,6 +41,11 @@ class Program:
         self._rows = sparse.block_array([[read, -allowed], [-read, -allowed], [self._differences(fixed), None]])
         self._least = np.r_[np.full(2 * len(self._forgeable), -np.inf), np.zeros(len(fixed))]
         self._binary = np.r_[np.zeros(self._ground + 1), np.ones(len(self._forgeable))]
+
+    def result(self, meter: int) -> Result:
+        """The tracker is asked only whether the meter is inactive or protected."""
+        rating = self._ratings[meter]
+        return Result(rating) if rating in (INACTIVE, PROTECTED) else self._solve_once(self.ends(meter))
 
     def ends(self, meter: int) -> Pair:
         """The two nodes whose angles a meter subtracts. An angle meter's second is the ground node."""
@@ -70,16 +74,3 @@ class Program:
         nodes = np.array(list(pairs), int).reshape(-1, 2)
         identity = sparse.eye_array(self._ground + 1, format="csr")
         return identity[nodes[:, 0]] - identity[nodes[:, 1]]
-
-
-def results_by_milp(tracker: Tracker, progress: Progress | None) -> list[Result]:
-    """Every meter's result, for flow and angle meters. The tracker says only which are inactive or protected."""
-    program = Program(tracker.model, tracker.status)
-    solve = cache(program.solve)
-    results = []
-    for meter, rating in enumerate(tracker.ratings):
-        has_no_problem = rating.state in (State.INACTIVE, State.PROTECTED)
-        results.append(Result(rating) if has_no_problem else solve(program.ends(meter)))
-        if progress:
-            progress(meter + 1, len(tracker.ratings))
-    return results

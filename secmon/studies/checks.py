@@ -1,0 +1,91 @@
+"""The checks on a meter: ways in which the estimator can work out its reading without it.
+
+An attack must forge a meter of every check. So checks that share no forgeable meter prove a lower bound that an
+engineer can verify on the one-line diagram. With flow and angle meters alone the LP's dual supplies as many as
+the index needs. With injections that many may not exist.
+"""
+
+from collections.abc import Collection, Iterable, Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+from secmon.index.edges import Edges
+from secmon.index.network import UNBOUNDED, Certificate, Network, Pair
+from secmon.index.report import meter_ids
+from secmon.index.rows import is_protected
+from secmon.index.search import Dependency
+from secmon.studies.forgery import Matrix
+
+
+class Check(NamedTuple):
+    """The ids of what together determines a reading. Only `meters` can be forged."""
+
+    meters: tuple[str, ...]
+    protected: tuple[str, ...]
+    zero_injections: tuple[str, ...]
+    switches: tuple[str, ...]
+    path: tuple[str | None, ...] | None = None
+    """The buses along it, where it is a path. None among them is the angle meters' common reference."""
+
+
+class Checks:
+    """Finds the checks on one meter."""
+
+    def __init__(self, matrix: Matrix, meter: int) -> None:
+        self._matrix, self._meter = matrix, meter
+        model = self._model = matrix.model
+        rigid = (branch for branch, is_rigid in enumerate(model.rigid) if is_rigid)
+        self._switch_of = {matrix.maker.law(branch, closed=True)[0]: branch for branch in rigid}
+        self._zero_injection_of = {-1 - bus: bus for bus in model.zero_injections}
+
+    def unforgeable(self) -> Check:
+        """The check that makes the meter unattackable."""
+        matrix = self._matrix
+        found = matrix.test(self._meter, [key for key in matrix.rows if not is_protected(key, matrix.status)])
+        assert isinstance(found, Dependency)
+        return self._named(found.weights)
+
+    def dependencies(self, attack: Collection[int]) -> Iterator[Check]:
+        """Disjoint checks, found greedily. Each is allowed one member of the attack, to leave the rest for others."""
+        matrix, used = self._matrix, {self._meter}
+        for partner in sorted(set(attack) - used):
+            found = matrix.test(self._meter, used | (set(attack) - {partner}))
+            if isinstance(found, Dependency):
+                used.update(key for key in found.weights if not is_protected(key, matrix.status))
+                yield self._named(found.weights)
+
+    def paths(self, certificate: Certificate) -> Iterator[Check]:
+        """The certificate's flow, split into paths that each have meters of their own."""
+        model, edges = self._model, Edges(self._model, self._matrix.status)
+        remaining = Network(edges.ground + 1)
+        spare = {}
+        for (u, v), amount in certificate.flow.items():
+            edge = min(u, v), max(u, v)
+            spare[edge] = [meter for meter in edges.meters(edge) if meter != self._meter]
+            remaining.set_capacities(u, v, amount - (edge == edges.of_meter(self._meter)), 0)
+        for _ in range(certificate.value - 1):
+            path, _ = remaining.search(*edges.of_meter(self._meter))
+            keys = []
+            for u, v in pairwise(path):
+                remaining.set_capacities(u, v, remaining.capacity[u][v] - 1, 0)
+                edge = min(u, v), max(u, v)
+                keys.append(self._fixing(edges, edge) if edges.capacity(edge) == UNBOUNDED else spare[edge].pop(0))
+            buses = tuple(None if node == edges.ground else model.buses[node].id for node in path)
+            yield self._named(keys)._replace(path=buses)
+
+    def _fixing(self, edges: Edges, edge: Pair) -> int:
+        """The row of a closed switch or a protected meter that holds an edge."""
+        maker, status = self._matrix.maker, self._matrix.status
+        switches = [
+            maker.law(b, closed=True)[0] for b in edges.branches[edge] if self._model.rigid[b] and status.closed[b]
+        ]
+        return next(key for key in (*switches, *edges.meters(edge)) if is_protected(key, status))
+
+    def _named(self, keys: Iterable[int]) -> Check:
+        model, protected, keys = self._model, self._matrix.status.protected, list(keys)
+        return Check(
+            meter_ids(model, (key for key in keys if key >= 0 and not protected[key])),
+            meter_ids(model, (key for key in keys if key >= 0 and protected[key])),
+            tuple(model.buses[self._zero_injection_of[key]].id for key in keys if key in self._zero_injection_of),
+            tuple(model.branches[self._switch_of[key]].id for key in keys if key in self._switch_of),
+        )

@@ -1,0 +1,118 @@
+"""What an attack does, in exact fractions: the change to each forged reading, and to the estimated angles.
+
+The modular search finds a shift of the unknowns, but its values are residues. It does show which unknowns move,
+and which of them move alike, and that leaves a small system to solve in fractions.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from fractions import Fraction
+from typing import NamedTuple
+
+from secmon.index.rating import INACTIVE
+from secmon.index.rows import Row, Rows
+from secmon.index.search import Dependency, Shift, search
+from secmon.index.tracker import Tracker
+
+ONE = 0
+"""The unknown that stands for the number 1. The others are named by their residues, which are never 0."""
+
+
+class Matrix:
+    """H under a tracker's status, less the meters that are inactive."""
+
+    def __init__(self, tracker: Tracker) -> None:
+        self.model, self.status = tracker.model, tracker.status
+        self.maker = Rows(self.model)
+        present = self.maker.present(self.status).items()
+        self.rows = {key: row for key, row in present if key < 0 or tracker.ratings[key] is not INACTIVE}
+        self.rows_at: list[list[int]] = [[] for _ in range(self.maker.columns)]
+        for key, row in self.rows.items():
+            for column in row:
+                self.rows_at[column].append(key)
+
+    def test(self, meter: int, without: Collection[int]) -> Dependency | Shift:
+        """Whether the rows but those `without`, which include the meter's own, determine its reading."""
+        return search(self.rows[meter], self.rows, self.rows_at, without)
+
+
+class Forgery(NamedTuple):
+    """Changes for each unit of change in the target's reading. A flow counts out of its metered bus."""
+
+    readings: dict[int, Fraction]
+    angles: dict[int, Fraction]
+    """By bus, where not zero."""
+    assumed: list[int]
+    """The branches whose flow changes and that have no reactance, for which 1 was taken."""
+
+
+def forge(matrix: Matrix, target: int, attack: Collection[int]) -> Forgery:
+    model, first_flow = matrix.model, matrix.maker.first_flow
+    shift = matrix.test(target, attack)
+    assert isinstance(shift, Shift), "the other meters would notice this attack"
+    x = _in_fractions(matrix, shift.changes, target, attack)
+
+    def reading(meter: int) -> Fraction:
+        described = model.meters[meter]
+        reversed_ = described.branch is not None and described.bus == model.branches[model.site[meter]].to_bus
+        return _value(matrix.rows[meter], x) * (-1 if reversed_ else 1)
+
+    sign = reading(target)
+    flows = sorted(column - first_flow for column in x if column >= first_flow)
+    return Forgery(
+        {meter: change * sign for meter in sorted(attack, key=lambda n: n != target) if (change := reading(meter))},
+        {bus: angle * sign for bus, angle in _angles(matrix, target, x).items() if angle},
+        [branch for branch in flows if model.branches[branch].x is None and not model.rigid[branch]],
+    )
+
+
+def _in_fractions(matrix: Matrix, residues: Row, target: int, attack: Collection[int]) -> dict[int, Fraction]:
+    def equation(key: int) -> dict[int, Fraction]:
+        sums: defaultdict[int, Fraction] = defaultdict(Fraction)
+        for column in matrix.rows[key].keys() & residues.keys():
+            sums[residues[column]] += matrix.rows[key][column]
+        return sums
+
+    unmoved = {key for column in residues for key in matrix.rows_at[column]}.difference(attack)
+    values = _solve([{**equation(target), ONE: Fraction(-1)}, *map(equation, unmoved)])
+    return {column: values[residue] for column, residue in residues.items()}
+
+
+def _solve(equations: Iterable[dict[int, Fraction]]) -> dict[int, Fraction]:
+    """The one solution of some sums that are each zero."""
+    solved: dict[int, dict[int, Fraction]] = {}
+    for equation in sorted(equations, key=len):
+        rest = defaultdict(Fraction, equation)
+        for unknown, expression in solved.items() if any(rest.values()) else ():
+            if factor := rest.pop(unknown, 0):
+                for other, value in expression.items():
+                    rest[other] += factor * value
+        if terms := {unknown: value for unknown, value in rest.items() if value}:
+            unknown = max(terms)
+            assert unknown != ONE, "the attack holds only modulo the prime"
+            scale = -terms.pop(unknown)
+            solved[unknown] = {other: value / scale for other, value in terms.items()}
+    values = {ONE: Fraction(1)}
+    for unknown, expression in reversed(solved.items()):
+        values[unknown] = _value(expression, values)
+    return values
+
+
+def _angles(matrix: Matrix, target: int, x: Mapping[int, Fraction]) -> dict[int, Fraction]:
+    """The shifts in the target's island. With no angle meter there, they count from the one that most buses share."""
+    model, status = matrix.model, matrix.status
+    island = [model.bus_number[model.meters[target].bus]]
+    reached = set(island)
+    for bus in island:
+        beyond = {model.far_end(branch, bus) for branch in model.branches_at[bus] if status.closed[branch]} - reached
+        island += beyond
+        reached |= beyond
+    angles = {bus: x.get(bus, Fraction()) for bus in sorted(island)}
+    if any(status.working[meter] for bus in island for meter in model.angle_meters.get(bus, ())):
+        return angles
+    [(usual, _)] = Counter(angles.values()).most_common(1)
+    return {bus: angle - usual for bus, angle in angles.items()}
+
+
+def _value(row: Mapping[int, int | Fraction], x: Mapping[int, Fraction]) -> Fraction:
+    return sum((factor * x[column] for column, factor in row.items() if column in x), Fraction())

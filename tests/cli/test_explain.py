@@ -1,0 +1,51 @@
+import csv
+import json
+
+from tests.harness.secmon import secmon
+
+
+def test_the_table_gives_the_attack_the_shift_the_proof_and_the_critical_tuple():
+    text = " ".join(secmon("explain", "ieee14", "1-2:from").stdout.split())
+    for words in (
+        "Meter 1-2:from has index 2: it is in a critical set.",
+        "1-5:from flow from 1 into 1-5 +0.265289",
+        "+0.05917 1 ",
+        "1 > 5 > 2: meters 1-5:from, 2-5:from",
+        "If all of 1-2:from, 1-5:from failed",
+    ):
+        assert words in text
+
+
+def test_json_settles_a_meter_of_a_mixed_plan():
+    done = secmon("explain", "ieee14", "7-8:from", "--meters", "full", "--zero-injection", "--format", "json")
+    found = json.loads(done.stdout)
+    assert (found["index"], found["forged"]["7-8:from"], found["forged"]["8:inj"]) == (9, 1, -1)
+    assert sorted(found["forged"]) == sorted(found["attack"]) == sorted(found["critical_tuple"])
+    assert list(found["shifted_buses"]) == ["7", "8"]
+    assert ["7"] in [check["zero_injections"] for check in found["checks"]]
+
+
+def test_csv_lists_the_facts_and_an_assumed_reactance_is_a_warning(tmp_path):
+    (tmp_path / "grid.csv").write_text("id,from_bus,to_bus\nab,a,b\nbc,b,c\nca,c,a\n")
+    done = secmon("explain", tmp_path / "grid.csv", "ab:from", "--format", "csv")
+    facts = list(csv.reader(done.stdout.splitlines()))
+    assert (facts[0], facts[2]) == (["fact", "id", "value"], ["index", "ab:from", "2"])
+    assert [float(value) for fact, _, value in facts if fact == "forged"] == [1, -1]
+    assert "take x as 1 where the grid has none: ['ab', " in done.stderr
+
+
+def test_an_unattackable_meter_is_shown_what_fixes_it():
+    text = secmon("explain", "ieee14", "7:inj", "--meters", "full", "--zero-injection").stdout
+    assert text.startswith("Meter 7:inj is unattackable.")
+    assert text.endswith("zero injection at 7\n")
+
+
+def test_the_time_limit_leaves_bounds_and_says_so():
+    done = secmon("explain", "ieee14", "7-8:from", "--meters", "full", "--zero-injection", "--time-limit", "0")
+    assert "Why the index is at least" in done.stdout
+    assert "Critical tuple" not in done.stdout
+    assert "the time ran out" in done.stderr
+
+
+def test_a_mistyped_meter_gets_the_nearest():
+    assert "did you mean '1-2:from'?" in secmon("explain", "ieee14", "1-2:form", expect=1).stderr
