@@ -7,6 +7,7 @@ Each reader is imported when a file needs it.
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from os import PathLike, fspath
 
 from secmon.grid.elements import BranchKind, Grid, Plan
@@ -20,13 +21,32 @@ __all__ = ["CASES", "load_grid", "load_model", "load_plan", "load_points"]
 CASES = ("ieee14", "ieee57", "ieee118", "ieee300", "polish2383", "polish2736")
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A large grid is a million objects without a cycle, and searching them for one takes a third of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if not gc.get_freeze_count():  # This passes them to the oldest generation, unsearched.
+            gc.freeze()
+            gc.unfreeze()
+        if was_enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def load_model(
     grid: str | PathLike[str], meters: str | PathLike[str] | None = None, *, zero_injection: bool = False
 ) -> Model:
     """Read a grid and its plan. With `zero_injection`, every passive bus is a zero injection."""
-    with _collector_paused():
-        loaded = load_grid(grid)
-        model = Model(loaded, load_plan(meters, loaded), zero_injection=zero_injection)
+    loaded = load_grid(grid)
+    plan = load_plan(meters, loaded)
+    if zero_injection and not plan.zero_injections and not any(bus.passive for bus in loaded.buses):
+        warning = f"{fspath(grid)}: no bus is known to be empty; list the zero injections in the plan"
+        plan = replace(plan, warnings=(*plan.warnings, warning))
+    model = Model(loaded, plan, zero_injection=zero_injection)
     if model.has_injections:
         lacking = [b.id for b in model.branches if b.x is None and b.kind is not BranchKind.SWITCH]
         if lacking:
@@ -38,6 +58,7 @@ def load_model(
     return model
 
 
+@_collector_paused()
 def load_grid(grid: str | PathLike[str]) -> Grid:
     """Read a bundled case, or a grid file of any format."""
     from secmon.formats import cases
@@ -68,15 +89,3 @@ def load_points(path: str | PathLike[str]) -> tuple[Point, ...]:
     from secmon.formats.files import read_file
 
     return csv_points.read(read_file(fspath(path)))
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """A large grid is a million objects without a cycle, and searching them for one takes a third of the time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()

@@ -11,8 +11,8 @@ from secmon.grid.elements import Branch, BranchKind, Grid
 from secmon.grid.problems import quote
 
 END_COLUMNS = {
-    "from_bus": "from fbus frombusid frombusnumber frombusno busfrom fromnode bus1 node1 busi i start source",
-    "to_bus": "to tbus tobusid tobusnumber tobusno busto tonode bus2 node2 busj j end target",
+    "from_bus": "from fbus frombusid frombusnumber frombusno busfrom fromnode bus1 node1 busi i",
+    "to_bus": "to tbus tobusid tobusnumber tobusno busto tonode bus2 node2 busj j",
     "circuit": "ckt circuitid cktid circuitnumber circuitno",
 }
 LAYOUT = Layout(

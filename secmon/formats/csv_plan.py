@@ -5,7 +5,17 @@ from functools import cached_property
 from secmon.formats.csv_grid import END_COLUMNS
 from secmon.formats.files import File
 from secmon.formats.findings import Findings
-from secmon.formats.ids import DATE, DATE_REMEDY, UNADDRESSABLE, Lookup, Spellings, circuit_id, fold, id_fault, printable
+from secmon.formats.ids import (
+    DATE,
+    DATE_REMEDY,
+    UNADDRESSABLE,
+    Lookup,
+    Spellings,
+    circuit_id,
+    fold,
+    id_fault,
+    printable,
+)
 from secmon.formats.tables import YES_NO, Layout, Row, Table, key, words
 from secmon.grid.elements import Branch, Grid, Meter, MeterKind, Plan
 from secmon.grid.problems import quote
@@ -17,7 +27,7 @@ LAYOUT = Layout(
         "kind": "type metertype meterkind measurementtype",
         "branch": "branchid line lineid branchname",
         **END_COLUMNS,
-        "bus": "busid busnumber busno node nodeid meteredend meteredbus busname",
+        "bus": "busid busnumber busno node nodeid meteredend meteredbus busname end side",
         "protected": "isprotected protection protect secured secure",
         "status": "state meterstatus quality ok inservice",
         "rtu": "rtuid rtuname",
@@ -130,13 +140,16 @@ class _PlanReader:
         raise ValueError(f"a row of kind {kind} needs a bus; fill in the column bus")
 
     def _metered_end(self, row: Row) -> tuple[str, str]:
-        from_bus, to_bus, bus = (self._reference(row, c, self._buses) for c in ("from_bus", "to_bus", "bus"))
+        from_bus, to_bus = (self._reference(row, column, self._buses) for column in ("from_bus", "to_bus"))
         if name := self._reference(row, "branch", self._branches):
             branch = self._branch_by_id[name]
         elif from_bus and to_bus:
             branch = self._branch_between(from_bus, to_bus, row.optional("circuit"))
         else:
             raise ValueError("a flow meter needs a branch; fill in branch, or from_bus and to_bus")
+        sides = {"from": from_bus or branch.from_bus, "to": to_bus or branch.to_bus}
+        is_side = fold(row.text("bus")) in sides and row.text("bus") not in (branch.from_bus, branch.to_bus)
+        bus = sides[fold(row.text("bus"))] if is_side else self._reference(row, "bus", self._buses)
         for end in (from_bus, to_bus, bus):
             if end not in ("", branch.from_bus, branch.to_bus):
                 raise ValueError(

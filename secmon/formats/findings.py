@@ -15,16 +15,15 @@ class Findings:
     """Collects problems so that the user sees them all at once."""
 
     def __init__(self, file: str, unit: str = "line") -> None:
-        self.file, self._unit = file, unit
+        self.file, self.unit = file, unit
         self.problems: list[Problem] = []
         self._counts: Counter[str] = Counter()
         self._examples: dict[str, list[str]] = {}
 
-    def spell(self, where: Where) -> str:
-        return f"{self._unit} {where}" if isinstance(where, int) else where or ""
-
     def place(self, where: Where) -> str:
-        return self.file if where is None else f"{self.file}, {self.spell(where)}"
+        if isinstance(where, int):
+            return f"{self.file}, {self.unit} {where}"
+        return f"{self.file}, {where}" if where else self.file
 
     def problem(self, where: Where, message: str) -> None:
         self.problems.append(Problem(self.place(where), message))

@@ -56,7 +56,7 @@ class Circuits:
     """Numbers the branches between each two buses, in either direction, in the order that they come."""
 
     def __init__(self) -> None:
-        self._counts: Counter[tuple[str, str]] = Counter()
+        self._counts: dict[tuple[str, str], int] = {}
 
     def next_id(self, from_bus: str, to_bus: str) -> str:
         pair = (from_bus, to_bus) if from_bus < to_bus else (to_bus, from_bus)

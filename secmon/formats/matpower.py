@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,11 +54,12 @@ ISOLATED = 4
 CODE_REMEDY = "correct it, or run the file in MATLAB or Octave and save the case as .mat"
 
 
-class Case(NamedTuple):
+class Case:
     """The tables that a file has, and its buses' names."""
 
-    tables: dict[str, Matrix]
-    bus_names: list[str]
+    def __init__(self, tables: dict[str, Matrix], bus_names: list[str]) -> None:
+        self.tables, self.bus_names = tables, bus_names
+        self.bus_id = cache(str)  # One string for each bus saves memory, and time in every look-up.
 
 
 def read(file: File) -> Grid:
@@ -128,14 +130,15 @@ def _check(draft: Draft, table: str, matrix: Matrix) -> None:
             draft.problem(f"{table} row {row + 1}", f"column {column + 1} is {values[row]:g}; give {wanted}")
 
 
-def _rows(case: Case, table: str) -> Iterator[tuple[Any, ...]]:
-    """Each row's place, the ids of its buses, and its other columns that are read."""
+def _rows(draft: Draft, case: Case, table: str) -> Iterator[tuple[Any, ...]]:
+    """Each row's number, the ids of its buses, and its other columns that are read."""
     matrix = case.tables.get(table)
     if matrix is None or not matrix.size:
         return iter(())
+    draft.unit = f"{table} row"
     return zip(
-        (f"{table} row {row}" for row in range(1, len(matrix) + 1)),
-        *(map(str, matrix[:, column].astype(np.int64).tolist()) for column in TABLES[table].buses),
+        range(1, len(matrix) + 1),
+        *(map(case.bus_id, matrix[:, column].astype(np.int64).tolist()) for column in TABLES[table].buses),
         *(matrix[:, column].astype(float).tolist() for column in TABLES[table].others),
         strict=True,
     )
@@ -145,14 +148,14 @@ def _add_buses(draft: Draft, case: Case) -> set[str]:
     """Add the buses and what is connected to them, and return those that are isolated."""
     names = iter(case.bus_names if len(case.bus_names) == len(case.tables["bus"]) else ())
     isolated = set()
-    for where, bus, bus_type, active, reactive, conductance in _rows(case, "bus"):
+    for where, bus, bus_type, active, reactive, conductance in _rows(draft, case, "bus"):
         draft.add_bus(where, bus, next(names, ""))
         if active or reactive or conductance:
             draft.add_device(bus)
         if bus_type == ISOLATED:
             isolated.add(bus)
     for table in ("gen", "dcline", "storage"):
-        for _, *buses in _rows(case, table):
+        for _, *buses in _rows(draft, case, table):
             for bus in buses:
                 draft.add_device(bus, source=True)
     return isolated
@@ -161,10 +164,10 @@ def _add_buses(draft: Draft, case: Case) -> set[str]:
 def _add_branches(draft: Draft, case: Case, isolated: set[str]) -> None:
     next_id = Circuits().next_id
     line, transformer = BranchKind.LINE, BranchKind.TRANSFORMER
-    for where, from_bus, to_bus, x, tap, shift, status in _rows(case, "branch"):
+    for where, from_bus, to_bus, x, tap, shift, status in _rows(draft, case, "branch"):
         closed = status != 0 and from_bus not in isolated and to_bus not in isolated
         kind = transformer if tap or shift else line
         draft.add_branch(where, Branch(next_id(from_bus, to_bus), from_bus, to_bus, Decimal(repr(x)), kind, closed))
-    for where, from_bus, to_bus, state, status in _rows(case, "switch"):
+    for where, from_bus, to_bus, state, status in _rows(draft, case, "switch"):
         closed = bool(state and status) and isolated.isdisjoint((from_bus, to_bus))
         draft.add_branch(where, Branch(next_id(from_bus, to_bus), from_bus, to_bus, None, BranchKind.SWITCH, closed))

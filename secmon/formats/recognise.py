@@ -14,7 +14,7 @@ READERS = (
     ("cgmes", r"\A\s*<"),
     ("ucte", r"^##[CN]\b(?s:.*)^##Z"),
     ("ieee_cdf", r"^ *BUS DATA FOLLOWS"),
-    ("psse_raw", r"\A(\s*+@!.*+)*+\s*+[01]([ \t]*+,|[ \t]++)[ \t]*+\d++\.?+\d*+[ \t\d.,]*+(/.*)?$"),
+    ("psse_raw", r"\A(\s*+@!.*+)*+\s*+[01][ \t,]++(100|\d++\.\d*+|\d++(?=[ \t,]++[23]\d\b))[ \t\d.,]*+(/.*)?$"),
     ("matpower", r"^[ \t]*+(function\b.*=|\w++\.(version|baseMVA|bus|branch)\s*=|(bus|branch)\s*=\s*\[)"),
 )
 """Each reader's module, and a pattern for the start of its files. The first that fits is taken."""
@@ -28,7 +28,10 @@ FOREIGN = {
 
 
 def read_grid(file: File) -> Grid:
-    grid: Grid = import_module(f"secmon.formats.{_reader(file)}").read(file)
+    try:
+        grid: Grid = import_module(f"secmon.formats.{_reader(file)}").read(file)
+    except RecursionError:
+        raise file.error("the file is nested too deeply to be a grid; check that it is the right one") from None
     return grid
 
 

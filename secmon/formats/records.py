@@ -56,10 +56,8 @@ def parse_json(findings: Findings, where: Where, value: object) -> dict[str, Any
     except json.JSONDecodeError as error:
         message = f"the JSON is damaged or cut off ({error.msg}); export the file again"
         raise findings.fatal(where or error.lineno, message) from None
-    except (RecursionError, ValueError):
-        raise findings.fatal(
-            where, "the JSON is nested too deeply, or has an endless number; export it again"
-        ) from None
+    except ValueError:
+        raise findings.fatal(where, "a number has thousands of digits; export the file again") from None
     if not isinstance(value, dict):
         raise findings.fatal(where, f"{quote(value)} stands where an object is needed; export the file again")
     return value

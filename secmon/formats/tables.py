@@ -42,6 +42,8 @@ def words(meanings: Mapping[T, str]) -> dict[str, T]:
 
 
 YES_NO = words({True: "true yes y t 1 x wahr ja vrai oui", False: "false no n f 0 falsch nein faux non"})
+OPPOSITES = words({"status": "open isopen outofservice failed", "normal_status": "normallyopen normalopen"})
+"""Headers under which yes would mean our no. To ignore them would close every branch."""
 
 
 class Layout(NamedTuple):
@@ -167,6 +169,8 @@ class Table:
                 continue
             if near := difflib.get_close_matches(cell[:100].casefold(), absent, n=1, cutoff=0.82):
                 findings.problem(header.row, f"there is no column {quote(cell)}; did you mean {quote(near[0])}?")
+            elif (opposite := OPPOSITES.get(key(cell))) in absent:
+                findings.problem(header.row, f"{quote(cell)} is not read; head it {opposite}, and fill it with words")
             findings.warn("columns ignored", cell)
         if not self.columns and layout.unknown_file:
             raise findings.fatal(None, layout.unknown_file)

@@ -132,6 +132,8 @@ def test_all_problems_of_a_grid_are_listed_with_their_rows(tmp_path):
         ("from_bus,too_bus\n1,2\n", "did you mean 'to_bus'?"),
         ("from_bus,to_bus,stauts\n1,2,open\n", "did you mean 'status'?"),
         ("alpha,beta\n1,2\n", "columns headed from_bus and to_bus"),
+        ("1,2,0.1\n2,3,0.2\n", "columns headed from_bus and to_bus"),
+        ("from_bus,to_bus,Out of service\n1,2,yes\n", "head it status"),
         ("from_bus,to_bus,x,x\n1,2,3,4\n", "2 columns are headed x"),
         ("from_bus;to_bus;x\n1;2;1.234\n2;3;0,5\n", "ambiguous"),
         ("from_bus,to_bus,x\n1,2,1e999\n", "has the reactance"),
@@ -164,6 +166,15 @@ def test_a_flow_meter_can_name_its_branch_by_ends_name_or_any_case(tmp_path, gri
     plan = load_plan(save(tmp_path, text), grid)
     assert [(m.branch, m.bus) for m in plan.meters] == [("L2", "3"), ("L4", "1"), ("L3", "1"), ("T1", "3")]
     assert plan.warnings[0].endswith("skipped as reactive power: 1 ('E')")
+
+
+def test_the_metered_end_can_be_a_word(tmp_path, grid):
+    plan = load_plan(save(tmp_path, "id,branch,side\nA,T1,From\nB,T1,to\n"), grid)
+    assert [meter.bus for meter in plan.meters] == ["3", "7"]
+
+
+def test_asking_a_table_for_its_empty_buses_warns(tmp_path):
+    assert "list the zero injections" in load_model(save(tmp_path, GRID_CSV), zero_injection=True).warnings[0]
 
 
 def test_a_circuit_in_an_id_outranks_the_order_of_rows(tmp_path):
