@@ -1,0 +1,44 @@
+"""Where the studies start: from the model's files, or with `--live` from a running daemon."""
+
+from typing import Annotated
+
+import typer
+
+from secmon.cli.client import fetch
+from secmon.cli.output import warn
+from secmon.grid.model import Model
+from secmon.grid.problems import InputError, Problem, quote
+from secmon.grid.status import Status
+from secmon.studies.situation import Situation
+from secmon.watch.rules import Rules
+
+LiveOption = Annotated[
+    str | None,
+    typer.Option("--live", metavar="URL", help="Start from the status and alert rules of the daemon at this address."),
+]
+
+
+def present_situation(model: Model, url: str | None) -> Situation:
+    if url is None:
+        return Situation(model, Status.of(model), Rules())
+    elements, health = fetch(url, "/api/v1/elements"), fetch(url, "/api/v1/status")
+    try:
+        theirs, rules, ready = elements["model"], Rules(**elements["rules"]), health["ready"]
+        open_, failed, protected = (set(elements[key]) for key in ("open", "failed", "protected"))
+    except (KeyError, TypeError, ValueError):
+        message = "the answer is not that of this version of secmon; give the address in the daemon's http.listen"
+        raise InputError(Problem("--live", message)) from None
+    if theirs != model.hash:
+        message = (
+            f"the daemon runs model {quote(theirs)}, and this is model {quote(model.hash)}; give GRID, --meters and "
+            "--zero-injection as in its config, or reload it if the files have changed"
+        )
+        raise InputError(Problem("--live", message))
+    if not ready:
+        warn("the daemon cannot see the grid at present, so its status may be out of date")
+    status = Status(
+        [branch.id not in open_ for branch in model.branches],
+        [meter.id not in failed for meter in model.meters],
+        [meter.id in protected for meter in model.meters],
+    )
+    return Situation(model, status, rules)

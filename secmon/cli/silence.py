@@ -1,0 +1,34 @@
+"""The `amtool` command that silences the alerts of planned work, and no others."""
+
+import math
+import re
+import shlex
+from collections.abc import Iterable, Sequence
+
+from secmon.sinks.alertmanager import ALERTNAMES
+from secmon.sinks.fields import IDENTIFYING, printable, subject_of
+from secmon.watch.alert import Alert
+
+
+def silence_command(alerts: Sequence[Alert], duration_s: float) -> str:
+    """It matches these alerts' subjects, but only when nothing except elements of the work is their cause.
+
+    The work may reach the daemon in one step or in several, so any list of those elements will do. Matchers
+    must all hold, which is why each label must also match the alerts of the other type, which lack it.
+    """
+    types = sorted({alert.type for alert in alerts})
+    patterns = {"alertname": _any_of(ALERTNAMES[type_] for type_ in types)}
+    for type_ in types:
+        (label,) = IDENTIFYING[type_]
+        patterns[label] = _any_of(subject_of(alert) if alert.type is type_ else "" for alert in alerts)
+    work = sorted({cause["element"] for alert in alerts for cause in alert.details["cause"]})
+    patterns["cause"] = "({0})(,({0}))*".format(_any_of(work)) if len(work) > 1 else _any_of(work)
+    matchers = ['{}=~"{}"'.format(label, re.sub(r'["\\]', r"\\\g<0>", text)) for label, text in patterns.items()]
+    comment = printable(f"Planned work on {', '.join(work)}")
+    options = (f"--duration={math.ceil(duration_s)}s", f"--comment={comment}")
+    return shlex.join(["amtool", "silence", "add", *options, *matchers])
+
+
+def _any_of(names: Iterable[str]) -> str:
+    """A regular expression. Unlike `re.escape` it leaves the hyphens in ids, for people to read."""
+    return "|".join(re.sub(r"[\\.+*?()|[\]{}^$]", r"\\\g<0>", printable(name)) for name in dict.fromkeys(names))

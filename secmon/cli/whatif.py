@@ -1,0 +1,108 @@
+"""`secmon whatif`."""
+
+from collections import Counter
+from typing import Annotated, Any
+
+import typer
+
+from secmon.cli import options
+from secmon.cli.live import LiveOption, present_situation
+from secmon.cli.options import Format
+from secmon.cli.output import counted, print_csv, print_json, print_table, progress_bar, say, warn
+from secmon.grid.times import parse_duration
+from secmon.index.rating import Rating
+from secmon.studies.whatif import Change, Forecast, what_if
+from secmon.watch.alert import AlertType
+
+COLUMNS = ("meter", "previous", "index", "state", "lower", "upper")
+UNFORESEEABLE = ("id", "time", "since")
+
+
+def _duration(text: str) -> float:
+    try:
+        seconds = parse_duration(text)
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
+    if not 0 < seconds < 1e9:  # amtool's own limit is not far above.
+        raise typer.BadParameter("give the time that the work will take, such as 4h")
+    return seconds
+
+
+def whatif(
+    grid: options.GridArgument,
+    meters: options.MetersOption = None,
+    zero_injection: options.ZeroInjectionOption = False,
+    open_: options.OpenOption = None,
+    close: options.CloseOption = None,
+    fail: options.FailOption = None,
+    protect: options.ProtectOption = None,
+    live: LiveOption = None,
+    fail_on_exposure: Annotated[
+        bool, typer.Option("--fail-on-exposure", help="Exit 1 if a meter would be exposed or a branch unobservable.")
+    ] = False,
+    silence: Annotated[
+        float | None,
+        typer.Option(
+            metavar="DURATION", parser=_duration, help="Print only the amtool command that silences the alerts so long."
+        ),
+    ] = None,
+    format: options.FormatOption = Format.TABLE,
+) -> None:
+    """Print the indices that planned switching or meter work would change, and the alerts that it would raise."""
+    model, work = options.load(grid, meters, zero_injection, open_, close, fail, protect)
+    present = present_situation(model, live)
+    if not present.status.copy().apply(work):
+        warn("there is nothing to change; name the work with --open, --close, --fail or --protect")
+    with progress_bar("Solving") as progress:
+        forecast = what_if(present, work, progress)
+    if silence:
+        _print_silence(forecast, silence)
+    elif format is Format.JSON:
+        alerts = [{k: v for k, v in alert.as_json().items() if k not in UNFORESEEABLE} for alert in forecast.alerts]
+        changes = [dict(zip(COLUMNS, _row(change), strict=True)) for change in forecast.changes]
+        print_json({"changes": changes, "alerts": alerts})
+    elif format is Format.CSV:
+        print_csv(COLUMNS, map(_row, forecast.changes))
+    else:
+        _print_for_people(forecast)
+    if fail_on_exposure and forecast.harmful:
+        raise typer.Exit(1)
+
+
+def _row(change: Change) -> tuple[Any, ...]:
+    after = change.after
+    return change.meter, change.before.index, after.index, after.state, after.lower, after.upper
+
+
+def _print_silence(forecast: Forecast, duration_s: float) -> None:
+    from secmon.cli.silence import silence_command
+
+    # An alert with no cause comes of a new baseline, and does not end with the work.
+    if caused := [alert for alert in forecast.harmful if alert.details["cause"]]:
+        say(silence_command(caused, duration_s))
+    else:
+        warn("the work causes no alert, so there is nothing to silence")
+
+
+def _print_for_people(forecast: Forecast) -> None:
+    if forecast.changes:
+        rows = ((change.meter, _spelt(change.before), _spelt(change.after)) for change in forecast.changes)
+        print_table(("Meter", "Index now", "Would be"), rows)
+    else:
+        say("No index would change.")
+    say()
+    if forecast.alerts:
+        print_table(("Alert", "Severity", "Summary"), ((a.status, a.severity, a.summary) for a in forecast.alerts))
+        say()
+    if harm := Counter(alert.type for alert in forecast.harmful):
+        exposed = counted(harm[AlertType.INDEX], "meter")
+        lost = counted(harm[AlertType.OBSERVABILITY], "branch", "branches")
+        say(f"This would expose {exposed} and make {lost} unobservable.", "red")
+    else:
+        say("This would expose no meter and make no branch unobservable.", "green")
+
+
+def _spelt(rating: Rating) -> str:
+    if rating.lower is None:
+        return rating.state
+    return str(rating.index or (f"{rating.lower} to {rating.upper}" if rating.upper else f"{rating.lower} or more"))

@@ -1,0 +1,63 @@
+"""Situations to study, and what the definitions say of them."""
+
+import math
+from random import Random
+
+from secmon.formats import load_grid
+from secmon.grid.elements import Plan
+from secmon.grid.model import Model
+from secmon.grid.plans import standard_plan
+from secmon.grid.status import Status
+from secmon.index.solvers import Solver
+from secmon.index.tracker import Tracker
+from secmon.studies.situation import Situation
+from secmon.watch.rules import Rules, level
+from tests.index.exhaustive import Exhaustive
+from tests.index.random_models import random_model, random_step
+
+
+def as_in_files(model, **rules):
+    return Situation(model, Status.of(model), Rules(**rules))
+
+
+def random_situation(random, *, meters_max=9):
+    """Any kind of plan, often with something already amiss. Only flow-only plans have exact indices above 2."""
+    flow_only = random.random() < 0.4
+    model = random_model(random, flow_only=flow_only, meters_max=meters_max)
+    present = as_in_files(model, threshold=random.choice([1, 2, 2, 2 + flow_only]), standing=random.random() < 0.2)
+    return present.after(random_step(random, present.status)) if random.random() < 0.5 else present
+
+
+def ieee118(plan, share=1.0):
+    """A seeded share of a standard plan, with one RTU at each bus."""
+    grid, random = load_grid("ieee118"), Random(1)
+    meters = [m._replace(rtu=f"rtu{m.bus}") for m in standard_plan(grid, plan).meters if random.random() < share]
+    return as_in_files(Model(grid, Plan(tuple(meters)), zero_injection=plan == "full"))
+
+
+def by_brute_force(model, status):
+    """Each meter's index, infinite where it has none, and the unobservable branches."""
+    exhaustive = Exhaustive(model, status)
+    return [exhaustive.index(meter) or math.inf for meter in range(len(model.meters))], exhaustive.unobservable()
+
+
+def from_scratch(model, status):
+    """The same from a new tracker. With injections, an index above 2 counts as infinite."""
+    tracker = Tracker(model, status, solver=Solver.FLOW)
+    return list(map(level, tracker.ratings)), tracker.unobservable
+
+
+def troubles(model, rules, baseline, now):
+    """The index of each exposed meter by id, and the ids of the branches lost from view."""
+    exposed = {
+        meter.id: index
+        for meter, designed, index in zip(model.meters, baseline[0], now[0], strict=True)
+        if index <= rules.threshold and (rules.standing or index < designed)
+    }
+    return exposed, {model.branches[branch].id for branch in now[1] - baseline[1]}
+
+
+def worsened(before, after):
+    """The troubles that are new or worse."""
+    exposed = {meter: index for meter, index in after[0].items() if index < before[0].get(meter, math.inf)}
+    return exposed, after[1] - before[1]
