@@ -12,7 +12,7 @@ from collections.abc import Collection, Iterable, Sequence
 from secmon.feeds.config import GatewayConfig
 from secmon.feeds.feed import Decoded, Feed, Message
 from secmon.feeds.payloads import MalformedError
-from secmon.feeds.quality import BAD, Grade
+from secmon.feeds.quality import BAD, GOOD, Grade
 from secmon.feeds.tracks import METER, Elements, Track
 from secmon.grid.events import EventKind
 from secmon.grid.memory import Memory
@@ -40,13 +40,16 @@ class Gateway(Feed):
     ) -> None:
         self.name, self.topics = name, (config.topic,)
         self._max_age_s, self._uncertain_after_s = config.max_age or math.inf, config.uncertain_after
+        self._ageing = config.max_age is not None
         self._memory, self._elements = memory, elements
         self._uncertain: dict[Track, None] = {}
         self._all = [Track(point, memory, self._uncertain) for point in points]
         self._tracks: dict[str, list[Track]] = {}
         for track in self._all:
             self._tracks.setdefault(track.point.tag, []).append(track)
-            track.silent &= config.max_age is not None
+            if track.silent and not self._ageing:
+                track.silent = False
+                track.save()
         uncertain = (track for track in self._all if track.uncertain_since_s is not None)
         self._uncertain.update(dict.fromkeys(sorted(uncertain, key=lambda track: track.uncertain_since_s or 0)))
         listed = {track.key for track in self._all}
@@ -75,15 +78,15 @@ class Gateway(Feed):
 
     def listen_from(self, now_s: float) -> None:
         """Silence counts from now: before, it may have been we who were away."""
-        if self._max_age_s < math.inf:
+        if self._ageing:
             meters = (track for track in self._all if track.point.kind is METER and not track.silent)
             self._heard_s = OrderedDict.fromkeys(meters, now_s)
 
     def reconnected(self, *, session_kept: bool) -> None:
         """We were away from the broker, and at least what was sent at QoS 0 meanwhile is lost."""
         for track in self._all:
-            if track.live and not session_kept:
-                track.live = False
+            if track.confirmed and not session_kept:
+                track.live = track.confirmed = False
                 track.save()
 
     def next_due_s(self) -> float:
@@ -126,24 +129,32 @@ class Gateway(Feed):
     def _take(self, tag: str, value: object, grade: Grade, time_s: float | None, message: Message) -> None:
         if time_s is not None and time_s > message.time_s + AHEAD_MAX_S:
             time_s = message.time_s
+        retained = message.retained
         for track in self._tracks[tag]:
-            if not track.admits(time_s, retained=message.retained):
+            if not track.admits(time_s, retained):
                 self._stale += 1
                 continue
-            try:
-                changed = track.read(value, grade)
-                self._values += 1
-            except MalformedError as error:
-                changed = track.read(None, BAD)
-                self._faults.append(f"tag {quote(tag)}: {error}")
-            if not message.retained:
-                changed = changed or track.silent or not track.live
-                track.live, track.silent = True, False
-                if self._max_age_s < math.inf and track.point.kind is METER:
-                    self._heard_s[track] = message.time_s
-                    self._heard_s.move_to_end(track)
-            if changed:
-                self._elements.touch(track)
+            if track.is_steady and grade is GOOD and type(value) is float and math.isfinite(value):
+                self._values += 1  # Nearly the whole stream.
+            else:
+                self._update(track, value, grade, retained)
+            if self._ageing and not retained and track.point.kind is METER:
+                self._heard_s[track] = message.time_s
+                self._heard_s.move_to_end(track)
+
+    def _update(self, track: Track, value: object, grade: Grade, retained: bool) -> None:
+        try:
+            changed = track.read(value, grade)
+            self._values += 1
+        except MalformedError as error:
+            changed = track.read(None, BAD)
+            self._faults.append(f"tag {quote(track.point.tag)}: {error}")
+        if not retained:
+            changed = changed or track.silent or not track.live
+            track.live, track.silent = True, False
+        if changed or not track.confirmed:
+            self._elements.touch(track, confirms=not track.confirmed)
+        track.is_steady = track.point.kind is METER and track.live and track.status is True
 
     def _reject(self, tag: str, error: MalformedError, message: Message) -> None:
         """A value whose quality or time cannot be read cannot be trusted."""
@@ -158,7 +169,7 @@ class Gateway(Feed):
             for track in self._tracks[tag]:
                 if track.usable is not False:
                     track.usable, track.live = False, True
-                    self._elements.touch(track)
+                    self._elements.touch(track, confirms=True)
 
     def _overdue_s(self) -> float:
         for oldest in self._uncertain:

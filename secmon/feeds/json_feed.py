@@ -17,6 +17,7 @@ from secmon.grid.points import Point
 from secmon.grid.problems import quote
 
 NO_ERROR = (None, 0, "", "0", "false")
+UNREAD = object()
 
 
 class Shape:
@@ -59,6 +60,8 @@ class JsonFeed(Gateway):
         """Say whether any record had a tag, listed or not."""
         tagged, listed, topic = False, self._tracks, message.topic
         name, value, quality, time, errors = shape.name, shape.value, shape.quality, shape.time, shape.errors
+        # The records of a message tend to share their quality and their time.
+        last_code, last_stamp, last_grade, time_s = UNREAD, None, GOOD, None
         for record in shape.find(top):
             if (tag := name(record, topic)) is None:
                 continue
@@ -66,11 +69,15 @@ class JsonFeed(Gateway):
             if tag not in listed:
                 continue
             try:
+                if time and (stamp := time(record)) != last_stamp:
+                    time_s, last_stamp = read_time(stamp), stamp
                 if errors and any(error(record) not in NO_ERROR for error in errors):
                     grade = BAD
+                elif quality and (code := quality[0](record)) is not last_code:
+                    grade = last_grade = quality[1](code)
+                    last_code = code
                 else:
-                    grade = quality[1](quality[0](record)) if quality else GOOD
-                time_s = read_time(time(record)) if time else None
+                    grade = last_grade
             except MalformedError as error:
                 self._reject(tag, error, message)
             else:

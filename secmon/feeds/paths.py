@@ -7,8 +7,10 @@
 A place is a value, its key, and the place that holds it: so `..` and `$key` cost nothing until they are used.
 """
 
+import operator
 import re
 from collections.abc import Callable
+from itertools import dropwhile
 from typing import Any, TypeAlias
 
 from secmon.grid.problems import quote
@@ -20,6 +22,7 @@ Namer = Callable[[Place, str], str | None]
 
 TOPIC = re.compile(r"\$topic(?:\[(-?[0-9]{1,4})\])?")
 NOWHERE: Place = (None, "", None)
+TO_TOP = -1
 
 
 def finder(path: str) -> Callable[[Place], list[Place]]:
@@ -34,7 +37,7 @@ def finder(path: str) -> Callable[[Place], list[Place]]:
             if step == "*":
                 places = [(value, key, place) for place in places for key, value in _entries(place[0])]
             else:
-                places = [child for place in places if (child := _child(place, step))[0] is not None]
+                places = [(value, step, place) for place in places if (value := _child(place[0], step)) is not None]
         return places
 
     return find
@@ -42,29 +45,23 @@ def finder(path: str) -> Callable[[Place], list[Place]]:
 
 def getter(path: str) -> Getter:
     """A function from a record to the value at a path, which is None if there is none."""
-    if "|" in path:
-        choices = [getter(choice) for choice in path.split("|")]
+    routes = [_route(choice) for choice in path.split("|")]
+    if path.isidentifier():  # By far the most common, so made quick.
+        return lambda place: place[0].get(path) if type(place[0]) is dict else None
 
-        def first(place: Place) -> object:
-            for choice in choices:
-                if (value := choice(place)) is not None:
-                    return value
-            return None
-
-        return first
-    steps, from_top = _steps(path), path.strip().startswith("/")
-    if len(steps) == 1 and steps[0].isidentifier() and not from_top:  # By far the most common, so made quick.
-        [key] = steps
-        return lambda place: place[0].get(key) if type(place[0]) is dict else None
-
-    def get(place: Place) -> object:
-        while from_top and place[2]:
-            place = place[2]
-        for step in steps:
-            if step == "$key":
+    def get(record: Place) -> object:
+        for ups, keys in routes:
+            place, climbed = record, 0
+            while climbed != ups and place is not NOWHERE and (ups != TO_TOP or place[2]):
+                place, climbed = place[2] or NOWHERE, climbed + 1
+            if keys is None:
                 return place[1]
-            place = (place[2] or NOWHERE) if step == ".." else _child(place, step)
-        return place[0]
+            value = place[0]
+            for key in keys:
+                value = value.get(key) if type(value) is dict and key != "*" else _child(value, key)
+            if value is not None:
+                return value
+        return None
 
     return get
 
@@ -99,13 +96,22 @@ def _part(path: str) -> Namer:
             return lambda _place, topic: topic
         level = int(found[1])
         return lambda _place, topic: levels[level] if -len(levels := topic.split("/")) <= level < len(levels) else None
-    get = getter(path)
+    get = operator.itemgetter(1) if path == "$key" else getter(path)
 
     def text(place: Place, _topic: str) -> str | None:
         value = get(place)
         return value if type(value) is str else str(value) if type(value) is int else None
 
     return text
+
+
+def _route(path: str) -> tuple[int, list[str] | None]:
+    """How many levels to climb, and then which keys to follow; None for the key of the place itself."""
+    steps = _steps(path)
+    keys = list(dropwhile("..".__eq__, steps))
+    if ".." in keys or ("$key" in keys and len(keys) > 1):
+        raise ValueError(f"{quote(path)} is not a path; put .. only at the start, and $key only after it")
+    return TO_TOP if path.strip().startswith("/") else len(steps) - len(keys), None if keys == ["$key"] else keys
 
 
 def _steps(path: str) -> list[str]:
@@ -121,12 +127,9 @@ def _entries(value: object) -> Any:  # noqa: ANN401
     return value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ()
 
 
-def _child(place: Place, step: str) -> Place:
-    value = place[0]
+def _child(value: object, step: str) -> object:
     if step == "*":  # In the path of one value: the first entry that is a number or a boolean.
-        return next(((item, key, place) for key, item in _entries(value) if isinstance(item, int | float)), NOWHERE)
-    if isinstance(value, dict):
-        return value.get(step), step, place
-    if isinstance(value, list) and step.isdecimal() and int(step) < len(value):
-        return value[int(step)], step, place
-    return NOWHERE
+        return next((item for _, item in _entries(value) if isinstance(item, int | float)), None)
+    if type(value) is list and step.isdecimal() and int(step) < len(value):
+        return value[int(step)]
+    return value.get(step) if type(value) is dict else None

@@ -49,7 +49,7 @@ def grader(scheme: Scheme) -> Callable[[object], Grade]:
     bits, by_code = CODES[scheme]
 
     def grade(quality: object) -> Grade:
-        if isinstance(quality, str | dict | None):
+        if isinstance(quality, (str, dict)) or quality is None:
             quality = _spelt_out(quality, scheme)
             if isinstance(quality, Grade):
                 return quality

@@ -85,7 +85,7 @@ def read_payload(data: bytes) -> Proto:
 
 def value_of(holder: Proto) -> object:
     """The value of a metric or a property; None if it has none that is a number, a boolean or text."""
-    field = holder.WhichOneof("value")
-    if field in (None, "template"):
+    if (field := holder.WhichOneof("value")) is None or field == "template":
         return None
-    return holder.bytes_value.decode(errors="replace") if field == "bytes_value" else getattr(holder, field)
+    value = getattr(holder, field)
+    return value.decode(errors="replace") if type(value) is bytes else value

@@ -35,10 +35,15 @@ class Track:
     silent: bool = False
     """It has outlasted `max_age`."""
     uncertain_since_s: float | None = None
+    confirmed: bool = False
+    """It is live, or has come in a retained message since it last was."""
+    is_steady: bool = False
+    """It is a meter that another good value would not change."""
 
     def __post_init__(self) -> None:
         if stored := self.memory.get(self.key):
             self.usable, self.code, self.time_s, self.live, self.silent, self.uncertain_since_s = stored
+            self.confirmed = self.live
             if self.code is not None and status_of(self.code, self.point) is None:
                 self.usable = False  # The point list has changed its encoding.
 
@@ -53,7 +58,7 @@ class Track:
             return status_of(self.code, self.point)
         return False if self.silent else self.usable
 
-    def admits(self, time_s: float | None, *, retained: bool) -> bool:
+    def admits(self, time_s: float | None, retained: bool) -> bool:
         """Whether a value is no older than the last, in which case its time is noted.
 
         A retained one may be of any age, so it yields to what was heard live, unless its time is later.
@@ -61,7 +66,7 @@ class Track:
         if time_s is None or self.time_s is None:
             if retained and self.live:
                 return False
-        elif time_s < self.time_s or (retained and time_s == self.time_s):
+        elif time_s < self.time_s or (retained and self.live and time_s == self.time_s):
             return False
         self.time_s = time_s or self.time_s
         return True
@@ -80,6 +85,7 @@ class Track:
         return changed
 
     def save(self) -> None:
+        self.is_steady = False
         self.memory[self.key] = [self.usable, self.code, self.time_s, self.live, self.silent, self.uncertain_since_s]
 
     def set_uncertain(self, uncertain: bool, now_s: float) -> None:
@@ -102,24 +108,27 @@ class Elements:
     def __init__(self, model: Model, memory: Memory) -> None:
         self._model, self._said = model, memory
         self._tracks: defaultdict[tuple[EventKind, str], list[Track]] = defaultdict(list)
-        self._touched: dict[tuple[EventKind, str], None] = {}
+        self._touched: dict[tuple[EventKind, str], bool] = {}
+        """Each with whether one of its points has just been confirmed."""
 
     def add(self, tracks: Iterable[Track]) -> None:
         for track in tracks:
             self._tracks[track.point.kind, track.point.element].append(track)
-            self._touched[track.point.kind, track.point.element] = None  # The point list may have changed.
+            self._touched[track.point.kind, track.point.element] = False  # The point list may have changed.
 
     def forget_unlisted(self) -> None:
         for key in self._said.keys() - {f"{kind}/{element}" for kind, element in self._tracks}:
             del self._said[key]
 
-    def touch(self, track: Track) -> None:
+    def touch(self, track: Track, *, confirms: bool = False) -> None:
+        key = track.point.kind, track.point.element
+        self._touched[key] = confirms or self._touched.get(key, False)
+        track.confirmed |= confirms
         track.save()
-        self._touched[track.point.kind, track.point.element] = None
 
     def take_events(self, now_s: float) -> list[tuple[EventKind, str, bool]]:
         events = []
-        for kind, element in self._touched:
+        for (kind, element), confirms in self._touched.items():
             tracks = self._tracks[kind, element]
             statuses = {track.status for track in tracks}
             status = False not in statuses
@@ -130,7 +139,9 @@ class Elements:
                     status = self._model.branches[self._model.branch_number[element]].closed
                 for track in tracks:
                     track.set_uncertain(track.usable is False or (partly_heard and track.usable is None), now_s)
-            if statuses != {None} and self._said.get(f"{kind}/{element}") is not status:
+            # After a lost MQTT session, that nothing has changed is news too.
+            restated = confirms and all(track.confirmed for track in tracks)
+            if statuses != {None} and (restated or self._said.get(f"{kind}/{element}") is not status):
                 self._said[f"{kind}/{element}"] = status
                 events.append((kind, element, status))
         self._touched.clear()

@@ -1,7 +1,6 @@
 """What a tag's value and time mean."""
 
 import math
-from functools import lru_cache
 
 from secmon.feeds.payloads import MalformedError
 from secmon.grid.events import EventKind
@@ -21,7 +20,6 @@ MEANINGS: dict[Position | None, dict[Code, bool | None]] = {
     Position.SINGLE: {0: False, 1: True, "false": False, "true": True, **WORDS},
     Position.DOUBLE: {0: None, 1: False, 2: True, 3: None, **WORDS},
 }
-TIME_CHARS_MAX = 64
 
 
 def is_measurement(value: object) -> bool:
@@ -61,15 +59,10 @@ def read_time(value: object) -> float | None:
     """ISO 8601, or a count since 1970. Its unit is plain from its size, and 0 is what gateways send for none."""
     if not value:
         return None
-    if isinstance(value, int | float) or (isinstance(value, str) and len(value) <= TIME_CHARS_MAX):
-        return _parse_time(value)
-    raise MalformedError(f"{quote(value)} is not a time; check the feed's `preset` or `paths`")
-
-
-@lru_cache(maxsize=256, typed=True)  # The tags of a message tend to share their time.
-def _parse_time(value: float | str) -> float:
-    if not isinstance(value, str) and MILLISECONDS_FROM * 1e3 <= value < MILLISECONDS_FROM * 1e9:
-        value /= 1e3 if value < MILLISECONDS_FROM * 1e6 else 1e6  # Microseconds or nanoseconds.
+    if type(value) is int or type(value) is float:
+        for per_second in (1, 1e3, 1e6, 1e9):
+            if 0 < value < MILLISECONDS_FROM * per_second:
+                return value / per_second
     try:
         return parse_time(value)
     except ValueError as error:

@@ -70,10 +70,11 @@ class Pipeline:
     """Routes each message to its feeds, applies their events, and decides where a step ends."""
 
     def __init__(self, setup: Setup, stored: Stored) -> None:
-        self._setup = setup
         self.memories = defaultdict(Memory, {scope: Memory(values) for scope, values in stored.items()})
         self._facts = self.memories["pipeline"]
-        self.watch = self._new_watch()
+        self.watch = Watch(setup.model, setup.config.alerts, solver=setup.config.solver, memories=self.memories)
+        if self._facts.get("blind"):
+            self.watch.lose_sight()
         self._gateways = setup.feeds.open(setup.model, self.memories)
         self._native = NativeFeed(setup.config.mqtt.events_prefix)
         self.feeds: list[Feed] = [self._native, *self._gateways.feeds]
@@ -127,13 +128,6 @@ class Pipeline:
         output, self._output = self._output, Output()
         return output
 
-    def _new_watch(self) -> Watch:
-        config = self._setup.config
-        watch = Watch(self._setup.model, config.alerts, solver=config.solver, memories=self.memories)
-        if self._facts.get("blind"):
-            watch.lose_sight()
-        return watch
-
     def _take_message(self, message: Message, *, merged: bool) -> None:
         if self._in_snapshot and not message.retained:
             self._end_step(Notice.TICK.at(self._clock_s or message.time_s))
@@ -171,8 +165,6 @@ class Pipeline:
 
     def _take_notice(self, message: Message, fields: NoticeFields) -> None:
         now_s, topic = message.time_s, message.topic
-        if topic == Notice.STARTED and self._clock_s is not None:
-            self.watch = self._new_watch()  # The journal spans a restart, which forgot the step under way.
         self._ticking = True
         if topic in (Notice.STARTED, Notice.DISCONNECTED):
             self._facts["blind"] = True

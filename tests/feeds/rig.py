@@ -9,9 +9,10 @@ from secmon.feeds.sparkplug_payload import Payload
 from secmon.formats import load_model
 from secmon.grid.elements import Plan
 from secmon.grid.model import Model
+from secmon.service.checkpoint import Checkpoint
 from secmon.service.config import Config
 from secmon.service.notices import Notice
-from secmon.service.pipeline import Pipeline
+from secmon.service.pipeline import Entry, Pipeline
 from secmon.service.setup import setup_for
 
 START_S = 1_700_000_000.0
@@ -48,10 +49,19 @@ def sparkplug(seq, *metrics):
 
 class Rig:
     def __init__(self, folder, *feeds, **sections):
-        self.folder, self.now_s, self.stored = folder, START_S, {}
+        self.folder, self.sections, self.now_s, self.stored = folder, sections, START_S, {}
         self.alerts, self.journal, self.rejections, self.writes = [], [], [], 0
         self.setup = make_setup(folder, *feeds, **sections)
-        self.pipeline = Pipeline(self.setup, {})
+        self.rebuild()
+
+    def rebuild(self):
+        self.pipeline = Pipeline(self.setup, self.stored)
+        self.checkpoint(rebuilt=True)
+
+    def checkpoint(self, *, rebuilt):
+        config = self.setup.config
+        checkpoint = Checkpoint(ieee14().hash, config.alerts, config.solver, self.stored, rebuilt)
+        self.journal.append(Entry(checkpoint.at(self.now_s)))
 
     def process(self, message, *, merged=False):
         self.pipeline.process(message, merged=merged)
@@ -90,8 +100,8 @@ class Rig:
     def reload(self, *feeds):
         self.pipeline.hand_over()
         self.commit()
-        self.setup = make_setup(self.folder, *feeds)
-        self.pipeline = Pipeline(self.setup, self.stored)
+        self.setup = make_setup(self.folder, *feeds, **self.sections)
+        self.rebuild()
         return self.notice(Notice.TICK)
 
     def restart(self, *, clean=False, away_s=0, resumed=True):
@@ -99,7 +109,7 @@ class Rig:
             self.pipeline.hand_over()
             self.commit()
         self.now_s += away_s
-        self.pipeline = Pipeline(self.setup, self.stored)
+        self.rebuild()
         return self.notice(Notice.STARTED).notice(Notice.CONNECTED, resumed=resumed)
 
     @property

@@ -115,6 +115,17 @@ def test_a_first_report_counts_as_heard_even_if_it_agrees_with_the_model(rig):
     assert before - rig.pipeline.watch.reports.unreported == {"topology": 1, "meter": 1, "rtu": 1}
 
 
+@pytest.mark.parametrize("retained", [False, True])
+def test_after_a_lost_session_an_element_is_confirmed_once_all_its_tags_are_stated_again(rig, retained):
+    say(rig, CB=(CLOSED, 0, 0), A=CLOSED, B=CLOSED, P=1).restart(resumed=False).restart()
+    reports = rig.pipeline.watch.reports
+    assert len(reports.doubted) == 3
+    say(rig, retained=retained, CB=(CLOSED, 0, 0), A=CLOSED, P=2)
+    assert list(reports.doubted) == ["topology/2-3"]
+    say(rig, retained=retained, B=CLOSED)
+    assert not reports.doubted
+
+
 @pytest.mark.parametrize("value", [0, False, "offline", (1, INVALID), None, 7])
 def test_an_rtu_is_ok_only_while_its_tag_is_true_and_usable(rig, value):
     assert say(rig, LINK=value).failed == BEHIND_R6
@@ -162,6 +173,11 @@ def test_a_meter_fails_when_it_outlasts_max_age_and_a_breaker_never_does(ageing)
     assert (ageing.wait(100).failed, ageing.uncertain) == ({"9-14:from", "6-12:from"}, set())
     assert {alert.time for alert in ageing.alerts[1:]} == {format_time(START_S + 30), format_time(START_S + 50)}
     assert say(ageing.restart(), P=1).failed == {"9-14:from"}
+
+
+def test_dropping_max_age_restores_a_meter_whose_last_value_was_good(ageing):
+    assert say(ageing, P=1, Q=(1, INVALID)).wait(30).reload(FEED).failed == {"9-14:from"}
+    assert ageing.reload(FEED | {"max_age": 30}).failed == {"9-14:from"}
 
 
 def test_neither_a_retained_nor_a_stale_value_is_a_sign_of_life(ageing):

@@ -1,0 +1,37 @@
+"""The examples of docs/feeds.md do what the page says."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from secmon.feeds.feed import Message
+from secmon.feeds.presets import PRESETS
+from secmon.service.pipeline import Pipeline
+from secmon.service.setup import load_setup
+
+PAGE = (Path(__file__).parents[2] / "docs/feeds.md").read_text()
+EXAMPLES = dict(re.findall(r"^### (.*?)\n(.*?)(?=^##)", PAGE, re.DOTALL | re.MULTILINE))
+
+
+def test_every_preset_has_an_example():
+    assert set(re.findall(r"preset: ([\w-]+)", "".join(EXAMPLES.values()))) == set(PRESETS)
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_an_example_works_as_written(tmp_path, name):
+    blocks = dict(re.findall(r"```(\w+)\n(.*?)```", EXAMPLES[name], re.DOTALL))
+    (tmp_path / "points.csv").write_text(blocks["csv"])
+    (tmp_path / "secmon.yaml").write_text("model: {grid: ieee14}\n" + blocks["yaml"])
+    setup = load_setup(tmp_path / "secmon.yaml")
+    assert len(setup.feeds.plans[0].points) == 2
+
+    pipeline = Pipeline(setup, {})
+    for topic, payload in re.findall(r"On `(.*?)`:\n\n```json\n(.*?)```", EXAMPLES[name], re.DOTALL):
+        pipeline.process(Message(topic, payload.encode(), 1_700_000_001))
+    output = pipeline.take_output()
+    causes = {
+        (cause["element"], cause["status"]) for alert in output.alerts for cause in alert.details.get("cause", ())
+    }
+    assert causes == ({("1-2", "open"), ("6-12:from", "failed")} if "json" in blocks else set())
+    assert not output.rejections

@@ -1,0 +1,75 @@
+"""What `secmon check` says of the `feeds` section and its point lists."""
+
+import subprocess
+import sys
+
+import pytest
+
+from secmon.grid.problems import InputError
+from secmon.service.setup import load_setup
+from tests.harness.secmon import secmon, write_config
+
+KEPWARE = {"type": "json", "topic": "gw", "preset": "kepware", "position": "single"}
+SPARKPLUG = {"type": "sparkplug", "position": "single"}
+
+
+def config(folder, feed, points="tag,branch\nG/N/CB,1-2\n"):
+    (folder / "points.csv").write_text(points)
+    return write_config(folder, feeds=[{"points": "points.csv", **feed}])
+
+
+@pytest.mark.parametrize(
+    ("feed", "fault"),
+    [
+        (KEPWARE | {"type": "xml"}, "'json', 'sparkplug'"),
+        (KEPWARE | {"preset": "kepwear"}, "did you mean 'kepware'"),
+        (KEPWARE | {"maxage": 5}, "did you mean 'max_age'"),
+        (KEPWARE | {"max_age": 0}, "greater than 0"),
+        (KEPWARE | {"position": None}, "is never guessed"),
+        (KEPWARE | {"points": "absent.csv"}, "absent.csv"),
+        *((KEPWARE | {"topic": topic}, "not a topic filter") for topic in ("a/#/b", "a+", "#/#", "$SYS/#", "")),
+        (KEPWARE | {"paths": {"tag": "id"}}, "keep `preset` or `paths`"),
+        (KEPWARE | {"preset": None, "paths": {"quality": "q"}}, "set `quality`"),
+        (KEPWARE | {"preset": None, "quality": "dnp3"}, "no quality is read"),
+        (KEPWARE | {"preset": None, "paths": {"records": "$.values[*]"}}, "write values/*"),
+        (KEPWARE | {"preset": None, "paths": {"tag": "{a}}"}}, "stray brace"),
+        (KEPWARE | {"preset": None, "paths": {"valu": "v"}}, "did you mean 'value'"),
+        (SPARKPLUG | {"topic": "spBv1.0/G/DDATA/#"}, "misses messages of node G/N"),
+    ],
+)
+def test_a_bad_entry_is_refused_with_a_remedy(tmp_path, feed, fault):
+    with pytest.raises(InputError) as refusal:
+        load_setup(config(tmp_path, feed))
+    assert fault in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("feed", "rows", "fault"),
+    [(SPARKPLUG, "CB,1-2", "write GROUP/NODE/METRIC"), (KEPWARE, "CB,L7", "the model has no branch 'L7'")],
+)
+def test_a_point_list_that_cannot_work_is_refused(tmp_path, feed, rows, fault):
+    with pytest.raises(InputError, match=fault):
+        load_setup(config(tmp_path, feed, f"tag,branch\n{rows}\n"))
+
+
+def test_check_reports_points_that_name_nothing_and_elements_that_no_point_covers(tmp_path):
+    strays = "".join(f"X{n},,nobody{n}\n" for n in range(30))
+    path = config(tmp_path, KEPWARE, f"tag,branch,meter\nCB,1-2,\nP,,1-2:frm\n{strays}")
+    said = " ".join(secmon("check", path).stderr.split())
+    assert "the model has no meter '1-2:frm'; did you mean '1-2:from'?" in said
+    assert "and 11 more" in said
+    assert "no point covers branch 1-5, 10-11, 12-13, 13-14, 2-3 and 14 more" in said
+    assert "no point covers meter 1-2:from," in said
+
+
+def test_only_sparkplug_needs_protobuf(tmp_path):
+    without = "import sys; sys.modules['google.protobuf'] = None; from secmon.cli import main; main()"
+
+    def check(feed):
+        command = [sys.executable, "-c", without, "check", config(tmp_path, feed)]
+        return subprocess.run(command, capture_output=True, text=True, check=False)
+
+    assert check(KEPWARE).returncode == 0
+    refusal = check(SPARKPLUG)
+    assert refusal.returncode == 1
+    assert "secmon[sparkplug]" in refusal.stderr
