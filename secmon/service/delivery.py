@@ -82,7 +82,7 @@ class Courier:
             return
         batch = await self._outbox.after(self.place, self._sink.batch_max)
         await self._sink.deliver([alert for _, alert in batch])
-        if pruned := batch[0][0] - self.place - 1:
+        if pruned := batch[-1][0] - self.place - len(batch):
             log.error("alerts_missed", sink=self.name, count=pruned, reason="the store pruned them first")
         self.memory[PLACE] = batch[-1][0]
 

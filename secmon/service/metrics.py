@@ -110,7 +110,7 @@ def _operation(snapshot: Snapshot, health: Health) -> Iterator[Metric]:
     )
     yield _gauge(
         "broker_connected",
-        "Whether secmon is connected to the broker and subscribed.",
+        "Whether secmon is connected to the broker.",
         health.broker_connected,
     )
     troubles = {(a.details["feed"], a.details["problem"]): 1 for a in snapshot.firing if a.type is AlertType.FEED}

@@ -26,7 +26,7 @@ class Outbox:
             self._grown = asyncio.Event()
 
     def count_after(self, number: int) -> int:
-        """How many later alerts the store still has. It prunes the oldest first."""
+        """How many alerts follow, from the first that the store still has. Counting rows would stall the loop."""
         if number >= self.last:
             return 0
         [first] = self._database.execute("SELECT min(seq) FROM alerts WHERE seq > ?", (number,)).fetchone()

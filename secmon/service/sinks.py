@@ -1,7 +1,6 @@
 """Make the sinks that a config asks for. A sink's module, and aiohttp with it, loads only if it is wanted."""
 
 import base64
-import ssl
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +10,7 @@ from secmon.grid.memory import Memory
 from secmon.grid.problems import InputError, Problem
 from secmon.service.config import Config
 from secmon.service.secrets import read_secret
+from secmon.service.tls import client_context
 from secmon.sinks.config import AlertmanagerConfig, SinkTls, SyslogConfig, WebhookConfig
 from secmon.sinks.mqtt import MqttSink, Publish
 from secmon.sinks.sink import Sink
@@ -51,7 +51,7 @@ def _alertmanager(config: AlertmanagerConfig, key: str) -> Makers:
     from secmon.sinks.alertmanager import ROUTE, AlertmanagerSink
     from secmon.sinks.endpoint import Endpoint
 
-    tls, headers = _tls(config.tls, key) if config.tls else None, dict(USER_AGENT)
+    tls, headers = client_context(config.tls, f"{key}.tls") if config.tls else None, dict(USER_AGENT)
     if password := read_secret(config.password_file, f"{key}.password_file"):
         headers["Authorization"] = "Basic " + base64.b64encode(f"{config.username}:{password}".encode()).decode()
 
@@ -65,7 +65,7 @@ def _alertmanager(config: AlertmanagerConfig, key: str) -> Makers:
 def _syslog(config: SyslogConfig, key: str) -> Makers:
     from secmon.sinks.syslog import SyslogSink
 
-    tls = _tls(config.tls or SinkTls(), key) if config.transport == "tls" else None
+    tls = client_context(config.tls or SinkTls(), f"{key}.tls") if config.transport == "tls" else None
     return {config.title: lambda _: SyslogSink(config, tls, __version__)}
 
 
@@ -73,22 +73,12 @@ def _webhook(config: WebhookConfig, key: str) -> Makers:
     from secmon.sinks.endpoint import Endpoint
     from secmon.sinks.webhook import KEY_BYTES_MIN, WebhookSink, signing_keys
 
-    tls = _tls(config.tls, key) if config.tls else None
+    tls = client_context(config.tls, f"{key}.tls") if config.tls else None
     if not (keys := signing_keys(read_secret(config.secret_file, f"{key}.secret_file") or "")):
         fault = f"is not whsec_ and the base64 of {KEY_BYTES_MIN} bytes or more"
         remedy = 'make one with `echo "whsec_$(openssl rand -base64 32)"`'
         raise InputError(Problem(config.secret_file, f"{key}.secret_file {fault}; {remedy}"))
     return {config.title: lambda _: WebhookSink(Endpoint(config.url, tls, USER_AGENT), keys)}
-
-
-def _tls(config: SinkTls, key: str) -> ssl.SSLContext:
-    try:
-        context = ssl.create_default_context(cafile=config.ca_file)
-        if config.cert_file:
-            context.load_cert_chain(config.cert_file, config.key_file, password="")
-    except OSError as error:
-        raise InputError(Problem(f"{key}.tls", f"cannot be loaded: {error}")) from None
-    return context
 
 
 LOADERS: dict[str, Callable[[Any, str], Makers]] = {

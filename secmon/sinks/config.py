@@ -18,7 +18,8 @@ TYPES = ("alertmanager", "syslog", "webhook")
 def _host(value: str) -> str:
     host = value.strip("[]")
     if not re.fullmatch(r"([\w-]{1,63}\.)*[\w-]{1,63}\.?|[\da-fA-F.]*(:[\da-fA-F.]*){2,}(%\w+)?", host, re.ASCII):
-        raise ValueError(f"{quote(value)} is not a host; give a name or an address alone, and the port as `port`")
+        shown = quote(value.rpartition("@")[2])  # What comes before may be a password.
+        raise ValueError(f"{shown} is not a host; give a name or an address alone, and the port as `port`")
     return host
 
 

@@ -33,7 +33,7 @@ class Endpoint:
                 if not 200 <= response.status < 300:
                     raise _refusal(response.status, response.headers.get("Retry-After", ""))
         except (aiohttp.ClientError, OSError) as error:
-            raise failure(error.__cause__ or error) from None
+            raise failure(error.__cause__ if isinstance(error.__cause__, OSError) else error) from None
 
     async def close(self) -> None:
         if self._client:

@@ -1,26 +1,27 @@
 """Send alerts to a syslog receiver over UDP, TCP or TLS.
 
 Syslog acknowledges nothing, and a write to a connection that died while idle succeeds. So each batch gets
-a connection of its own, and counts as taken only when the receiver has read to the end and closed it too.
+a connection of its own, and counts as taken only if the receiver keeps that open until we close it, and then
+closes it too. One that hangs up first has refused us, as when it wants a client certificate.
 """
 
 import asyncio
 import os
 import socket
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from ssl import SSLContext
 
 from secmon.sinks.config import FACILITIES, SyslogConfig
 from secmon.sinks.siem import Sender, syslog_message
-from secmon.sinks.sink import TIMEOUT_S, Sink, failure
+from secmon.sinks.sink import TIMEOUT_S, DeliveryError, Sink, failure
 from secmon.watch.alert import Alert
 
 DATAGRAM_BYTES_MAX = 2048
 STREAM_BYTES_MAX = 8000
 """rsyslog's default limit is a little higher."""
-DATAGRAM_PAUSE_S = 0.05
-"""Time for a refusal to come back, and for the receiver to empty its buffer."""
+REFUSAL_WAIT_S = 0.25
+"""Time, after a batch has gone, for a refusal to come back and for a UDP receiver to empty its buffer."""
 
 
 class SyslogSink(Sink):
@@ -48,13 +49,15 @@ class SyslogSink(Sink):
         reader, writer = await asyncio.open_connection(*self._address, ssl=self._tls)
         try:
             writer.writelines(b"%d %b" % (len(each), each) if self._counted else each + b"\n" for each in messages)
+            with suppress(TimeoutError):
+                await asyncio.wait_for(_hang_up(reader), REFUSAL_WAIT_S)
+                raise DeliveryError("the receiver hung up; see its log, and check transport and tls")
             if self._tls:
                 writer.close()  # TLS has no half-close, but the receiver answers our closing with its own.
                 await writer.wait_closed()
             else:
                 writer.write_eof()
-                while await reader.read(1 << 12):
-                    pass
+                await _hang_up(reader)
         finally:
             writer.transport.abort()
 
@@ -64,9 +67,14 @@ class SyslogSink(Sink):
         with closing(transport):
             for message in messages:
                 transport.sendto(message)
-            await asyncio.sleep(DATAGRAM_PAUSE_S)
+            await asyncio.sleep(REFUSAL_WAIT_S)
         if listener.error:
             raise listener.error
+
+
+async def _hang_up(reader: asyncio.StreamReader) -> None:
+    while await reader.read(1 << 12):
+        pass
 
 
 class _Refusals(asyncio.DatagramProtocol):

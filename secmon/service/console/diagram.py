@@ -1,7 +1,8 @@
 """The buses and branches around a meter's attack, or around a branch, laid out for drawing.
 
 Model files have no coordinates. Stress majorisation places the buses so that distance on the page follows the
-number of branches between them. It starts from classical scaling, so the same buses always give the same picture.
+number of branches between them. It runs from several seeded starts and keeps the tidiest result, so the same
+buses always give the same picture.
 """
 
 from collections.abc import Collection, Sequence
@@ -16,7 +17,8 @@ from secmon.service.snapshot import Snapshot
 BUSES_WANTED = 20
 BUSES_MAX = 60
 """An attack that touches more than this is drawn in part."""
-ITERATIONS = 200
+STARTS = 12
+ITERATIONS = 80
 
 
 def diagram(snapshot: Snapshot, centre: Sequence[int], attack: Collection[int]) -> dict[str, Any]:
@@ -74,16 +76,28 @@ def lay_out(count: int, edges: Sequence[Sequence[int]]) -> NDArray[np.float64]:
 
     centring = np.eye(count) - 1 / count
     values, vectors = np.linalg.eigh(-centring @ hops**2 @ centring / 2)
-    points = np.random.default_rng(0).normal(scale=0.05, size=(count, 2))  # Parts buses with the same neighbours.
-    points += vectors[:, :-3:-1] * np.sqrt(np.abs(values[:-3:-1]))
+    noise = np.random.default_rng(0).normal(size=(STARTS, count, 2)) * np.linspace(0.05, 3, STARTS)[:, None, None]
+    layouts = vectors[:, :-3:-1] * np.sqrt(np.abs(values[:-3:-1])) + noise
 
     weights = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
     inverse = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights, hermitian=True)
     for _ in range(ITERATIONS):
-        pulls = weights * hops / np.maximum(np.linalg.norm(points[:, None] - points, axis=2), 1e-9)
-        points = inverse @ (np.diag(pulls.sum(axis=1)) - pulls) @ points
+        plane = layouts[..., 0] + 1j * layouts[..., 1]
+        pulls = weights * hops / np.maximum(np.abs(plane[:, :, None] - plane[:, None]), 1e-9)
+        layouts = inverse @ (pulls.sum(axis=2, keepdims=True) * layouts - pulls @ layouts)
+    points = min(layouts, key=lambda layout: _clutter(layout[:, 0] + 1j * layout[:, 1], hops))
     upright: NDArray[np.float64] = points @ np.linalg.svd(points)[2].T
     return upright
+
+
+def _clutter(points: NDArray[np.complex128], hops: NDArray[np.float64]) -> float:
+    """Crossings of branches, and buses so near a branch that they seem to be on it."""
+    u, v = np.nonzero(np.triu(hops == 1))
+    # Where each bus lies, on a plane that has the branch from 0 to 1.
+    seen = (points - points[u, None]) / (points[v] - points[u])[:, None]
+    straddles = seen.imag[:, u] * seen.imag[:, v] < -1e-9
+    near = (np.abs(seen.imag) < 0.2) & (np.abs(seen.real - 0.5) < 0.49)
+    return float((straddles & straddles.T).sum() / 2 + near.sum())
 
 
 def _around(model: Model, centre: Sequence[int]) -> list[int]:

@@ -1,6 +1,6 @@
 """What the console shows at all times: health, the firing alerts by cause, and how the indices are spread."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -28,7 +28,7 @@ def overview(snapshot: Snapshot, health: Health, listing: Listing) -> dict[str, 
         # While this stays the same, so do the table and every diagram.
         "revision": [listing.made_s, snapshot.outcomes[Outcome.APPLIED], len(snapshot.firing)],
         "buses": len(snapshot.model.buses),
-        "firing": Counter(f"{alert.type} {alert.severity}" for alert in snapshot.firing),
+        "branches_lost": len(snapshot.unobservable - snapshot.watch.baseline.unobservable),
         "feed_alerts": [alert.as_json() for alert in snapshot.firing if alert.type is AlertType.FEED],
         "groups": [_group(causes, alerts, snapshot, listing) for causes, alerts in groups[:GROUPS_MAX]],
         "groups_left_out": len(groups[GROUPS_MAX:]),

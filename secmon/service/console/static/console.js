@@ -55,7 +55,7 @@ function showTable() {
       html("td", { class: "dim" }, baseline),
     );
   show(byId("meters"), rows.map(row));
-  const range = total ? `${number(first + 1)}–${number(first + rows.length)} of ${number(total)}` : "No meter matches";
+  const range = total ? `${number(first + 1)} to ${number(first + rows.length)} of ${number(total)}` : "No meter matches";
   show(byId("range"), range, query.class && ` (${query.class.replace(/^\d/, "index $&")})`);
   byId("previous").disabled = first === 0;
   byId("next").disabled = first + rows.length >= total;

@@ -7,6 +7,8 @@ const BRANCH_PX_MAX = 150;
 const STRETCH_MAX = 1.7;
 const PARALLEL_GAP_PX = 34;
 const LABEL_CHARS_MAX = 14;
+const CHAR_PX = 7.4;
+const COMPASS = [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [-1, -1], [1, 1], [-1, 1]];
 
 const clipped = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 
@@ -48,19 +50,28 @@ function meterShape(mark) {
   return svg("rect", { ...style, x: -half, y: -half, width: 2 * half, height: 2 * half });
 }
 
-// Puts each caption on the side of its point where it covers least of what is already there.
+// Puts each caption where it covers least of what is already there, with a line to its point if that is far.
 function captioner(taken, width) {
   const overlap = (a, b) =>
     Math.max(0, (a.w + b.w) / 2 - Math.abs(a.x - b.x)) * Math.max(0, (a.h + b.h) / 2 - Math.abs(a.y - b.y));
   return (text, { x, y }, style) => {
-    const w = 7.4 * text.length, h = 16, side = w / 2 + 15;
+    const w = CHAR_PX * text.length, h = 16;
+    const places = [15, 32, 50].flatMap((reach) =>
+      COMPASS.map(([dx, dy]) => {
+        const tip = { x: x + (dx * reach) / Math.hypot(dx, dy), y: y + (dy * reach) / Math.hypot(dx, dy) };
+        return { x: tip.x + (dx * w) / 2, y: tip.y + (dy * h) / 2, w, h, tip, reach };
+      }),
+    );
     const cost = (box) =>
-      taken.reduce((total, other) => total + overlap(box, other), box.x < w / 2 || box.x > width - w / 2 ? 1e6 : 0);
-    const [box] = [[side, 0], [-side, 0], [0, -22], [0, 22], [side, -18], [-side, -18], [side, 18], [-side, 18]]
-      .map(([dx, dy]) => ({ x: x + dx, y: y + dy, w, h }))
-      .sort((a, b) => cost(a) - cost(b));
+      taken.reduce((total, other) => total + overlap(box, other), box.x < w / 2 || box.x > width - w / 2 ? 1e6 : 3 * box.reach);
+    const box = places.reduce((best, place) => (cost(place) < cost(best) ? place : best));
     taken.push(box);
-    return svg("text", { class: `caption ${style}`, x: box.x, y: box.y }, text);
+    return svg(
+      "g",
+      { class: `caption ${style}` },
+      box.reach > 15 && svg("path", { d: `M${x} ${y}L${box.tip.x} ${box.tip.y}` }),
+      svg("text", { x: box.x, y: box.y }, text),
+    );
   };
 }
 
@@ -68,7 +79,7 @@ export function drawDiagram(canvas, { buses, branches }, chosen) {
   const { width, height } = canvas.getBoundingClientRect();
   const points = fitted(buses, width, height), lines = curves(branches, points);
   const labels = buses.map((bus) => clipped(bus.label, LABEL_CHARS_MAX));
-  const boxes = points.map((point, n) => ({ ...point, w: Math.max(28, 7.4 * labels[n].length + 12), h: 20 }));
+  const boxes = points.map((point, n) => ({ ...point, w: Math.max(28, CHAR_PX * labels[n].length + 12), h: 20 }));
   const moved = ({ x, y }) => `translate(${x} ${y})`;
 
   const meters = [
@@ -81,7 +92,7 @@ export function drawDiagram(canvas, { buses, branches }, chosen) {
       bus.meters.map((meter, k) => ({ ...meter, x: points[n].x + 16 * k - 8 * (bus.meters.length - 1), y: points[n].y - 17 })),
     ),
   ];
-  const dots = lines.flatMap(({ branch, along }) => [0.25, 0.5, 0.75].map((share) => along(branch.ends[0], share)));
+  const dots = lines.flatMap(({ branch, along }) => [0.2, 0.35, 0.5, 0.65, 0.8].map((share) => along(branch.ends[0], share)));
   const caption = captioner(
     [...boxes, ...meters.map((at) => ({ ...at, w: 18, h: 18 })), ...dots.map((at) => ({ ...at, w: 6, h: 6 }))],
     width,

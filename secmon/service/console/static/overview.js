@@ -3,28 +3,30 @@
 import { byId, counted, html, linkTo, moment, number, show } from "./dom.js";
 
 const CLASSES = {
-  1: "1, critical",
-  2: "2, in a critical set",
+  1: "index 1",
+  2: "index 2",
   "3+": "3 or more",
   unattackable: "unattackable",
   protected: "protected",
   inactive: "inactive",
 };
 
+const ABOUT_DELIVERY = ["publish_denied", "outbox_full"];
+const blinds = ({ severity, problem }) => severity === "critical" && !ABOUT_DELIVERY.includes(problem);
+
 const sum = (counts) => Object.values(counts).reduce((total, count) => total + count, 0);
 
 // Unknown is never shown as safe: whatever casts doubt on the data outranks what the data says.
-export function verdictOf({ status, firing, feed_alerts: troubles }) {
-  const count = (key) => firing[key] ?? 0;
-  const alone = count("index critical"), together = count("index warning"), lost = count("observability critical");
+export function verdictOf({ status, groups, exposed_by_class: exposed, branches_lost: lost, feed_alerts: troubles }) {
+  const alone = exposed[1] ?? 0, together = sum(exposed) - alone;
   const exposure = [
-    alone && `${counted(alone, "meter")} can be forged alone`,
-    together && `${counted(together, "meter")} can be forged with others`,
+    alone && `${counted(alone, "meter")} can now be forged alone`,
+    together && `${counted(together, "meter")} can now be forged with others`,
     lost && `${counted(lost, "branch is", "branches are")} unobservable`,
   ].filter(Boolean);
   const doubts = troubles.map((alert) => alert.summary);
 
-  if (!status.ready || troubles.some((alert) => alert.severity === "critical")) {
+  if (!status.ready || troubles.some(blinds)) {
     const reason = status.broker_connected ? "It is not taking events." : "It is not connected to the broker.";
     const notes = [...(doubts.length ? doubts : [reason]), "This is the last state that it knew."];
     return { style: "stale", headline: "Stale: secmon cannot see the grid", notes };
@@ -33,8 +35,13 @@ export function verdictOf({ status, firing, feed_alerts: troubles }) {
     const style = alone || lost ? "critical" : "warning";
     return { style, headline: "Exposed", notes: [`${exposure.join(", ")}.`, ...doubts] };
   }
-  if (doubts.length) return { style: "unknown", headline: "Cannot tell", notes: doubts };
-  return { style: "clear", headline: "No meter is exposed", notes: ["No weak index is below its baseline."] };
+  if (doubts.length) return { style: "unknown", headline: "No exposure known", notes: doubts };
+  const weak = status.meters[1] + status.meters[2];
+  const notes = [
+    groups.length ? "The alerts will resolve if this lasts." : "No weak index is below its baseline.",
+    weak ? `By design, ${counted(weak, "meter has", "meters have")} index 1 or 2.` : "",
+  ];
+  return { style: "clear", headline: groups.length ? "Recovering" : "No meter is exposed", notes };
 }
 
 export function showVerdict({ style, headline, notes }) {

@@ -1,0 +1,126 @@
+# For `promtool test rules`. ALERTS shows which alerts fire, so that their wording is not repeated here.
+
+rule_files: [../../config/prometheus/rules.yml]
+evaluation_interval: 30s
+
+tests:
+  - name: a healthy secmon has only its heartbeat, until it loses the broker
+    interval: 30s
+    input_series:
+      - {series: 'up{job="secmon", instance="a"}', values: 1x40}
+      - {series: 'secmon_broker_connected{job="secmon", instance="a"}', values: 1x19 0x20}
+      - {series: 'secmon_alerts_firing{job="secmon", instance="a", type="index", severity="critical"}', values: 0x40}
+      - {series: 'secmon_alerts_firing{job="secmon", instance="a", type="feed", severity="critical"}', values: 0x20 1x19}
+      - {series: 'secmon_outbox_messages{job="secmon", instance="a", sink="mqtt"}', values: 0 3 2 0 1 0x35}
+      - {series: 'secmon_backlog_messages{job="secmon", instance="a"}', values: 0 5000 900 0x37}
+      - {series: 'secmon_merged_messages_total{job="secmon", instance="a"}', values: 0 4000x39}
+      - {series: 'secmon_config_last_reload_successful{job="secmon", instance="a"}', values: 1 0 0 1x37}
+    promql_expr_test:
+      - expr: &firing sum by (alertname, severity, instance, sink) (ALERTS{alertstate="firing"})
+        eval_time: 9m
+        exp_samples: [&heartbeat {labels: '{alertname="SecmonHeartbeat", severity="info"}', value: 1}]
+      - expr: count by (alertname) (count_over_time(ALERTS{alertstate="firing"}[9m]))
+        eval_time: 9m
+        exp_samples: [{labels: '{alertname="SecmonHeartbeat"}', value: 1}]
+      - expr: *firing
+        eval_time: 11m
+        exp_samples: [{labels: '{alertname="SecmonBlind", severity="critical", instance="a"}', value: 1}]
+
+  - name: two replicas give one alert for each severity, which ends with the exposure
+    interval: 30s
+    input_series:
+      - {series: 'up{job="secmon", instance="a"}', values: 1x10}
+      - {series: 'secmon_alerts_firing{job="secmon", instance="a", type="index", severity="critical"}', values: 0 3 3 0}
+      - {series: 'secmon_alerts_firing{job="secmon", instance="b", type="index", severity="critical"}', values: 0 3 3 0}
+      - {series: 'secmon_alerts_firing{job="secmon", instance="a", type="index", severity="warning"}', values: 0 0 1 0}
+      - {series: 'secmon_alerts_firing{job="secmon", instance="a", type="observability", severity="critical"}', values: 0 0 2 0}
+    alert_rule_test:
+      - alertname: SecmonExposure
+        eval_time: 30s
+        exp_alerts:
+          - exp_labels: {job: secmon, severity: critical}
+            exp_annotations:
+              summary: Meters can be forged undetected that could not be before.
+              description: "Exposed meters of severity critical: 3. secmon's console names them."
+              runbook_url: docs/runbook.md#secmonexposure
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 1m
+        exp_samples:
+          - &exposure {labels: '{alertname="SecmonExposure", severity="critical"}', value: 1}
+          - {labels: '{alertname="SecmonExposure", severity="warning"}', value: 1}
+          - &lost {labels: '{alertname="SecmonObservabilityLost", severity="critical"}', value: 1}
+      - {expr: *firing, eval_time: 90s, exp_samples: []}
+
+  - name: an exposure does not resolve because secmon restarts
+    interval: 30s
+    input_series:
+      - {series: 'up{job="secmon", instance="a"}', values: 1 0 0 1}
+      - {series: 'secmon_alerts_firing{job="secmon", instance="a", type="index", severity="critical"}', values: 1 stale _ 1}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 1m, exp_samples: [*exposure]}
+
+  - name: the rules leave it to the Alertmanager sink until that is stuck
+    interval: 30s
+    input_series:
+      - {series: 'up{job="secmon", instance="a"}', values: 1x40}
+      - {series: 'secmon_broker_connected{job="secmon", instance="a"}', values: 1x40}
+      - {series: 'secmon_alerts_firing{job="secmon", instance="a", type="index", severity="critical"}', values: 1x40}
+      - {series: 'secmon_alerts_firing{job="secmon", instance="a", type="observability", severity="critical"}', values: 1x40}
+      - {series: 'secmon_alerts_firing{job="secmon", instance="a", type="feed", severity="critical"}', values: 1x40}
+      - {series: 'secmon_alerts_firing{job="secmon", instance="a", type="feed", severity="warning"}', values: 1x40}
+      - {series: 'secmon_outbox_messages{job="secmon", instance="a", sink="mqtt"}', values: 0x40}
+      - {series: 'secmon_outbox_messages{job="secmon", instance="a", sink="alertmanager/am:9093"}', values: 0x9 4x30}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 6m, exp_samples: [*heartbeat]}
+      - expr: *firing
+        eval_time: 10m
+        exp_samples:
+          - *heartbeat
+          - *exposure
+          - *lost
+          - {labels: '{alertname="SecmonBlind", severity="critical", instance="a"}', value: 1}
+          - {labels: '{alertname="SecmonFeedDegraded", severity="warning", instance="a"}', value: 1}
+          - {labels: '{alertname="SecmonOutboxStuck", severity="critical", instance="a", sink="alertmanager/am:9093"}', value: 1}
+
+  - name: one grid's sink does not quieten another grid's rule
+    interval: 30s
+    input_series:
+      - {series: 'up{job="secmon-north", instance="a"}', values: 1x4}
+      - {series: 'secmon_alerts_firing{job="secmon-north", instance="a", type="index", severity="critical"}', values: 1x4}
+      - {series: 'secmon_outbox_messages{job="secmon-south", instance="b", sink="alertmanager/am:9093"}', values: 0x4}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 1m, exp_samples: [*exposure]}
+
+  - name: one replica down is a ticket, and both a page
+    interval: 30s
+    input_series:
+      - {series: 'up{job="secmon", instance="a"}', values: 0x40}
+      - {series: 'up{job="secmon", instance="b"}', values: 1x19 0x20}
+      - {series: 'secmon_broker_connected{job="secmon", instance="b"}', values: 1x19 stale}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 6m
+        exp_samples: [*heartbeat, {labels: '{alertname="SecmonReplicaDown", severity="warning", instance="a"}', value: 1}]
+      - expr: *firing
+        eval_time: 11m
+        exp_samples: [&down {labels: '{alertname="SecmonDown", severity="critical"}', value: 1}]
+
+  - name: a secmon that is not even a target is down
+    promql_expr_test:
+      - {expr: *firing, eval_time: 2m, exp_samples: [*down]}
+
+  - name: a lasting backlog, lasting merging and a failed reload
+    interval: 30s
+    input_series:
+      - {series: 'up{job="secmon", instance="a"}', values: 1x20}
+      - {series: 'secmon_backlog_messages{job="secmon", instance="a"}', values: 500x20}
+      - {series: 'secmon_merged_messages_total{job="secmon", instance="b"}', values: 0+2000x20}
+      - {series: 'secmon_config_last_reload_successful{job="secmon", instance="a"}', values: 0x20}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 6m
+        exp_samples:
+          - {labels: '{alertname="SecmonBacklogged", severity="warning", instance="a"}', value: 1}
+          - {labels: '{alertname="SecmonBacklogged", severity="warning", instance="b"}', value: 1}
+          - {labels: '{alertname="SecmonReloadFailed", severity="warning", instance="a"}', value: 1}
