@@ -8,7 +8,7 @@
 
 model:
   grid: ieee118            # A grid file, or a bundled case.
-  meters: from             # A plan file, or from, both or full.
+  meters: ieee118-meters.csv  # A plan file, or from, both or full. This one is the demo's: made up, but realistic.
 
 mqtt:
   host: 127.0.0.1

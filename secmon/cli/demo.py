@@ -8,7 +8,9 @@ import typer
 
 from secmon.cli import options
 from secmon.cli.output import say
-from secmon.grid.status import edited
+from secmon.formats import CASES
+from secmon.grid.model import Model
+from secmon.grid.status import edited, named_settings
 
 
 def demo(
@@ -23,10 +25,17 @@ def demo(
         float | None, typer.Option(metavar="SECONDS", min=0, help="Stop after this long. Default: at Ctrl-C.")
     ] = None,
 ) -> None:
-    """Run the real daemon against an embedded broker and a simulated SCADA feed."""
+    """Run the real daemon against an embedded broker and a simulated SCADA feed.
+
+    A bundled case gets a realistic mixed plan with RTUs, unless --meters names another.
+    """
+    from secmon.service.demo.plan import example_plan
     from secmon.service.demo.stage import run_demo
     from secmon.service.logs import configure_logging
 
     configure_logging(logging.CRITICAL)  # The demo tells its alerts in its own words.
-    model = edited(*options.load(grid, meters, zero_injection, open_, close, fail, protect))
-    asyncio.run(run_demo(grid, model, duration, say))
+    model, _ = options.load(grid, meters, zero_injection, None, None, None, None)
+    if meters is None and grid in CASES:
+        model = Model(model.grid, example_plan(model.grid))
+    settings = named_settings(model, open_=open_ or (), close=close or (), fail=fail or (), protect=protect or ())
+    asyncio.run(run_demo(grid, edited(model, settings), duration, say))

@@ -1,5 +1,6 @@
-"""Find a short chain of mishaps that takes one meter's index down to 1."""
+"""Find a short chain of mishaps that takes one meter's index down to 1, and an RTU whose loss matters."""
 
+from itertools import islice
 from typing import NamedTuple
 
 from secmon.grid.events import Event, EventKind
@@ -7,44 +8,73 @@ from secmon.grid.model import Model
 from secmon.grid.status import Flag, Setting
 from secmon.index.tracker import Tracker
 
-CANDIDATES_MAX = 40
+CANDIDATES_MAX = 80
 
 
 class Story(NamedTuple):
-    """A meter, and the events that weaken it."""
+    """A meter, the events that weaken it, and an RTU to lose afterwards."""
 
     meter: int
     mishaps: list[Event]
+    rtu: str | None
+
+
+class _Fall(NamedTuple):
+    mishaps: list[Event]
+    indices: list[int | None]
+    """The meter's, after each mishap."""
+    side_effects: int
 
 
 def find_story(model: Model) -> Story | None:
-    """Prefer a line trip that leaves index 2, then a meter failure that leaves 1, and little else disturbed."""
+    """Prefer a line trip that leaves index 2, then a meter failure that leaves 1, and few other alerts."""
     tracker = Tracker(model)
     start = tracker.status.copy()
-    sizes = [(result.rating.upper, meter) for meter, result in enumerate(tracker.results()) if result.rating.upper]
-    told = []
-    for _, meter in sorted(sizes, key=lambda item: (item[0] < 3, abs(item[0] - 3)))[:CANDIDATES_MAX]:
-        mishaps, indices, disturbed = _weaken(tracker, meter)
-        if indices and indices[-1] == 1:
-            trips = mishaps[0].kind is EventKind.TOPOLOGY
-            told.append(((indices[-2:] != [2, 1], not trips, len(mishaps), disturbed), Story(meter, mishaps)))
+    sizes = {meter: result.rating.upper for meter, result in enumerate(tracker.results()) if result.rating.upper}
+    falls = {}
+    for meter in sorted(sizes, key=lambda meter: (sizes[meter] < 3, abs(sizes[meter] - 3)))[:CANDIDATES_MAX]:
+        if (fall := _weaken(tracker, meter)).indices[-1:] == [1]:
+            falls[meter] = fall
         tracker.apply(tracker.status.settings_to(start))
-    return min(told, key=lambda item: item[0])[1] if told else None
+    if not falls:
+        return None
+
+    def faults(meter: int) -> tuple[int, ...]:
+        mishaps, indices, side_effects = falls[meter]
+        return indices[-2:] != [2, 1], mishaps[0].kind is not EventKind.TOPOLOGY, len(mishaps), side_effects
+
+    meter = min(falls, key=faults)
+    return Story(meter, falls[meter].mishaps, _find_rtu(tracker))
 
 
-def _weaken(tracker: Tracker, meter: int) -> tuple[list[Event], list[int | None], int]:
+def _weaken(tracker: Tracker, meter: int) -> _Fall:
     """Remove the other members of the meter's attack: the first with its line if it has one, the rest alone."""
-    model = tracker.model
-    mishaps: list[Event] = []
-    indices, disturbed = [], 0
+    model, mishaps, indices, side_effects = tracker.model, list[Event](), [], 0
     while partners := [model.meters[other] for other in tracker.result(meter).attack or () if other != meter]:
-        lines = [p.branch for p in partners if p.branch not in (None, model.meters[meter].branch)]
-        if not mishaps and lines and (line := lines[0]):
-            mishaps.append(Event(EventKind.TOPOLOGY, line, status=False))
-            effect = tracker.apply([Setting(Flag.CLOSED, model.branch_number[line], value=False)])
+        lines = [p.branch for p in partners if p.branch and p.branch != model.meters[meter].branch]
+        if lines and not mishaps:
+            mishaps.append(Event(EventKind.TOPOLOGY, lines[0], status=False))
+            setting = Setting(Flag.CLOSED, model.branch_number[lines[0]], value=False)
         else:
             mishaps.append(Event(EventKind.METER, partners[0].id, status=False))
-            effect = tracker.apply([Setting(Flag.WORKING, model.meter_number[partners[0].id], value=False)])
+            setting = Setting(Flag.WORKING, model.meter_number[partners[0].id], value=False)
+        side_effects += _weakened(tracker, [setting])
         indices.append(tracker.ratings[meter].index)
-        disturbed += len(effect.previous)
-    return mishaps, indices, disturbed
+    return _Fall(mishaps, indices, side_effects)
+
+
+def _find_rtu(tracker: Tracker) -> str | None:
+    """One that weakens a few meters: enough to show, and few enough to read."""
+    for rtu, meters in islice(tracker.model.rtu_meters.items(), CANDIDATES_MAX):
+        loss = [Setting(Flag.WORKING, meter, value=False) for meter in meters if tracker.status.working[meter]]
+        weakened = _weakened(tracker, loss)
+        tracker.apply(setting.undone() for setting in loss)
+        if 2 <= weakened <= 3:
+            return rtu
+    return None
+
+
+def _weakened(tracker: Tracker, settings: list[Setting]) -> int:
+    """Make the settings, and count the meters that fall to 1 or 2 and the branches lost from view."""
+    effect = tracker.apply(settings)
+    return sum(tracker.ratings[meter].index in (1, 2) for meter in effect.previous) + len(effect.branches)
