@@ -1,0 +1,79 @@
+"""Timing, a seeded history of events, and the table in which ratios meet their targets."""
+
+import gc
+from random import Random
+from time import perf_counter
+from typing import NamedTuple
+
+from secmon.cli.output import print_table
+from secmon.grid.status import Flag, Setting
+
+OUT_AT_ONCE = 20
+WARM_UP_EVENTS = 1000
+
+
+class Ratio(NamedTuple):
+    """`first / second`, which should be at least or at most some number."""
+
+    measure: str
+    first: float
+    second: float
+    at_least: float | None = None
+    at_most: float | None = None
+    unit: str = "s"
+
+    def row(self):
+        ratio = self.first / self.second
+        met = ratio >= self.at_least if self.at_least else ratio <= self.at_most
+        target = f"at least {self.at_least:,}" if self.at_least else f"at most {self.at_most:,}"
+        shown = f"{ratio:,.0f}" if ratio >= 20 else f"{ratio:.2f}"
+        return self.measure, self._show(self.first), self._show(self.second), shown, target, "yes" if met else "NO"
+
+    def _show(self, value):
+        if self.unit != "s":
+            return f"{value:,.0f} {self.unit}"
+        return f"{value:.3g} s" if value >= 1 else f"{value * 1000:.3g} ms"
+
+
+def report(ratios):
+    print_table(("Measure: A / B", "A", "B", "Ratio", "Target", "Met"), [ratio.row() for ratio in ratios])
+
+
+def seconds(work, *arguments, runs=1, **options):
+    """The median time of some runs."""
+    times = []
+    for _ in range(runs):
+        gc.collect()
+        start = perf_counter()
+        work(*arguments, **options)
+        times.append(perf_counter() - start)
+    return quantile(times, 0.5)
+
+
+def quantile(values, share):
+    return sorted(values)[int(share * len(values))]
+
+
+def history(model, count, seed=1):
+    """Branches trip and meters fail, equally often, and come back in random order once `OUT_AT_ONCE` are out."""
+    random, out = Random(seed), []
+    while count:
+        if len(out) == OUT_AT_ONCE:
+            setting = out.pop(random.randrange(OUT_AT_ONCE)).undone()
+        else:
+            flag, elements = random.choice([(Flag.CLOSED, model.branches), (Flag.WORKING, model.meters)])
+            if (setting := Setting(flag, random.randrange(len(elements)), value=False)) in out:
+                continue
+            out.append(setting)
+        count -= 1
+        yield setting
+
+
+def event_times(tracker, count=4000):
+    """Each event after the warm-up, with the time that the tracker took over it."""
+    timed = []
+    for setting in history(tracker.model, WARM_UP_EVENTS + count):
+        start = perf_counter()
+        tracker.apply([setting])
+        timed.append((setting, perf_counter() - start))
+    return timed[WARM_UP_EVENTS:]

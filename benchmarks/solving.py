@@ -1,0 +1,69 @@
+"""All indices, and one outage, against the paper's LP and igraph's Gomory-Hu tree. One flow meter per branch."""
+
+import resource
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from random import Random
+
+import igraph
+from scipy import sparse
+
+from benchmarks.measuring import Ratio, event_times, quantile, report, seconds
+from benchmarks.plans import grid_file
+from secmon import compute_indices, load_model, sparsest_attack
+from secmon.grid.status import Flag
+from secmon.index.solvers import Solver
+from secmon.index.tracker import Tracker
+
+PAPER_SAMPLE = 60
+LARGEST = "case_ACTIVSg70k"
+
+
+def paper_s(model):
+    """One LP over the whole grid for each meter, scaled up from a sample."""
+    buses = sparse.eye_array(len(model.buses), format="csr")
+    incidence = buses[[u for u, _ in model.ends]] - buses[[v for _, v in model.ends]]
+    sample = Random(0).sample(range(len(model.ends)), PAPER_SAMPLE)
+    sparsest_attack(incidence, 0)  # Loads scipy's solvers outside the timing.
+    return seconds(lambda: [sparsest_attack(incidence, row) for row in sample]) * len(model.ends) / PAPER_SAMPLE
+
+
+def gomory_hu_s(model, runs):
+    return seconds(igraph.Graph(model.ends).gomory_hu_tree, runs=runs)
+
+
+def outage_s(model, solver):
+    timed = event_times(Tracker(model, solver=solver))
+    return quantile([time for (flag, _, value), time in timed if flag is Flag.CLOSED and not value], 0.5)
+
+
+def read_and_compute(name):
+    """The time and the peak memory in MB. It needs a process of its own."""
+    time = seconds(lambda: compute_indices(load_model(grid_file(name))))
+    return time, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
+
+
+def ratios():
+    # First, because a child starts with its parent's peak memory.
+    with ProcessPoolExecutor(1, get_context("spawn")) as process:
+        largest_s, largest_mb = process.submit(read_and_compute, LARGEST).result()
+    polish = load_model("polish2383")
+    own, paper, tree = seconds(compute_indices, polish, runs=7), paper_s(polish), gomory_hu_s(polish, 5)
+    yield Ratio("all of polish2383: the paper's LPs / secmon", paper, own, at_least=500)
+    yield Ratio("all of polish2383: igraph / secmon", tree, own, at_least=5)
+    by_lp = seconds(compute_indices, polish, solver="lp", runs=3)
+    yield Ratio("all of polish2383: the paper's LPs / --solver lp", paper, by_lp, at_least=30)
+    outage = outage_s(polish, Solver.AUTO)
+    yield Ratio("outage on polish2383: igraph / secmon", tree, outage, at_least=200)
+    yield Ratio("outage on polish2383: igraph / flow", tree, outage_s(polish, Solver.FLOW), at_least=1500)
+    pegase = load_model(grid_file("case9241pegase"))
+    own_pegase = seconds(compute_indices, pegase, runs=3)
+    yield Ratio("all of case9241pegase: igraph / secmon", gomory_hu_s(pegase, 1), own_pegase, at_least=20)
+    largest_outage = outage_s(load_model(grid_file(LARGEST)), Solver.AUTO)
+    yield Ratio("outage: ACTIVSg70k / polish2383", largest_outage, outage, at_most=3)
+    yield Ratio("ACTIVSg70k read and computed / polish2383 computed", largest_s, own, at_most=100)
+    yield Ratio("ACTIVSg70k peak memory / limit", largest_mb, 600, at_most=1, unit="MB")
+
+
+if __name__ == "__main__":
+    report(ratios())
