@@ -39,8 +39,10 @@ def visit():
     assert all(method == "GET" and url.startswith(f"{daemons[0].url}/") for method, url in requests)
 
 
-def test_the_page_follows_the_grid_and_answers_its_user(run_daemon, client, visit):
-    page = visit(run_daemon(model={"grid": "ieee118"}, alerts={"resolve_after": "1h"}, http={"token": TOKEN}))
+def test_the_page_follows_the_grid_and_answers_its_user(run_daemon, client, visit, tmp_path):
+    (tmp_path / "token").write_text(TOKEN)
+    http = {"token_file": str(tmp_path / "token")}
+    page = visit(run_daemon(model={"grid": "ieee118"}, alerts={"resolve_after": "1h"}, http=http))
     verdict, rows = page.locator("#verdict"), page.locator("#meters a")
     expect(verdict).to_contain_text("No meter is exposed")
     expect(page.locator("#model")).to_have_text("ieee118 118 buses · 186 meters")
