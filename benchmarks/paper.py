@@ -4,7 +4,8 @@
 
 Each branch has one flow meter, and nothing is protected. As in the paper, l1 is one LP in standard form over the
 whole grid for each meter, and l0 one MILP. Both run on every meter up to 300 buses, and above that on a seeded
-sample, from which their times are scaled up. secmon's own solver runs on every meter. Times are CPU seconds.
+sample, from which their times are scaled up. secmon's own solver runs on every meter. Times are CPU seconds,
+and l1's include setting up each LP.
 """
 
 import argparse

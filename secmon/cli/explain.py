@@ -74,7 +74,6 @@ def _print_for_people(model: Model, found: Explanation) -> None:
     say(f"Meter {meter.id} {verdict}{named}.", "bold")
     if found.forged:
         _print_attack(model, found)
-    if meter.lower:
         _section("Why no smaller attack exists" if meter.index else f"Why the index is at least {meter.lower}")
     _prose(found.reason)
     for number, check in enumerate(found.checks, 1):

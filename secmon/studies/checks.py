@@ -40,8 +40,7 @@ class Checks:
 
     def unforgeable(self) -> Check:
         """The check that makes the meter unattackable."""
-        matrix = self._matrix
-        found = matrix.test(self._meter, [key for key in matrix.rows if not is_protected(key, matrix.status)])
+        found = self._matrix.test(self._meter, self._matrix.forgeable)
         assert isinstance(found, Dependency)
         return self._named(found.weights)
 

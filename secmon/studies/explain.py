@@ -15,7 +15,7 @@ from secmon.index.rating import Result, State, attackable
 from secmon.index.report import MeterIndex, describe_meter
 from secmon.index.tracker import Tracker
 from secmon.studies.checks import Check, Checks
-from secmon.studies.forgery import Forgery, Matrix, forge
+from secmon.studies.forgery import Matrix, forge
 
 FIXED = "Its reading follows from things that cannot be forged, so the bad-data test notices any change to it."
 BY_SIGNATURES = "Exact elimination over the whole grid shows that no attack on it has fewer than {lower} meters."
@@ -67,16 +67,16 @@ def explain(tracker: Tracker, meter: int, out_of_time: Callable[[], bool] | None
         return Explanation(described, FIXED, [finder.unforgeable()])
 
     result = settle(tracker, {meter: bounded}, out_of_time)[meter]
-    forgery = forge(matrix, meter, result.attack) if result.attack else Forgery({}, {}, [])
+    forgery = forge(matrix, meter, result.attack or matrix.forgeable)
     attack = tuple(sorted(forgery.readings))
     if isinstance(tracker.method, FlowOnly):
         checks = list(finder.paths(tracker.method.certificate(meter)))
     else:
         checks = list(finder.dependencies(attack))
-    # Where the time ran out, the checks and the forgery may each do better than the bounds.
+    # Where the time ran out, the checks and the forgery may each improve on the bounds.
     lower = max(result.rating.lower or 0, 1 + len(checks))
     return Explanation(
-        describe_meter(model, meter, Result(attackable(lower, len(attack) or None), attack or None)),
+        describe_meter(model, meter, Result(attackable(lower, len(attack)), attack)),
         _why_no_fewer(lower, checks, by_bounds=lower == described.lower),
         checks,
         {model.meters[member].id: _as_float(change) for member, change in forgery.readings.items()},

@@ -10,7 +10,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from secmon.index.rating import INACTIVE
-from secmon.index.rows import Row, Rows
+from secmon.index.rows import Row, Rows, is_protected
 from secmon.index.search import Dependency, Shift, search
 from secmon.index.tracker import Tracker
 
@@ -26,6 +26,7 @@ class Matrix:
         self.maker = Rows(self.model)
         present = self.maker.present(self.status).items()
         self.rows = {key: row for key, row in present if key < 0 or tracker.ratings[key] is not INACTIVE}
+        self.forgeable = [key for key in self.rows if not is_protected(key, self.status)]
         self.rows_at: list[list[int]] = [[] for _ in range(self.maker.columns)]
         for key, row in self.rows.items():
             for column in row:
@@ -47,6 +48,7 @@ class Forgery(NamedTuple):
 
 
 def forge(matrix: Matrix, target: int, attack: Collection[int]) -> Forgery:
+    """Move the target, and no meter outside `attack`. Unless that is a smallest attack, some of it may stay put."""
     model, first_flow = matrix.model, matrix.maker.first_flow
     shift = matrix.test(target, attack)
     assert isinstance(shift, Shift), "the other meters would notice this attack"

@@ -1,7 +1,10 @@
 import csv
 import json
 
-from tests.harness.secmon import secmon
+import pytest
+
+from secmon import InputError
+from tests.cli.in_process import secmon
 
 
 def test_the_table_gives_the_attack_the_shift_the_proof_and_the_critical_tuple():
@@ -41,11 +44,12 @@ def test_an_unattackable_meter_is_shown_what_fixes_it():
 
 
 def test_the_time_limit_leaves_bounds_and_says_so():
-    done = secmon("explain", "ieee14", "7-8:from", "--meters", "full", "--zero-injection", "--time-limit", "0")
+    done = secmon("explain", "ieee14", "4-9:from", "--meters", "full", "--zero-injection", "--time-limit", "0")
     assert "Why the index is at least" in done.stdout
     assert "Critical tuple" not in done.stdout
     assert "the time ran out" in done.stderr
 
 
 def test_a_mistyped_meter_gets_the_nearest():
-    assert "did you mean '1-2:from'?" in secmon("explain", "ieee14", "1-2:form", expect=1).stderr
+    with pytest.raises(InputError, match="did you mean '1-2:from'"):
+        secmon("explain", "ieee14", "1-2:form")

@@ -10,7 +10,8 @@ import pytest
 from secmon import InputError, compute_indices, load_model
 from secmon.cli import plot
 from secmon.grid.status import edited, named_settings
-from tests.harness.secmon import COMMAND, secmon
+from tests.cli.in_process import secmon
+from tests.harness.secmon import COMMAND
 
 MIXED = ("indices", "ieee14", "--meters", "full", "--zero-injection")
 

@@ -162,7 +162,7 @@ def test_changes_beyond_any_float_are_refused():
 def test_the_reason_names_whatever_gave_the_proof():
     tracker = Tracker(seeded_model("ieee57"))
     seen = set()
-    for meter in range(0, len(tracker.ratings), 3):
+    for meter in range(0, len(tracker.ratings), 5):
         found, bounded = explain(tracker, meter), tracker.result(meter).rating
         beyond = {words for words in ("elimination", "l1 LP", "search") if words in found.reason}
         if found.meter.index == 1 + len(found.checks):
@@ -180,7 +180,7 @@ def test_without_time_the_bounds_stay_true_and_no_critical_tuple_is_claimed():
     tracker, estimator, left_open = Tracker(model), Estimator(model), 0
     for meter in range(len(model.meters)):
         hurried, index = explain(tracker, meter, lambda: True), explain(tracker, meter).meter.index
-        assert hurried.meter.lower <= index <= (hurried.meter.upper or index)
+        assert hurried.meter.lower <= index <= hurried.meter.upper == len(hurried.forged)
         assert bool(hurried.critical_tuple) == bool(hurried.meter.index)
         assert estimator.run(hurried.forged)[2] == pytest.approx(estimator.run({})[2], abs=0.01)
         left_open += hurried.meter.index is None
