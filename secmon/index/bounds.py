@@ -9,10 +9,10 @@ from secmon.grid.elements import MeterKind
 from secmon.grid.model import Model
 from secmon.grid.status import Flag, Setting, Status
 from secmon.index.edges import Edges
-from secmon.index.network import UNBOUNDED, Pair
+from secmon.index.network import Pair
 from secmon.index.rating import Result, attackable
 from secmon.index.solvers import Solvers
-from secmon.index.splits import LowerSplits, UpperSplits
+from secmon.index.splits import CEILING, LowerSplits, UpperSplits
 
 FLOOR = 3
 """Only meters that are known to have no attack of 1 or 2 are asked about."""
@@ -41,9 +41,11 @@ class Bounds:
 
         regrouped = self._upper.update(edges, buses) | self._lower.update(edges, buses)
         edges |= self._upper.cuts.take_broken() | self._lower.cuts.take_broken()
-        regrouped.update(member for edge in edges for bus in edge for member in self._upper.group.get(bus, ()))
-        meters = {meter for edge in edges for meter in self._edges.meters(edge)}
-        return meters.union(*(model.injection_meters.get(bus, ()) for bus in regrouped))
+        regrouped.update(member for edge in edges for bus in edge for member in self._lower.group.get(bus, ()))
+        meters = {meter for edge in edges if edge[1] != self._edges.ground for meter in self._edges.meters(edge)}
+        for bus in regrouped:
+            meters.update(model.injection_meters.get(bus, ()), model.angle_meters.get(bus, ()))
+        return meters
 
     def result(self, meter: int, *, bulk: bool) -> Result:
         """The bounds of an attackable meter whose index is at least `FLOOR`."""
@@ -52,8 +54,11 @@ class Bounds:
             return self._injection_result(meter, site, bulk=bulk)
         if kind is MeterKind.FLOW and self._model.rigid[site]:
             return _result(FLOOR, None)  # No cut moves a switch's flow.
-        edge = self._edges.of_meter(meter)
-        attack = self._attack(edge, None, bulk=bulk)
+        # Buses that switches join have one angle, so their angle meters share an LP.
+        edge = (
+            self._edges.of_meter(meter) if kind is MeterKind.FLOW else (self._lower.group[site][0], self._edges.ground)
+        )
+        attack = self._attack(edge, bulk=bulk)
         settled = attack is not None and len(attack) == FLOOR
         return _result(FLOOR if settled else self._lower.cuts.certificate(edge, bulk=bulk).value, attack)
 
@@ -68,12 +73,12 @@ class Bounds:
         surcharge = self._lower.injection_cost(bus) - self._lower.charge([bus])
         return _result(min(self._lower.cuts.certificate(edge, bulk=bulk).value for edge in edges) + surcharge, attack)
 
-    def _attack(self, edge: Pair, absorbing: int | None, *, bulk: bool) -> list[int] | None:
+    def _attack(self, edge: Pair, absorbing: int = -1, *, bulk: bool) -> list[int] | None:
         certificate = self._upper.cuts.certificate(edge, bulk=bulk)
-        return None if certificate.value == UNBOUNDED else self._upper.attack(certificate, absorbing)
+        return self._upper.attack(certificate, absorbing) if certificate.side else None
 
 
 def _result(lower: int, attack: list[int] | None) -> Result:
-    lower = max(lower, FLOOR)
+    lower = min(max(lower, FLOOR), CEILING)
     assert attack is None or lower <= len(attack), "the bounds cross"
     return Result(attackable(lower, len(attack)), tuple(attack)) if attack else Result(attackable(lower, None))

@@ -17,8 +17,8 @@ from secmon.index.solvers import Solvers
 class Cuts:
     """The minimum cuts between pairs of nodes, each solved when first asked for and again once broken."""
 
-    def __init__(self, nodes: int, solvers: Solvers) -> None:
-        self.network = Network(nodes)
+    def __init__(self, network: Network, solvers: Solvers) -> None:
+        self.network = network
         self._solvers = solvers
         self._valid: dict[Pair, Certificate] = {}
         self._enclosing: defaultdict[int, set[Pair]] = defaultdict(set)

@@ -27,6 +27,6 @@ def solve_by_flow(network: Network, source: int, sink: int) -> Certificate:
                 flow[arc] = flow.get(arc, 0) + amount
             elif net := amount - flow.pop((v, u)):
                 flow[arc if net > 0 else (v, u)] = abs(net)
-        path, side = network.search(source, sink)
+        path, side = network.search(source, sink) if value <= network.ceiling else ([], ())
     network.send(flow, -1)
     return protected_path(path) if path else Certificate(value, tuple(side), flow)

@@ -15,7 +15,7 @@ from secmon.index.cuts import Cuts
 from secmon.index.edges import Edges
 from secmon.index.flow import solve_by_flow
 from secmon.index.method import Touched
-from secmon.index.network import UNBOUNDED, Certificate, Pair
+from secmon.index.network import UNBOUNDED, Certificate, Network, Pair
 from secmon.index.rating import UNATTACKABLE, Rating, attackable
 from secmon.index.solvers import BULK_FROM, Progress, Solvers
 
@@ -31,7 +31,7 @@ class FlowOnly:
     def __init__(self, model: Model, status: Status, solvers: Solvers, progress: Progress | None) -> None:
         self._model, self._status = model, status
         self._edges = Edges(model, status)
-        self._cuts = Cuts(self._edges.ground + 1, solvers)
+        self._cuts = Cuts(Network(self._edges.ground + 1), solvers)
         self._load(self._edges.branches)
         edges = [edge for edge in self._edges.branches if self._matters(edge)]
         for done, edge in enumerate(edges, 1):

@@ -42,6 +42,8 @@ class Simplex:
         window = {source, sink, *near}
         while True:
             value, flow = self._solve_window(network, source, sink, window)
+            if value > network.ceiling:
+                return Certificate(value, (), flow)
             network.send(flow)
             path, side = network.search(source, sink)
             network.send(flow, -1)

@@ -19,7 +19,10 @@ FINITE_MAX = UNBOUNDED // 2
 
 
 class Certificate(NamedTuple):
-    """The proof of one optimum. With the value `UNBOUNDED` it is a protected path, and there is no cut."""
+    """The proof of one optimum. With no `side` it proves only that no cut is cheaper than `value`.
+
+    That is so for a protected path, whose value is `UNBOUNDED`, and for a flow above the network's ceiling.
+    """
 
     value: int
     side: tuple[int, ...]
@@ -33,7 +36,9 @@ class Network:
     Invariant: `v in capacity[u]` exactly when `u in capacity[v]`, so that a search can walk either way.
     """
 
-    def __init__(self, nodes: int) -> None:
+    def __init__(self, nodes: int, ceiling: int = UNBOUNDED) -> None:
+        self.ceiling = ceiling
+        """A solver stops at a flow above this, and finds no cut."""
         self.capacity: list[dict[int, int]] = [{} for _ in range(nodes)]
 
     def set_capacities(self, u: int, v: int, forward: int, backward: int) -> None:
@@ -58,9 +63,10 @@ class Network:
         capacity = self.capacity
         ahead, behind = {source: source}, {sink: sink}
         front, back = [source], [sink]
+        front_arcs, back_arcs = len(capacity[source]), len(capacity[sink])
         while front and back:
-            reached = []
-            if len(front) <= len(back):
+            reached, arcs = [], 0
+            if front_arcs <= back_arcs:  # Arcs and not nodes, because the ground node can have thousands.
                 for u in front:
                     for v, room in capacity[u].items():
                         if room > above and v not in ahead:
@@ -68,7 +74,8 @@ class Network:
                             if v in behind:
                                 return _join(v, ahead, behind), ()
                             reached.append(v)
-                front = reached
+                            arcs += len(capacity[v])
+                front, front_arcs = reached, arcs
             else:
                 for v in back:
                     for u in capacity[v]:
@@ -77,7 +84,8 @@ class Network:
                             if u in ahead:
                                 return _join(u, ahead, behind), ()
                             reached.append(u)
-                back = reached
+                            arcs += len(capacity[u])
+                back, back_arcs = reached, arcs
         return [], behind if front else ahead
 
 

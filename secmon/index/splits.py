@@ -18,8 +18,11 @@ from secmon.grid.model import Model
 from secmon.grid.status import Status
 from secmon.index.cuts import Cuts
 from secmon.index.edges import Edges
-from secmon.index.network import UNBOUNDED, Certificate, Pair
+from secmon.index.network import UNBOUNDED, Certificate, Network, Pair
 from secmon.index.solvers import Solvers
+
+CEILING = 50
+"""Bounds are not followed above this. A cut of hundreds of meters tells nobody anything, and is slow to find."""
 
 
 class Splits(ABC):
@@ -27,9 +30,11 @@ class Splits(ABC):
 
     def __init__(self, model: Model, status: Status, edges: Edges, solvers: Solvers) -> None:
         self._model, self._status, self._edges = model, status, edges
-        self.cuts = Cuts(edges.ground + 1 + 2 * len(model.buses), solvers)
+        self.cuts = Cuts(Network(edges.ground + 1 + 2 * len(model.buses), CEILING), solvers)
         self.group: dict[int, list[int]] = {}
         """Each bus's group, lowest bus first."""
+        self._cheapest: dict[int, int] = {}
+        """The member whose injection costs least to forge, under each group's first bus."""
         self._charged: dict[int, set[int]] = {}
         """The neighbourhood of each charged group, under its first bus."""
         self.update(edges.branches, range(len(model.buses)))
@@ -49,6 +54,7 @@ class Splits(ABC):
             if bus not in done:
                 group = self._find_group(bus)
                 done.update(group)
+                self._cheapest[group[0]] = min(group, key=self.injection_cost)
                 for member in group:
                     self.group[member] = group
                     self._set_charge(member, group, self.charge(group) if member == group[0] else 0)
@@ -105,9 +111,9 @@ class UpperSplits(Splits):
         return not any(self._status.working[meter] for meter in self._model.flow_meters.get(switch, ()))
 
     def charge(self, group: list[int]) -> int:
-        return min(map(self.injection_cost, group))
+        return self.injection_cost(self._cheapest[group[0]])
 
-    def attack(self, certificate: Certificate, absorbing: int | None = None) -> list[int]:
+    def attack(self, certificate: Certificate, absorbing: int = -1) -> list[int]:
         """The meters that the cut really moves. One bus may be named to take up its group's imbalance."""
         side, model = set(certificate.side), self._model
         reactances = defaultdict(list)
@@ -121,8 +127,7 @@ class UpperSplits(Splits):
         for first, xs in reactances.items():
             if min(xs) > 0 or sum(1 / Fraction(x) for x in xs):  # Reactances of both signs can cancel.
                 group = self.group[first]
-                bus = absorbing if absorbing in group else min(group, key=self.injection_cost)
-                meters += self.injection_meters(bus)
+                meters += self.injection_meters(absorbing if absorbing in group else self._cheapest[first])
         return sorted(meters)
 
 
@@ -139,7 +144,7 @@ class LowerSplits(Splits):
         return True
 
     def charge(self, group: list[int]) -> int:
-        if not (cost := min(map(self.injection_cost, group))):
+        if not (cost := self.injection_cost(self._cheapest[group[0]])):
             return 0
         lines = [branch for branch, _ in self.lines(group)]
         if len({(self._model.branches[branch].x or 1) > 0 for branch in lines}) != 1:

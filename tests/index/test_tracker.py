@@ -1,12 +1,18 @@
 """The tracker against exhaustive search, after every event."""
 
 import os
+from decimal import Decimal
 from random import Random
 
 import pytest
 
-from secmon.index.rating import ABOVE_TWO
+from secmon.grid.elements import Branch, Bus, Grid
+from secmon.grid.model import Model
+from secmon.grid.plans import standard_plan
+from secmon.grid.status import Flag, Setting
+from secmon.index.rating import ABOVE_TWO, attackable
 from secmon.index.solvers import Solver
+from secmon.index.splits import CEILING
 from secmon.index.tracker import Tracker
 from tests.index.exhaustive import Exhaustive
 from tests.index.random_models import random_model, random_step
@@ -105,3 +111,13 @@ def test_a_trial_gives_the_rating_that_applying_would_and_changes_nothing(flow_o
         tracker.apply(mending)
         assert tracker.ratings == after.ratings, seed
     assert tried > 300
+
+
+@pytest.mark.parametrize("solver", [Solver.LP, Solver.FLOW])
+def test_bounds_stop_at_the_ceiling_and_come_back_below_it(solver):
+    lines = tuple(Branch(f"l{n}", "a", "b", Decimal(1)) for n in range(CEILING + 5))
+    grid = Grid((Bus("a"), Bus("b")), lines)
+    tracker = Tracker(Model(grid, standard_plan(grid, "full")), solver=solver)
+    assert {result.rating for result in tracker.results()} == {attackable(CEILING, None)}
+    tracker.apply(Setting(Flag.CLOSED, line, value=False) for line in range(10, len(lines)))
+    assert {result.rating.index for result in tracker.results()} == {22, None}
