@@ -52,8 +52,8 @@ def test_the_page_follows_the_grid_and_answers_its_user(run_daemon, client, visi
     client.publish("grid/topology/23-25", "open")
     expect(verdict).to_contain_text("2 meters can now be forged alone, 3 meters can now be forged with others.")
     expect(page.locator("#alerts h3 span")).to_have_text(["Branch 1-2 opened", "Branch 23-25 opened"])
-    expect(page.locator("#alerts article.critical .name")).to_have_text(["1-3:from", "2-12:from"])
     exposed = ["1-3:from", "2-12:from", "3-5:from", "3-12:from", "25-27:from"]
+    expect(page.locator("#alerts article.critical .name")).to_have_text(exposed[:4])
     expect(page.locator("#meters tr:has(.sign) a")).to_have_text(exposed)
 
     page.locator("#alerts a", has_text="25-27:from").click()
