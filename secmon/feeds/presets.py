@@ -60,10 +60,17 @@ def _opcua(records: str) -> Paths:
 
 
 def _telegraf(metrics: str) -> tuple[Paths, Paths]:
-    # A bad OPC UA node comes without its field, so only its id tells which it is.
+    # A bad OPC UA node comes without its field, so only its id tells which it is. Users often make Quality a tag.
     return (
-        Paths(records=metrics, tag="tags/id", value="fields/*", quality="fields/Quality", time="timestamp"),
-        Paths(records=f"{metrics}/fields/*", tag="{../../name}/{$key}", quality="../Quality", time="../../timestamp"),
+        Paths(
+            records=metrics, tag="tags/id", value="fields/*", quality="fields/Quality|tags/Quality", time="timestamp"
+        ),
+        Paths(
+            records=f"{metrics}/fields/*",
+            tag="{../../name}/{$key}",
+            quality="../Quality|../../tags/Quality",
+            time="../../timestamp",
+        ),
     )
 
 

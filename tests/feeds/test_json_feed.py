@@ -45,6 +45,11 @@ CASES = {
     ),
     "telegraf": ({"preset": "telegraf"}, "", [("g", metric) for metric in TELEGRAF]),
     "telegraf batch": ({"preset": "telegraf"}, "", [("g", {"metrics": TELEGRAF})]),
+    "telegraf quality as a tag": (
+        {"preset": "telegraf"},
+        "",
+        [("g", TELEGRAF[0]), ("g", {"tags": {"id": "P", "Quality": "(0x80000000)"}, "fields": {"p": 4.0}})],
+    ),
     "telegraf fields": ({"preset": "telegraf"}, "mb/", [("g", {"name": "mb", "fields": {"CB": 0, "P": None}})]),
     "json-scada": (
         {"preset": "json-scada"},

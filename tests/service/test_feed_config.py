@@ -62,6 +62,14 @@ def test_check_reports_points_that_name_nothing_and_elements_that_no_point_cover
     assert "no point covers meter 1-2:from," in said
 
 
+def test_a_line_behind_a_switch_needs_no_point_of_its_own(tmp_path):
+    (tmp_path / "grid.csv").write_text("id,from_bus,to_bus,kind\nS,a,n,switch\nL1,n,b,line\nL2,b,c,line\n")
+    (tmp_path / "points.csv").write_text("tag,branch,meter\nCB,S,\nP1,,L1:from\nP2,,L2:from\n")
+    path = write_config(tmp_path, model={"grid": "grid.csv"}, feeds=[KEPWARE | {"points": "points.csv"}])
+    [finding] = load_setup(path).feeds.findings
+    assert finding.startswith("no point covers branch L2;")
+
+
 def test_only_sparkplug_needs_protobuf(tmp_path):
     without = "import sys; sys.modules['google.protobuf'] = None; from secmon.cli import main; main()"
 
