@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from secmon.cli import options
-from secmon.cli.indices import spell_bounds
 from secmon.cli.options import Format
 from secmon.cli.output import console, counted, print_csv, print_json, print_table, progress_bar, say, warn
 from secmon.cli.time_limit import TimeLimitOption, timer
@@ -69,7 +68,7 @@ def _facts(found: Explanation) -> Iterator[tuple[str, str, object]]:
 
 def _print_for_people(model: Model, found: Explanation) -> None:
     meter = found.meter
-    verdict = f"has index {spell_bounds(meter)}" if meter.lower else f"is {meter.state}"
+    verdict = f"has index {meter.rating}" if meter.lower else f"is {meter.state}"
     named = {1: ": it is a critical measurement", 2: ": it is in a critical set"}.get(meter.index or 0, "")
     say(f"Meter {meter.id} {verdict}{named}.", "bold")
     if found.forged:

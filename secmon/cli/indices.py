@@ -14,7 +14,7 @@ from secmon.cli.time_limit import TimeLimitOption, timer
 from secmon.grid.status import edited
 from secmon.index.compute import OfflineSolver, compute_in_stages
 from secmon.index.rating import State
-from secmon.index.report import Indices, MeterIndex
+from secmon.index.report import Indices
 
 WEAKEST_SHOWN = 20
 COLUMNS = ("id", "kind", "state", "index", "lower", "upper", "attack")
@@ -81,7 +81,7 @@ def _print_for_people(found: Indices, *, exact: bool) -> None:
         say()
         print_table(
             ("Weakest meters", "Kind", "Index", "Attack"),
-            ((meter.id, meter.kind, spell_bounds(meter), meter.attack) for meter in weakest[:WEAKEST_SHOWN]),
+            ((meter.id, meter.kind, meter.rating, meter.attack) for meter in weakest[:WEAKEST_SHOWN]),
         )
     if len(weakest) > WEAKEST_SHOWN:
         say(f"... and {len(weakest) - WEAKEST_SHOWN:,} more; --format csv or json lists every meter.")
@@ -89,7 +89,3 @@ def _print_for_people(found: Indices, *, exact: bool) -> None:
 
 def _only_bounded(found: Indices) -> int:
     return sum(meter.lower != meter.upper for meter in found.meters.values())
-
-
-def spell_bounds(meter: MeterIndex) -> str:
-    return str(meter.index or (f"{meter.lower} to {meter.upper}" if meter.upper else f"{meter.lower} or more"))

@@ -10,7 +10,6 @@ from secmon.cli.live import LiveOption, present_situation
 from secmon.cli.options import Format
 from secmon.cli.output import counted, print_csv, print_json, print_table, progress_bar, say, warn
 from secmon.grid.times import parse_duration
-from secmon.index.rating import Rating
 from secmon.studies.whatif import Change, Forecast, what_if
 from secmon.watch.alert import AlertType
 
@@ -86,7 +85,7 @@ def _print_silence(forecast: Forecast, duration_s: float) -> None:
 
 def _print_for_people(forecast: Forecast) -> None:
     if forecast.changes:
-        rows = ((change.meter, _spelt(change.before), _spelt(change.after)) for change in forecast.changes)
+        rows = ((change.meter, change.before, change.after) for change in forecast.changes)
         print_table(("Meter", "Index now", "Would be"), rows)
     else:
         say("No index would change.")
@@ -100,9 +99,3 @@ def _print_for_people(forecast: Forecast) -> None:
         say(f"This would expose {exposed} and make {lost} unobservable.", "red")
     else:
         say("This would expose no meter and make no branch unobservable.", "green")
-
-
-def _spelt(rating: Rating) -> str:
-    if rating.lower is None:
-        return rating.state
-    return str(rating.index or (f"{rating.lower} to {rating.upper}" if rating.upper else f"{rating.lower} or more"))

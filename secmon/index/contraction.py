@@ -46,13 +46,12 @@ class Contraction:
         return sum(value * shift.changes.get(column, 0) for column, value in self._rows[meter].items()) % PRIME != 0
 
 
-class _Substitution(Elimination):
+class _Substitution:
     """Writes any row in the columns that a matrix leaves free."""
 
     def __init__(self, matrix: Mapping[int, Row]) -> None:
-        super().__init__(matrix)
         self._solved: dict[int, Row] = {}
-        for pivot in reversed(self._pivots):
+        for pivot in reversed(Elimination(matrix).pivots):
             self._solved[pivot.column] = self.rewrite(pivot.solved)
 
     def rewrite(self, row: Row) -> Row:

@@ -38,7 +38,7 @@ class Elimination:
 
     def __init__(self, matrix: Mapping[int, Row]) -> None:
         self._keys = list(matrix)
-        self._pivots: list[Pivot] = []
+        self.pivots: list[Pivot] = []
         rows = {key: row.copy() for key, row in matrix.items()}
         rows_at: defaultdict[int, set[int]] = defaultdict(set)
         for key, row in rows.items():
@@ -48,21 +48,21 @@ class Elimination:
         while queue:
             length, key = heapq.heappop(queue)
             if length and key in rows and len(rows[key]) == length:  # Otherwise it is queued under another length.
-                self._pivots.append(pivot := _eliminate(key, rows, rows_at))
+                self.pivots.append(pivot := _eliminate(key, rows, rows_at))
                 for other, _ in pivot.added_to:
                     heapq.heappush(queue, (len(rows[other]), other))
 
     def random_solution(self, columns: int, random: Random) -> list[int]:
         """A uniformly random x with `H x = 0`."""
         x = [random.getrandbits(61) % PRIME for _ in range(columns)]
-        for pivot in reversed(self._pivots):
+        for pivot in reversed(self.pivots):
             x[pivot.column] = sum(value * x[column] for column, value in pivot.solved.items()) % PRIME
         return x
 
     def random_dependency(self, random: Random) -> dict[int, int]:
         """A uniformly random y with `y H = 0`, by row key."""
         y = {key: random.getrandbits(61) % PRIME for key in self._keys}
-        for pivot in reversed(self._pivots):
+        for pivot in reversed(self.pivots):
             y[pivot.key] = sum(multiple * y[other] for other, multiple in pivot.added_to) % PRIME
         return y
 

@@ -30,6 +30,11 @@ class Rating:
         """The security index, where it is proven."""
         return self.lower if self.lower == self.upper else None
 
+    def __str__(self) -> str:
+        if self.lower is None:
+            return self.state.value
+        return str(self.index or (f"{self.lower} to {self.upper}" if self.upper else f"{self.lower} or more"))
+
 
 @dataclass(frozen=True, slots=True)
 class Result:

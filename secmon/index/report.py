@@ -6,7 +6,7 @@ from typing import Any
 
 from secmon.grid.elements import MeterKind
 from secmon.grid.model import Model
-from secmon.index.rating import Result, State
+from secmon.index.rating import Rating, Result, State
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,6 +20,10 @@ class MeterIndex:
     lower: int | None
     upper: int | None
     attack: tuple[str, ...] | None
+
+    @property
+    def rating(self) -> Rating:
+        return Rating(self.state, self.lower, self.upper)
 
     def as_json(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__slots__}

@@ -29,7 +29,7 @@ class Rows:
         """All of H."""
         meters = {meter: self.of_meter(meter) for meter, works in enumerate(status.working) if works}
         laws = dict(self.law(branch, closed) for branch, closed in enumerate(status.closed))
-        zeros = {-1 - bus: self._injection(bus) for bus in self._model.zero_injections}
+        zeros = {zero_injection_key(bus): self._injection(bus) for bus in self._model.zero_injections}
         return meters | laws | zeros
 
     def of_meter(self, meter: int) -> Row:
@@ -58,6 +58,10 @@ class Rows:
     def _injection(self, bus: int) -> Row:
         ends = self._model.ends
         return {self.first_flow + b: 1 if ends[b][0] == bus else -1 for b in self._model.branches_at[bus]}
+
+
+def zero_injection_key(bus: int) -> int:
+    return -1 - bus
 
 
 def is_protected(key: int, status: Status) -> bool:

@@ -12,6 +12,7 @@ which switches join a group and in what it is charged.
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from decimal import Decimal
 from fractions import Fraction
 
 from secmon.grid.model import Model
@@ -116,7 +117,7 @@ class UpperSplits(Splits):
     def attack(self, certificate: Certificate, absorbing: int = -1) -> list[int]:
         """The meters that the cut really moves. One bus may be named to take up its group's imbalance."""
         side, model = set(certificate.side), self._model
-        reactances = defaultdict(list)
+        reactances: defaultdict[int, list[Decimal | int]] = defaultdict(list)
         for bus in side:
             if bus < self._edges.ground:
                 for branch, far in self.lines([bus]):
@@ -125,7 +126,7 @@ class UpperSplits(Splits):
                         reactances[self.group[far][0]].append(x)
         meters = list(self._edges.meters_leaving(side, self.cuts.network))
         for first, xs in reactances.items():
-            if min(xs) > 0 or sum(1 / Fraction(x) for x in xs):  # Reactances of both signs can cancel.
+            if min(xs) > 0 or sum(1 / Fraction(x) for x in xs) != 0:  # Reactances of both signs can cancel.
                 group = self.group[first]
                 meters += self.injection_meters(absorbing if absorbing in group else self._cheapest[first])
         return sorted(meters)

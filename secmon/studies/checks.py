@@ -12,7 +12,7 @@ from typing import NamedTuple
 from secmon.index.edges import Edges
 from secmon.index.network import UNBOUNDED, Certificate, Network, Pair
 from secmon.index.report import meter_ids
-from secmon.index.rows import is_protected
+from secmon.index.rows import is_protected, zero_injection_key
 from secmon.index.search import Dependency
 from secmon.studies.forgery import Matrix
 
@@ -36,7 +36,7 @@ class Checks:
         model = self._model = matrix.model
         rigid = (branch for branch, is_rigid in enumerate(model.rigid) if is_rigid)
         self._switch_of = {matrix.maker.law(branch, closed=True)[0]: branch for branch in rigid}
-        self._zero_injection_of = {-1 - bus: bus for bus in model.zero_injections}
+        self._zero_injection_of = {zero_injection_key(bus): bus for bus in model.zero_injections}
 
     def unforgeable(self) -> Check:
         """The check that makes the meter unattackable."""

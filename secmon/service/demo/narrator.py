@@ -63,6 +63,5 @@ class Narrator:
         if tell_index:
             snapshot = await self._daemon.snapshot(with_results=True)
             rating = snapshot.results[self._story.meter].rating
-            index = rating.index or (f"{rating.lower} or more" if rating.lower else f"none: it is {rating.state}")
-            self._say(f"    Meter {snapshot.model.meters[self._story.meter].id} has index {index}.", "")
+            self._say(f"    Meter {snapshot.model.meters[self._story.meter].id} has index {rating}.", "")
         await asyncio.sleep(self._beat_s / 2)
