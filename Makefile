@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint format bench
+.PHONY: demo test lint format fuzz bench image
 
 demo: $(VENV)/installed-demo
 	@$(BIN)/secmon demo $(ARGS)
@@ -19,6 +19,12 @@ lint: $(VENV)/installed-test
 format: $(VENV)/installed-test
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
+
+fuzz: $(VENV)/installed-test
+	FUZZ_SCALE=30 $(BIN)/pytest -n 2 $$(grep -rl FUZZ_SCALE tests --include 'test_*.py')
+
+image:
+	scripts/build_image.sh
 
 bench: $(VENV)/installed-bench
 	$(BIN)/python -m benchmarks $(ARGS)
