@@ -60,10 +60,11 @@ class _Collected:
 
 def _exposure(snapshot: Snapshot, series_max: int) -> Iterator[Metric]:
     model, rules, baseline = snapshot.model, snapshot.watch.rules, snapshot.watch.baseline.ratings
+    best = [result.rating for result in snapshot.results] or snapshot.ratings  # Bounds may be still to come.
     ranked = (
-        (not rules.is_exposed(snapshot.ratings[meter], baseline[meter]), result.rating.lower, meter)
-        for meter, result in enumerate(snapshot.results)
-        if result.rating.lower is not None  # Never 0 for "no index": it would satisfy `<= 2`.
+        (not rules.is_exposed(snapshot.ratings[meter], baseline[meter]), rating.lower, meter)
+        for meter, rating in enumerate(best)
+        if rating.lower is not None  # Never 0 for "no index": it would satisfy `<= 2`.
     )
     indices = {
         (model.meters[meter].id, model.meters[meter].kind, model.substation_of(meter)): lower
