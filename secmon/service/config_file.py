@@ -20,20 +20,24 @@ DEPTH_MAX = 20
 VALUES_MAX = 50_000
 """Counted with aliases expanded, which is how a small YAML file becomes a huge one."""
 TOO_INTRICATE = "is nested too deeply, or its aliases expand too far; write it out"
-PLAIN_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("map", "seq", "str", "null", "bool", "int", "float", "merge")}
+PLAIN_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("map", "seq", "str", "null", "int", "float", "merge")}
 
 Key = tuple[str | int, ...]
 
 
 class _Loader(yaml.SafeLoader):
-    """Scalars as in YAML 1.2. In 1.1 the id 010 is 8, the time 1:30 is 90, and the word off is false."""
+    """Leaves it to each key to say what its value means. To YAML the id 010 is 8, 1:30 is 90, and off is false."""
 
     yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}  # type: ignore[misc]
+
+    def fetch_flow_collection_start(self, TokenClass: type[yaml.Token]) -> None:  # noqa: N803
+        if self.flow_level > DEPTH_MAX:  # The scanner's time grows with the square of this.
+            raise RecursionError
+        super().fetch_flow_collection_start(TokenClass)
 
 
 for _tag, _pattern in {
     "null": r"~|null|Null|NULL|",
-    "bool": r"true|True|TRUE|false|False|FALSE",
     "int": r"[-+]?(0|[1-9][0-9]{0,17})",
     "float": r"[-+]?(0|[1-9][0-9]*)\.([0-9]*[1-9]|0)",  # Only what prints back as it was written.
     "merge": r"<<",
@@ -50,6 +54,8 @@ def read_config(path: Path, environment: Mapping[str, str]) -> Config:
         for key in SECRET_KEYS
         if key in places
     ]
+    if problems:  # Now, since a later message might quote it.
+        raise InputError(*problems)
     for name, key, value in _overrides(environment):
         place = f"environment variable {name}"
         try:
@@ -118,6 +124,8 @@ def _locate(node: yaml.Node, key: Key, path: Path, places: dict[Key, str]) -> No
         place = f"{path}:{marked.start_mark.line + 1}"
         if child.tag not in PLAIN_TAGS or marked.tag not in PLAIN_TAGS:
             raise InputError(Problem(place, "YAML tags are not read; quote a value that begins with !"))
+        if isinstance(child, yaml.ScalarNode) and re.search(r"[\0\ud800-\udfff]", child.value):
+            raise InputError(Problem(place, "a value holds a character that no name or path can; remove the escape"))
         if (*key, name) in places:
             raise InputError(Problem(place, f"{_dotted((*key, name))} is set twice; keep one"))
         places[*key, name] = place

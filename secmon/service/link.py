@@ -101,13 +101,18 @@ class Link:
 
     def _greet(self, resumed: bool) -> None:
         self._connected_s = time.monotonic()
+        # The notices may wait behind a backlog. Until they are committed, a restart must repeat them.
+        resumed = resumed and self.memory.get("session") != "lost"
         self._inbox.put(Notice.CONNECTED.at(clock_s(), resumed=resumed))
-        if not resumed and self.memory.get("had_session"):
+        lost = not resumed and "session" in self.memory
+        self.memory["session"] = "lost" if lost else "kept"
+        if lost:
             self._troubles.lose_session()
-        self.memory["had_session"] = True
         if self._short_connections < FLAPPING_FROM:
             self._troubles.report(Trouble.BROKER_LOST, None)
         self._troubles.announce()
+        if lost:
+            self._inbox.put(Notice.TICK.at(clock_s()), lambda: self.memory.update(session="kept"))
 
     async def _hold(self, connection: Connection, setup: Setup) -> None:
         """Raise when the connection is lost, and return when a reload calls for another."""

@@ -134,12 +134,17 @@ class Connection(aiomqtt.Client):
                 self._inbox.call_with_room(self._listen)
                 return
             before = len(self._inbox)
-            self._drive(self._client.loop_read)
+            self._drive(self._read_packet)
             if len(self._inbox) == before:
                 break
         # TLS may hold decrypted bytes, for which the socket will not wake us.
         if isinstance(sock, ssl.SSLSocket) and not self.ended.done() and sock.pending():
             self._loop.call_soon(self._read)
+
+    def _read_packet(self) -> None:
+        """`loop_read` would take one more for each publish of ours that is in flight."""
+        if (code := self._client._packet_read()) > 0:  # noqa: SLF001
+            self._client._loop_rc_handle(code)  # noqa: SLF001
 
     def _listen(self) -> None:
         if self.ended.done():  # The connecting thread has outlived our patience.

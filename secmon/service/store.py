@@ -140,6 +140,8 @@ def _verify(database: sqlite3.Connection) -> None:
     if (verdict := _pragma(database, "quick_check(1)")) != "ok":
         raise sqlite3.DatabaseError(verdict.splitlines()[-1])
     _memories(database)
+    if broken := database.execute("SELECT seq FROM alerts WHERE NOT json_valid(body)").fetchone():
+        raise sqlite3.DatabaseError(f"alert {broken[0]} is not JSON")
 
 
 def _migrate(database: sqlite3.Connection) -> None:

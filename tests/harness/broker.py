@@ -44,6 +44,13 @@ class Mosquitto:
         self.process.terminate()
         self.process.wait()
 
+    def restart(self, *, forget=False):
+        """With `forget` it loses its sessions and retained messages, as it may in a crash."""
+        self.stop()
+        if forget:
+            (self.folder / "mosquitto.db").unlink()
+        self.start()
+
 
 class Client:
     """Publishes, and keeps all that it hears. It has a persistent MQTT session, and reconnects by itself."""
@@ -74,6 +81,15 @@ class Client:
         """Return once the broker has the message. A dict or list goes as JSON."""
         payload = json.dumps(payload) if isinstance(payload, dict | list) else payload
         self.paho.publish(topic, payload, qos, retain).wait_for_publish(30)
+
+    def publish_all(self, messages, *, retain=False):
+        """As `publish` for each (topic, payload), but with many in flight."""
+        for count, (topic, payload) in enumerate(messages, 1):
+            text = json.dumps(payload) if isinstance(payload, dict | list) else payload
+            last = self.paho.publish(topic, text, 1, retain)
+            if count % 200 == 0:
+                last.wait_for_publish(30)
+        last.wait_for_publish(30)
 
     def heard(self, topic):
         return [json.loads(message.payload) for message in list(self.messages) if message.topic == topic]

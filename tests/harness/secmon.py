@@ -1,14 +1,19 @@
 """The `secmon` command, run as a user runs it."""
 
+import asyncio
 import json
+import signal
 import subprocess
 import sys
+import threading
 import urllib.error
 import urllib.request
 
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
+from secmon.service.daemon import running
+from secmon.service.setup import load_setup
 from tests.harness.system import free_port, wait_for
 
 COMMAND = [sys.executable, "-m", "secmon"]
@@ -64,6 +69,32 @@ class Daemon:
         self.process.terminate()
         return self.process.wait(30)
 
+    def configure(self, **sections):
+        """Add or replace keys in the config file."""
+        config = yaml.safe_load(self.config.read_text())
+        for name, value in sections.items():
+            config[name] = {**config.get(name, {}), **value} if isinstance(value, dict) else value
+        self.config.write_text(yaml.safe_dump(config))
+
+    def reload(self, **sections):
+        """Change the config and send SIGHUP. Return the log line that tells the outcome."""
+
+        def outcomes():
+            return [line for line in self.log() if line["event"] in ("reloaded", "reload_failed")]
+
+        if sections:
+            self.configure(**sections)
+        before = len(outcomes())
+        self.process.send_signal(signal.SIGHUP)
+        return self.wait_for(lambda: outcomes()[before:], "the reload")[0]
+
+    def problems(self):
+        """Those of the feed alerts that are firing."""
+        return {alert["problem"] for alert in self.get("/api/v1/alerts") if alert["type"] == "feed"}
+
+    def wait_for_problems(self, *problems):
+        self.wait_for(lambda: self.problems() == set(problems), f"exactly the problems {problems}")
+
     def kill(self):
         if self.process:
             self.process.kill()
@@ -112,3 +143,48 @@ class Daemon:
     def log(self, event=None):
         lines = [json.loads(line) for line in (self.folder / "secmon.log").read_text().splitlines()]
         return [line for line in lines if event in (None, line["event"])]
+
+
+class Embedded(Daemon):
+    """The same daemon on a thread of the test. It starts at once, and the test can shorten its limits."""
+
+    def start(self, until="/-/ready"):
+        self.daemon = self.failure = None
+        self.thread = threading.Thread(target=lambda: asyncio.run(self._run()))
+        self.thread.start()
+        self.wait_for(lambda: self.daemon and (not until or self.code(until) == 200), until)
+        return self
+
+    async def _run(self):
+        self.loop, self.stopping = asyncio.get_running_loop(), asyncio.Event()
+        try:
+            async with running(load_setup(self.config)) as self.daemon:
+                await self.stopping.wait()
+        except Exception as error:  # noqa: BLE001
+            self.failure = error
+
+    def stop(self):
+        if self.thread.is_alive():
+            self.loop.call_soon_threadsafe(self.stopping.set)
+            self.thread.join()
+        if self.failure:
+            raise self.failure
+
+    kill = stop
+
+    def reload(self, **sections):
+        """Return whether it took effect."""
+
+        async def reload():
+            await self.daemon.reload(lambda: load_setup(self.config))
+            return self.daemon.health().last_reload_successful
+
+        self.configure(**sections)
+        return asyncio.run_coroutine_threadsafe(reload(), self.loop).result(60)
+
+    def wait_for(self, condition, what="the condition", timeout_s=60):
+        def check():
+            assert self.thread.is_alive(), self.failure
+            return condition()
+
+        return wait_for(check, what, timeout_s)

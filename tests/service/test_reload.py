@@ -1,0 +1,103 @@
+"""A reload prepares first and swaps last."""
+
+import pytest
+
+from secmon.service.mqtt import Connection
+from tests.harness.broker import Client, Mosquitto
+from tests.harness.models import three_lines, written
+from tests.harness.system import free_port, wait_for
+
+
+def entries(logged, event):
+    return [entry for line in logged if line["event"] == event for entry in line["entries"]]
+
+
+def test_sighup_with_a_bad_file_leaves_the_old_config_running_and_shows_in_the_metric(run_daemon, client):
+    daemon = run_daemon()
+    client.publish("grid/topology/1-2", "open")
+    daemon.settle(1)
+    firing = daemon.get("/api/v1/alerts")
+
+    [problem] = daemon.reload(model={"grid": "missing.m"})["problems"]
+    assert "missing.m: there is no such file" in problem
+    assert daemon.metric("secmon_config_last_reload_successful") == 0
+    client.publish("grid/topology/1-2", "open")
+    daemon.settle(2)
+
+    assert daemon.reload(model={"grid": "ieee14"})["event"] == "reloaded"
+    assert daemon.metric("secmon_config_last_reload_successful") == 1
+    assert daemon.get("/api/v1/alerts") == firing
+    assert daemon.metric("secmon_events_total") == 2
+    assert client.heard("secmon/status") == [{"state": "online"}] * len(client.heard("secmon/status"))
+    assert len(daemon.log("broker_connected")) == 1
+
+
+def test_a_new_model_keeps_status_by_id_and_reports_what_vanished_moved_or_fell(embed_daemon, client, tmp_path, logged):
+    lines = [("L1", "A", "B"), ("L2", "A", "B"), ("L3", "A", "B"), ("L4", "A", "B"), ("L5", "A", "B")]
+    meters = [(f"M{n}", f"L{n}", "", "") for n in range(1, 6)]
+    daemon = embed_daemon(model=written(tmp_path / "old", lines, meters))
+    client.publish("grid/topology/L1", "open")
+    client.publish("grid/meter/M6", "failed", retain=True)
+    daemon.settle(2)
+    assert client.alerts() == []
+
+    lines[3:] = [("L4", "A", "C"), ("L6", "B", "D")]
+    meters[4] = ("M6", "L6", "", "")
+    assert daemon.reload(model=written(tmp_path / "new", lines, meters))
+
+    assert entries(logged, "ids_vanished") == [{"kind": "branch", "id": "L5"}, {"kind": "meter", "id": "M5"}]
+    assert entries(logged, "ids_moved") == [
+        {"kind": kind, "id": name, "previous": ["A", "B"], "buses": ["A", "C"]}
+        for kind, name in (("branch", "L4"), ("meter", "M4"))
+    ]
+    assert entries(logged, "baselines_lowered") == [
+        {"meter": meter, "previous": 5, "baseline": index}
+        for meter, index in {"M1": 3, "M2": 3, "M3": 3, "M4": 1}.items()
+    ]
+    wait_for(lambda: [(alert["meter"], alert["index"]) for alert in client.alerts()] == [("M2", 2), ("M3", 2)])
+    assert len(client.alerts("baseline")) == 2
+    daemon.wait_for(lambda: daemon.get("/api/v1/elements")["failed"] == ["M6"], "the new meter's retained status")
+
+
+def test_new_rules_resolve_what_they_no_longer_count(embed_daemon, client, tmp_path):
+    daemon = embed_daemon(model=three_lines(tmp_path))
+    client.publish("grid/topology/L1", "open")
+    daemon.settle(1)
+    assert daemon.reload(alerts={"threshold": 1})
+    wait_for(lambda: [alert.get("reason") for alert in client.alerts()] == [None, None, "rebaselined", "rebaselined"])
+
+
+@pytest.mark.parametrize("key", ["state_dir", "http.listen"])
+def test_what_needs_a_restart_fails_the_reload(embed_daemon, logged, key):
+    change = {"state_dir": "other"} if key == "state_dir" else {"http": {"listen": f"127.0.0.1:{free_port()}"}}
+    assert not embed_daemon().reload(**change)
+    assert [line["problems"] for line in logged if line["event"] == "reload_failed"] == [
+        [f"{key}: a reload cannot make this change; restart secmon"]
+    ]
+
+
+@pytest.mark.parametrize("how", ["reload", "restart"])
+def test_a_subscription_that_is_no_longer_wanted_is_withdrawn(embed_daemon, client, monkeypatch, how):
+    delivered, receive = [], Connection._on_message
+    monkeypatch.setattr(Connection, "_on_message", lambda *given: (delivered.append(given[-1].topic), receive(*given)))
+    daemon = embed_daemon()
+    if how == "reload":
+        assert daemon.reload(mqtt={"events_prefix": "new"})
+        daemon.wait_for(lambda: "grid/batch" not in daemon.daemon._link.memory["subscriptions"])
+    else:
+        daemon.stop()
+        daemon.configure(mqtt={"events_prefix": "new"})
+        daemon.start()
+    client.publish("grid/topology/1-2", "open")
+    client.publish("new/topology/1-2", "closed")
+    daemon.settle(1)
+    assert delivered == ["new/topology/1-2"]
+
+
+def test_a_reload_moves_to_another_broker_and_admits_the_gap(embed_daemon, client, tmp_path):
+    daemon = embed_daemon()
+    with Mosquitto(tmp_path / "other") as other, Client(other.port) as there:
+        assert daemon.reload(mqtt={"port": other.port})
+        assert [alert["problem"] for alert in wait_for(lambda: there.alerts("feed"))] == ["session_lost"]
+        wait_for(lambda: client.heard("secmon/status")[-1] == {"state": "offline"})
+        wait_for(lambda: there.heard("secmon/status") == [{"state": "online"}])
