@@ -18,9 +18,8 @@ from secmon.grid.events import EventKind
 from secmon.grid.memory import Memory
 from secmon.grid.points import Point
 from secmon.grid.problems import quote
+from secmon.grid.times import AHEAD_MAX_S
 
-AHEAD_MAX_S = 300
-"""As for native events: a time further ahead counts as the time of arrival, or it would freeze its tag."""
 NAMED_MAX = 5
 UNCERTAIN = "uncertain_position"
 

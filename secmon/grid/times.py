@@ -8,6 +8,7 @@ from secmon.grid.problems import quote
 
 MILLISECONDS_FROM = 1e11  # As seconds this is the year 5138; as milliseconds, 1973.
 LATEST_S = 253_402_300_799  # The end of the year 9999, past which no date can be printed.
+AHEAD_MAX_S = 300  # A time further ahead counts as that of arrival, or every true one after it would be stale.
 SECONDS_PER = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86_400}
 DURATION_PART = re.compile(r"(\d+(?:\.\d+)?) *(ms|s|m|h|d) *")
 

@@ -13,9 +13,7 @@ from secmon.grid.memory import Memory
 from secmon.grid.model import Model
 from secmon.grid.problems import InputError, Problem, quote
 from secmon.grid.status import Flag, Setting
-
-AHEAD_MAX_S = 300
-"""A time further ahead counts as the time of arrival, or it would make every true event after it stale."""
+from secmon.grid.times import AHEAD_MAX_S
 
 
 class Outcome(StrEnum):
