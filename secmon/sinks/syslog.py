@@ -50,7 +50,8 @@ class SyslogSink(Sink):
         try:
             writer.writelines(b"%d %b" % (len(each), each) if self._counted else each + b"\n" for each in messages)
             with suppress(TimeoutError):
-                await asyncio.wait_for(_hang_up(reader), REFUSAL_WAIT_S)
+                async with asyncio.timeout(REFUSAL_WAIT_S):
+                    await _hang_up(reader)
                 raise DeliveryError("the receiver hung up; see its log, and check transport and tls")
             if self._tls:
                 writer.close()  # TLS has no half-close, but the receiver answers our closing with its own.

@@ -130,6 +130,21 @@ def test_an_unobservable_branch_can_be_chosen_and_bad_requests_are_refused(run_d
     assert [daemon.code(f"/console/{route}") for route in ("meters?page=x", "meter", "branch?id=M1")] == [400, 404, 404]
 
 
+def test_buses_that_closed_switches_join_are_drawn_as_one(run_daemon, client, tmp_path):
+    switches = "S1,Bay1,Bar,switch,1\nS2,Bay2,Bar,switch,1\n"
+    (tmp_path / "grid.csv").write_text(f"id,from_bus,to_bus,kind,x\n{switches}L1,Bay1,Far,line,1\nL2,Bay2,Far,line,1\n")
+    daemon = run_daemon(model={"grid": str(tmp_path / "grid.csv")})
+
+    def drawn():
+        detail = daemon.get("/console/meter?id=L1:from")
+        return {bus["joined"] for bus in detail["buses"]}, [branch["id"] for branch in detail["branches"]]
+
+    assert drawn() == ({0, 2}, ["L1", "L2"])
+    client.publish("grid/topology/S2", "open")
+    daemon.settle(1)
+    assert drawn() == ({0, 1}, ["S2", "L1", "L2"])
+
+
 def test_no_answer_grows_with_the_grid_or_the_number_of_alerts(run_daemon):
     daemon = run_daemon(model={"grid": "polish2383"}, alerts={"standing": True})
     overview, table = daemon.get("/console/overview"), daemon.get("/console/meters")

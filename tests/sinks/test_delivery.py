@@ -1,8 +1,11 @@
 """What holds for every sink: its place in the outbox, its own pace, and changes to the config."""
 
+import signal
 import socket
 import sqlite3
 from contextlib import closing
+
+import yaml
 
 from secmon.sinks import endpoint as endpoint_module
 from tests.harness.dispatch import until
@@ -84,7 +87,9 @@ async def test_pruned_alerts_are_not_waited_for_and_their_loss_is_logged(dispatc
     assert [(line["event"], line["count"]) for line in logs] == [("alerts_missed", 3)]
 
 
-def test_alerts_for_a_sink_that_is_down_outlast_a_kill(run_daemon, client, model, webhook, endpoint):
+def test_alerts_for_a_sink_that_is_down_outlast_a_kill_and_a_reload_adds_a_sink(
+    run_daemon, client, model, webhook, endpoint
+):
     endpoint.status = 503
     daemon = run_daemon(model=model, sinks=[webhook])
     client.publish("grid/topology/L1", "open")
@@ -98,3 +103,10 @@ def test_alerts_for_a_sink_that_is_down_outlast_a_kill(run_daemon, client, model
     endpoint.status = 200
     daemon.start().wait_for(lambda: daemon.metric("secmon_outbox_messages") == 0)
     assert [alert for alert in taken(endpoint) if alert["type"] == "index"] == client.alerts()[:2]
+
+    config = yaml.safe_load(daemon.config.read_text())
+    config["sinks"].append({**webhook, "name": "added", "url": f"{endpoint.url}/added"})
+    daemon.config.write_text(yaml.safe_dump(config))
+    daemon.process.send_signal(signal.SIGHUP)
+    daemon.wait_for(lambda: daemon.metric("secmon_outbox_messages", sink="webhook/added") == 0)
+    assert taken(endpoint, "/added") == daemon.get("/api/v1/alerts") != []

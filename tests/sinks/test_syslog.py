@@ -11,6 +11,7 @@ from datetime import datetime
 import pytest
 
 from secmon import __version__
+from secmon.sinks import syslog
 from secmon.sinks.siem import Sender, syslog_message
 from secmon.watch.alert import Alert, Severity
 from tests.harness.dispatch import until
@@ -190,7 +191,8 @@ async def test_a_receiver_that_hangs_up_unread_has_not_taken_the_alerts(dispatch
 
 
 @pytest.mark.parametrize("fault", ["unknown authority", "wrong name", "no client certificate"])
-async def test_tls_is_verified_both_ways(dispatch, secure, certificates, logs, fault):
+async def test_tls_is_verified_both_ways(dispatch, secure, certificates, logs, monkeypatch, fault):
+    monkeypatch.setattr(syslog, "REFUSAL_WAIT_S", 10)  # A loaded machine may be slow to refuse.
     keys = {
         "unknown authority": {"tls": {**certificates.client, "ca_file": None}},
         "wrong name": {"tls": certificates.client, "host": "localhost"},

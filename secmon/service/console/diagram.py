@@ -1,17 +1,19 @@
 """The buses and branches around a meter's attack, or around a branch, laid out for drawing.
 
+Buses that closed, unmetered switches join are drawn as one, or a node-breaker model's bays would fill the page.
+
 Model files have no coordinates. Stress majorisation places the buses so that distance on the page follows the
 number of branches between them. It runs from several seeded starts and keeps the tidiest result, so the same
 buses always give the same picture.
 """
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from secmon.grid.model import Model
 from secmon.service.snapshot import Snapshot
 
 BUSES_WANTED = 20
@@ -24,10 +26,18 @@ ITERATIONS = 80
 def diagram(snapshot: Snapshot, centre: Sequence[int], attack: Collection[int]) -> dict[str, Any]:
     """Draw outward from some buses."""
     model, status = snapshot.model, snapshot.status
-    positions = {bus: position for position, bus in enumerate(_around(model, centre))}
-    touching = {branch for bus in positions for branch in model.branches_at[bus]}
-    branches = sorted(branch for branch in touching if all(bus in positions for bus in model.ends[branch]))
-    ends = [[positions[bus] for bus in model.ends[branch]] for branch in branches]
+    groups = _around(snapshot, centre)
+    positions = {bus: position for position, group in enumerate(groups) for bus in group}
+    touching = {
+        branch: [positions.get(end) for end in model.ends[branch]]
+        for bus in positions
+        for branch in model.branches_at[bus]
+    }
+    drawn = {
+        branch: [u, v] for branch, (u, v) in sorted(touching.items()) if u is not None and v is not None and u != v
+    }
+    beyond = Counter(end for ends in touching.values() if None in ends for end in ends)
+    points = lay_out(len(groups), list(drawn.values())).round(3).tolist()
 
     def marked(meters: Sequence[int]) -> list[dict[str, Any]]:
         return [
@@ -39,27 +49,32 @@ def diagram(snapshot: Snapshot, centre: Sequence[int], attack: Collection[int]) 
             for meter in meters
         ]
 
+    def bus_json(position: int, group: list[int]) -> dict[str, Any]:
+        busbar = model.buses[max(group, key=lambda bus: len(model.branches_at[bus]))]
+        meters = [m for bus in group for at in (model.injection_meters, model.angle_meters) for m in at.get(bus, ())]
+        inside = [branch for branch, ends in touching.items() if ends == [position, position]]
+        meters += (meter for branch in inside for meter in model.flow_meters.get(branch, ()))
+        return {
+            "id": busbar.id,
+            "label": busbar.name or busbar.id,
+            "joined": len(group) - 1,
+            "at": points[position],
+            "branches_beyond": beyond[position],
+            "meters": marked(meters),
+        }
+
     return {
-        "buses": [
-            {
-                "label": model.buses[bus].name or model.buses[bus].id,
-                "id": model.buses[bus].id,
-                "at": at,
-                "branches_beyond": sum(model.far_end(b, bus) not in positions for b in model.branches_at[bus]),
-                "meters": marked([*model.injection_meters.get(bus, ()), *model.angle_meters.get(bus, ())]),
-            }
-            for bus, at in zip(positions, lay_out(len(positions), ends).round(3).tolist(), strict=True)
-        ],
+        "buses": [bus_json(position, group) for position, group in enumerate(groups)],
         "branches": [
             {
                 "id": model.branches[branch].id,
                 "kind": model.branches[branch].kind,
-                "ends": pair,
+                "ends": ends,
                 "closed": status.closed[branch],
                 "unobservable": branch in snapshot.unobservable,
                 "meters": marked(model.flow_meters.get(branch, ())),
             }
-            for branch, pair in zip(branches, ends, strict=True)
+            for branch, ends in drawn.items()
         ],
     }
 
@@ -100,15 +115,29 @@ def _clutter(points: NDArray[np.complex128], hops: NDArray[np.float64]) -> float
     return float((straddles & straddles.T).sum() / 2 + near.sum())
 
 
-def _around(model: Model, centre: Sequence[int]) -> list[int]:
-    buses = list(dict.fromkeys(centre))[:BUSES_MAX]
-    for bus in buses:
-        for branch in model.branches_at[bus]:
-            if len(buses) >= BUSES_WANTED:
-                return sorted(buses)
-            if (neighbour := model.far_end(branch, bus)) not in buses:
-                buses.append(neighbour)
-    return sorted(buses)
+def _around(snapshot: Snapshot, centre: Sequence[int]) -> list[list[int]]:
+    """The nearest buses, each with those that are drawn as one with it."""
+    model = snapshot.model
+    groups: list[list[int]] = []
+    seen: set[int] = set()
+    queue = list(centre)
+    for turn, first in enumerate(queue):
+        if len(groups) >= (BUSES_MAX if turn < len(centre) else BUSES_WANTED):
+            break
+        if first in seen:
+            continue
+        seen.add(first)
+        groups.append(group := [first])
+        for bus in group:
+            for branch in model.branches_at[bus]:
+                if (neighbour := model.far_end(branch, bus)) in seen:
+                    continue
+                if branch in model.switches and snapshot.status.closed[branch] and branch not in model.flow_meters:
+                    seen.add(neighbour)
+                    group.append(neighbour)
+                else:
+                    queue.append(neighbour)
+    return sorted(map(sorted, groups))
 
 
 def _condition(snapshot: Snapshot, meter: int) -> str:

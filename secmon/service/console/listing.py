@@ -73,7 +73,8 @@ class Listing:
 def _searchable(model: Model) -> list[str]:
     def words(meter: int) -> tuple[str | None, ...]:
         described = model.meters[meter]
-        site = model.buses if described.branch is None else model.branches
-        return described.id, described.rtu, described.branch, site[model.site[meter]].name, model.substation_of(meter)
+        bus = model.buses[model.bus_number[described.bus]]
+        branch_name = described.branch and model.branches[model.site[meter]].name
+        return described.id, described.rtu, described.branch, branch_name, bus.name, model.substation_of(meter)
 
     return [" ".join(filter(None, words(meter))).casefold() for meter in range(len(model.meters))]

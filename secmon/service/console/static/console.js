@@ -64,13 +64,15 @@ function showTable() {
 function showDetail() {
   const { choice, answer, note } = detail;
   const fact = ([name, value]) => value && html("div", {}, html("dt", {}, name), html("dd", {}, value));
+  // Word by word, or a line would break at the hyphen in an id.
+  const words = (text) => text.split(" ").flatMap((word) => [html("span", {}, word), " "]);
   byId("detail-panel").className = answer?.severity ?? "";
   show(
     byId("detail"),
     html("h2", {}, html("span", { class: "dim" }, `${choice.kind} `), choice.id),
     html("dl", {}, Object.entries(answer?.facts ?? {}).map(fact)),
-    html("p", {}, answer?.meaning ?? note),
-    answer?.remedy && html("p", { class: "remedy" }, html("b", {}, "Remedy "), answer.remedy),
+    html("p", {}, words(answer?.meaning ?? note)),
+    answer?.remedy && html("p", { class: "remedy" }, html("b", {}, "Remedy "), words(answer.remedy)),
   );
   if (answer) drawDiagram(byId("diagram"), answer, choice.link);
   else show(byId("diagram"));
@@ -116,7 +118,9 @@ async function refresh() {
 
 async function poll() {
   try {
-    overview = await ask("overview", "overview");
+    const news = await ask("overview", "overview");
+    if (overview && news.status.version !== overview.status.version) location.reload(); // Upgraded under us.
+    overview = news;
     heardAt = Date.now();
     fault = null;
     if (!refreshing && String(overview.revision) !== shownRevision) refresh();

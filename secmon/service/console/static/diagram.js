@@ -3,10 +3,11 @@
 import { linkTo, show, svg } from "./dom.js";
 
 const MARGIN = { x: 64, y: 40 };
-const BRANCH_PX_MAX = 150;
+const BRANCH_PX_MAX = 280;
 const STRETCH_MAX = 1.7;
-const PARALLEL_GAP_PX = 34;
-const LABEL_CHARS_MAX = 14;
+const PARALLEL_GAP_PX = 42;
+const LABEL_CHARS_MAX = 18;
+const BOXED_CHARS_MAX = 5;
 const CHAR_PX = 7.4;
 const COMPASS = [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [-1, -1], [1, 1], [-1, 1]];
 
@@ -43,11 +44,11 @@ function curves(branches, points) {
   );
 }
 
-function meterShape(mark) {
+function meterShape({ mark, atBus }) {
   const style = { class: `meter ${mark}` }, half = mark === "forged" ? 7 : 4;
   if (mark === "failed") return svg("path", { ...style, d: "M-5 -5l10 10M5 -5l-10 10" });
   if (mark === "protected") return svg("circle", { ...style, r: 5 });
-  return svg("rect", { ...style, x: -half, y: -half, width: 2 * half, height: 2 * half });
+  return svg("rect", { ...style, x: -half, y: -half, width: 2 * half, height: 2 * half, transform: atBus ? "rotate(45)" : null });
 }
 
 // Puts each caption where it covers least of what is already there, with a line to its point if that is far.
@@ -78,8 +79,11 @@ function captioner(taken, width) {
 export function drawDiagram(canvas, { buses, branches }, chosen) {
   const { width, height } = canvas.getBoundingClientRect();
   const points = fitted(buses, width, height), lines = curves(branches, points);
-  const labels = buses.map((bus) => clipped(bus.label, LABEL_CHARS_MAX));
-  const boxes = points.map((point, n) => ({ ...point, w: Math.max(28, CHAR_PX * labels[n].length + 12), h: 20 }));
+  // Numbers fit inside their buses. Names would cover the branches, so they stand beside them.
+  const boxed = buses.every((bus) => bus.label.length <= BOXED_CHARS_MAX);
+  const size = (bus) => (boxed ? { w: Math.max(28, CHAR_PX * bus.label.length + 12), h: 20 } : { w: 16, h: 16 });
+  const boxes = points.map((point, n) => ({ ...point, ...size(buses[n]) }));
+  const beyond = (bus) => (bus.branches_beyond ? `+${bus.branches_beyond}` : "");
   const moved = ({ x, y }) => `translate(${x} ${y})`;
 
   const meters = [
@@ -89,7 +93,9 @@ export function drawDiagram(canvas, { buses, branches }, chosen) {
       return branch.meters.map((meter) => ({ ...meter, ...along(meter.bus, share(meter.bus)) }));
     }),
     ...buses.flatMap((bus, n) =>
-      bus.meters.map((meter, k) => ({ ...meter, x: points[n].x + 16 * k - 8 * (bus.meters.length - 1), y: points[n].y - 17 })),
+      bus.meters.map((meter, k, all) => {
+        return { ...meter, atBus: true, x: points[n].x + 16 * k - 8 * (all.length - 1), y: points[n].y - 16 };
+      }),
     ),
   ];
   const dots = lines.flatMap(({ branch, along }) => [0.2, 0.35, 0.5, 0.65, 0.8].map((share) => along(branch.ends[0], share)));
@@ -108,10 +114,10 @@ export function drawDiagram(canvas, { buses, branches }, chosen) {
     svg(
       "g",
       { class: "bus", transform: moved(points[n]) },
-      svg("title", {}, `bus ${bus.id}${bus.label === bus.id ? "" : `, ${bus.label}`}`),
-      svg("rect", { x: -boxes[n].w / 2, y: -10, width: boxes[n].w, height: 20, rx: 4 }),
-      svg("text", {}, labels[n]),
-      bus.branches_beyond > 0 && svg("text", { class: "beyond", x: boxes[n].w / 2 + 10, y: -11 }, `+${bus.branches_beyond}`),
+      svg("title", {}, `bus ${bus.id}`, bus.label !== bus.id && `, ${bus.label}`, bus.joined > 0 && `, and ${bus.joined} switched to it`),
+      svg("rect", { x: -boxes[n].w / 2, y: -boxes[n].h / 2, width: boxes[n].w, height: boxes[n].h, rx: boxed ? 4 : 8 }),
+      boxed && svg("text", {}, bus.label),
+      boxed && svg("text", { class: "beyond", x: boxes[n].w / 2 + 10, y: -11 }, beyond(bus)),
     );
   const drawMeter = (meter) =>
     svg(
@@ -119,7 +125,7 @@ export function drawDiagram(canvas, { buses, branches }, chosen) {
       { href: linkTo("meter", meter.id), transform: moved(meter) },
       svg("title", {}, `meter ${meter.id}, ${meter.mark === "forged" ? "in the attack" : meter.mark}`),
       svg("circle", { class: linkTo("meter", meter.id) === chosen ? "ring chosen" : "ring", r: 13 }),
-      meterShape(meter.mark),
+      meterShape(meter),
     );
   show(
     canvas,
@@ -132,5 +138,6 @@ export function drawDiagram(canvas, { buses, branches }, chosen) {
       .map(({ branch, along }) =>
         caption(`${clipped(branch.id, 22)}${branch.closed ? "" : " open"}`, along(branch.ends[0], 0.55), ""),
       ),
+    !boxed && buses.map((bus, n) => caption(`${clipped(bus.label, LABEL_CHARS_MAX)} ${beyond(bus)}`.trim(), points[n], "bus")),
   );
 }

@@ -40,6 +40,7 @@ export function verdictOf({ status, groups, exposed_by_class: exposed, branches_
   const notes = [
     groups.length ? "The alerts will resolve if this lasts." : "No weak index is below its baseline.",
     weak ? `By design, ${counted(weak, "meter has", "meters have")} index 1 or 2.` : "",
+    status.last_event_time ? "" : "No live message has arrived yet.",
   ];
   return { style: "clear", headline: groups.length ? "Recovering" : "No meter is exposed", notes };
 }
