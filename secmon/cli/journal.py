@@ -12,9 +12,9 @@ import typer
 
 from secmon.cli import options
 from secmon.cli.options import Format
-from secmon.cli.output import print_csv, print_table, say
+from secmon.cli.output import print_csv, print_table, say, warn
 from secmon.grid.problems import InputError, Problem
-from secmon.grid.times import parse_duration, parse_time
+from secmon.grid.times import format_time, parse_duration, parse_time
 from secmon.service.config_file import read_config
 
 
@@ -37,7 +37,10 @@ def journal(
     if format is not Format.JSON and not alerts:
         raise typer.BadParameter("messages are always JSON lines; add --alerts", param_hint="--format")
     since_s = 0 if since is None else _read_since(since)
-    path = Path(read_config(config, os.environ).state_dir) / DATABASE
+    settings = read_config(config, os.environ)
+    if since and since_s < (kept_from_s := time.time() - settings.journal.retention) - 1:
+        warn(f"journal.retention keeps the record complete only from {format_time(kept_from_s)}")
+    path = Path(settings.state_dir) / DATABASE
     with refusing(path):
         if not path.exists():
             raise InputError(
@@ -53,7 +56,7 @@ def journal(
         elif episodes := history.episodes(history.alerts(database, since_s)):
             print_table([name.replace("_", " ").capitalize() for name in history.Episode._fields], episodes)
         else:
-            say("No alert was firing in the part of that time which the store still covers.")
+            say("No alert was firing in that time.")
 
 
 def _read_since(text: str) -> float:

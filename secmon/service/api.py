@@ -13,6 +13,8 @@ from secmon.service.setup import Setup
 from secmon.service.snapshot import Health, Snapshot
 
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+BOUNDS_WAIT_S = 3
+"""A large model's bounds take longer than a scrape may. What is done is kept, so later scrapes have them."""
 
 
 class Source(Protocol):
@@ -23,7 +25,7 @@ class Source(Protocol):
 
     def health(self) -> Health: ...
 
-    async def snapshot(self, *, with_results: bool = False) -> Snapshot: ...
+    async def snapshot(self, *, with_results: bool = False, result_of: str | None = None) -> Snapshot: ...
 
 
 def routes(source: Source) -> web.RouteTableDef:
@@ -39,10 +41,12 @@ def routes(source: Source) -> web.RouteTableDef:
 
     @table.get("/metrics")
     async def metrics(_: web.Request) -> web.Response:
-        snapshot, series_max = (
-            await source.snapshot(with_results=True),
-            source.setup.config.http.max_meter_series,
-        )
+        try:
+            async with asyncio.timeout(BOUNDS_WAIT_S):
+                snapshot = await source.snapshot(with_results=True)
+        except TimeoutError:
+            snapshot = await source.snapshot()
+        series_max = source.setup.config.http.max_meter_series
         page = await asyncio.to_thread(source.metrics.page, snapshot, source.health(), series_max)
         return web.Response(body=page, headers={"Content-Type": METRICS_TYPE})
 

@@ -97,7 +97,7 @@ def _read_yaml(path: Path) -> tuple[dict[str, Any], dict[Key, str]]:
             return {key: value for key, value in loader.construct_document(root).items() if value is not None}, places
     except yaml.MarkedYAMLError as error:
         place = f"{path}:{error.problem_mark.line + 1}" if error.problem_mark else str(path)
-        remedy = "indent with spaces, close brackets, and quote text that has a colon"
+        remedy = "indent with plain spaces, close brackets, and quote text that has a colon"
         raise InputError(Problem(place, f"not valid YAML: {error.problem}; {remedy}")) from None
     except InputError:
         raise

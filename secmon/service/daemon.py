@@ -69,8 +69,8 @@ class Daemon:
             last_reload_successful=self._last_reload_successful,
         )
 
-    async def snapshot(self, *, with_results: bool = False) -> Snapshot:
-        return await self._engine.snapshot(with_results=with_results)
+    async def snapshot(self, *, with_results: bool = False, result_of: str | None = None) -> Snapshot:
+        return await self._engine.snapshot(with_results=with_results, result_of=result_of)
 
     async def reload(self, load: Callable[[], Setup]) -> None:
         """Read the files while the cycles go on, and swap only if all is well with them."""

@@ -91,14 +91,18 @@ class Engine:
             )
         )
 
-    async def snapshot(self, *, with_results: bool = False) -> Snapshot:
+    async def snapshot(self, *, with_results: bool = False, result_of: str | None = None) -> Snapshot:
         # In short turns, so that a cycle never waits long for a listing.
         while with_results and await self._on_thread(
             lambda: self._pipeline.watch.tracker.prepare_results(RESULTS_PER_TURN)
         ):
             pass
         seen, outcomes, solves = await self._on_thread(
-            lambda: (Snapshot.of(self._pipeline, with_results=with_results), self._outcomes, self._solves)
+            lambda: (
+                Snapshot.of(self._pipeline, with_results=with_results, result_of=result_of),
+                self._outcomes,
+                self._solves,
+            )
         )
         return replace(seen, outcomes=dict(_added(outcomes, seen.outcomes)), solves=dict(_added(solves, seen.solves)))
 

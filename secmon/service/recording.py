@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 
 from secmon.feeds.feed import Message
+from secmon.grid.problems import quote
 from secmon.grid.times import parse_time
 from secmon.service.pipeline import Entry
 
@@ -56,7 +57,13 @@ def read_line(line: bytes, clock_s: float) -> Entry:
     else:
         payload = json.dumps(value).encode()
     time_s = clock_s if fields.get("tst") is None else parse_time(fields["tst"])
-    return Entry(Message(fields["topic"], payload, time_s, bool(fields.get("retain"))), bool(fields.get("merged")))
+    return Entry(Message(fields["topic"], payload, time_s, _is_set(fields, "retain")), _is_set(fields, "merged"))
+
+
+def _is_set(fields: dict[str, object], name: str) -> bool:
+    if (word := str(fields.get(name)).lower()) not in ("1", "true", "0", "false", "none"):
+        raise ValueError(f"{name} is {quote(fields[name])}; write 1 or 0")
+    return word in ("1", "true")
 
 
 def _as_sent(text: str) -> bytes:

@@ -24,12 +24,14 @@ def replay(setup: Setup, lines: Iterable[bytes], name: str, start_s: float) -> I
     Lines that are no recorded message are skipped, and raise one `InputError` at the end.
     """
     player, unreadable = _Player(setup, start_s), []
+    is_empty = True
     for number, line in enumerate(lines, 1):
         place = f"{name}:{number}"
         if len(line) > LINE_BYTES_MAX:
             raise InputError(Problem(place, f"the line is over {LINE_BYTES_MAX >> 20} MiB; give one message a line"))
-        if not line.strip():
+        if line.lstrip()[:1] in (b"", b"#"):
             continue
+        is_empty = False
         try:
             recorded = _read(line, player.clock_s)
         except ValueError as error:
@@ -38,6 +40,8 @@ def replay(setup: Setup, lines: Iterable[bytes], name: str, start_s: float) -> I
                 raise InputError(*unreadable, Problem(name, "too many bad lines; is this the right file?")) from None
             continue
         yield from player.restore(recorded, place) if isinstance(recorded, Checkpoint) else player.play(recorded, place)
+    if is_empty:
+        yield Problem(name, "there is no message in it, so only the model itself is judged")
     yield from player.finish(name)
     if unreadable:
         raise InputError(*unreadable)

@@ -53,15 +53,19 @@ class Snapshot:
     uncertain_branches: Sequence[str]
     doubted: Sequence[str] = ()
     """Some of the elements that have not been stated since the MQTT session was lost."""
+    result: Result | None = None
+    """That of the one meter which was asked for."""
 
     @classmethod
-    def of(cls, pipeline: Pipeline, *, with_results: bool) -> Self:
+    def of(cls, pipeline: Pipeline, *, with_results: bool, result_of: str | None = None) -> Self:
         watch, tracker = pipeline.watch, pipeline.watch.tracker
+        meter = watch.model.meter_number.get(result_of or "")
         return cls(
             watch=watch,
             status=tracker.status.copy(),
             ratings=tracker.ratings.copy(),
             results=tracker.results() if with_results else (),
+            result=None if meter is None else tracker.result(meter),
             unobservable=frozenset(tracker.unobservable),
             firing=watch.firing(),
             outcomes=dict(pipeline.judged_outcomes),

@@ -37,6 +37,13 @@ def test_tst_is_the_clock_and_pending_resolutions_come_last(play, tmp_path, enco
     assert not (tmp_path / "state").exists()
 
 
+def test_comments_are_skipped_and_a_flag_may_be_text(play):
+    lines = (OPEN + CLOSE).replace('{"tst"', '{"retain": "FLAG", "tst"')
+    assert len(told(play("# Two steps.\n" + lines.replace("FLAG", "0")))) == 2
+    assert told(play(lines.replace("FLAG", "1"))) == []
+    assert "there is no message in it" in play("\n").stderr
+
+
 def test_it_reads_standard_input(tmp_path):
     assert len(told(secmon("replay", write_config(tmp_path), input=OPEN))) == 1
 
@@ -76,6 +83,7 @@ def test_it_takes_what_mosquitto_sub_writes(broker, client, play):
         ('{"payload": "open"}', 'no topic; each line is like {"topic"'),
         ('{"topic": "grid/batch"}', "no payload"),
         ('{"topic": "a", "payload": "", "tst": "noon"}', "'noon' is not a time; use ISO 8601"),
+        ('{"topic": "a", "payload": "", "retain": "no"}', "retain is 'no'; write 1 or 0"),
         ('{"topic": "a", "payload_base64": "?"}', "payload_base64 is not Base64"),
         ('{"topic": "$secmon/other", "payload": "{}"}', "secmon writes no topic '$secmon/other'; print the journal"),
         ('{"topic": "$secmon/checkpoint", "payload": {"digest": "0"}}', "the checkpoint is damaged or edited; print"),

@@ -4,6 +4,8 @@ import json
 
 import pytest
 
+from secmon.index.tracker import Tracker
+from secmon.service import api
 from tests.harness.secmon import Daemon, secmon
 from tests.harness.system import free_port, wait_for
 
@@ -95,10 +97,10 @@ def test_the_daemon_waits_for_a_broker_and_comes_back_after_its_restart(broker, 
     assert list(dict.fromkeys(told(client.alerts()))) == [("1-5:from", "firing", 1), ("1-5:from", "resolved", 2)]
 
 
-def test_retained_messages_are_one_step_and_never_override_what_was_heard_later(run_daemon, client):
+def test_retained_messages_are_one_step_and_never_override_what_was_heard_later(embed_daemon, client):
     client.publish("grid/topology/1-2", "open", retain=True)
     client.publish("grid/meter/1-5:from", "failed", retain=True)
-    daemon = run_daemon()
+    daemon = embed_daemon()
     daemon.settle(2)
     assert "1-5:from" not in [alert["meter"] for alert in client.alerts()]
 
@@ -127,13 +129,19 @@ def test_no_payload_stops_the_daemon(run_daemon, client):
     assert told(wait_for(client.alerts)) == [("1-5:from", "firing", 1)]
 
 
-def test_the_cap_on_series_keeps_exposed_meters_first(run_daemon, client):
-    daemon = run_daemon(http={"max_meter_series": 1})
+def test_the_cap_on_series_keeps_exposed_meters_first(embed_daemon, client):
+    daemon = embed_daemon(http={"max_meter_series": 1})
     client.publish("grid/meter/6-11:from", "failed")
     daemon.settle(1)
     exposed = {alert["meter"] for alert in daemon.get("/api/v1/alerts")}
     [series] = [line for line in daemon.text("/metrics").splitlines() if line.startswith("secmon_security_index{")]
     assert series.split('meter="')[1].split('"')[0] in exposed
+
+
+def test_a_scrape_does_not_wait_for_bounds_that_take_long(embed_daemon, monkeypatch):
+    monkeypatch.setattr(api, "BOUNDS_WAIT_S", 0.05)
+    monkeypatch.setattr(Tracker, "prepare_results", lambda *_: True)
+    assert embed_daemon().metric("secmon_meters", index="1") == 1
 
 
 def test_a_taken_port_or_state_folder_is_a_clear_refusal(run_daemon, tmp_path):

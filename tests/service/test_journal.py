@@ -103,6 +103,7 @@ def test_an_auditor_sees_what_was_exposed_from_when_to_when_and_why(embed_daemon
         }
     ]
     assert "3-4:from" in command("journal", daemon.config, "--alerts", "--since", "1h", "--format", "table").stdout
+    assert "complete only from" in command("journal", daemon.config, "--alerts", "--since", "91d").stderr
 
 
 def test_retention_drops_the_old_but_not_what_is_firing_and_the_rest_replays(embed_daemon, client, command, replayed):
