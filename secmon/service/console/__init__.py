@@ -64,7 +64,7 @@ class _Answers:
         return await json_response(lambda: self._listing(snapshot).page(search, class_, page))
 
     async def meter(self, request: web.Request) -> web.Response:
-        snapshot = await self._source.snapshot(with_results=True)
+        snapshot = await self._source.snapshot(result_of=request.query.get("id"))
         meter = _number(request, snapshot.model.meter_number)
         return await json_response(lambda: meter_detail(snapshot, self._listing(snapshot), meter))
 

@@ -22,8 +22,9 @@ MEANINGS = {
 
 
 def meter_detail(snapshot: Snapshot, listing: Listing, meter: int) -> dict[str, Any]:
-    """The snapshot must have results."""
-    model, result, row = snapshot.model, snapshot.results[meter], listing.row(meter)
+    """The snapshot must have this meter's result."""
+    model, result, row = snapshot.model, snapshot.result, listing.row(meter)
+    assert result
     attack, alert = result.attack or (), _firing(snapshot, AlertType.INDEX, row["id"])
     if attack:
         meaning = wording.sentence((), 0, wording.weakness(row["id"], meter_ids(model, attack), changed=False))
