@@ -14,7 +14,6 @@ RUN useradd --uid 10001 --user-group --no-create-home --shell /usr/sbin/nologin 
  && install -d -o secmon -g secmon -m 700 /var/lib/secmon
 COPY --from=build /opt/secmon /opt/secmon
 COPY scripts/healthcheck.py /opt/secmon/healthcheck.py
-COPY config/secmon.yaml /etc/secmon/secmon.yaml
 # Loopback inside a container is out of everybody's reach, so here the published port decides who may read.
 ENV PATH=/opt/secmon/bin:/usr/local/bin:/usr/bin:/bin \
     SECMON_STATE_DIR=/var/lib/secmon \
@@ -24,4 +23,5 @@ VOLUME /var/lib/secmon
 EXPOSE 19712
 HEALTHCHECK --interval=30s --timeout=15s --start-period=2m CMD ["python3", "/opt/secmon/healthcheck.py"]
 ENTRYPOINT ["secmon"]
+# Mount the config. With a sample in its place, a forgotten mount would watch the wrong grid and look healthy.
 CMD ["run", "/etc/secmon/secmon.yaml"]

@@ -35,7 +35,8 @@ buildah run "${containers[-1]}" -- bash -euc '
   free_port() { python3 -c "import socket; print(socket.create_server((\"127.0.0.1\", 0)).getsockname()[1])"; }
   export SECMON_HTTP__LISTEN=127.0.0.1:$(free_port) SECMON_MQTT__PORT=$(free_port)
   [ "$(id -u)" = 10001 ]
-  secmon run /etc/secmon/secmon.yaml &
+  echo "model: {grid: ieee118}" > /tmp/secmon.yaml
+  secmon run /tmp/secmon.yaml &
   trap "kill $! 2>/dev/null || true" EXIT
   for _ in $(seq 120); do python3 /opt/secmon/healthcheck.py 2>/dev/null && break || sleep 1; done
   python3 /opt/secmon/healthcheck.py

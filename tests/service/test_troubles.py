@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from secmon.service import link, retention, troubles
+from secmon.service import link, mqtt, retention, troubles
 from secmon.service.inbox import Inbox
 from tests.harness.broker import SETTINGS, Client, Mosquitto
 from tests.harness.secmon import Embedded
@@ -54,6 +54,17 @@ def test_a_lost_broker_fires_once_across_a_restart_and_resolves_when_it_is_back(
 
     assert story(logged) == [("broker_lost", "firing"), ("broker_lost", "resolved")]
     wait_for(lambda: [alert["status"] for alert in client.alerts("feed")] == ["firing", "resolved"])
+
+
+def test_a_half_dead_broker_is_noticed(embed_daemon, broker, monkeypatch):
+    monkeypatch.setattr(mqtt, "KEEPALIVE_S", 1)
+    daemon = embed_daemon()
+    broker.process.send_signal(signal.SIGSTOP)
+    try:
+        daemon.wait_for_problems("broker_lost")
+    finally:
+        broker.process.send_signal(signal.SIGCONT)
+    daemon.wait_for_problems()
 
 
 def test_a_shared_client_id_is_named_and_keeps_the_alert_firing(embed_daemon, broker, tmp_path, logged, monkeypatch):
