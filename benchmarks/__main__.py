@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-NAMES = ("solving", "daemon", "injections", "exact", "contingencies", "feeds", "reading", "paper", "soak")
+NAMES = ("solving", "daemon", "injections", "exact", "contingencies", "feeds", "reading", "console", "paper", "soak")
 
 failed = []
 for name in sys.argv[1:] or NAMES:
