@@ -61,33 +61,38 @@ def burst(port, messages):
         yield start_s
 
 
-def measure_echo(broker, folder):
-    """Its median round trip, and its rate."""
+@contextmanager
+def echoing(broker):
+    """Run the echo, and give a client that hears it."""
     with Client(broker.port, "echo/out") as client:
-        echo = subprocess.Popen([sys.executable, "-m", "benchmarks.echo", str(broker.port), folder / "echo.db"])
+        echo = subprocess.Popen([sys.executable, "-m", "benchmarks.echo", str(broker.port), broker.folder / "echo.db"])
         try:
             wait_for(lambda: client.messages, "the echo")
-            median_s = quantile([round_trip_s(client, "echo/in", "open", 1) for _ in range(1000)], 0.5)
             client.messages.clear()
-            with burst(broker.port, [("echo/in", "open")] * ECHOED_MESSAGES) as start_s:
-                wait_for(lambda: len(client.messages) == ECHOED_MESSAGES, "the echo")
-                return median_s, ECHOED_MESSAGES / (time.time() - start_s)
+            yield client
         finally:
             echo.kill()
             echo.wait()
 
 
+def echo_rate(broker):
+    with echoing(broker) as client, burst(broker.port, [("echo/in", "open")] * ECHOED_MESSAGES) as start_s:
+        wait_for(lambda: len(client.messages) == ECHOED_MESSAGES, "the echo")
+        return ECHOED_MESSAGES / (time.time() - start_s)
+
+
 def alert_latencies(model, broker, daemon):
-    """From each event after the warm-up to its first alert. A watch of our own tells how many to expect."""
+    """From each event after the warm-up to its first alert, and the echo's round trip just after it."""
+    # A watch of our own tells how many alerts to wait for.
     watch, script = Watch(model, Rules(resolve_after=0), solver="flow"), []
     watch.judge(0)
     for setting in history(model, WARM_UP_EVENTS + TIMED_EVENTS):
         watch.apply(event := as_event(model, setting), 0)
         script.append((*as_message(event), len(watch.judge(0))))
     daemon.settle(0)
-    with Client(broker.port, "secmon/alerts") as client:
-        times = [round_trip_s(client, *step) for step in script]
-    return [time_s for time_s in times[WARM_UP_EVENTS:] if time_s]
+    with Client(broker.port, "secmon/alerts") as client, echoing(broker) as echo:
+        times = [(round_trip_s(client, *step), round_trip_s(echo, "echo/in", "open", 1)) for step in script]
+    return zip(*(pair for pair in times[WARM_UP_EVENTS:] if pair[0]), strict=True)
 
 
 def unchanged_rate(model, broker, daemon):
@@ -113,26 +118,24 @@ def ratios(folder):
     def daemon(broker, name, **sections):
         return Daemon(folder / name, broker.port, model={"grid": GRID}, mqtt={"client_id": name}, **sections)
 
-    with Mosquitto(folder / "broker") as broker:
-        echo_s, echo_rate = measure_echo(broker, folder)
     for solver, limit in (("auto", 6), ("flow", 3)):
         with Mosquitto(folder / f"broker-{solver}") as broker, daemon(broker, solver, solver=solver) as running:
-            times = alert_latencies(model, broker, running)
+            times, echo_times = alert_latencies(model, broker, running)
+        echo_s = quantile(echo_times, 0.5)
         yield Ratio(f"event to alert, median: {solver} / echo", quantile(times, 0.5), echo_s, at_most=limit)
         yield Ratio(
             f"event to alert, 99th percentile: {solver} / echo's median", quantile(times, 0.99), echo_s, at_most=50
         )
     with Mosquitto(folder / "broker-rate") as broker, daemon(broker, "rate") as running:
-        rate = unchanged_rate(model, broker, running)
-    yield Ratio("messages that change nothing: secmon / echo", rate, echo_rate, at_least=0.5, unit="a second")
-    storms = []
+        rates = unchanged_rate(model, broker, running), echo_rate(broker)
+    yield Ratio("messages that change nothing: secmon / echo", *rates, at_least=0.5, unit="a second")
+    storms, scratches = [], []
     for seed in range(STORMS):
         with Mosquitto(folder / f"broker-{seed}") as broker, daemon(broker, f"storm{seed}") as running:
             storms.append(storm_s(model, broker, running, seed))
-    scratch_s = seconds(compute_indices, model, runs=7)
-    yield Ratio(
-        f"storm of {STORM_CHANGES:,} changes / computing from scratch", quantile(storms, 0.5), scratch_s, at_most=5
-    )
+        scratches.append(seconds(compute_indices, model))
+    medians = quantile(storms, 0.5), quantile(scratches, 0.5)
+    yield Ratio(f"storm of {STORM_CHANGES:,} changes / computing from scratch", *medians, at_most=5)
 
 
 if __name__ == "__main__":

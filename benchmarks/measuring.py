@@ -39,15 +39,16 @@ def report(ratios):
     print_table(("Measure: A / B", "A", "B", "Ratio", "Target", "Met"), [ratio.row() for ratio in ratios])
 
 
-def seconds(work, *arguments, runs=1, **options):
-    """The median time of some runs."""
-    times = []
-    for _ in range(runs):
-        gc.collect()
-        start = perf_counter()
-        work(*arguments, **options)
-        times.append(perf_counter() - start)
-    return quantile(times, 0.5)
+def seconds(work, *arguments, **options):
+    gc.collect()
+    start = perf_counter()
+    work(*arguments, **options)
+    return perf_counter() - start
+
+
+def best_of(rounds, *measures):
+    """The least of each measure. They take turns, so that a machine whose speed drifts treats them alike."""
+    return [min(values) for values in zip(*([measure() for measure in measures] for _ in range(rounds)), strict=True)]
 
 
 def quantile(values, share):
@@ -69,7 +70,7 @@ def history(model, count, seed=1):
         yield setting
 
 
-def event_times(tracker, count=4000):
+def event_times(tracker, count=2000):
     """Each event after the warm-up, with the time that the tracker took over it."""
     timed = []
     for setting in history(tracker.model, WARM_UP_EVENTS + count):

@@ -8,14 +8,14 @@ from random import Random
 import igraph
 from scipy import sparse
 
-from benchmarks.measuring import Ratio, event_times, quantile, report, seconds
+from benchmarks.measuring import Ratio, best_of, event_times, quantile, report, seconds
 from benchmarks.plans import grid_file
 from secmon import compute_indices, load_model, sparsest_attack
 from secmon.grid.status import Flag
 from secmon.index.solvers import Solver
 from secmon.index.tracker import Tracker
 
-PAPER_SAMPLE = 60
+PAPER_SAMPLE = 40
 LARGEST = "case_ACTIVSg70k"
 
 
@@ -28,8 +28,8 @@ def paper_s(model):
     return seconds(lambda: [sparsest_attack(incidence, row) for row in sample]) * len(model.ends) / PAPER_SAMPLE
 
 
-def gomory_hu_s(model, runs):
-    return seconds(igraph.Graph(model.ends).gomory_hu_tree, runs=runs)
+def gomory_hu_s(model):
+    return seconds(igraph.Graph(model.ends).gomory_hu_tree)
 
 
 def outage_s(model, solver):
@@ -47,19 +47,25 @@ def ratios():
     # First, because a child starts with its parent's peak memory.
     with ProcessPoolExecutor(1, get_context("spawn")) as process:
         largest_s, largest_mb = process.submit(read_and_compute, LARGEST).result()
-    polish = load_model("polish2383")
-    own, paper, tree = seconds(compute_indices, polish, runs=7), paper_s(polish), gomory_hu_s(polish, 5)
+    polish, pegase, largest = (load_model(grid_file(name)) for name in ("polish2383", "case9241pegase", LARGEST))
+    paper, tree, own, by_lp, outage, by_flow = best_of(
+        5,
+        lambda: paper_s(polish),
+        lambda: gomory_hu_s(polish),
+        lambda: seconds(compute_indices, polish),
+        lambda: seconds(compute_indices, polish, solver="lp"),
+        lambda: outage_s(polish, Solver.AUTO),
+        lambda: outage_s(polish, Solver.FLOW),
+    )
     yield Ratio("all of polish2383: the paper's LPs / secmon", paper, own, at_least=500)
     yield Ratio("all of polish2383: igraph / secmon", tree, own, at_least=5)
-    by_lp = seconds(compute_indices, polish, solver="lp", runs=3)
     yield Ratio("all of polish2383: the paper's LPs / --solver lp", paper, by_lp, at_least=30)
-    outage = outage_s(polish, Solver.AUTO)
     yield Ratio("outage on polish2383: igraph / secmon", tree, outage, at_least=200)
-    yield Ratio("outage on polish2383: igraph / flow", tree, outage_s(polish, Solver.FLOW), at_least=1500)
-    pegase = load_model(grid_file("case9241pegase"))
-    own_pegase = seconds(compute_indices, pegase, runs=3)
-    yield Ratio("all of case9241pegase: igraph / secmon", gomory_hu_s(pegase, 1), own_pegase, at_least=20)
-    largest_outage = outage_s(load_model(grid_file(LARGEST)), Solver.AUTO)
+    yield Ratio("outage on polish2383: igraph / flow", tree, by_flow, at_least=1500)
+    yield Ratio(
+        "all of case9241pegase: igraph / secmon", gomory_hu_s(pegase), seconds(compute_indices, pegase), at_least=20
+    )
+    largest_outage = outage_s(largest, Solver.AUTO)
     yield Ratio("outage: ACTIVSg70k / polish2383", largest_outage, outage, at_most=3)
     yield Ratio("ACTIVSg70k read and computed / polish2383 computed", largest_s, own, at_most=100)
     yield Ratio("ACTIVSg70k peak memory / limit", largest_mb, 600, at_most=1, unit="MB")

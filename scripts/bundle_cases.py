@@ -26,8 +26,7 @@ def bundle(folder: Path) -> None:
         buses += (f"{b.id},{'source' if b.source else '' if b.passive else 'load'}" for b in grid.buses)
         branches = ["from_bus,to_bus,x,kind,status"]
         branches += (
-            f"{b.from_bus},{b.to_bus},{b.x},{b.kind},{'closed' if b.closed else 'open'}"
-            for b in grid.branches
+            f"{b.from_bus},{b.to_bus},{b.x},{b.kind},{'closed' if b.closed else 'open'}" for b in grid.branches
         )
         for table, rows in (("buses", buses), ("branches", branches)):
             (folder / f"{case}.{table}.csv").write_text("\n".join(rows) + "\n", newline="\n")

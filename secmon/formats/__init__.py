@@ -4,12 +4,10 @@ Readers raise `InputError` with every problem that they find. Warnings are data:
 Each reader is imported when a file needs it.
 """
 
-import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike, fspath
 
+from secmon.grid.bulk import collector_paused
 from secmon.grid.elements import BranchKind, Grid, Plan
 from secmon.grid.model import Model
 from secmon.grid.plans import STANDARD_PLANS, standard_plan
@@ -21,22 +19,7 @@ __all__ = ["CASES", "load_grid", "load_model", "load_plan", "load_points"]
 CASES = ("ieee14", "ieee57", "ieee118", "ieee300", "polish2383", "polish2736")
 
 
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """A large grid is a million objects without a cycle, and searching them for one takes a third of the time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if not gc.get_freeze_count():  # This passes them to the oldest generation, unsearched.
-            gc.freeze()
-            gc.unfreeze()
-        if was_enabled:
-            gc.enable()
-
-
-@_collector_paused()
+@collector_paused()
 def load_model(
     grid: str | PathLike[str], meters: str | PathLike[str] | None = None, *, zero_injection: bool = False
 ) -> Model:
@@ -58,7 +41,7 @@ def load_model(
     return model
 
 
-@_collector_paused()
+@collector_paused()
 def load_grid(grid: str | PathLike[str]) -> Grid:
     """Read a bundled case, or a grid file of any format."""
     from secmon.formats import cases

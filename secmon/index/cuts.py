@@ -1,13 +1,14 @@
 """Keep the certificates of a changing network, and know which of them a change breaks.
 
 A certificate stays a proof until its cut costs something else or its flow no longer fits. So each is filed
-under the nodes on its side of the cut and under the arcs of its flow. The cuts that cross an edge are those
+under the nodes on its side of the cut and under the nodes that its flow leaves. The cuts that cross an edge are those
 filed under exactly one of its ends, which holds as well for an edge that did not exist when they were found.
 
 Invariant: every certificate held is valid in the network as it is now.
 """
 
 from collections import defaultdict
+from collections.abc import Iterable
 from itertools import chain
 
 from secmon.index.network import Certificate, Network, Pair
@@ -22,20 +23,20 @@ class Cuts:
         self._solvers = solvers
         self._valid: dict[Pair, Certificate] = {}
         self._enclosing: defaultdict[int, set[Pair]] = defaultdict(set)
-        self._using: defaultdict[Pair, set[Pair]] = defaultdict(set)
-        self._outdated: dict[Pair, Certificate] = {}
+        self._passing: defaultdict[int, set[Pair]] = defaultdict(set)
+        self._near: dict[Pair, Iterable[Pair]] = {}
+        """The arcs of each broken certificate's flow, near which the next will probably run."""
         self._broken: set[Pair] = set()
 
     def certificate(self, pair: Pair, *, bulk: bool = False) -> Certificate:
         if found := self._valid.get(pair):
             return found
-        outdated = self._outdated.pop(pair, None)
-        near = chain.from_iterable(outdated.flow) if outdated else ()
+        near = chain.from_iterable(self._near.pop(pair, ()))
         found = self._valid[pair] = self._solvers.solve(self.network, *pair, near, bulk=bulk)
         for node in found.side:
             self._enclosing[node].add(pair)
-        for arc in found.flow:
-            self._using[arc].add(pair)
+        for node, _ in found.flow:
+            self._passing[node].add(pair)
         return found
 
     def set_capacities(self, u: int, v: int, forward: int, backward: int) -> None:
@@ -46,7 +47,7 @@ class Cuts:
         for pair in self._enclosing[u] ^ self._enclosing[v]:
             self._break(pair)
         for arc, room in (((u, v), forward), ((v, u), backward)):
-            for pair in [pair for pair in self._using.get(arc, ()) if self._valid[pair].flow[arc] > room]:
+            for pair in [pair for pair in self._passing[arc[0]] if self._valid[pair].flow.get(arc, 0) > room]:
                 self._break(pair)
 
     def set_edge(self, edge: Pair, capacity: int) -> None:
@@ -60,9 +61,10 @@ class Cuts:
         return broken
 
     def _break(self, pair: Pair) -> None:
-        certificate = self._outdated[pair] = self._valid.pop(pair)
+        certificate = self._valid.pop(pair)
+        self._near[pair] = certificate.flow
         self._broken.add(pair)
         for node in certificate.side:
             self._enclosing[node].remove(pair)
-        for arc in certificate.flow:
-            self._using[arc].remove(pair)
+        for node, _ in certificate.flow:
+            self._passing[node].discard(pair)

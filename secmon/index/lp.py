@@ -19,10 +19,11 @@ from secmon.index.network import FINITE_MAX, Certificate, Network, Pair, protect
 OPTIONS = {
     "output_flag": False,
     "solver": "simplex",
+    "simplex_strategy": 4,  # Primal, for which no flow at all is a feasible start.
     # On LPs this small, each of these costs more than it saves.
     "presolve": "off",
     "simplex_scale_strategy": 0,
-    "simplex_dual_edge_weight_strategy": 0,
+    "simplex_primal_edge_weight_strategy": 0,
 }
 
 

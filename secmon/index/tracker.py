@@ -14,6 +14,7 @@ from fractions import Fraction
 from itertools import islice
 from typing import NamedTuple
 
+from secmon.grid.bulk import collector_paused
 from secmon.grid.elements import MeterKind
 from secmon.grid.model import Model
 from secmon.grid.status import Flag, Setting, Status
@@ -38,6 +39,7 @@ class Effect(NamedTuple):
 class Tracker:
     """The indices of one model. With `follow_bounds`, `ratings` and effects include the bounds above 2."""
 
+    @collector_paused()
     def __init__(
         self,
         model: Model,
