@@ -7,8 +7,8 @@ import socket
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
+from secmon.grid.section import is_ip_address
 from secmon.service.api import Source
-from secmon.service.config import is_ip_address
 
 OPEN_ROUTES = ("/-/healthy", "/-/ready")
 

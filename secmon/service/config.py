@@ -1,7 +1,6 @@
 """The keys of the config file, and their defaults."""
 
 import ipaddress
-import re
 from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, ValidationInfo, model_validator
@@ -11,7 +10,7 @@ from secmon.formats import CASES
 from secmon.grid.events import EventKind
 from secmon.grid.plans import STANDARD_PLANS
 from secmon.grid.problems import quote
-from secmon.grid.section import Duration, FileName, Section
+from secmon.grid.section import SWITCH, ClientTls, Duration, FileName, Host, Port, Section, is_ip_address, parse_host
 from secmon.index.solvers import Solver
 from secmon.sinks.config import SinksConfig
 from secmon.watch.rules import Rules
@@ -36,42 +35,17 @@ class Address(NamedTuple):
         return ipaddress.ip_address(self.host).is_loopback if is_ip_address(self.host) else self.host == "localhost"
 
 
-def is_ip_address(host: str) -> bool:
-    try:
-        ipaddress.ip_address(host)
-    except ValueError:
-        return False
-    return True
-
-
-def _host(value: str) -> str:
-    host = value.strip().strip("[]")
-    if not (is_ip_address(host) or re.fullmatch(r"([\w-]{1,63}\.)*[\w-]{1,63}\.?", host, re.ASCII)):
-        shown = quote(value.rpartition("@")[2])  # What comes before may be a password.
-        raise ValueError(f"{shown} is not a host; give a name or an IP address alone, with no scheme or port")
-    return host
-
-
 def _address(value: object) -> Address:
     host, colon, port = str(value).rpartition(":")
     if not (colon and port.isascii() and port.isdecimal() and int(port) < 1 << 16):
         raise ValueError(f'{quote(value)} is not an address; write HOST:PORT, as in "{DEFAULT_LISTEN}"')
-    return Address(_host(host or "0.0.0.0"), int(port))  # noqa: S104 (as in Prometheus, ":PORT" is every interface)
+    return Address(parse_host(host or "0.0.0.0"), int(port))  # noqa: S104 (as in Prometheus, ":PORT" is every interface)
 
 
 def _mqtt_text(value: str) -> str:
     if not value.isprintable() or len(value) > MQTT_TEXT_CHARS_MAX:
         raise ValueError(f"{quote(value)} will not do in MQTT; use up to {MQTT_TEXT_CHARS_MAX:,} printable characters")
     return value
-
-
-def _switch(value: object) -> object:
-    """Read `tls`, which is a section, true or false. Left empty it might mean either, so that is refused."""
-    if isinstance(value, dict | Section):
-        return value
-    if (word := str(value).lower()) not in ("true", "yes", "on", "false", "no", "off"):
-        raise ValueError("is neither on nor off; write true or false, or give its files under it")
-    return {} if word in ("true", "yes", "on") else None
 
 
 def _prefix(value: str) -> str:
@@ -100,14 +74,6 @@ class ModelConfig(Section):
     zero_injection: bool = False
 
 
-class ClientTls(Section):
-    """Whom to trust, if not the system's authorities, and a client certificate if the broker wants one."""
-
-    ca_file: FileName | None = None
-    cert_file: FileName | None = None
-    key_file: FileName | None = None
-
-
 class ServerTls(Section):
     """The certificate that HTTP is served with."""
 
@@ -118,9 +84,9 @@ class ServerTls(Section):
 class MqttConfig(Section):
     """The broker, and secmon's topics on it."""
 
-    host: Annotated[Text, AfterValidator(_host)] = "127.0.0.1"
-    port: Annotated[int, Field(ge=1, le=65535)] | None = None
-    tls: Annotated[ClientTls | None, BeforeValidator(_switch)] = None
+    host: Host = "127.0.0.1"
+    port: Port | None = None
+    tls: Annotated[ClientTls | None, SWITCH] = None
     client_id: MqttText = "secmon"
     events_prefix: Prefix = "grid"
     output_prefix: Prefix = "secmon"
@@ -152,7 +118,7 @@ class HttpConfig(Section):
     """The metrics, the health checks and the API."""
 
     listen: Annotated[Address, BeforeValidator(_address)] = _address(DEFAULT_LISTEN)
-    tls: Annotated[ServerTls | None, BeforeValidator(_switch)] = None
+    tls: Annotated[ServerTls | None, SWITCH] = None
     token: SecretStr | None = None
     token_file: FileName | None = None
     max_meter_series: Annotated[int, Field(ge=0)] = 10_000

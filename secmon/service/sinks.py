@@ -8,10 +8,11 @@ from typing import Any
 from secmon import __version__
 from secmon.grid.memory import Memory
 from secmon.grid.problems import InputError, Problem
+from secmon.grid.section import ClientTls
 from secmon.service.config import Config
 from secmon.service.secrets import read_secret
 from secmon.service.tls import client_context
-from secmon.sinks.config import AlertmanagerConfig, SinkTls, SyslogConfig, WebhookConfig
+from secmon.sinks.config import AlertmanagerConfig, SyslogConfig, WebhookConfig
 from secmon.sinks.mqtt import MqttSink, Publish
 from secmon.sinks.sink import Sink
 
@@ -65,7 +66,7 @@ def _alertmanager(config: AlertmanagerConfig, key: str) -> Makers:
 def _syslog(config: SyslogConfig, key: str) -> Makers:
     from secmon.sinks.syslog import SyslogSink
 
-    tls = client_context(config.tls or SinkTls(), f"{key}.tls") if config.transport == "tls" else None
+    tls = client_context(config.tls or ClientTls(), f"{key}.tls") if config.transport == "tls" else None
     return {config.title: lambda _: SyslogSink(config, tls, __version__)}
 
 

@@ -4,40 +4,25 @@ import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NoReturn, Protocol
+from typing import NoReturn
 
 from secmon.grid.problems import InputError, Problem
+from secmon.grid.section import ClientTls
+from secmon.service.config import ServerTls
 
 
-class Identity(Protocol):
-    """A certificate, and its key unless that is in the same file."""
-
-    @property
-    def cert_file(self) -> str | None: ...
-
-    @property
-    def key_file(self) -> str | None: ...
-
-
-class ClientFiles(Identity, Protocol):
-    """Also whom to trust, in place of the system's authorities."""
-
-    @property
-    def ca_file(self) -> str | None: ...
-
-
-def client_context(files: ClientFiles, key: str) -> ssl.SSLContext:
+def client_context(files: ClientTls, key: str) -> ssl.SSLContext:
     """`key` is the section's name in the config, for messages."""
     with _reading(f"{key}.ca_file", files.ca_file, "has no certificate; give the authority's, as PEM"):
         context = ssl.create_default_context(cafile=files.ca_file)
     return _identified(context, files, key)
 
 
-def server_context(files: Identity, key: str) -> ssl.SSLContext:
+def server_context(files: ServerTls, key: str) -> ssl.SSLContext:
     return _identified(ssl.create_default_context(ssl.Purpose.CLIENT_AUTH), files, key)
 
 
-def _identified(context: ssl.SSLContext, files: Identity, key: str) -> ssl.SSLContext:
+def _identified(context: ssl.SSLContext, files: ClientTls | ServerTls, key: str) -> ssl.SSLContext:
     def refuse_passphrase() -> NoReturn:  # OpenSSL would ask for it on the terminal.
         fault = f"{key} has a key with a passphrase; remove it with `openssl pkey`, and restrict the file instead"
         raise InputError(Problem(str(files.key_file or files.cert_file), fault))

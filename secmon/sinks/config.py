@@ -8,26 +8,18 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from secmon.grid.problems import quote, suggest
-from secmon.grid.section import FileName, Section
+from secmon.grid.section import SWITCH, ClientTls, FileName, Host, Port, Section, parse_host
 
 OWN_LABELS = ("alertname", "severity", "meter", "branch", "substation", "cause", "feed", "problem")
 FACILITIES = {"user": 1, "daemon": 3, "auth": 4, "authpriv": 10, **{f"local{n}": 16 + n for n in range(8)}}
 TYPES = ("alertmanager", "syslog", "webhook")
 
 
-def _host(value: str) -> str:
-    host = value.strip("[]")
-    if not re.fullmatch(r"([\w-]{1,63}\.)*[\w-]{1,63}\.?|[\da-fA-F.]*(:[\da-fA-F.]*){2,}(%\w+)?", host, re.ASCII):
-        shown = quote(value.rpartition("@")[2])  # What comes before may be a password.
-        raise ValueError(f"{shown} is not a host; give a name or an address alone, and the port as `port`")
-    return host
-
-
 def _url(value: object) -> str:
     text = value.strip() if isinstance(value, str) else ""
     try:
         parts = urlsplit(text)
-        _host(parts.hostname or "")
+        parse_host(parts.hostname or "")
         valid = parts.scheme in ("http", "https") and parts.port != 0 and text.isprintable()
     except ValueError:
         valid = False
@@ -65,21 +57,13 @@ def _listed(value: object) -> object:
 Url = Annotated[str, BeforeValidator(_url)]
 
 
-class SinkTls(Section):
-    """Whom to trust, and who we are. The receiver's certificate and name are always verified."""
-
-    ca_file: FileName | None = None
-    cert_file: FileName | None = None
-    key_file: FileName | None = None
-
-
 class SinkSection(Section):
     """The keys of every sink."""
 
     type: str
     name: Annotated[str, AfterValidator(_name)] | None = None
     """Tells two sinks of one type apart."""
-    tls: SinkTls | None = None
+    tls: Annotated[ClientTls | None, SWITCH] = None
 
     @property
     def title(self) -> str:
@@ -117,8 +101,8 @@ class SyslogConfig(SinkSection):
     """A syslog receiver, such as a SIEM's collector."""
 
     type: Literal["syslog"]
-    host: Annotated[str, AfterValidator(_host)]
-    port: Annotated[int, Field(ge=1, le=65535)] | None = None
+    host: Host
+    port: Port | None = None
     """514, or 6514 for TLS."""
     transport: Literal["udp", "tcp", "tls"] = "tcp"
     format: Literal["cef", "json"] = "cef"

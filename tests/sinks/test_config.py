@@ -42,7 +42,9 @@ def load(folder, sinks, secret="whsec_" + "A" * 32, **options):
         (f"[{{{HOOK}, name: a/b}}]", "'a/b' is not a name"),
         (f"[{{{HOOK}, tls: {{ca_file: secret}}}}]", "sinks[0].tls.ca_file has no certificate"),
         (f"[{{type: webhook, url: '{URL}', secret_file: nothing}}]", "sinks[0].secret_file cannot be read"),
-        ("[{type: syslog, host: '127.0.0.1:514'}]", "the port as `port`"),
+        ("[{type: syslog, host: '127.0.0.1:514'}]", "with no scheme or port"),
+        ("[{type: syslog, host: '1:2:3'}]", "is not a host"),
+        (f"[{{{SYSLOG}, tls: true}}]", "set `transport: tls`"),
         (f"[{{{SYSLOG}, transport: relp}}]", "'udp', 'tcp' or 'tls'"),
         (f"[{{{SYSLOG}, transport: udp, framing: newline}}]", "with no framing"),
         (f"[{{{SYSLOG}, facility: mail7}}]", "is not a facility"),
@@ -75,6 +77,12 @@ def test_sinks_have_names_without_secrets(tmp_path):
         "alertmanager/ops/127.0.0.1:9093",
     ]
     assert "t0ken" not in repr(setup)
+
+
+def test_tls_may_be_a_switch_as_it_is_for_the_broker(tmp_path):
+    hook, syslog = load(tmp_path, f"[{{{HOOK}, tls: true}}, {{{SYSLOG}, tls: false}}]").config.sinks
+    assert hook.tls
+    assert syslog.tls is None
 
 
 def test_offline_no_secret_is_needed(tmp_path):
