@@ -13,7 +13,7 @@ from secmon.feeds.config import GatewayConfig
 from secmon.feeds.feed import Decoded, Feed, Message
 from secmon.feeds.payloads import MalformedError
 from secmon.feeds.quality import BAD, GOOD, Grade
-from secmon.feeds.tracks import METER, Elements, Track
+from secmon.feeds.tracks import METER, Elements, Track, Uncertain
 from secmon.grid.events import EventKind
 from secmon.grid.memory import Memory
 from secmon.grid.points import Point
@@ -25,10 +25,10 @@ UNCERTAIN = "uncertain_position"
 
 
 def some_of(names: Iterable[str]) -> str:
-    """A list that is short enough for an alert."""
-    ordered = sorted(names)
-    rest = len(ordered) - NAMED_MAX
-    return ", ".join(ordered[:NAMED_MAX]) + (f" and {rest:,} more" if rest > 0 else "")
+    """The first few, as a list that is short enough for an alert."""
+    listed = list(names)
+    rest = len(listed) - NAMED_MAX
+    return ", ".join(sorted(listed[:NAMED_MAX])) + (f" and {rest:,} more" if rest > 0 else "")
 
 
 class Gateway(Feed):
@@ -41,7 +41,9 @@ class Gateway(Feed):
         self._max_age_s, self._uncertain_after_s = config.max_age or math.inf, config.uncertain_after
         self._ageing = config.max_age is not None
         self._memory, self._elements = memory, elements
-        self._uncertain: dict[Track, None] = {}
+        self.grown: set[str] = set()
+        """The problems that have spread to something more. Whoever reports them empties it."""
+        self._uncertain = Uncertain()
         self._all = [Track(point, memory, self._uncertain) for point in points]
         self._tracks: dict[str, list[Track]] = {}
         for track in self._all:
@@ -49,8 +51,10 @@ class Gateway(Feed):
             if track.silent and not self._ageing:
                 track.silent = False
                 track.save()
-        uncertain = (track for track in self._all if track.uncertain_since_s is not None)
-        self._uncertain.update(dict.fromkeys(sorted(uncertain, key=lambda track: track.uncertain_since_s or 0)))
+        uncertain = ((track.uncertain_since_s, track) for track in self._all if track.uncertain_since_s is not None)
+        for since_s, track in sorted(uncertain, key=lambda item: item[0]):
+            was_overdue = since_s <= memory.get(UNCERTAIN, -math.inf)
+            (self._uncertain.overdue if was_overdue else self._uncertain.recent)[track] = None
         listed = {track.key for track in self._all}
         for key in [key for key in memory if key.partition("/")[0] in tuple(EventKind) and key not in listed]:
             del memory[key]
@@ -91,7 +95,7 @@ class Gateway(Feed):
     def next_due_s(self) -> float:
         """When `advance` next has something to do; infinite for never."""
         silence_s = next(iter(self._heard_s.values()), math.inf) + self._max_age_s
-        return silence_s if UNCERTAIN in self._memory else min(silence_s, self._overdue_s())
+        return min(silence_s, self._overdue_s())
 
     def advance(self, now_s: float) -> None:
         while self._heard_s and next(iter(self._heard_s.values())) + self._max_age_s <= now_s:
@@ -101,23 +105,28 @@ class Gateway(Feed):
 
     def problems(self, now_s: float) -> list[str]:
         """What keeps this feed from following the grid."""
-        # Remembered, so that neither a clock that steps back nor a restart ends it.
-        if self._overdue_s() <= now_s:
-            self._memory[UNCERTAIN] = True
-        elif not self._uncertain and UNCERTAIN in self._memory:
+        recent, overdue = self._uncertain.recent, self._uncertain.overdue
+        while self._overdue_s() <= now_s:
+            track = next(iter(recent))
+            overdue[track] = recent.pop(track)
+            # Remembered, so that neither a clock that steps back nor a restart ends it.
+            self._memory[UNCERTAIN] = max(track.uncertain_since_s or 0, self._memory.get(UNCERTAIN, 0))
+            self.grown.add(UNCERTAIN)
+        if not overdue and UNCERTAIN in self._memory:
             del self._memory[UNCERTAIN]
-        return [UNCERTAIN] if UNCERTAIN in self._memory else []
+        return [UNCERTAIN] if overdue else []
 
     def summary(self, problem: str) -> str:
+        """It names the latest of what is affected."""
         assert problem == UNCERTAIN
-        branches = some_of(f"{track.point.element} (tag {track.point.tag})" for track in self._uncertain)
+        branches = some_of(f"{t.point.element} (tag {t.point.tag})" for t in reversed(self._uncertain.overdue))
         return (
             f"Feed {self.name} has no good position for branch {branches}. "
             "The indices assume the last known position; check the breaker and its telemetry."
         )
 
     def uncertain_branches(self) -> Collection[str]:
-        return {track.point.element for track in self._uncertain}
+        return {track.point.element for track in (*self._uncertain.recent, *self._uncertain.overdue)}
 
     def hand_over(self) -> None:
         """Put into the memory what changes too often to commit."""
@@ -171,6 +180,6 @@ class Gateway(Feed):
                     self._elements.touch(track, confirms=True)
 
     def _overdue_s(self) -> float:
-        for oldest in self._uncertain:
+        for oldest in self._uncertain.recent:
             return (oldest.uncertain_since_s or 0) + self._uncertain_after_s
         return math.inf

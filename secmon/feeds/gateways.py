@@ -16,7 +16,7 @@ class Conclusion(NamedTuple):
     events: Sequence[tuple[EventKind, str, bool]] = ()
     """Kind, element and status."""
     began: Sequence[tuple[str, str, str]] = ()
-    """Feed, problem and summary."""
+    """Feed, problem and summary. A problem begins again when it spreads."""
     ended: Sequence[tuple[str, str]] = ()
 
 
@@ -37,7 +37,11 @@ class Gateways:
             return Conclusion(events)
         present = {f"{problem}/{feed.name}": (feed, problem) for feed in self.feeds for problem in feed.problems(now_s)}
         began, ended = [], []
-        for key in sorted(present.keys() ^ set(self._reported)):
+        changed = present.keys() ^ set(self._reported)
+        for feed in self.feeds:
+            while feed.grown:
+                changed |= present.keys() & {f"{feed.grown.pop()}/{feed.name}"}
+        for key in sorted(changed):
             if key in present:
                 feed, problem = present[key]
                 self._reported[key] = True

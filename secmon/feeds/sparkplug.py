@@ -103,6 +103,8 @@ class SparkplugFeed(Gateway):
             node = self._nodes[name]
             born = {node.prefix(device) + metric for device, birth in node.births.items() for metric in birth}
             missing = [tag for tag in node.tags[""] if tag not in born]
+            if set(missing).difference(self._missing.get(name, ())):
+                self.grown.add(MISSING_TAGS)
             self._set_missing(node, missing)
             if name not in self._doubts:  # Otherwise it may be we who missed the birth.
                 self._lose(tag for tag in missing if self._tracks[tag][0].usable)
@@ -113,13 +115,13 @@ class SparkplugFeed(Gateway):
 
     def summary(self, problem: str) -> str:
         if problem == OUT_OF_STEP:
-            nodes = some_of(f"{name} ({doubt})" for name, doubt in self._doubts.items())
+            nodes = some_of(f"{name} ({doubt})" for name, doubt in reversed(self._doubts.items()))
             return (
                 f"Feed {self.name} is out of step with node {nodes}, so a change may have gone unseen. "
                 "Request a rebirth from the primary host."
             )
         if problem == MISSING_TAGS:
-            tags = some_of(tag for tags in self._missing.values() for tag in tags)
+            tags = some_of(tag for tags in reversed(self._missing.values()) for tag in tags)
             return f"Feed {self.name} has seen no birth with {tags}. Check the point list, or request a rebirth."
         return super().summary(problem)
 
@@ -266,6 +268,8 @@ class SparkplugFeed(Gateway):
                 self._trust(node)
 
     def _doubt(self, node: Node, doubt: Doubt) -> None:
+        if node.name not in self._doubts:
+            self.grown.add(OUT_OF_STEP)
         if self._doubts.get(node.name) in (None, Doubt.AWAY):
             self._doubts[node.name] = doubt
             self._memory[f"node/{node.name}"] = [node.bd_seq, doubt.name]
@@ -296,7 +300,9 @@ class SparkplugFeed(Gateway):
         memory, kept = self._memory, set()
         seqs = memory.pop("seq", {})  # Good for one start only: after a crash it would be out of date.
         for name, node in self._nodes.items():
-            node.bd_seq, doubt = memory.get(f"node/{name}", (None, Doubt.UNBORN.name))
+            if f"node/{name}" not in memory:
+                self._doubt(node, Doubt.UNBORN)
+            node.bd_seq, doubt = memory[f"node/{name}"]
             node.seq = seqs.get(name)
             if doubt:
                 self._doubts[name] = Doubt[doubt]

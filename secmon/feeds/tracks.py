@@ -5,7 +5,7 @@ The two ends of a line are in two substations, perhaps behind two gateways, so e
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from secmon.feeds.quality import BAD, GOOD, Grade
 from secmon.feeds.values import Code, is_measurement, read_code, status_of
@@ -17,14 +17,22 @@ from secmon.grid.points import Point
 METER = EventKind.METER
 
 
+@dataclass(slots=True)
+class Uncertain:
+    """A feed's uncertain positions, oldest first."""
+
+    recent: dict["Track", None] = field(default_factory=dict)
+    overdue: dict["Track", None] = field(default_factory=dict)
+    """Those that have lasted long enough for an alert."""
+
+
 @dataclass(slots=True, eq=False)
 class Track:
     """One point's state. It is stored whenever it changes in anything but its time."""
 
     point: Point
     memory: Memory
-    uncertain: dict["Track", None]
-    """Its feed's uncertain positions, oldest first."""
+    uncertain: Uncertain
     usable: bool | None = None
     """Whether the last value could be used; None until there is one."""
     code: Code | None = None
@@ -89,11 +97,12 @@ class Track:
         self.memory[self.key] = [self.usable, self.code, self.time_s, self.live, self.silent, self.uncertain_since_s]
 
     def set_uncertain(self, uncertain: bool, now_s: float) -> None:
-        if uncertain and self not in self.uncertain:
-            self.uncertain[self], self.uncertain_since_s = None, now_s
+        if uncertain and self.uncertain_since_s is None:
+            self.uncertain.recent[self], self.uncertain_since_s = None, now_s
             self.save()
-        elif not uncertain and self in self.uncertain:
-            del self.uncertain[self]
+        elif not uncertain and self.uncertain_since_s is not None:
+            self.uncertain.recent.pop(self, None)
+            self.uncertain.overdue.pop(self, None)
             self.uncertain_since_s = None
             self.save()
 

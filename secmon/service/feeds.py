@@ -148,6 +148,6 @@ def _uncovered(plans: Sequence[FeedPlan], model: Model, ids: Mapping[EventKind, 
             elements = [name for name, n in numbers if n in model.switches or switched.isdisjoint(model.ends[n])]
         if elements:
             yield (
-                f"no point covers {kind.noun} {some_of(elements)}; unless native events report them, "
+                f"no point covers {kind.noun} {some_of(sorted(elements))}; unless native events report them, "
                 "they keep the model's status"
             )

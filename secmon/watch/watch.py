@@ -108,8 +108,8 @@ class Watch:
             self.reports.doubt()
 
     def raise_trouble(self, feed: str, problem: str, summary: str, severity: Severity, now_s: float) -> None:
-        """Fire a `feed` alert with the next step, unless it is firing."""
-        if self._board.is_news(AlertType.FEED, f"{problem}/{feed}", 0):
+        """Fire a `feed` alert with the next step, unless it is firing with this summary."""
+        if self._board.last(AlertType.FEED, f"{problem}/{feed}").get("summary") != summary:
             draft = Draft(severity, summary, {"feed": feed, "problem": problem})
             self._board.fire(AlertType.FEED, f"{problem}/{feed}", 0, draft, now_s)
 

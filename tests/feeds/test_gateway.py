@@ -213,3 +213,19 @@ def test_overlapping_feeds_each_read_their_own_messages_without_complaint(tmp_pa
     rig.send("secmon/alerts", rig.alerts[-1].as_json())
     assert (rig.opened, rig.rejections) == ({"1-2", "2-3", "4-5", "7-9"}, [])
     assert rig.send("grid/topology/2-3", "ajar").rejections
+
+
+def test_a_second_uncertain_position_alerts_again_at_its_own_time_and_only_once(rig):
+    say(rig, CB=FAULTY, A=CLOSED, B=CLOSED).wait(100)
+    say(say(rig, B=TRANSIT).wait(10), A=FAULTY, B=CLOSED).wait(30).restart().wait(100).restart().wait(100)
+    first, second = (alert for alert in rig.alerts if alert.type == "feed")
+    assert "1-2 (tag CB), 2-3 (tag A)." in second.summary
+    assert (second.time, second.details["since"]) == (format_time(START_S + 170), first.time)
+    say(say(rig, CB=CLOSED), A=CLOSED, B=TRANSIT)
+    assert rig.feed_alerts[2:] == [("uncertain_position", "resolved")]
+
+
+def test_an_alert_names_the_latest_of_many_uncertain_positions(tmp_path):
+    rig = Rig(tmp_path, FEED | {"points": " ".join(f"T{number},1-2" for number in range(7)) + " Z,9-14"})
+    say(say(rig, **{f"T{number}": FAULTY for number in range(7)}).wait(100), Z=FAULTY).wait(60)
+    assert "9-14 (tag Z) and 3 more" in rig.problems["uncertain_position"]

@@ -185,3 +185,14 @@ def nested(depth):
 def test_a_payload_past_a_limit_is_rejected_and_puts_us_out_of_step(rig, make, fault):
     assert fault in rig.send(DBIRTH, make()).rejections[0]
     assert "out_of_step" in rig.send(NDATA, sparkplug(3)).problems
+
+
+def test_a_problem_that_spreads_to_a_second_node_alerts_again(tmp_path):
+    feed = FEED | {"points": "G/A/P,,6-12:from G/B/P,,9-14:from"}
+    rig = Rig(tmp_path, feed).send("spBv1.0/G/NBIRTH/B", sparkplug(0)).wait(10)
+    rig.send("spBv1.0/G/NDATA/B", sparkplug(2)).send("spBv1.0/G/NDATA/B", sparkplug(4)).reload(feed)
+    assert "G/A (no birth seen), G/B (messages lost)" in rig.problems["out_of_step"]
+    rig.send("spBv1.0/G/NBIRTH/A", sparkplug(0)).wait(10).reload(feed).wait(10)
+    assert "G/A/P, G/B/P" in rig.problems["missing_tags"]
+    assert rig.feed_alerts == [("out_of_step", "firing"), ("missing_tags", "firing")] * 2
+    assert "G/C" in rig.reload(FEED | {"points": feed["points"] + " G/C/P,,2-3:from"}).problems["out_of_step"]
