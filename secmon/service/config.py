@@ -48,6 +48,12 @@ def _mqtt_text(value: str) -> str:
     return value
 
 
+def _secret(value: SecretStr) -> SecretStr:
+    if value.get_secret_value().isspace():
+        raise ValueError("is blank; give the secret, or unset the variable")
+    return value
+
+
 def _prefix(value: str) -> str:
     if not value.rstrip("/") or value.startswith("$") or set(value) & set("+#"):
         raise ValueError(f"{quote(value)} is not a topic prefix; use text with no +, # or leading $")
@@ -63,6 +69,7 @@ def _name_or_file(names: tuple[str, ...]) -> AfterValidator:
 
 Text = Annotated[str, Field(min_length=1)]
 MqttText = Annotated[Text, AfterValidator(_mqtt_text)]
+Secret = Annotated[SecretStr, AfterValidator(_secret)]
 Prefix = Annotated[MqttText, AfterValidator(_prefix)]
 
 
@@ -92,7 +99,7 @@ class MqttConfig(Section):
     output_prefix: Prefix = "secmon"
     protocol: Annotated[Literal["5", "3.1.1"], BeforeValidator(lambda value: str(value).removesuffix(".0"))] = "5"
     username: MqttText | None = None
-    password: SecretStr | None = None
+    password: Secret | None = None
     password_file: FileName | None = None
     silence_after: Duration | None = None
     """With no live message for this long, a feed alert fires."""
@@ -119,7 +126,7 @@ class HttpConfig(Section):
 
     listen: Annotated[Address, BeforeValidator(_address)] = _address(DEFAULT_LISTEN)
     tls: Annotated[ServerTls | None, SWITCH] = None
-    token: SecretStr | None = None
+    token: Secret | None = None
     token_file: FileName | None = None
     max_meter_series: Annotated[int, Field(ge=0)] = 10_000
     """The most meters that get a series of their own: exposed ones first, then the weakest."""

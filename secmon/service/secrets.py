@@ -21,7 +21,7 @@ def read_secret(path: str | None, key: str) -> str | None:
         return None
     try:
         with Path(path).open(encoding="utf-8-sig") as file:
-            if secret := file.readline(SECRET_CHARS_MAX).rstrip("\r\n"):
+            if (secret := file.readline(SECRET_CHARS_MAX).rstrip("\r\n")).strip():
                 return secret
         fault = "is empty; put the secret on its first line"
     except OSError as error:

@@ -170,3 +170,12 @@ def test_the_manual_lists_every_key():
 
     manual = (ROOT / "docs/configuration.md").read_text()
     assert [key for key in keys(Config) if f"`{key}`" not in manual] == []
+
+
+@pytest.mark.parametrize("in_file", [True, False])
+def test_a_blank_token_is_refused_since_it_would_match_a_request_with_none(tmp_path, monkeypatch, in_file):
+    (tmp_path / "token").write_text(" \t\nt0ken\n")
+    if not in_file:
+        monkeypatch.setenv("SECMON_HTTP__TOKEN", " ")
+    with pytest.raises(InputError, match=r"is empty|is blank"):
+        load_setup(write_config(tmp_path, http={"token_file": "token"} if in_file else {}))
