@@ -61,7 +61,7 @@ class JsonConfig(GatewayConfig):
     def _is_complete(self) -> Self:
         if self.preset and self.paths:
             raise ValueError("a preset has its own paths; keep `preset` or `paths`")
-        has_quality = any(shape.quality for shape in self.shapes)
+        has_quality = PRESETS[self.preset].scheme if self.preset else any(shape.quality for shape in self.shapes)
         if has_quality and not self.scheme:
             raise ValueError(f"0 is good in some schemes and bad in others; set `quality` to {', '.join(Scheme)}")
         if self.quality and not has_quality:

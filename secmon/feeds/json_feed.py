@@ -8,8 +8,8 @@ from secmon.feeds.feed import Message
 from secmon.feeds.gateway import Gateway
 from secmon.feeds.paths import Place
 from secmon.feeds.payloads import MalformedError, read_json, read_text
-from secmon.feeds.presets import Paths
-from secmon.feeds.quality import BAD, GOOD, Scheme, grader
+from secmon.feeds.presets import PRESETS, Paths
+from secmon.feeds.quality import BAD, GOOD, grader
 from secmon.feeds.tracks import Elements
 from secmon.feeds.values import read_time
 from secmon.grid.memory import Memory
@@ -23,11 +23,12 @@ UNREAD = object()
 class Shape:
     """`Paths`, made ready for use."""
 
-    def __init__(self, given: Paths, scheme: Scheme | None) -> None:
+    def __init__(self, given: Paths, config: JsonConfig) -> None:
         self.find, self.name = paths.finder(given.records), paths.namer(given.tag)
         self.find_holders = paths.finder(given.records.removesuffix("/*")) if given.records.endswith("/*") else None
         self.value = paths.getter(given.value)
-        self.quality = (paths.getter(given.quality), grader(scheme)) if given.quality and scheme else None
+        quality = paths.getter(given.quality) if given.quality else config.preset and PRESETS[config.preset].quality
+        self.quality = (quality, grader(config.scheme)) if quality and config.scheme else None
         self.time = paths.getter(given.time) if given.time else None
         self.errors = [paths.getter(path) for path in given.error.split("|")] if given.error else []
 
@@ -39,7 +40,7 @@ class JsonFeed(Gateway):
         self, name: str, config: JsonConfig, points: Sequence[Point], memory: Memory, elements: Elements
     ) -> None:
         super().__init__(name, config, points, memory, elements)
-        self._shapes = [Shape(shape, config.scheme) for shape in config.shapes]
+        self._shapes = [Shape(shape, config) for shape in config.shapes]
         self._takes_bare_text = all(shape.records == shape.value == "." for shape in config.shapes)
         self._named_by_topic = all(paths.TOPIC.fullmatch(shape.tag) for shape in config.shapes)
 

@@ -38,6 +38,8 @@ class Preset(NamedTuple):
 
     shapes: tuple[Paths, ...]
     scheme: Scheme | None
+    quality: paths.Getter | None = None
+    """Finds a record's quality, where no path can."""
 
 
 def _kepware(records: str) -> Paths:
@@ -50,13 +52,19 @@ def _neuron(records: str, name: str, value: str, error: str | None) -> Paths:
 
 def _opcua(records: str) -> Paths:
     # The message's own time is left out: a value that recovers keeps its source time, which is earlier.
-    return Paths(
-        records=records,
-        tag="$key",
-        value="Value/Body|Value|Body|.",
-        quality="StatusCode|Status|../../Status",
-        time="SourceTimestamp",
-    )
+    return Paths(records=records, tag="$key", value="Value/Body|Value|Body|.", time="SourceTimestamp")
+
+
+_data_set_status = paths.getter("../../Status")
+
+
+def _opcua_status(field: paths.Place) -> object:
+    """A data set's status is bad as soon as one field's is, so it stands only for fields that can have none."""
+    value = field[0]
+    if type(value) is not dict:
+        return _data_set_status(field)
+    status = value.get("StatusCode", value.get("Status"))
+    return _data_set_status(field) if status is None and "Body" in value else status
 
 
 def _telegraf(metrics: str) -> tuple[Paths, Paths]:
@@ -84,7 +92,7 @@ PRESETS = {
         ),
         None,
     ),
-    "opcua": Preset((_opcua("Messages/*/Payload/*"), _opcua("Payload/*"), _opcua("*")), Scheme.OPCUA),
+    "opcua": Preset((_opcua("Messages/*/Payload/*"), _opcua("Payload/*"), _opcua("*")), Scheme.OPCUA, _opcua_status),
     "telegraf": Preset((*_telegraf("."), *_telegraf("metrics/*")), Scheme.OPCUA),
     "json-scada": Preset((Paths(tag="$topic[-2]", value="value", quality="good", time="timestamp"),), Scheme.BOOLEAN),
 }

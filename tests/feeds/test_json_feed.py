@@ -32,6 +32,11 @@ CASES = {
     "opcua": ({"preset": "opcua"}, "", [("g", {"MessageType": "ua-data", "Messages": [{"Payload": FIELDS}]})]),
     "opcua array": ({"preset": "opcua"}, "", [("g", [{"Messages": [{"Payload": FIELDS}]}])]),
     "opcua data set": ({"preset": "opcua"}, "", [("g", {"DataSetWriterId": "w", "Payload": FIELDS})]),
+    "opcua with one field's status in the header": (
+        {"preset": "opcua"},
+        "",
+        [("g", {"Messages": [{"Status": 2150694912, "Payload": FIELDS}]})],
+    ),
     "opcua no header": ({"preset": "opcua"}, "", [("g", FIELDS)]),
     "opcua reversible": (
         {"preset": "opcua"},
