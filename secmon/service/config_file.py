@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, ClassVar, get_args
+from typing import Any, ClassVar, get_args, get_origin
 
 import yaml
 from pydantic import BaseModel, ValidationError
@@ -56,6 +56,7 @@ def read_config(path: Path, environment: Mapping[str, str]) -> Config:
     ]
     if problems:  # Now, since a later message might quote it.
         raise InputError(*problems)
+    problems += _misspelt(environment)
     for name, key, value in _overrides(environment):
         place = f"environment variable {name}"
         try:
@@ -78,6 +79,23 @@ def _overrides(environment: Mapping[str, str]) -> Iterator[tuple[str, Key, str]]
         # Other variables share the prefix: Kubernetes sets SECMON_PORT for a service called secmon.
         if value and name.startswith(ENVIRONMENT_PREFIX) and (len(parts) > 1 or parts[0] in Config.model_fields):
             yield name, (parts[0], *(int(part) if part.isdecimal() else part for part in parts[1:])), value
+
+
+def _misspelt(environment: Mapping[str, str]) -> Iterator[Problem]:
+    """SECMON_HTTP_TOKEN would otherwise leave HTTP open, and SECMON_MQTT_HOST watch the wrong broker."""
+    for meant in _variables(Config, ENVIRONMENT_PREFIX):
+        value = environment.get(typed := meant.replace("__", "_"))
+        # Kubernetes sets SECMON_MQTT_PORT=tcp://... for a service called secmon-mqtt.
+        if value and meant not in environment and not value.startswith("tcp://"):
+            yield Problem(f"environment variable {typed}", f"a dot takes two underscores; did you mean {meant}?")
+
+
+def _variables(section: type[BaseModel], prefix: str) -> Iterator[str]:
+    for name, field in section.model_fields.items():
+        yield prefix + name.upper()
+        if get_origin(field.annotation) is not tuple:
+            for inner in _sections_in(field.annotation):
+                yield from _variables(inner, f"{prefix}{name.upper()}__")
 
 
 def _read_yaml(path: Path) -> tuple[dict[str, Any], dict[Key, str]]:

@@ -140,6 +140,14 @@ def test_a_bad_variable_is_named(read, name, message):
         read(MODEL, **{name: "x"})
 
 
+@pytest.mark.parametrize("meant", ["SECMON_MQTT__HOST", "SECMON_HTTP__TOKEN_FILE", "SECMON_MQTT__TLS__CA_FILE"])
+def test_a_variable_with_single_underscores_is_not_ignored_in_silence(read, meant):
+    typed = meant.replace("__", "_")
+    with pytest.raises(InputError, match=f"environment variable {typed}: .*; did you mean {meant}"):
+        read(MODEL, **{typed: "x"})
+    assert read(MODEL, **{typed: "x", meant: "x"}, SECMON_MQTT_PORT="tcp://set.by.kubernetes:1").mqtt.port is None
+
+
 def test_bad_secrets_and_certificates_are_named(tmp_path):
     good = Certificates(tmp_path)
     lock = ["pkey", "-in", good.client_key, "-aes128", "-passout", "pass:abcd", "-out", tmp_path / "locked.key"]
