@@ -9,6 +9,8 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from secmon.grid.problems import quote
 from secmon.grid.times import parse_duration
 
+ON, OFF = ("true", "yes", "on"), ("false", "no", "off")
+
 
 def _beside_config(path: str, info: ValidationInfo) -> str:
     """The loader passes the config file's folder as the context."""
@@ -35,9 +37,9 @@ def _switch(value: object) -> object:
     """Left empty it might mean either, so that is refused."""
     if isinstance(value, dict | Section):
         return value
-    if (word := str(value).lower()) not in ("true", "yes", "on", "false", "no", "off"):
+    if (word := str(value).lower()) not in ON + OFF:
         raise ValueError("is neither on nor off; write true or false, or give its files under it")
-    return {} if word in ("true", "yes", "on") else None
+    return {} if word in ON else None
 
 
 SWITCH = BeforeValidator(_switch)
@@ -48,6 +50,8 @@ Port = Annotated[int, Field(ge=1, le=65535)]
 
 Duration = Annotated[float, BeforeValidator(parse_duration)]
 """Seconds, written like `5m`."""
+
+DurationOrOff = Annotated[Duration | None, BeforeValidator(lambda value: None if str(value).lower() in OFF else value)]
 
 FileName = Annotated[str, Field(min_length=1), AfterValidator(_beside_config)]
 """A path, written relative to the config file."""

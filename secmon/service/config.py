@@ -10,7 +10,18 @@ from secmon.formats import CASES
 from secmon.grid.events import EventKind
 from secmon.grid.plans import STANDARD_PLANS
 from secmon.grid.problems import quote
-from secmon.grid.section import SWITCH, ClientTls, Duration, FileName, Host, Port, Section, is_ip_address, parse_host
+from secmon.grid.section import (
+    SWITCH,
+    ClientTls,
+    Duration,
+    DurationOrOff,
+    FileName,
+    Host,
+    Port,
+    Section,
+    is_ip_address,
+    parse_host,
+)
 from secmon.index.solvers import Solver
 from secmon.sinks.config import SinksConfig
 from secmon.watch.rules import Rules
@@ -101,7 +112,7 @@ class MqttConfig(Section):
     username: MqttText | None = None
     password: Secret | None = None
     password_file: FileName | None = None
-    silence_after: Duration | None = None
+    silence_after: DurationOrOff = None
     """With no live message for this long, a feed alert fires."""
     merge_above: Annotated[int, Field(ge=1)] = 1000
     """With more messages than this waiting, they are judged together."""

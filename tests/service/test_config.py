@@ -108,6 +108,11 @@ def test_paths_are_relative_to_the_file_and_tls_moves_the_port(read, tmp_path):
     assert str(config.mqtt.broker) == "127.0.0.1:8883"
 
 
+@pytest.mark.parametrize("word", ["off", "false", "No"])
+def test_silence_after_may_be_off_as_the_manual_has_it(read, word):
+    assert read(f"{MODEL}mqtt: {{silence_after: {word}}}").mqtt.silence_after is None
+
+
 def test_the_environment_overrides_the_file(read):
     config = read(
         MODEL + "mqtt: {host: a, port: 1, client_id: kept}\nsinks: [{type: syslog, host: b}]",
