@@ -178,7 +178,9 @@ def _explain(fault: ErrorDetails, path: Path, places: dict[Key, str]) -> Problem
         case "missing":
             message = "is required; add it" + (", as in `model: {grid: ieee118}`" if key[0] == "model" else "")
         case "model_type":
-            message = f"{quote(fault['input'])} is not a section; give keys and values under it"
+            # A list may hold a password, and so may what comes before the @ of a URL.
+            shown = "a list" if isinstance(fault["input"], list) else quote(str(fault["input"]).rpartition("@")[2])
+            message = f"{shown} is not a section; give keys and values under it"
         case "value_error":
             message = str(fault["ctx"]["error"])
         case _:

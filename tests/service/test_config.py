@@ -48,6 +48,8 @@ BAD = [
     (MODEL + "mqtt: {port: 70000}", "c.yaml:2: mqtt.port: 70000 will not do; input should be less than or equal to"),
     (MODEL + "mqtt: {host: 'mqtt://broker:1883'}", "c.yaml:2: mqtt.host: 'mqtt://broker:1883' is not a host; give"),
     (MODEL + "mqtt: {host: 'me:s3cret@broker'}", "c.yaml:2: mqtt.host: 'broker' is not a host; give a name or an IP"),
+    (MODEL + "mqtt: mqtt://me:s3cret@broker", "c.yaml:2: mqtt: 'broker' is not a section; give keys and values"),
+    (MODEL + "mqtt: [{password: s3cret}]", "c.yaml:2: mqtt: a list is not a section; give keys and values"),
     (MODEL + "mqtt: {events_prefix: 'grid/#'}", "c.yaml:2: mqtt.events_prefix: 'grid/#' is not a topic prefix; use"),
     (MODEL + "mqtt: {output_prefix: grid/meter}", "c.yaml:2: mqtt: secmon would hear its own alerts as events; choose"),
     (MODEL + 'mqtt: {client_id: "a\\n"}', "c.yaml:2: mqtt.client_id: 'a\\n' will not do in MQTT; use up to 1,000"),
