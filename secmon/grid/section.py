@@ -14,6 +14,8 @@ ON, OFF = ("true", "yes", "on"), ("false", "no", "off")
 
 def _beside_config(path: str, info: ValidationInfo) -> str:
     """The loader passes the config file's folder as the context."""
+    if path.startswith(("~/", "$")):
+        raise ValueError(f"{quote(path)} is not expanded; write the path out, or make it relative to the config file")
     return str(info.context / path) if info.context else path
 
 

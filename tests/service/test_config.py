@@ -60,6 +60,8 @@ BAD = [
     (MODEL + "http: {tls: true}", "c.yaml:2: http.tls.cert_file: is required; add it"),
     (MODEL + "http: {listen: 19712}", "c.yaml:2: http.listen: 19712 is not an address; write HOST:PORT"),
     (MODEL + 'state_dir: "a\\0"', "c.yaml:2: a value holds a character that no name or path can; remove the escape"),
+    (MODEL + "state_dir: ~/state", "c.yaml:2: state_dir: '~/state' is not expanded; write the path out"),
+    (MODEL + "state_dir: ${HOME}/s", "c.yaml:2: state_dir: '${HOME}/s' is not expanded; write the path out"),
     (MODEL + "x: " + "[" * 100_000, "c.yaml: is nested too deeply"),
     (MODEL + "x: &x [*x]", "c.yaml: is nested too deeply"),
     (MODEL + BOMB, "c.yaml: is nested too deeply, or its aliases expand too far; write it out"),
