@@ -1,9 +1,9 @@
 """What would end a meter's exposure.
 
-Protecting is settled by theory: a critical measurement must be protected itself, and a critical set is safe
-once all but one of its members are. What to restore is found by trial, among the elements that differ from
-the baseline: those behind this alert and the last one, and then those nearby. It is named only if the trial
-shows that it is enough.
+Protecting is settled by theory: a critical measurement must be protected itself, and a critical set is above
+index 2 once all but one of its members are. What to restore is found by trial, among the elements that differ
+from the baseline: those behind this alert and the last one, and then those nearby. It is named only if it is
+sure to be enough.
 """
 
 from collections.abc import Iterable, Iterator
@@ -42,7 +42,8 @@ class Remedies:
         """Every member of a critical set gets the same answer, so that one job ends all their alerts."""
         if self._tracker.ratings[meter].index != 2:
             return [meter]
-        return sorted(self._tracker.method.critical_set(meter))[:-1]
+        members = sorted(self._tracker.method.critical_set(meter))
+        return members if self._rules.threshold > 2 else members[:-1]  # The one left over may have index 3.
 
     def to_restore(self, meter: int, suspects: list[Element], *, newly_exposed: bool) -> list[Cause]:
         """The events that would be enough, with none to spare; or none, if no such set was found."""

@@ -146,3 +146,10 @@ def test_a_threshold_above_two_uses_the_bounds(plan, previous, index):
     meter, step = ("2-5:from", "topology 2-4 open") if plan == "from" else ("1-5:from", "meter 1-2:to failed")
     [alert] = [alert for alert in timeline.step(step) if alert.details["meter"] == meter]
     assert (alert.details["baseline"], alert.details["previous"], alert.details["index"]) == (previous, previous, index)
+
+
+@pytest.mark.parametrize("threshold", [2, 3])
+def test_protecting_what_a_remedy_names_leaves_the_meter_no_longer_weak(threshold):
+    for alert in Timeline(IEEE14, threshold=threshold, standing=True).at_start[1:]:
+        cured = Timeline(changed(protect=alert.details["remedy"]["protect"]), threshold=threshold, standing=True)
+        assert alert.details["meter"] not in [meter for meter, _, _ in told(cured.at_start)]
