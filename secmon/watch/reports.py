@@ -15,6 +15,8 @@ from secmon.grid.problems import InputError, Problem, quote
 from secmon.grid.status import Flag, Setting
 from secmon.grid.times import AHEAD_MAX_S
 
+FLAG_TYPES = (bool, type(None))
+
 
 class Outcome(StrEnum):
     """What became of an event."""
@@ -114,7 +116,11 @@ class Reports:
         return [setting for kind, element in self._heard() for setting in self.settings(kind, element)]
 
     def _check(self, event: Event) -> None:
-        if event.element not in self._known[event.kind]:
+        if not isinstance(event.kind, EventKind):
+            fault = f"the kind {quote(event.kind)} is no EventKind; use EventKind.TOPOLOGY, METER or RTU"
+        elif wrong := [value for value in (event.status, event.protected) if not isinstance(value, FLAG_TYPES)]:
+            fault = f"{quote(wrong[0])} is no bool; give True for closed, ok or protected, and False for the opposite"
+        elif event.element not in self._known[event.kind]:
             fault = f"the model has no {event.kind.noun} {quote(event.element)}; `secmon export` lists its ids"
         elif event.protected is not None and event.kind is not EventKind.METER:
             fault = "only a meter can be protected"

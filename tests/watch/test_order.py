@@ -82,3 +82,13 @@ def test_an_unknown_id_is_refused_and_what_is_heard_is_no_longer_unreported(watc
         outcomes(watch, ("topology 2-1 open",))
     outcomes(watch, ("topology 1-2 closed",), ("topology 1-2 open",))
     assert watch.reports.unreported["topology"] == 19
+
+
+@pytest.mark.parametrize(
+    "fields", [{"kind": "meter"}, {"kind": "line"}, {"status": "failed"}, {"status": 2}, {"protected": "false"}]
+)
+def test_a_malformed_event_is_refused_and_changes_nothing(watch, fields):
+    with pytest.raises(InputError, match=r"is no (EventKind|bool)"):
+        watch.apply(event("meter 7-8:from failed")._replace(**fields), NOW_S)
+    assert watch.reports.unreported["meter"] == 20
+    assert outcomes(watch, ("meter 7-8:from failed",)) == ["applied"]
