@@ -1,10 +1,12 @@
 """Faults in what users supply, as opposed to our own bugs."""
 
 import difflib
+import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
 QUOTED_CHARS_MAX = 80
+LIKENESS_MIN = 0.6
 
 
 class Problem(NamedTuple):
@@ -37,6 +39,18 @@ def quote(value: object) -> str:
 def suggest(name: str, known: Iterable[str], otherwise: str = "") -> str:
     """End a message with the known name that is nearest to a mistyped one, or else with another remedy."""
     by_folded = {candidate.casefold(): candidate for candidate in known}
-    if nearest := difflib.get_close_matches(name.casefold(), by_folded, n=1):
+    name = name.casefold()
+    alike = _with_same_parts(name, by_folded) if name else []
+    if nearest := difflib.get_close_matches(name, alike or by_folded, n=1, cutoff=0 if alike else LIKENESS_MIN):
         return f"; did you mean {quote(by_folded[nearest[0]])}?"
     return f"; {otherwise}" if otherwise else ""
+
+
+def _with_same_parts(name: str, known: Iterable[str]) -> list[str]:
+    """By spelling, 2-1 is nearest to 12-13. But what is meant is branch 1-2, or its meter 1-2:from."""
+
+    def parts(text: str) -> list[str]:
+        return sorted(re.split(r"[-:]", text))
+
+    whole, stem = parts(name), parts(name.rpartition(":")[0])
+    return [other for other in known if parts(other) in (whole, stem) or parts(other.rpartition(":")[0]) == whole]
