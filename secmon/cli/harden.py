@@ -26,7 +26,7 @@ def harden(
         str | None, typer.Option(metavar="FILE", help="A table with the columns meter (or rtu) and cost.")
     ] = None,
     time_limit: Annotated[
-        int, typer.Option(min=0, max=10**9, metavar="SECONDS", help="How long to search for a cheaper proposal.")
+        float, typer.Option(min=0, metavar="SECONDS", help="How long to search for a cheaper proposal.")
     ] = DEFAULT_S,
     meters: options.MetersOption = None,
     zero_injection: options.ZeroInjectionOption = False,

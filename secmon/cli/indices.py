@@ -29,7 +29,10 @@ def indices(
     fail: options.FailOption = None,
     protect: options.ProtectOption = None,
     solver: Annotated[
-        OfflineSolver, typer.Option(help="The indices are the same with each. milp is a slow check on the others.")
+        OfflineSolver,
+        typer.Option(
+            case_sensitive=False, help="The indices are the same with each. milp is a slow check on the others."
+        ),
     ] = OfflineSolver.AUTO,
     exact: Annotated[bool, typer.Option("--exact", help="Search for the indices that are only bounded.")] = False,
     time_limit: TimeLimitOption = None,

@@ -78,3 +78,7 @@ def test_a_file_that_cannot_be_written_is_an_error(tmp_path):
     (tmp_path / "a.svg").mkdir()
     with pytest.raises(InputError, match=r"cannot write .*: Is a directory"):
         plot.save_plot(tmp_path / "a.svg", {"ieee14": compute_indices(load_model("ieee14"))})
+
+
+def test_the_solver_is_named_in_any_case_like_every_other_choice():
+    assert json.loads(secmon("indices", "ieee14", "--solver", "LP", "--format", "JSON").stdout)["meters"]

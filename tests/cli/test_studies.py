@@ -93,3 +93,8 @@ def test_harden_with_no_time_does_not_claim_the_optimum():
 @pytest.mark.parametrize("arguments", [("contingencies", "--of"), ("harden", "--by")])
 def test_a_plan_without_rtus_is_refused(arguments):
     assert "the plan names no RTU" in secmon(*arguments, "rtu", "ieee14", expect=1).stderr
+
+
+@pytest.mark.parametrize("limit", ["90.5", "inf"])
+def test_harden_takes_the_time_limits_that_the_other_commands_take(limit):
+    assert as_json("harden", "ieee14", "--target", 4, "--time-limit", limit)["optimal"]
