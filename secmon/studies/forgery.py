@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterable, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
+from secmon.grid.problems import InputError, Problem
 from secmon.index.rating import INACTIVE
 from secmon.index.rows import Row, Rows, is_protected
 from secmon.index.search import Dependency, Shift, search
@@ -91,7 +92,8 @@ def _solve(equations: Iterable[dict[int, Fraction]]) -> dict[int, Fraction]:
                     rest[other] += factor * value
         if terms := {unknown: value for unknown, value in rest.items() if value}:
             unknown = max(terms)
-            assert unknown != ONE, "the attack holds only modulo the prime"
+            if unknown == ONE:
+                raise InputError(Problem("", "a reactance or a sum of them is a multiple of 2^61 - 1; check them"))
             scale = -terms.pop(unknown)
             solved[unknown] = {other: value / scale for other, value in terms.items()}
     values = {ONE: Fraction(1)}

@@ -53,3 +53,9 @@ def test_the_time_limit_leaves_bounds_and_says_so():
 def test_a_mistyped_meter_gets_the_nearest():
     with pytest.raises(InputError, match="did you mean '1-2:from'"):
         secmon("explain", "ieee14", "1-2:form")
+
+
+def test_a_reactance_that_vanishes_modulo_the_prime_is_bad_input(tmp_path):
+    (tmp_path / "grid.csv").write_text(f"from_bus,to_bus,x\n1,2,{2**61 - 1}\n2,3,1\n1,3,1\n3,4,1\n")
+    with pytest.raises(InputError, match="is a multiple of"):
+        secmon("explain", tmp_path / "grid.csv", "1-2:from")
