@@ -42,3 +42,12 @@ def test_the_version_and_the_exit_statuses(command, tmp_path):
     assert "name a config file" in command("check", tmp_path / "none.yaml", expect=1).stderr
     for misuse in (["check"], ["chekc"], ["check", SAMPLE, "--format", "xml"]):
         assert "Usage" in command(*misuse, expect=2).stderr
+
+
+def test_it_warns_of_a_threshold_at_which_silence_proves_nothing(command, tmp_path):
+    def warnings(plan):
+        config = write_config(tmp_path, model={"grid": "ieee14", "meters": plan}, alerts={"threshold": 3})
+        return command("check", config).stderr
+
+    assert "can be missed" in warnings("full")
+    assert warnings("both") == ""
