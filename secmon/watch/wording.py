@@ -54,9 +54,10 @@ def remedy(restore: Sequence[Cause], protect: Sequence[str]) -> str:
 
 def weak_by_design(weak: int, critical: int, meters: int, threshold: int, *, standing: bool) -> str:
     policy = "Each of them alerts" if standing else "A meter alerts only when it falls below its baseline"
+    named = "a critical measurement" if critical == 1 else "critical measurements"
     return (
-        f"By design, {weak:,} of {meters:,} meters have an index of {threshold} or less, "
-        f"{critical:,} of them critical measurements. {policy}."
+        f"By design, {weak:,} of {meters:,} meters {'has' if weak == 1 else 'have'} an index of {threshold} or less, "
+        f"{critical:,} of them {named}. {policy}."
     )
 
 

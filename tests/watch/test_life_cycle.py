@@ -153,3 +153,8 @@ def test_protecting_what_a_remedy_names_leaves_the_meter_no_longer_weak(threshol
     for alert in Timeline(IEEE14, threshold=threshold, standing=True).at_start[1:]:
         cured = Timeline(changed(protect=alert.details["remedy"]["protect"]), threshold=threshold, standing=True)
         assert alert.details["meter"] not in [meter for meter, _, _ in told(cured.at_start)]
+
+
+def test_the_baseline_speaks_of_one_meter_in_the_singular():
+    [alert] = Timeline(IEEE14, threshold=1).at_start
+    assert "1 of 20 meters has an index of 1 or less, 1 of them a critical measurement." in alert.summary
