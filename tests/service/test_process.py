@@ -14,6 +14,7 @@ from pathlib import Path
 
 import pytest
 
+from secmon.service.config_file import read_config
 from secmon.service.systemd import notify, watchdog_s
 from tests.harness.secmon import Daemon, secmon, write_config
 from tests.harness.system import free_port, require, wait_for
@@ -88,6 +89,14 @@ def test_the_unit_verifies_and_scores_2_or_better(tmp_path):
     for arguments in (("verify", "--recursive-errors=no"), ("security", "--offline=true", "--threshold=20")):
         done = subprocess.run([analyze, *arguments, unit], capture_output=True, text=True, check=False)
         assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("page", ["systemd/secmon.service", "docs/deployment.md"])
+def test_the_suggested_login_works_with_the_shipped_config(page):
+    environment = dict(re.findall(r"Environment=(SECMON_MQTT\w+)=(.+)", (ROOT / page).read_text()))
+    mqtt = read_config(ROOT / "config/secmon.yaml", environment).mqtt
+    assert mqtt.password_file
+    assert f"user {mqtt.username}\n" in (ROOT / "config/mosquitto/acl").read_text()
 
 
 def test_during_a_slow_start_sighup_is_harmless_and_sigterm_is_prompt(tmp_path):
