@@ -15,13 +15,13 @@ from rich.text import Text
 
 from secmon.grid.problems import InputError
 from secmon.index.solvers import Progress
+from secmon.sinks.fields import printable
 
-CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 PIPED_WIDTH = 160
 
 
 def plain(value: object) -> str:
-    return CONTROL.sub(lambda found: ascii(found[0])[1:-1], str(value))
+    return "\n".join(map(printable, str(value).split("\n")))
 
 
 def console(*, stderr: bool = False) -> Console:

@@ -4,6 +4,8 @@ import csv
 import io
 import json
 
+from secmon.cli.output import plain
+from secmon.sinks.fields import printable
 from tests.harness.models import HOSTILE, three_lines
 from tests.harness.secmon import secmon
 
@@ -29,3 +31,8 @@ def test_no_name_becomes_a_formula_markup_or_an_escape(run_daemon, client, tmp_p
     log = (daemon.folder / "secmon.log").read_text()
     assert "\x1b" not in log
     assert any("forged" in json.loads(line).get("problem", "") for line in log.splitlines())
+
+
+def test_the_terminal_spells_out_what_the_sinks_do_but_keeps_lines():
+    name = "Å😀\x1b\u202e\u200b\u2028"
+    assert plain(f"{name}\n") == f"{printable(name)}\n" == "Å😀\\x1b\\u202e\\u200b\\u2028\n"
