@@ -75,6 +75,15 @@ def test_xiidm_nodes_that_are_wired_together_are_one_bus(tmp_path, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+def test_xiidm_measurements_are_not_dropped_in_silence(tmp_path):
+    extension = """<i:extension id="L"><m:measurements xmlns:m="http://www.powsybl.org/schema/iidm/ext/measurements/1_0">
+      <m:measurement id="P1" type="ACTIVE_POWER" side="ONE" value="1" standardDeviation="1" valid="true"/>
+    </m:measurements></i:extension></i:network>"""
+    grid = load_grid(save(tmp_path, XIIDM.replace("</i:network>", extension)))
+    assert grid.skipped_measurements == (("XIIDM extension", 1),)
+    assert grid.warnings[0].endswith("measurements skipped as XIIDM extension: 1 ('P1')")
+
+
 def test_ucte_keeps_couplers_and_status(tmp_path):
     grid = load_grid(save(tmp_path, UCTE))
     assert branches(grid) == {
