@@ -1,5 +1,7 @@
 """A point list: which element each of a gateway's tags stands for."""
 
+import re
+
 from secmon.formats.files import File
 from secmon.formats.findings import Findings
 from secmon.formats.ids import DATE, DATE_REMEDY, id_fault
@@ -22,6 +24,7 @@ LAYOUT = Layout(
     required=(["tag"], list(ELEMENT_COLUMNS)),
     sheets="point|tag",
 )
+DOTTED = re.compile(r"\d+[.,]\d+")
 POSITIONS = words({Position.SINGLE: "single singlepoint sp spi", Position.DOUBLE: "double doublepoint dp dpi"})
 
 
@@ -29,8 +32,11 @@ def read(file: File) -> tuple[Point, ...]:
     findings = Findings(file.name, "row")
     table = Table(file, LAYOUT, findings)
     points: dict[tuple[str, EventKind, str], Point] = {}
-    for row in table:
-        tag = row.id("tag")
+    rows = list(table)
+    # Beside an address such as 30.1, the tag 30.0 is one too, and no spreadsheet's way of writing 30.
+    is_dotted = any(DOTTED.fullmatch(row.id("tag")) for row in rows)
+    for row in rows:
+        tag = row.text("tag") if is_dotted else row.id("tag")
         if fault := id_fault(tag):
             findings.problem(row.number, fault.replace("the id", "the tag"))
         element = table.attempt(row, _element, row)

@@ -228,6 +228,12 @@ def test_one_tag_can_serve_several_elements(tmp_path):
     )
 
 
+@pytest.mark.parametrize(("written", "tags"), [("30.0 30.1", ["30.0", "30.1"]), ("30.0 31.0", ["30", "31"])])
+def test_a_dotted_address_is_not_taken_for_a_whole_number(tmp_path, written, tags):
+    path = save(tmp_path, "tag,meter\n" + "".join(f"{tag},M1\n" for tag in written.split()))
+    assert [point.tag for point in load_points(path)] == tags
+
+
 def test_all_problems_of_a_point_list_are_listed(tmp_path):
     path = save(tmp_path, "tag,branch,meter,position\nA,L1,M1,\n,L1,,\nB,L1,,duble\nC,L1,,single\nC,L1,,double\n")
     assert problems(path, load_points) == [
