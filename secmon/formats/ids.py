@@ -93,11 +93,12 @@ class Lookup:
             by_name.setdefault(fold(name), []).append(element)
         return by_name | by_id
 
+    def fitting(self, text: str) -> list[str]:
+        return [text] if text in self._names else self._folded.get(fold(text), [])
+
     def find(self, text: str) -> str:
         """The element's id. Raises ValueError with the message for the user."""
-        if text in self._names:
-            return text
-        fitting = self._folded.get(fold(text), [])
+        fitting = self.fitting(text)
         if len(fitting) == 1:
             return fitting[0]
         if fitting:

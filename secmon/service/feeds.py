@@ -13,6 +13,7 @@ from secmon.feeds.gateways import Gateways
 from secmon.feeds.json_feed import JsonFeed
 from secmon.feeds.tracks import Elements
 from secmon.formats import load_points
+from secmon.formats.ids import Lookup
 from secmon.grid.events import EventKind
 from secmon.grid.memory import Memory
 from secmon.grid.model import Model
@@ -63,6 +64,8 @@ class FeedPlans:
 def load_feeds(config: Config, model: Model) -> FeedPlans:
     known = {EventKind.TOPOLOGY: model.branch_number, EventKind.METER: model.meter_number}
     ids: dict[EventKind, Collection[str]] = {**known, EventKind.RTU: model.rtu_meters}
+    lookups = {kind: Lookup(kind.noun, dict.fromkeys(ids[kind], "")) for kind in ids}
+    lookups[EventKind.TOPOLOGY] = Lookup("branch", {branch.id: branch.name for branch in model.branches})
     plans, names = [], Counter[str]()
     findings: list[str] = []
     problems: list[Problem] = []
@@ -70,7 +73,7 @@ def load_feeds(config: Config, model: Model) -> FeedPlans:
         name = f"{feed.type}:{feed.topic}"
         names[name] += 1
         try:
-            listed = load_points(feed.points)
+            listed = [_with_id(point, lookups[point.kind]) for point in load_points(feed.points)]
         except InputError as error:
             problems += error.problems
             continue
@@ -87,6 +90,11 @@ def load_feeds(config: Config, model: Model) -> FeedPlans:
     if problems:
         raise InputError(*problems)
     return FeedPlans(plans, (*findings, *_uncovered(plans, model, ids)) if plans else ())
+
+
+def _with_id(point: Point, lookup: Lookup) -> Point:
+    fitting = lookup.fitting(point.element)
+    return point._replace(element=fitting[0]) if len(fitting) == 1 else point
 
 
 def _with_position(point: Point, default: Position | None) -> Point:

@@ -62,6 +62,15 @@ def test_check_reports_points_that_name_nothing_and_elements_that_no_point_cover
     assert "no point covers meter 1-2:from," in said
 
 
+def test_a_point_names_its_element_in_any_letter_case_or_by_a_display_name_that_only_one_has(tmp_path):
+    (tmp_path / "grid.csv").write_text("id,from_bus,to_bus,name\nL1,a,b,North Line\nL2,b,c,Twin\nL3,b,c,Twin\n")
+    (tmp_path / "points.csv").write_text("tag,branch,meter\nA,north  line,\nB,l2,\nC,Twin,\nP,,l1:FROM\n")
+    path = write_config(tmp_path, model={"grid": "grid.csv"}, feeds=[KEPWARE | {"points": "points.csv"}])
+    feeds = load_setup(path).feeds
+    assert {point.tag: point.element for point in feeds.plans[0].points} == {"A": "L1", "B": "L2", "P": "L1:from"}
+    assert "row 4" in feeds.findings[0]
+
+
 def test_a_line_behind_a_switch_needs_no_point_of_its_own(tmp_path):
     (tmp_path / "grid.csv").write_text("id,from_bus,to_bus,kind\nS,a,n,switch\nL1,n,b,line\nL2,b,c,line\n")
     (tmp_path / "points.csv").write_text("tag,branch,meter\nCB,S,\nP1,,L1:from\nP2,,L2:from\n")
