@@ -7,7 +7,7 @@ from secmon.grid.model import Model
 from secmon.index.rating import State
 from secmon.index.report import meter_ids
 from secmon.service.console.diagram import diagram
-from secmon.service.console.listing import Listing, index_text
+from secmon.service.console.listing import Listing
 from secmon.service.snapshot import Snapshot
 from secmon.sinks.fields import remedy_of, subject_of
 from secmon.watch import wording
@@ -30,7 +30,7 @@ def meter_detail(snapshot: Snapshot, listing: Listing, meter: int) -> dict[str, 
         meaning = wording.sentence((), 0, wording.weakness(row["id"], meter_ids(model, attack), changed=False))
     else:
         meaning = MEANINGS[result.rating.state]
-    facts = {"Index": index_text(result.rating), "Baseline": row["baseline"], "Kind": row["kind"]}
+    facts = {"Index": str(result.rating), "Baseline": row["baseline"], "Kind": row["kind"]}
     centre = [bus for each in (meter, *attack) for bus in _buses_of(model, each)]
     return {
         "severity": row["severity"],

@@ -6,18 +6,9 @@ from functools import lru_cache
 from typing import Any
 
 from secmon.grid.model import Model
-from secmon.index.rating import Rating, State
 from secmon.service.snapshot import CLASSES, Snapshot, index_class
 
 PAGE_ROWS = 50
-
-
-def index_text(rating: Rating) -> str:
-    if rating.state is not State.ATTACKABLE:
-        return rating.state.value
-    if rating.upper is None:
-        return f"≥ {rating.lower}"
-    return str(rating.index or f"{rating.lower} to {rating.upper}")
 
 
 class Listing:
@@ -63,8 +54,8 @@ class Listing:
             "kind": described.kind,
             "substation": self._model.substation_of(meter),
             "rtu": described.rtu,
-            "index": index_text(self._ratings[meter]),
-            "baseline": index_text(self._baseline[meter]),
+            "index": str(self._ratings[meter]),
+            "baseline": str(self._baseline[meter]),
             "severity": severity if meter in self.exposed else None,
         }
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from secmon.grid.times import parse_time
-from secmon.service.console.listing import Listing, index_text
+from secmon.service.console.listing import Listing
 from secmon.service.snapshot import Health, Snapshot
 from secmon.sinks.fields import subject_of
 from secmon.watch import wording
@@ -65,5 +65,5 @@ def _line(alert: Alert, snapshot: Snapshot, listing: Listing) -> dict[str, Any]:
         kind, state = "branch", "unobservable" if model.branch_number.get(subject) in snapshot.unobservable else None
     else:
         meter = model.meter_number.get(subject, -1)
-        kind, state = "meter", f"index {index_text(snapshot.ratings[meter])}" if meter in listing.exposed else None
+        kind, state = "meter", f"index {snapshot.ratings[meter]}" if meter in listing.exposed else None
     return {"kind": kind, "id": subject, "severity": alert.severity, "state": state, "summary": alert.summary}
