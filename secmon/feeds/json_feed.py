@@ -1,6 +1,6 @@
 """Tags in JSON of any shape, or one bare value a topic."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from secmon.feeds import paths
 from secmon.feeds.config import JsonConfig
@@ -10,6 +10,7 @@ from secmon.feeds.paths import Place
 from secmon.feeds.payloads import MalformedError, read_json, read_text
 from secmon.feeds.presets import PRESETS, Paths
 from secmon.feeds.quality import BAD, GOOD, grader
+from secmon.feeds.spelling import NearMisses
 from secmon.feeds.tracks import Elements
 from secmon.feeds.values import read_time
 from secmon.grid.memory import Memory
@@ -43,9 +44,12 @@ class JsonFeed(Gateway):
         self._shapes = [Shape(shape, config) for shape in config.shapes]
         self._takes_bare_text = all(shape.records == shape.value == "." for shape in config.shapes)
         self._named_by_topic = all(paths.TOPIC.fullmatch(shape.tag) for shape in config.shapes)
+        self._near_misses = NearMisses(track.point.tag for track in self._all if track.usable is None)
 
     def _read(self, message: Message) -> bool:
         if self._named_by_topic and not any(s.name(paths.NOWHERE, message.topic) in self._tracks for s in self._shapes):
+            if self._near_misses.is_looking:
+                self._check_spelling([shape.name(paths.NOWHERE, message.topic) for shape in self._shapes])
             return False
         if not (text := read_text(message.payload)):
             return False  # Somebody cleared a retained message.
@@ -55,7 +59,12 @@ class JsonFeed(Gateway):
         tagged = sum(self._read_records(shape, top, message) for top in tops for shape in self._shapes)
         if not tagged and not all(any(s.find_holders and s.find_holders(top) for s in self._shapes) for top in tops):
             raise MalformedError(f"there is no tag in {quote(text)}; check the feed's `topic`, `preset` or `paths`")
+        if self._near_misses.is_looking:
+            self._check_spelling(s.name(at, message.topic) for top in tops for s in self._shapes for at in s.find(top))
         return True
+
+    def _check_spelling(self, tags: Iterable[str | None]) -> None:
+        self._faults += self._near_misses.faults([tag for tag in tags if tag], self._tracks)
 
     def _read_records(self, shape: Shape, top: Place, message: Message) -> bool:
         """Say whether any record had a tag, listed or not."""

@@ -144,3 +144,22 @@ def test_times_of_any_unit_are_comparable(tmp_path, per_second):
     rig = Rig(tmp_path, feed({"preset": "kepware"})).send("g", KEPWARE[0] | {"t": "2023-11-14T22:13:20Z"})
     for offset_s, opened in ((-1, {"1-2"}), (1, set())):
         assert rig.send("g", KEPWARE[0] | {"v": True, "t": int(START_S + offset_s) * per_second}).opened == opened
+
+
+@pytest.mark.parametrize(
+    ("settings", "topic", "payload", "published"),
+    [
+        ({"preset": "kepware"}, "g", [KEPWARE[0] | {"id": "Sub1.RTU1.CB"}], "Sub1.RTU1.CB"),
+        ({"preset": "telegraf"}, "g", TELEGRAF[0] | {"tags": {"id": "ns=2;s=CB"}}, "ns=2;s=CB"),
+        ({"preset": "opcua"}, "g", {"Payload": {"cb": False}}, "cb"),
+        ({}, "site/CB", "0", "site/CB"),
+    ],
+)
+def test_a_tag_that_the_gateway_spells_otherwise_is_told_once(tmp_path, settings, topic, payload, published):
+    [rejection] = Rig(tmp_path, feed(settings)).send(topic, payload).send(topic, payload).rejections
+    assert f"tag 'CB' has not been heard, but '{published}' has" in rejection
+
+
+def test_a_tag_that_has_been_heard_or_is_only_alike_is_no_near_miss(tmp_path):
+    alike = [KEPWARE[0] | {"id": tag} for tag in ("Spare.CB", "CB", "XP", "P.Limit")]
+    assert Rig(tmp_path, feed({"preset": "kepware"})).send("g", alike).restart().send("g", alike[0]).rejections == []
