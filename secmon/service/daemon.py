@@ -8,6 +8,7 @@ that its supervisor restarts it from the store.
 import asyncio
 import time
 from collections.abc import AsyncIterator, Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, asynccontextmanager, closing, suppress
 from pathlib import Path
 
@@ -35,6 +36,9 @@ TICK_S = 0.25
 """A pause this long ends a retained snapshot, and lets time-driven alerts fall due. Housekeeping has this pace."""
 STUCK_AFTER_S = 60
 DRAIN_MAX_S = 3
+THREADS_MAX = 64
+"""Name look-ups share the loop's threads with HTTP and with connecting. On a small machine, a few sinks and a dead
+name server would take all that Python provides."""
 
 log = structlog.get_logger()
 
@@ -189,6 +193,7 @@ class Daemon:
 @asynccontextmanager
 async def running(setup: Setup) -> AsyncIterator[Daemon]:
     """Run the daemon for as long as the context lasts."""
+    asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(THREADS_MAX))
     async with AsyncExitStack() as stack:
         store = stack.enter_context(closing(await asyncio.to_thread(Store, Path(setup.config.state_dir))))
         engine = stack.enter_context(closing(await asyncio.to_thread(Engine, setup, store)))

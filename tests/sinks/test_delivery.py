@@ -1,8 +1,10 @@
 """What holds for every sink: its place in the outbox, its own pace, and changes to the config."""
 
+import os
 import signal
 import socket
 import sqlite3
+import threading
 from contextlib import closing
 
 import yaml
@@ -110,3 +112,28 @@ def test_alerts_for_a_sink_that_is_down_outlast_a_kill_and_a_reload_adds_a_sink(
     daemon.process.send_signal(signal.SIGHUP)
     daemon.wait_for(lambda: daemon.metric("secmon_outbox_messages", sink="webhook/added") == 0)
     assert taken(endpoint, "/added") == daemon.get("/api/v1/alerts") != []
+
+
+def test_names_that_are_slow_to_resolve_hold_up_no_other_sink_and_no_page(
+    embed_daemon, client, webhook, endpoint, monkeypatch
+):
+    answered, asked, resolve = threading.Event(), [], socket.getaddrinfo
+
+    def slowly(host, *arguments, **options):
+        if not host.endswith(".invalid"):
+            return resolve(host, *arguments, **options)
+        asked.append(host)
+        answered.wait(60)
+        raise socket.gaierror(socket.EAI_AGAIN, "no name server")
+
+    monkeypatch.setattr(socket, "getaddrinfo", slowly)
+    monkeypatch.setattr(os, "cpu_count", lambda: 1)
+    sinks = [{"type": "syslog", "name": n, "host": f"siem{n}.invalid"} for n in range(8)]
+    daemon = embed_daemon(sinks=[*sinks, {**webhook, "url": webhook["url"].replace("127.0.0.1", "localhost")}])
+    try:
+        wait_for(lambda: len(asked) >= len(sinks), "every look-up to begin", timeout_s=10)
+        client.publish("grid/topology/1-2", "open")
+        wait_for(lambda: any(alert["type"] == "index" for alert in taken(endpoint)))
+        assert daemon.metric("secmon_outbox_messages", sink="syslog/0") == 2
+    finally:
+        answered.set()
