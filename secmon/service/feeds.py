@@ -78,6 +78,8 @@ def load_feeds(config: Config, model: Model) -> FeedPlans:
             problems += error.problems
             continue
         points = [_with_position(point, feed.position) for point in listed if point.element in ids[point.kind]]
+        if isinstance(feed, JsonConfig) and all(shape.tag == "$topic" for shape in feed.shapes):
+            points = [point._replace(tag=_whole_topic(feed.topic, point.tag)) for point in points]
         strays = _strays([point for point in listed if point.element not in ids[point.kind]], ids)
         if points:
             findings += (f"{problem} (the point is ignored)" for problem in strays)
@@ -100,6 +102,18 @@ def _with_id(point: Point, lookup: Lookup) -> Point:
 def _with_position(point: Point, default: Position | None) -> Point:
     """An RTU's tag is no breaker, so the feed's encoding of positions is not for it."""
     return point._replace(position=point.position or (Position.SINGLE if point.kind is EventKind.RTU else default))
+
+
+def _whole_topic(topic_filter: str, tag: str) -> str:
+    """A tag that is a topic may be given as only those of its levels that the wildcards stand for."""
+    wildcards, levels = topic_filter.count("+"), tag.split("/")
+    fits = len(levels) > wildcards if topic_filter.endswith("#") else len(levels) == wildcards
+    if not fits or topic_matches_sub(topic_filter, tag):
+        return tag
+    rest = iter(levels)
+    return "/".join(
+        next(rest) if level == "+" else "/".join(rest) if level == "#" else level for level in topic_filter.split("/")
+    )
 
 
 def _strays(points: Sequence[Point], ids: Mapping[EventKind, Collection[str]]) -> list[Problem]:

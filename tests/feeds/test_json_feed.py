@@ -65,6 +65,8 @@ CASES = {
         ],
     ),
     "bare": ({}, "gw/", [("gw/CB", "0"), ("gw/P", "unavailable"), ("gw/other", b"\xff{")]),
+    "bare after the filter": ({"topic": "gw/#"}, "s/", [("gw/s/CB", "0"), ("gw/s/P", "null")]),
+    "bare in the filter": ({"topic": "gw/+/v"}, "", [("gw/CB/v", "0"), ("gw/P/v", "null")]),
     "bare in a level": ({"paths": {"tag": "$topic[1]"}}, "", [("gw/CB/x", '"OPEN"'), ("gw/P/x", "null"), ("gw", "1")]),
     "pivot": (
         {"paths": PIVOT, "quality": "iec61850"},
