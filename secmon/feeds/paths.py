@@ -21,6 +21,7 @@ Namer = Callable[[Place, str], str | None]
 """Gives the tag of a record on a topic, if it has one."""
 
 TOPIC = re.compile(r"\$topic(?:\[(-?[0-9]{1,4})\])?")
+BRACES = re.compile(r"\{([^{}]*)\}")
 NOWHERE: Place = (None, "", None)
 TO_TOP = -1
 
@@ -68,7 +69,7 @@ def getter(path: str) -> Getter:
 
 def namer(template: str) -> Namer:
     """A tag is one path, or text with paths in braces. `$topic` is the topic, and `$topic[N]` one of its levels."""
-    pieces = re.split(r"\{([^{}]*)\}", template if "{" in template else f"{{{template}}}")
+    pieces = BRACES.split(template if "{" in template else f"{{{template}}}")
     if set("".join(pieces[::2])) & set("{}"):
         raise ValueError(f'{quote(template)} has a stray brace; write it like "{{/node}}/{{name}}"')
     parts = [_part(piece) if n % 2 else _literal(piece) for n, piece in enumerate(pieces) if piece or n % 2]

@@ -1,8 +1,10 @@
 """Make the feeds that a config asks for, and check their point lists against the model."""
 
+import glob
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 from paho.mqtt.client import topic_matches_sub
@@ -11,6 +13,7 @@ from secmon.feeds.config import JsonConfig, SparkplugConfig
 from secmon.feeds.gateway import Gateway, some_of
 from secmon.feeds.gateways import Gateways
 from secmon.feeds.json_feed import JsonFeed
+from secmon.feeds.paths import BRACES, TOPIC
 from secmon.feeds.tracks import Elements
 from secmon.formats import load_points
 from secmon.formats.ids import Lookup
@@ -135,6 +138,11 @@ def _unreadable(points: Sequence[Point], feed: JsonConfig | SparkplugConfig) -> 
         remedy = "set the feed's `position`, or the list's, to single (1 is closed) or double (1 is open, 2 closed)"
         yield Problem(unsure[0].place, f"the encoding of tag {quote(unsure[0].tag)} is never guessed; {remedy}")
     if isinstance(feed, JsonConfig):
+        templates = [shape.tag for shape in feed.shapes]
+        for point in points:
+            if not any(_may_name(template, feed.topic, point.tag) for template in templates):
+                message = f"no message of this feed can have the tag {quote(point.tag)}"
+                yield Problem(point.place, f"{message}; write {_form(templates[0], feed.topic)}")
         return
     nodes: dict[tuple[str, ...], Point] = {}
     for point in points:
@@ -149,6 +157,21 @@ def _unreadable(points: Sequence[Point], feed: JsonConfig | SparkplugConfig) -> 
         if not all(topic_matches_sub(feed.topic, topic) for topic in needed):
             remedy = f"correct the tag, or widen the topic to spBv1.0/{group}/#"
             yield Problem(point.place, f"the topic {feed.topic} misses messages of node {group}/{node}; {remedy}")
+
+
+def _may_name(template: str, topic_filter: str, tag: str) -> bool:
+    if template == "$topic":
+        return bool(topic_matches_sub(topic_filter, tag))
+    if TOPIC.fullmatch(template):
+        return "/" not in tag
+    return "{" not in template or fnmatchcase(tag, BRACES.sub("*", glob.escape(template)))
+
+
+def _form(template: str, topic_filter: str) -> str:
+    """What a tag looks like, as in NODE/GROUP/KEY."""
+    if TOPIC.fullmatch(template):
+        return f"a topic that {topic_filter} matches" if template == "$topic" else "one level of its topic"
+    return "it as " + BRACES.sub(lambda path: path[1].rpartition("/")[2].lstrip("$").upper(), template)
 
 
 def _has_protobuf() -> bool:

@@ -45,7 +45,13 @@ def test_a_bad_entry_is_refused_with_a_remedy(tmp_path, feed, fault):
 
 @pytest.mark.parametrize(
     ("feed", "rows", "fault"),
-    [(SPARKPLUG, "CB,1-2", "write GROUP/NODE/METRIC"), (KEPWARE, "CB,L7", "the model has no branch 'L7'")],
+    [
+        (SPARKPLUG, "CB,1-2", "write GROUP/NODE/METRIC"),
+        (KEPWARE, "CB,L7", "the model has no branch 'L7'"),
+        (KEPWARE | {"preset": "neuron"}, "rtu1/CB,1-2", "tag 'rtu1/CB'; write it as NODE/GROUP/KEY"),
+        (KEPWARE | {"preset": "json-scada"}, "SUB1/CB,1-2", "write one level of its topic"),
+        (KEPWARE | {"preset": None}, "CB,1-2", "write a topic that gw matches"),
+    ],
 )
 def test_a_point_list_that_cannot_work_is_refused(tmp_path, feed, rows, fault):
     with pytest.raises(InputError, match=fault):
