@@ -73,7 +73,7 @@ def test_rtu_marks_on_ieee118_are_losses_of_rank():
     rows = Rows(model).present(status)
 
     def rank(without):
-        return len(Elimination({key: row for key, row in rows.items() if key not in without})._pivots)
+        return len(Elimination({key: row for key, row in rows.items() if key not in without}).pivots)
 
     marked = {contingency.element for contingency in screen(present, Loss.RTU) if contingency.attackable_alone}
     whole = rank(())
