@@ -178,12 +178,14 @@ class Link:
     def _hint(self, reason: str, setup: Setup) -> str:
         """The likely cause, where a broker's way of refusing does not give it."""
         if self._connected_s is not None:
-            return "; another client may be using this mqtt.client_id" * (self._short_connections >= FLAPPING_FROM)
+            causes = "another client may be using this mqtt.client_id, or an alert may be over the broker's size limit"
+            return f"; {causes}" * (self._short_connections >= FLAPPING_FROM)
         hints = {
             "CERTIFICATE_VERIFY_FAILED": "check mqtt.tls.ca_file, and that the certificate names mqtt.host",
             "authorized": "check mqtt.username and its password",
             "password": "check mqtt.username and its password",
             "protocol version": "try `mqtt.protocol: 3.1.1`",
+            "not supported": "secmon needs QoS 1 and retained messages",
             "refused": "check mqtt.host and mqtt.port",
             "timed out": "check mqtt.host and mqtt.port",
             "Errno -": "check mqtt.host",

@@ -78,6 +78,23 @@ def test_a_shared_client_id_is_named_and_keeps_the_alert_firing(embed_daemon, br
     first.wait_for_problems()
 
 
+@pytest.mark.parametrize(
+    ("setting", "hint"),
+    [
+        ("retain_available false", "needs QoS 1 and retained messages"),
+        ("max_qos 0", "needs QoS 1 and retained messages"),
+        ("max_packet_size 300", "an alert may be over the broker's size limit"),
+    ],
+)
+def test_a_broker_that_is_too_restricted_is_named(tmp_path, logged, setting, hint):
+    with Mosquitto(tmp_path / "broker", f"{SETTINGS}{setting}\n") as broker:
+        daemon = Embedded(tmp_path / "secmon", broker.port).start(until=None)
+        try:
+            wait_for(lambda: any(hint in line.get("error", "") for line in logged), "the hint")
+        finally:
+            daemon.stop()
+
+
 @pytest.mark.parametrize("protocol", ["5", "3.1.1"])
 def test_a_lost_session_ends_only_when_every_element_has_been_stated_again(embed_daemon, broker, protocol, command):
     daemon = embed_daemon(mqtt={"protocol": protocol})
