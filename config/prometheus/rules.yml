@@ -94,8 +94,11 @@ groups:
           description: "{{ $labels.instance }} still runs the old one, and would not start again with these files."
           runbook_url: docs/runbook.md#secmonreloadfailed
 
+      # The alert about a lost broker always waits for that broker, and has paged already.
       - alert: SecmonOutboxStuck
-        expr: secmon_outbox_messages > 0
+        expr: |
+          secmon_outbox_messages > 0
+          unless (secmon_outbox_messages{sink="mqtt"} and ignoring (sink) secmon_broker_connected == 0)
         for: 5m
         labels:
           severity: critical

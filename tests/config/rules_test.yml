@@ -83,6 +83,25 @@ tests:
           - {labels: '{alertname="SecmonFeedDegraded", severity="warning", instance="a"}', value: 1}
           - {labels: '{alertname="SecmonOutboxStuck", severity="critical", instance="a", sink="alertmanager/am:9093"}', value: 1}
 
+  - name: a lost broker is one page, though alerts wait for it; a broker that refuses them is another matter
+    interval: 30s
+    input_series:
+      - {series: 'up{job="secmon", instance="a"}', values: 1x40}
+      - {series: 'secmon_broker_connected{job="secmon", instance="a"}', values: 0x19 1x20}
+      - {series: 'secmon_outbox_messages{job="secmon", instance="a", sink="mqtt"}', values: 1x40}
+      - {series: 'secmon_outbox_messages{job="secmon", instance="a", sink="syslog"}', values: 1x19 0x20}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 9m
+        exp_samples:
+          - {labels: '{alertname="SecmonBlind", severity="critical", instance="a"}', value: 1}
+          - {labels: '{alertname="SecmonOutboxStuck", severity="critical", instance="a", sink="syslog"}', value: 1}
+      - expr: *firing
+        eval_time: 16m
+        exp_samples:
+          - *heartbeat
+          - {labels: '{alertname="SecmonOutboxStuck", severity="critical", instance="a", sink="mqtt"}', value: 1}
+
   - name: one grid's sink does not quieten another grid's rule
     interval: 30s
     input_series:
