@@ -189,6 +189,9 @@ class Connection(aiomqtt.Client):
         self, client: Any, userdata: Any, flags: ConnectFlags, reason_code: ReasonCode, properties: Any = None
     ) -> None:
         if not reason_code.is_failure:
+            # paho ignores the broker's limit on publishes in flight, and MQTT 5 lets the broker hang up for that.
+            limit = getattr(properties, "ReceiveMaximum", RECEIVE_MAXIMUM)
+            self._client._max_inflight_messages = min(self._client.max_inflight_messages, limit)  # noqa: SLF001
             self._greet(flags.session_present)
         super()._on_connect(client, userdata, flags, reason_code, properties)
 

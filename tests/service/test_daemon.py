@@ -2,11 +2,15 @@
 
 import json
 
+import paho.mqtt.client as paho
 import pytest
 
 from secmon.index.tracker import Tracker
 from secmon.service import api
-from tests.harness.secmon import Daemon, secmon
+from secmon.service.mqtt import Connection
+from tests.harness.broker import SETTINGS, Client, Mosquitto
+from tests.harness.models import star
+from tests.harness.secmon import Daemon, Embedded, secmon
 from tests.harness.system import free_port, wait_for
 
 
@@ -54,6 +58,33 @@ def test_an_outage_alerts_on_mqtt_in_the_log_in_the_api_and_in_the_metrics(run_d
     wait_for(lambda: len(client.alerts()) == 2)
     assert told(client.alerts())[1] == ("1-5:from", "resolved", 2)
     assert json.loads(secmon("status", daemon.url, "--format", "json").stdout)["alerts"] == []
+
+
+@pytest.mark.usefixtures("logged")
+def test_no_more_alerts_are_in_flight_than_the_broker_says_it_takes(tmp_path, monkeypatch):
+    unanswered, most = set(), [0]
+    send, hear = paho.Client._send_publish, Connection._on_publish
+
+    def sending(client, mid, topic, *rest, **options):
+        if topic.startswith(b"secmon/"):
+            unanswered.add(mid)
+            most.append(len(unanswered))
+        return send(client, mid, topic, *rest, **options)
+
+    def hearing(connection, client, userdata, mid, *rest):
+        unanswered.remove(mid)
+        hear(connection, client, userdata, mid, *rest)
+
+    monkeypatch.setattr(paho.Client, "_send_publish", sending)
+    monkeypatch.setattr(Connection, "_on_publish", hearing)
+    with (
+        Mosquitto(tmp_path / "broker", f"{SETTINGS}max_inflight_messages 3\n") as broker,
+        Client(broker.port) as client,
+        Embedded(tmp_path / "secmon", broker.port, model=star(tmp_path)),
+    ):
+        client.publish("grid/rtu/R", "failed")
+        wait_for(lambda: len(client.alerts()) == 22)
+    assert max(most) == 3
 
 
 def test_sigterm_stops_cleanly_and_says_offline(run_daemon, client):
