@@ -4,11 +4,13 @@ import re
 from pathlib import Path
 
 import pytest
+import yaml
 
 from secmon.feeds.feed import Message
 from secmon.feeds.presets import PRESETS
 from secmon.service.pipeline import Pipeline
 from secmon.service.setup import load_setup
+from tests.feeds.rig import Rig
 
 PAGE = (Path(__file__).parents[2] / "docs/feeds.md").read_text()
 EXAMPLES = dict(re.findall(r"^### (.*?)\n(.*?)(?=^##)", PAGE, re.DOTALL | re.MULTILINE))
@@ -35,3 +37,10 @@ def test_an_example_works_as_written(tmp_path, name):
     }
     assert causes == ({("1-2", "open"), ("6-12:from", "failed")} if "json" in blocks else set())
     assert not output.rejections
+
+
+def test_the_telegraf_example_fails_a_meter_that_telegraf_leaves_out(tmp_path):
+    [entry] = yaml.safe_load(re.search(r"```yaml\n(.*?)```", EXAMPLES["Telegraf"], re.DOTALL)[1])["feeds"]
+    rig = Rig(tmp_path, entry | {"points": "P,,6-12:from"})
+    rig.send("telegraf/host/opcua", {"tags": {"id": "P"}, "fields": {"p": 1.5, "Quality": "OK (0x0)"}})
+    assert rig.wait(300).failed == {"6-12:from"}
