@@ -65,7 +65,8 @@ class JsonConfig(GatewayConfig):
         if has_quality and not self.scheme:
             raise ValueError(f"0 is good in some schemes and bad in others; set `quality` to {', '.join(Scheme)}")
         if self.quality and not has_quality:
-            raise ValueError("no quality is read from these payloads; say where it is in `paths`, or drop `quality`")
+            remedy = "" if self.preset else ", or say where it is with `preset` or `paths`"
+            raise ValueError(f"no quality is read from these payloads; drop `quality`{remedy}")
         return self
 
 
@@ -77,4 +78,12 @@ class SparkplugConfig(GatewayConfig):
     quality: Scheme = Scheme.SPARKPLUG
 
 
-FeedsConfig = tuple[Annotated[JsonConfig | SparkplugConfig, Field(discriminator="type")], ...]
+def _has_type(entry: object) -> object:
+    if isinstance(entry, dict) and "type" not in entry:
+        raise ValueError("the feed has no `type`; add type: json or type: sparkplug")
+    return entry
+
+
+FeedsConfig = tuple[
+    Annotated[JsonConfig | SparkplugConfig, Field(discriminator="type"), BeforeValidator(_has_type)], ...
+]

@@ -146,7 +146,7 @@ def _unreadable(points: Sequence[Point], feed: JsonConfig | SparkplugConfig) -> 
         return
     nodes: dict[tuple[str, ...], Point] = {}
     for point in points:
-        if len(parts := point.tag.split("/", 2)) == 3 and all(parts):
+        if len(parts := point.tag.split("/", 2)) == 3 and all(parts) and parts[0] != "spBv1.0":
             nodes.setdefault(tuple(parts[:2]), point)
         else:
             remedy = "write GROUP/NODE/METRIC or GROUP/NODE/DEVICE/METRIC"
@@ -170,7 +170,8 @@ def _may_name(template: str, topic_filter: str, tag: str) -> bool:
 def _form(template: str, topic_filter: str) -> str:
     """What a tag looks like, as in NODE/GROUP/KEY."""
     if TOPIC.fullmatch(template):
-        return f"a topic that {topic_filter} matches" if template == "$topic" else "one level of its topic"
+        whole = f"a topic that {topic_filter} matches, or give the feed a `preset` or `paths`"
+        return whole if template == "$topic" else "one level of its topic"
     return "it as " + BRACES.sub(lambda path: path[1].rpartition("/")[2].lstrip("$").upper(), template)
 
 

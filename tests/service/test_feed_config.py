@@ -22,6 +22,8 @@ def config(folder, feed, points="tag,branch\nG/N/CB,1-2\n"):
     ("feed", "fault"),
     [
         (KEPWARE | {"type": "xml"}, "'json', 'sparkplug'"),
+        ({"topic": "gw"}, "add type: json or type: sparkplug"),
+        (KEPWARE | {"preset": "neuron", "quality": "boolean"}, "payloads; drop `quality`"),
         (KEPWARE | {"preset": "kepwear"}, "did you mean 'kepware'"),
         (KEPWARE | {"maxage": 5}, "did you mean 'max_age'"),
         (KEPWARE | {"max_age": 0}, "greater than 0"),
@@ -47,10 +49,11 @@ def test_a_bad_entry_is_refused_with_a_remedy(tmp_path, feed, fault):
     ("feed", "rows", "fault"),
     [
         (SPARKPLUG, "CB,1-2", "write GROUP/NODE/METRIC"),
+        (SPARKPLUG, "spBv1.0/G/NDATA/N/CB,1-2", "write GROUP/NODE/METRIC"),
         (KEPWARE, "CB,L7", "the model has no branch 'L7'"),
         (KEPWARE | {"preset": "neuron"}, "rtu1/CB,1-2", "tag 'rtu1/CB'; write it as NODE/GROUP/KEY"),
         (KEPWARE | {"preset": "json-scada"}, "SUB1/CB,1-2", "write one level of its topic"),
-        (KEPWARE | {"preset": None}, "CB,1-2", "write a topic that gw matches"),
+        (KEPWARE | {"preset": None}, "CB,1-2", "write a topic that gw matches, or give the feed a `preset`"),
     ],
 )
 def test_a_point_list_that_cannot_work_is_refused(tmp_path, feed, rows, fault):
