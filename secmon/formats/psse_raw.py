@@ -13,6 +13,7 @@ from secmon.formats.draft import Draft
 from secmon.formats.files import File
 from secmon.formats.records import NUMBER, Record
 from secmon.grid.elements import Grid
+from secmon.grid.problems import InputError, Problem
 
 OLDEST, NEWEST, UNSTATED = 29, 35, 30
 # A quote closes a name only where another field can follow, since names hold apostrophes.
@@ -44,7 +45,14 @@ TITLES |= {"swshunt": "switched shunt", "indmach": "induction machine", "correct
 
 def read(file: File) -> Grid:
     draft = Draft(file.name)
-    return psse.build(draft, _Parser(draft, file.text()).parse())
+    parser = _Parser(draft, file.text())
+    try:
+        return psse.build(draft, parser.parse())
+    except InputError as error:
+        if not parser.assumed_version:
+            raise
+        cause = f"no version is named, so it was read as {UNSTATED}; if it is another, name it, as in 0, 100.0, 33"
+        raise InputError(Problem(draft.place(1), cause), *error.problems) from None
 
 
 def _split(line: str) -> list[str]:
@@ -53,7 +61,7 @@ def _split(line: str) -> list[str]:
 
 class _Parser:
     def __init__(self, draft: Draft, text: str) -> None:
-        self._draft = draft
+        self._draft, self.assumed_version = draft, False
         self._lines = ((n, line) for n, line in enumerate(text.split("\n"), 1) if not line.lstrip().startswith("@!"))
         self._number, self._section = 0, "header"
         self._fields: list[str] | None = None
@@ -64,6 +72,7 @@ class _Parser:
         case = self._keep("caseid", self._line("ic sbase rev"))
         version = case.whole("rev", 0)
         if not version:
+            self.assumed_version = True
             self._draft.warn("files read as version 30, since no third field in line 1 names one", UNSTATED)
         version = version or UNSTATED
         if not OLDEST <= version <= NEWEST:

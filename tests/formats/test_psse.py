@@ -119,6 +119,11 @@ def test_a_file_without_a_version_is_read_as_30_with_a_warning(tmp_path):
     assert "version 30" in load_grid(save(tmp_path, text)).warnings[0]
 
 
+def test_a_later_file_without_its_version_is_told_to_name_it(tmp_path):
+    text = raw(33, bus=raw_buses(1, 2), generator=["1, '1 ', 10.0"], branch=[LINE]).replace(", 33, 0, 0, 50.0", "")
+    assert problems(save(tmp_path, text))[0].startswith("line 1: no version is named, so it was read as 30")
+
+
 def test_rawx_has_the_same_ids(tmp_path):
     grid = load_grid(save(tmp_path, RAWX))
     assert branches(grid) == {"1-2-2": ("1", "2", 0.2, False)}
