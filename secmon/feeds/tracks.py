@@ -142,7 +142,7 @@ class Elements:
             statuses = {track.status for track in tracks}
             status = False not in statuses
             if kind is EventKind.TOPOLOGY:
-                # Some ends are closed and the others unheard: those have the model's position, and are in doubt.
+                # Some ends are closed and the others unheard: those have the model's position, and are uncertain.
                 partly_heard = statuses == {True, None}
                 if partly_heard:
                     status = self._model.branches[self._model.branch_number[element]].closed
