@@ -12,17 +12,31 @@ from secmon.feeds.feed import Message
 from secmon.service import store
 from secmon.service.pipeline import Entry
 from secmon.service.store import Store
+from tests.feeds.rig import sparkplug
+from tests.harness.receivers import Endpoint
 from tests.harness.secmon import Embedded
 from tests.harness.system import wait_for
 
 VERSION_1 = Path(__file__).with_name("store_v1.sql")
-"""Never remake it. Line 1-2 is open, meter 6-12:from has failed, and the broker has been lost: four alerts are
-firing, and MQTT has yet to take the last of them."""
+"""Never remake it. Line 1-2 is open and meter 6-12:from has failed. A Sparkplug node has been born, with alias 5 for
+the breaker of 4-5, and a JSON gateway has no good position for one end of 2-3. Then the broker was lost. Five
+alerts are firing: Alertmanager has them all, and MQTT has yet to take the last."""
 
 
 def change(folder, script):
     with closing(sqlite3.connect(folder / "secmon.db")) as database:
         database.executescript(script)
+
+
+def feeds(folder):
+    """Those that the store of version 1 was made with."""
+    (folder / "sparkplug.csv").write_text("tag,branch\nG/N/CB45,4-5\n")
+    (folder / "kepware.csv").write_text("tag,branch\nCB23,2-3\nCB32,2-3\n")
+    kepware = {"type": "json", "topic": "kepware", "preset": "kepware", "uncertain_after": "200ms"}
+    return [
+        {"type": "sparkplug", "position": "single", "points": "sparkplug.csv"},
+        {**kepware, "position": "single", "points": "kepware.csv"},
+    ]
 
 
 @pytest.fixture
@@ -33,10 +47,10 @@ def folder(tmp_path):
 
 
 def test_a_store_of_version_1_goes_on_where_it_stopped(folder, broker, client, command, logged):
-    daemon = Embedded(folder.parent, broker.port)
+    daemon = Embedded(folder.parent, broker.port, feeds=feeds(folder.parent))
     sent = command("journal", daemon.config, "--alerts").stdout
     (folder.parent / "journal").write_text(command("journal", daemon.config).stdout)
-    assert command("replay", daemon.config, folder.parent / "journal").stdout.count("\n") == sent.count("\n") == 5
+    assert command("replay", daemon.config, folder.parent / "journal").stdout.count("\n") == sent.count("\n") == 8
 
     with daemon:
         firing = [alert for alert in daemon.get("/api/v1/alerts") if alert["type"] == "index"]
@@ -52,6 +66,39 @@ def test_a_store_of_version_1_goes_on_where_it_stopped(folder, broker, client, c
         assert daemon.get("/api/v1/elements")["open"] == ["1-2"]
     news = [(line["meter"], line["status"], line["since"]) for line in logged if line.get("type") == "index"]
     assert sorted(news) == [(alert["meter"], "resolved", alert["since"]) for alert in firing[1:]]
+
+
+@pytest.mark.usefixtures("logged")
+def test_the_feeds_of_a_store_of_version_1_remember_their_births_and_points(folder, broker, client, command):
+    daemon = Embedded(folder.parent, broker.port, feeds=feeds(folder.parent))
+    sent = command("journal", daemon.config, "--alerts").stdout
+    with daemon:
+        client.publish("spBv1.0/G/NDATA/N", sparkplug(1, {"alias": 5, "bool_value": False}))
+        daemon.wait_for(lambda: "4-5" in daemon.get("/api/v1/elements")["open"])
+        [uncertain] = [alert for alert in daemon.get("/api/v1/alerts") if alert.get("problem") == "uncertain_position"]
+        assert uncertain["id"] in sent
+        assert daemon.get("/api/v1/status")["uncertain_branches"] == ["2-3"]
+
+        client.publish("kepware", {"values": [{"id": "CB32", "v": True, "q": True}]})  # The other end is remembered.
+        daemon.wait_for(lambda: "uncertain_position" not in daemon.problems())
+        assert daemon.get("/api/v1/status")["uncertain_branches"] == []
+
+
+@pytest.mark.usefixtures("logged")
+def test_an_alert_in_a_store_of_version_1_ends_at_alertmanager_under_the_labels_that_fired(folder, broker, client):
+    def ended():
+        posted = [alert for alerts in peer.taken("/api/v2/alerts") for alert in alerts]
+        return [
+            alert["labels"] for alert in posted if alert["annotations"].get("reason") and "meter" in alert["labels"]
+        ]
+
+    with Endpoint() as peer:
+        scope = f"sink/alertmanager/{peer.url.removeprefix('http://')}"
+        change(folder, f"UPDATE memory SET scope = '{scope}' WHERE scope LIKE 'sink/alertmanager/%'")
+        with Embedded(folder.parent, broker.port, sinks=[{"type": "alertmanager", "urls": [peer.url]}]):
+            client.publish("grid/topology/1-2", "closed")
+            labels = wait_for(ended)[0]
+    assert (labels["meter"], labels["cause"], labels["grid"]) == ("1-5:from", "1-2", "then")
 
 
 def test_a_migration_is_applied_whole_or_not_at_all(folder, monkeypatch):
