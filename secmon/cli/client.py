@@ -46,7 +46,9 @@ async def _fetch(url: str, headers: dict[str, str]) -> object:
         fault = "this is not a URL; write http://HOST:PORT"
     except (aiohttp.ClientResponseError, ValueError):
         fault = NOT_SECMON
-    except (aiohttp.ClientError, TimeoutError) as error:
+    except TimeoutError:
+        fault = f"no answer within {TIMEOUT_S} s; secmon is out of reach or reloading, or its cycle is stuck"
+    except aiohttp.ClientError as error:
         remedy = "is secmon running, with this address in http.listen? Use https if it has http.tls, and only then"
-        fault = f"no answer ({str(error) or 'timed out'}); {remedy}"
+        fault = f"no answer ({error}); {remedy}"
     raise InputError(Problem(url, fault))

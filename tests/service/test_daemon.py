@@ -1,6 +1,7 @@
 """`secmon run` against real Mosquitto."""
 
 import json
+import socket
 
 import paho.mqtt.client as paho
 import pytest
@@ -85,6 +86,12 @@ def test_no_more_alerts_are_in_flight_than_the_broker_says_it_takes(tmp_path, mo
         client.publish("grid/rtu/R", "failed")
         wait_for(lambda: len(client.alerts()) == 22)
     assert max(most) == 3
+
+
+def test_status_suspects_a_stuck_cycle_when_the_port_is_open_and_mute(command, monkeypatch):
+    monkeypatch.setattr("secmon.cli.client.TIMEOUT_S", 0.1)
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        assert "its cycle is stuck" in command("status", f"127.0.0.1:{mute.getsockname()[1]}", expect=1).stderr
 
 
 def test_sigterm_stops_cleanly_and_says_offline(run_daemon, client):
