@@ -59,7 +59,7 @@ def test_a_mistake_is_named_and_no_url_is_shown(tmp_path, sinks, message):
     assert "t0ken" not in problem.message
 
 
-@pytest.mark.parametrize("secret", ["t0ken!", "whsec_t0kenAAA", "t0ken€", " "])
+@pytest.mark.parametrize("secret", ["t0ken!", "whsec_t0kenAAA", "t0ken€", "whsec_"])
 def test_a_secret_that_is_not_a_long_key_is_refused_unseen(tmp_path, secret):
     with pytest.raises(InputError, match="openssl rand") as refusal:
         load(tmp_path, f"[{{{HOOK}}}]", secret)
