@@ -4,7 +4,6 @@ from collections import Counter
 
 from secmon.cli import options
 from secmon.cli.output import counted, print_csv, print_json, say, warn
-from secmon.index.flow_only import is_flow_only
 from secmon.service.setup import Setup, load_setup
 from secmon.watch.watch import Watch
 
@@ -15,11 +14,6 @@ def check(config: options.ConfigArgument, format: options.FormatOption = options
     model = setup.model
     for warning in setup.warnings:
         warn(warning)
-    if setup.config.alerts.threshold > 2 and not is_flow_only(model):
-        warn(
-            "alerts.threshold: with injections or meters on switches, indices above 2 are only bounded, so an alert "
-            "there can be missed; those at 1 and 2 stay exact, and `secmon indices --exact` settles the rest"
-        )
     watch = Watch(model, setup.config.alerts)
     baseline, *firing = watch.judge(0)
     found = {

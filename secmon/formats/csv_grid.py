@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from secmon.formats.draft import Draft
 from secmon.formats.files import File
-from secmon.formats.ids import DATE, DATE_REMEDY, Circuits, Spellings, circuit_id, fold, printable
+from secmon.formats.ids import DATE, DATE_REMEDY, Circuits, Spellings, circuit_id, display_name, fold
 from secmon.formats.tables import YES_NO, Layout, Row, Table, words
 from secmon.grid.elements import Branch, BranchKind, Grid
 from secmon.grid.problems import quote
@@ -96,13 +96,13 @@ def _bus(draft: Draft, row: Row, end: str, spellings: Spellings) -> str:
     if bus not in draft.buses:
         draft.add_bus(row.number, bus)
     name, substation = draft.buses[bus]
-    stated = printable(row.id(f"{end}_substation"))
+    stated = display_name(row.id(f"{end}_substation"))
     if substation and stated and stated != substation:
         draft.problem(
             row.number,
             f"bus {quote(bus)} is in substation {quote(stated)} here and {quote(substation)} above; choose one",
         )
-    draft.buses[bus] = name or printable(row.text(f"{end}_name")), substation or stated
+    draft.buses[bus] = name or display_name(row.text(f"{end}_name")), substation or stated
     return bus
 
 

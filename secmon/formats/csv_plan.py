@@ -12,9 +12,9 @@ from secmon.formats.ids import (
     Lookup,
     Spellings,
     circuit_id,
+    display_name,
     fold,
     id_fault,
-    printable,
 )
 from secmon.formats.tables import YES_NO, Layout, Row, Table, key, words
 from secmon.grid.elements import Branch, Grid, Meter, MeterKind, Plan
@@ -110,7 +110,7 @@ class _PlanReader:
         if rtu and (fault := id_fault(rtu)):
             self._findings.problem(row.number, fault)
         if name and kind and bus:
-            return Meter(name, kind, bus, branch, protected, ok, rtu, printable(row.optional("substation")))
+            return Meter(name, kind, bus, branch, protected, ok, rtu, display_name(row.optional("substation")))
         return None
 
     def _meter_id(self, row: Row) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 
 from secmon.formats.findings import Findings, Where
-from secmon.formats.ids import UNADDRESSABLE, id_fault, printable
+from secmon.formats.ids import UNADDRESSABLE, display_name, id_fault
 from secmon.formats.limits import ELEMENTS_MAX, EXPONENT_MAX, check_limit
 from secmon.grid.elements import Branch, BranchKind, Bus, Grid, Meter
 from secmon.grid.problems import quote
@@ -34,7 +34,7 @@ class Draft(Findings):
             self.problem(where, f"bus {quote(bus)} is defined twice; remove or renumber one")
         elif fault := id_fault(bus):
             self.problem(where, fault)
-        self.buses[bus] = printable(name), printable(substation)
+        self.buses[bus] = display_name(name), display_name(substation)
 
     def add_inner_bus(self, where: Where, bus: str, beside: str) -> None:
         """Add a point to which nothing can be connected, in another bus's substation."""
@@ -66,7 +66,7 @@ class Draft(Findings):
         elif x and not (x.is_finite() and abs(x.adjusted()) <= EXPONENT_MAX):
             self.problem(where, f"branch {quote(name)} has the reactance {x:.6g}; give its real value")
         else:
-            self.branches[name] = branch._replace(name=printable(branch.name)) if branch.name else branch
+            self.branches[name] = branch._replace(name=display_name(branch.name)) if branch.name else branch
 
     def add_three_winding(
         self, where: Where, transformer: str, name: str, legs: Iterable[tuple[str, Decimal, bool]]

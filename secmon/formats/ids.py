@@ -26,7 +26,7 @@ def clean_id(text: str) -> str:
     return whole[1] if (whole := WHOLE_NUMBER.fullmatch(text)) else text
 
 
-def printable(name: str) -> str:
+def display_name(name: str) -> str:
     """A display name, with a blank for each character that cannot be shown."""
     return name if name.isprintable() else "".join(c if c.isprintable() else " " for c in name).strip()
 

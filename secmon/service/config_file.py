@@ -168,7 +168,10 @@ def _explain(fault: ErrorDetails, path: Path, places: dict[Key, str]) -> Problem
     # pydantic adds the member of a union to its locations; only the parts that the user wrote are kept.
     key: Key = ()
     for position, part in enumerate(fault["loc"], 1):
-        if any(known[: len(key) + 1] == (*key, part) for known in places) or position == len(fault["loc"]):
+        is_absent = position == len(fault["loc"]) and (
+            fault["type"] == "missing" or not key or isinstance(key[-1], str)
+        )
+        if is_absent or any(known[: len(key) + 1] == (*key, part) for known in places):
             key += (part,)
     place = next((places[key[:n]] for n in range(len(key), 0, -1) if key[:n] in places), str(path))
     match fault["type"]:

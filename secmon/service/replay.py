@@ -106,7 +106,7 @@ class _Player:
             yield from pipeline.take_output().alerts
         if self._unheard:
             example = quote(self._first_unheard)
-            yield Problem(name, f"{self._unheard:,} messages are on topics that no feed has, such as {example}")
+            yield Problem(name, f"no feed has the topic of {self._unheard:,} of its messages, such as {example}")
 
     def _warn(self, place: str, message: str) -> Iterator[Problem]:
         if message not in self._warned:

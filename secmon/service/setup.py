@@ -10,6 +10,7 @@ from typing import TypeVar
 from secmon.formats import load_model
 from secmon.grid.model import Model
 from secmon.grid.problems import InputError, Problem
+from secmon.index.flow_only import is_flow_only
 from secmon.service.config import Config
 from secmon.service.config_file import read_config
 from secmon.service.feeds import FeedPlans, load_feeds
@@ -38,6 +39,11 @@ class Setup:
         """What works, and yet deserves a look."""
         mqtt, listen = self.config.mqtt, self.config.http.listen
         found = [*self.model.warnings, *self.feeds.findings]
+        if self.config.alerts.threshold > 2 and not is_flow_only(self.model):
+            found.append(
+                "alerts.threshold: with injections or meters on switches, indices above 2 are only bounded, so an "
+                "alert there can be missed; those at 1 and 2 stay exact, and `secmon indices --exact` settles the rest"
+            )
         if not (mqtt.tls or mqtt.broker.is_loopback):
             found.append(f"events and alerts travel to {mqtt.broker} unencrypted; set mqtt.tls")
         if not (listen.is_loopback or self.token):

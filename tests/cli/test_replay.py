@@ -99,7 +99,7 @@ def test_what_the_daemon_would_reject_or_never_see_is_a_warning(play):
     notice = '{"topic": "$secmon/connected", "payload": "[7"}\n'
     warnings = play(OPEN.replace("1-2", "1-9") + OPEN.replace("grid/", "other/") + notice).stderr
     assert "events:1: rejected: topic 'grid/topology/1-9': the model has no branch '1-9'" in warnings
-    assert "no feed has, such as 'other/topology/1-2'" in warnings
+    assert "1 of its messages, such as 'other/topology/1-2'" in warnings
     assert "events:3: rejected: topic '$secmon/connected'" in warnings
 
 

@@ -61,7 +61,7 @@ def read_cef(text):
     [("udp", None), ("tcp", None), ("tcp", "octet_counting"), ("tls", None), ("tls", "newline")],
 )
 async def test_every_alert_arrives_whole_and_in_order(dispatch, plain, secure, certificates, transport, framing):
-    server, tls = (secure, certificates.client) if transport == "tls" else (plain, None)
+    server, tls = (secure, certificates.client) if transport == "tls" else (plain, False)
     await dispatch.start(sink_for(server, transport=transport, framing=framing, format="json", tls=tls))
     alerts = dispatch.step(L1="open") + dispatch.step(L2="open") + dispatch.step(L1="closed", L2="closed")
     messages = await received(server, alerts)
