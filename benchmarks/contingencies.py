@@ -4,7 +4,8 @@
 
 Each branch has one flow meter. secmon screens every outage, start-up and ranking included. igraph builds the
 trees of a seeded sample, from which its time is scaled up; reading the indices off a tree is not timed. The
-meters that each tree shows to be exposed must be secmon's. Times are CPU seconds.
+meters that each tree shows to be exposed must be secmon's. The two take turns, and each counts at its quickest.
+Times are CPU seconds.
 """
 
 import argparse
@@ -44,22 +45,21 @@ def main():
     arguments = parser.parse_args()
     model, rules = load_model(grid_file(arguments.grid), "from"), Rules()
 
-    with progress_bar("secmon") as progress:
-        start = process_time()
-        found = screen(Situation(model, Status.of(model), rules), Loss.BRANCH, progress)
-        own_s = process_time() - start
-
-    closed = [model.branch_number[contingency.element] for contingency in found]
-    baseline, _ = indices_by_tree(model, sorted(closed))
-    sample, differ, trees_s = Random(1).sample(found, min(arguments.sample, len(found))), 0, 0
-    with progress_bar("igraph") as progress:
-        for done, contingency in enumerate(sample, 1):
-            indices, tree_s = indices_by_tree(model, sorted(set(closed) - {model.branch_number[contingency.element]}))
+    closed = [n for n, branch in enumerate(model.branches) if branch.closed]
+    baseline, _ = indices_by_tree(model, closed)
+    sample, differ, times = Random(1).sample(closed, min(arguments.sample, len(closed))), 0, []
+    with progress_bar("Taking turns") as progress:
+        for done, outage in enumerate(sample, 1):
+            start = process_time()
+            found = {c.element: c for c in screen(Situation(model, Status.of(model), rules), Loss.BRANCH)}
+            screen_s = process_time() - start
+            indices, tree_s = indices_by_tree(model, [branch for branch in closed if branch != outage])
+            times.append((screen_s, tree_s * len(found)))
             exposed = (b for b, index in indices.items() if index <= rules.threshold and index < baseline[b])
-            differ += {f"{model.branches[branch].id}:from" for branch in exposed} != set(contingency.exposed)
-            trees_s += tree_s * len(found) / len(sample)
+            differ += {f"{model.branches[b].id}:from" for b in exposed} != set(found[model.branches[outage].id].exposed)
             progress(done, len(sample))
 
+    own_s, trees_s = map(min, zip(*times, strict=True))
     ratio = trees_s / own_s
     row = (arguments.grid, f"{len(found):,}", len(sample), differ, f"{trees_s:,.0f}", f"{own_s:.2f}", f"{ratio:,.0f}")
     print_table(HEADERS, [row])

@@ -38,17 +38,19 @@ def outage_s(model, solver):
 
 
 def read_and_compute(name):
-    """The time and the peak memory in MB. It needs a process of its own."""
+    """The time and the peak memory in MB."""
     time = seconds(lambda: compute_indices(load_model(grid_file(name))))
     return time, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
 
 
-def ratios():
-    # First, because a child starts with its parent's peak memory.
+def in_new_process(work, *arguments):
     with ProcessPoolExecutor(1, get_context("spawn")) as process:
-        largest_s, largest_mb = process.submit(read_and_compute, LARGEST).result()
-    polish, pegase, largest = (load_model(grid_file(name)) for name in ("polish2383", "case9241pegase", LARGEST))
-    paper, tree, own, by_lp, outage, by_flow = best_of(
+        return process.submit(work, *arguments).result()
+
+
+def ratios():
+    polish = load_model("polish2383")
+    paper, tree, own, by_lp, outage, by_flow, (largest_s, largest_mb) = best_of(
         5,
         lambda: paper_s(polish),
         lambda: gomory_hu_s(polish),
@@ -56,7 +58,10 @@ def ratios():
         lambda: seconds(compute_indices, polish, solver="lp"),
         lambda: outage_s(polish, Solver.AUTO),
         lambda: outage_s(polish, Solver.FLOW),
+        lambda: in_new_process(read_and_compute, LARGEST),
     )
+    # Only now, because a child starts with its parent's peak memory.
+    pegase, largest = load_model(grid_file("case9241pegase")), load_model(grid_file(LARGEST))
     yield Ratio("all of polish2383: the paper's LPs / secmon", paper, own, at_least=500)
     yield Ratio("all of polish2383: igraph / secmon", tree, own, at_least=5)
     yield Ratio("all of polish2383: the paper's LPs / --solver lp", paper, by_lp, at_least=30)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from enum import StrEnum
 
+from secmon.grid.bulk import collector_paused
 from secmon.grid.model import Model
 from secmon.grid.problems import InputError, Problem, quote
 from secmon.index.exact import settle
@@ -49,7 +50,7 @@ def compute_in_stages(
     by_milp = solver == OfflineSolver.MILP
     with stage("Solving") as progress:
         tracker = Tracker(model, solver=Solver.AUTO if by_milp else Solver(solver), progress=progress)
-    with stage("Solving MILPs" if by_milp else "Finding attacks and bounds") as progress:
+    with stage("Solving MILPs" if by_milp else "Finding attacks and bounds") as progress, collector_paused():
         solve = _milp_solver(tracker) if by_milp else lambda meter: tracker.result(meter, bulk=True)
         results = {}
         for meter in range(len(model.meters)):
