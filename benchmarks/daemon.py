@@ -11,8 +11,8 @@ from random import Random
 
 from benchmarks.measuring import WARM_UP_EVENTS, Ratio, history, quantile, report, seconds
 from secmon import Event, EventKind, Rules, Watch, compute_indices, load_model
+from secmon.base.times import parse_time
 from secmon.grid.status import Flag
-from secmon.grid.times import parse_time
 from tests.harness.broker import Client, Mosquitto
 from tests.harness.secmon import Daemon
 from tests.harness.system import wait_for

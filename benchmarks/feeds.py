@@ -16,9 +16,9 @@ from tempfile import TemporaryDirectory
 
 import aiomqtt
 
+from secmon.base.times import format_time
 from secmon.feeds.sparkplug_payload import Payload
 from secmon.formats import load_model
-from secmon.grid.times import format_time
 from tests.harness.broker import Client, Mosquitto
 from tests.harness.secmon import Daemon
 from tests.harness.system import wait_for

@@ -21,7 +21,7 @@ from secmon import compute_indices, load_model, sparsest_attack
 from secmon.cli.output import print_table, progress_bar
 from secmon.cli.plot import save_plot
 from secmon.formats import CASES
-from secmon.index.milp import Program
+from secmon.index.exact.milp import Program
 from secmon.index.tracker import Tracker
 
 EVERY_METER_UP_TO_BUSES = 300

@@ -47,7 +47,7 @@ def _measure(reader, path):
         read = import_module(reader).CaseFrames
     else:
         read = load_model
-        import_module("secmon.formats.matpower")
+        import_module("secmon.formats.matpower.case")
     before_kb, start = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.process_time()
     read(str(path))
     return time.process_time() - start, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before_kb) / 1024

@@ -5,13 +5,13 @@
 
 from importlib.metadata import version
 
+from secmon.base.errors import InputError
 from secmon.formats import load_model
 from secmon.grid.events import Event, EventKind
 from secmon.grid.model import Model
-from secmon.grid.problems import InputError
 from secmon.index.compute import compute_indices
+from secmon.index.cuts.unimodular import SparsestAttack, sparsest_attack
 from secmon.index.report import Indices, MeterIndex
-from secmon.index.unimodular import SparsestAttack, sparsest_attack
 from secmon.watch.alert import Alert
 from secmon.watch.rules import Rules
 from secmon.watch.watch import Watch

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from secmon import __version__
+from secmon.base.errors import InputError
 from secmon.cli.check import check
 from secmon.cli.contingencies import contingencies
 from secmon.cli.demo import demo
@@ -20,7 +21,6 @@ from secmon.cli.replay import replay
 from secmon.cli.run import run
 from secmon.cli.status import status
 from secmon.cli.whatif import whatif
-from secmon.grid.problems import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (

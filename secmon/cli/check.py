@@ -4,7 +4,7 @@ from collections import Counter
 
 from secmon.cli import options
 from secmon.cli.output import counted, print_csv, print_json, say, warn
-from secmon.service.setup import Setup, load_setup
+from secmon.service.config.setup import Setup, load_setup
 from secmon.watch.watch import Watch
 
 

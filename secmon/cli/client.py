@@ -5,8 +5,8 @@ import os
 from http import HTTPStatus
 from typing import Any
 
-from secmon.grid.problems import InputError, Problem
-from secmon.service.secrets import read_secret
+from secmon.base.errors import Fault, InputError
+from secmon.service.config.secrets import read_secret
 
 TIMEOUT_S = 60
 TOKEN, TOKEN_FILE = "SECMON_HTTP__TOKEN", "SECMON_HTTP__TOKEN_FILE"
@@ -20,7 +20,7 @@ REFUSALS: dict[int, str] = {
 def fetch(url: str, route: str) -> Any:  # noqa: ANN401
     """The JSON at one of the daemon's routes."""
     if "@" in url:
-        raise InputError(Problem("URL", f"other users can see a command line; put the token in {TOKEN} instead"))
+        raise InputError(Fault("URL", f"other users can see a command line; put the token in {TOKEN} instead"))
     token = os.environ.get(TOKEN) or read_secret(os.environ.get(TOKEN_FILE) or None, TOKEN_FILE)
     headers = {"Authorization": f"Bearer {token.strip()}"} if token else {}
     return asyncio.run(_fetch((url if "://" in url else f"http://{url}").rstrip("/") + route, headers))
@@ -51,4 +51,4 @@ async def _fetch(url: str, headers: dict[str, str]) -> object:
     except aiohttp.ClientError as error:
         remedy = "is secmon running, with this address in http.listen? Use https if it has http.tls, and only then"
         fault = f"no answer ({error}); {remedy}"
-    raise InputError(Problem(url, fault))
+    raise InputError(Fault(url, fault))

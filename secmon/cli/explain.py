@@ -6,13 +6,13 @@ from typing import Annotated
 
 import typer
 
+from secmon.base.errors import Fault, InputError, quote, suggest
 from secmon.cli import options
 from secmon.cli.options import Format
 from secmon.cli.output import console, counted, print_csv, print_json, print_table, progress_bar, say, warn
 from secmon.cli.time_limit import TimeLimitOption, timer
 from secmon.grid.elements import Meter
 from secmon.grid.model import Model
-from secmon.grid.problems import InputError, Problem, quote, suggest
 from secmon.grid.status import edited
 from secmon.index.tracker import Tracker
 from secmon.studies import explain as study
@@ -39,7 +39,7 @@ def explain(
     model = edited(*options.load(grid, meters, zero_injection, open_, close, fail, protect))
     if meter not in model.meter_number:
         remedy = suggest(meter, model.meter_number, "`secmon export` lists the ids")
-        raise InputError(Problem("METER", f"the model has no meter {quote(meter)}{remedy}"))
+        raise InputError(Fault("METER", f"the model has no meter {quote(meter)}{remedy}"))
     with progress_bar("Solving") as progress:
         tracker = Tracker(model, progress=progress)
     with progress_bar("Settling"):

@@ -7,7 +7,7 @@ import typer
 
 from secmon.cli import options
 from secmon.cli.output import counted, say
-from secmon.formats.csv_export import write_model
+from secmon.formats.tables.export import write_model
 from secmon.grid.status import edited
 
 

@@ -6,12 +6,12 @@ from typing import Annotated
 
 import typer
 
+from secmon.base.errors import quote
 from secmon.cli import options
 from secmon.cli.live import LiveOption, present_situation
 from secmon.cli.options import Format
 from secmon.cli.output import counted, print_csv, print_json, print_table, progress_bar, say, warn
 from secmon.cli.time_limit import DEFAULT_S
-from secmon.grid.problems import quote
 from secmon.studies import harden as study
 from secmon.studies.harden import DEFAULT_COST, Proposal, Unit
 
@@ -72,7 +72,7 @@ def harden(
 
 
 def _read_costs(path: str, by: Unit, known: Collection[str]) -> dict[str, float]:
-    from secmon.formats.csv_costs import load_costs
+    from secmon.formats.tables.costs import load_costs
 
     costs, warnings = load_costs(path, by.value, known)
     for warning in warnings:

@@ -10,12 +10,12 @@ from typing import Annotated
 
 import typer
 
+from secmon.base.errors import Fault, InputError
+from secmon.base.times import format_time, parse_duration, parse_time
 from secmon.cli import options
 from secmon.cli.options import Format
 from secmon.cli.output import print_csv, print_table, say, warn
-from secmon.grid.problems import InputError, Problem
-from secmon.grid.times import format_time, parse_duration, parse_time
-from secmon.service.config_file import read_config
+from secmon.service.config.file import read_config
 
 
 def journal(
@@ -30,9 +30,9 @@ def journal(
     ] = Format.JSON,
 ) -> None:
     """Print the stored messages in the form that `replay` reads, or the alerts that were sent."""
-    from secmon.service import history
-    from secmon.service.recording import write_line
-    from secmon.service.store import DATABASE, reading, refusing
+    from secmon.pipeline.recording import write_line
+    from secmon.service.store import history
+    from secmon.service.store.database import DATABASE, reading, refusing
 
     if format is not Format.JSON and not alerts:
         raise typer.BadParameter("messages are always JSON lines; add --alerts", param_hint="--format")
@@ -43,9 +43,7 @@ def journal(
     path = Path(settings.state_dir) / DATABASE
     with refusing(path):
         if not path.exists():
-            raise InputError(
-                Problem(str(path), "there is no store; set state_dir, or SECMON_STATE_DIR, to the daemon's")
-            )
+            raise InputError(Fault(str(path), "there is no store; set state_dir, or SECMON_STATE_DIR, to the daemon's"))
     with reading(path) as database:
         if not alerts:
             sys.stdout.writelines(map(write_line, history.entries(database, since_s)))

@@ -4,10 +4,10 @@ from typing import Annotated
 
 import typer
 
+from secmon.base.errors import Fault, InputError, quote
 from secmon.cli.client import fetch
 from secmon.cli.output import warn
 from secmon.grid.model import Model
-from secmon.grid.problems import InputError, Problem, quote
 from secmon.grid.status import Status
 from secmon.studies.situation import Situation
 from secmon.watch.rules import Rules
@@ -27,13 +27,13 @@ def present_situation(model: Model, url: str | None) -> Situation:
         open_, failed, protected = (set(elements[key]) for key in ("open", "failed", "protected"))
     except (KeyError, TypeError, ValueError):
         message = "the answer is not that of this version of secmon; give the address in the daemon's http.listen"
-        raise InputError(Problem("--live", message)) from None
+        raise InputError(Fault("--live", message)) from None
     if theirs != model.hash:
         message = (
             f"the daemon runs model {quote(theirs)}, and this is model {quote(model.hash)}; give GRID, --meters and "
             "--zero-injection as in its config, or reload it if the files have changed"
         )
-        raise InputError(Problem("--live", message))
+        raise InputError(Fault("--live", message))
     if not ready:
         warn("the daemon cannot see the grid at present, so its status may be out of date")
     status = Status(

@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from secmon.grid.problems import InputError
+from secmon.base.errors import InputError
 from secmon.index.solvers import Progress
 from secmon.sinks.fields import printable
 

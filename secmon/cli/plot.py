@@ -6,8 +6,8 @@ from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from secmon.base.errors import Fault, InputError, quote
 from secmon.cli.output import plain
-from secmon.grid.problems import InputError, Problem, quote
 from secmon.index.report import Indices
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ def check_plot(path: Path) -> None:
         problem = "figures need an extra; run pip install 'secmon[plot]'"
     else:
         return
-    raise InputError(Problem("--plot", problem))
+    raise InputError(Fault("--plot", problem))
 
 
 def save_plot(path: Path, grids: Mapping[str, Indices]) -> None:
@@ -43,7 +43,7 @@ def save_plot(path: Path, grids: Mapping[str, Indices]) -> None:
         path.write_bytes(image.getvalue())
     except OSError as error:
         message = f"cannot write {quote(str(path))}: {error.strerror}; choose another file"
-        raise InputError(Problem("--plot", message)) from None
+        raise InputError(Fault("--plot", message)) from None
 
 
 def _draw(axes: "Axes", title: str, found: Indices) -> None:

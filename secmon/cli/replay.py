@@ -7,10 +7,10 @@ from typing import Annotated
 
 import typer
 
+from secmon.base.errors import Fault, InputError
 from secmon.cli import options
 from secmon.cli.output import warn
-from secmon.grid.problems import InputError, Problem
-from secmon.service.setup import load_setup
+from secmon.service.config.setup import load_setup
 
 
 def replay(
@@ -20,17 +20,17 @@ def replay(
     ] = "-",
 ) -> None:
     """Print, as JSON lines, the alerts that recorded messages cause. Touches no broker, sink or state."""
-    from secmon.service.recording import read_lines
-    from secmon.service.replay import replay as replay_lines
+    from secmon.pipeline.recording import read_lines
+    from secmon.pipeline.replay import replay as replay_lines
 
     setup = load_setup(config, offline=True)
     try:
         source = open(sys.stdin.fileno() if events == "-" else events, "rb")  # noqa: SIM115, PTH123
     except OSError as error:
-        raise InputError(Problem(events, f"cannot be read: {error.strerror}; name a file of JSON lines")) from None
+        raise InputError(Fault(events, f"cannot be read: {error.strerror}; name a file of JSON lines")) from None
     with source:
         for item in replay_lines(setup, read_lines(source), "standard input" if events == "-" else events, time.time()):
-            if isinstance(item, Problem):
+            if isinstance(item, Fault):
                 warn(item)
             else:
                 sys.stdout.write(json.dumps(item.as_json()) + "\n")

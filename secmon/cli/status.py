@@ -5,11 +5,11 @@ from typing import Annotated, Any
 
 import typer
 
+from secmon.base.errors import Fault, InputError
 from secmon.cli import options
 from secmon.cli.client import NOT_SECMON, fetch
 from secmon.cli.output import counted, print_csv, print_json, print_table, say
-from secmon.grid.problems import InputError, Problem
-from secmon.service.config import DEFAULT_LISTEN
+from secmon.service.config.keys import DEFAULT_LISTEN
 
 COLUMNS = ("since", "severity", "type", "summary")
 DOUBTED_SHOWN = 10
@@ -22,7 +22,7 @@ def status(
     """Print a running daemon's health and firing alerts."""
     state, alerts = fetch(url, "/api/v1/status"), fetch(url, "/api/v1/alerts")
     if not (isinstance(state, dict) and "broker_connected" in state and isinstance(alerts, list)):
-        raise InputError(Problem(url, NOT_SECMON))
+        raise InputError(Fault(url, NOT_SECMON))
     rows = [[alert[column] for column in COLUMNS] for alert in alerts]
     if format is options.Format.JSON:
         print_json({**state, "alerts": alerts})

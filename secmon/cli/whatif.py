@@ -5,11 +5,11 @@ from typing import Annotated, Any
 
 import typer
 
+from secmon.base.times import parse_duration
 from secmon.cli import options
 from secmon.cli.live import LiveOption, present_situation
 from secmon.cli.options import Format
 from secmon.cli.output import counted, print_csv, print_json, print_table, progress_bar, say, warn
-from secmon.grid.times import parse_duration
 from secmon.studies.whatif import Change, Forecast, what_if
 from secmon.watch.alert import AlertType
 

@@ -4,11 +4,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from secmon.base.errors import quote, suggest
+from secmon.base.section import Duration, FileName, Section
 from secmon.feeds.presets import PRESETS, Paths
 from secmon.feeds.quality import Scheme
 from secmon.grid.points import Position
-from secmon.grid.problems import quote, suggest
-from secmon.grid.section import Duration, FileName, Section
 
 
 def _topic_filter(value: str) -> str:

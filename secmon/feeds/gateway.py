@@ -9,16 +9,16 @@ from abc import abstractmethod
 from collections import OrderedDict
 from collections.abc import Collection, Iterable, Sequence
 
+from secmon.base.errors import quote
+from secmon.base.memory import Memory
+from secmon.base.times import AHEAD_MAX_S
 from secmon.feeds.config import GatewayConfig
 from secmon.feeds.feed import Decoded, Feed, Message
 from secmon.feeds.payloads import MalformedError
 from secmon.feeds.quality import BAD, GOOD, Grade
 from secmon.feeds.tracks import METER, Elements, Track, Uncertain
 from secmon.grid.events import EventKind
-from secmon.grid.memory import Memory
 from secmon.grid.points import Point
-from secmon.grid.problems import quote
-from secmon.grid.times import AHEAD_MAX_S
 
 NAMED_MAX = 5
 UNCERTAIN = "uncertain_position"

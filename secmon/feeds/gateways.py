@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from secmon.base.memory import Memory
 from secmon.feeds.gateway import Gateway
 from secmon.feeds.tracks import Elements
 from secmon.grid.events import EventKind
-from secmon.grid.memory import Memory
 
 
 class Conclusion(NamedTuple):

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
+from secmon.base.errors import quote
+from secmon.base.memory import Memory
 from secmon.feeds import paths
 from secmon.feeds.config import JsonConfig
 from secmon.feeds.feed import Message
@@ -13,9 +15,7 @@ from secmon.feeds.quality import BAD, GOOD, grader
 from secmon.feeds.spelling import NearMisses
 from secmon.feeds.tracks import Elements
 from secmon.feeds.values import read_time
-from secmon.grid.memory import Memory
 from secmon.grid.points import Point
-from secmon.grid.problems import quote
 
 NO_ERROR = (None, 0, "", "0", "false")
 UNREAD = object()

@@ -3,11 +3,11 @@
 import re
 from typing import Any
 
+from secmon.base.errors import quote
+from secmon.base.times import parse_time
 from secmon.feeds.feed import Decoded, Feed, Message
 from secmon.feeds.payloads import MalformedError, read_json, read_text
 from secmon.grid.events import Event, EventKind
-from secmon.grid.problems import quote
-from secmon.grid.times import parse_time
 
 BATCH_ENTRIES_MAX = 500_000
 

@@ -13,7 +13,7 @@ from collections.abc import Callable
 from itertools import dropwhile
 from typing import Any, TypeAlias
 
-from secmon.grid.problems import quote
+from secmon.base.errors import quote
 
 Place: TypeAlias = "tuple[Any, str | int, Place | None]"
 Getter = Callable[[Place], Any]

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from secmon.grid.problems import quote
+from secmon.base.errors import quote
 
 
 class MalformedError(ValueError):

@@ -5,9 +5,9 @@ from typing import Annotated, NamedTuple
 
 from pydantic import AfterValidator
 
+from secmon.base.section import Section
 from secmon.feeds import paths
 from secmon.feeds.quality import Scheme
-from secmon.grid.section import Section
 
 
 def _checked_by(compile_: Callable[[str], object]) -> AfterValidator:

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 from enum import Enum, StrEnum, auto
 from typing import Any
 
+from secmon.base.errors import quote
 from secmon.feeds.payloads import MalformedError
-from secmon.grid.problems import quote
 
 
 class Scheme(StrEnum):

@@ -12,6 +12,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+from secmon.base.errors import quote
+from secmon.base.memory import Memory
 from secmon.feeds.config import SparkplugConfig
 from secmon.feeds.feed import Message
 from secmon.feeds.gateway import Gateway, some_of
@@ -19,9 +21,7 @@ from secmon.feeds.payloads import MalformedError
 from secmon.feeds.quality import BAD, GOOD, Grade, Scheme, grader
 from secmon.feeds.sparkplug_payload import Proto, read_payload, value_of
 from secmon.feeds.tracks import Elements
-from secmon.grid.memory import Memory
 from secmon.grid.points import Point
-from secmon.grid.problems import quote
 
 METRICS_MAX = 200_000
 NAME_CHARS_MAX = 1000

@@ -9,9 +9,9 @@ from typing import Any, TypeAlias
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 from google.protobuf.message import DecodeError
 
+from secmon.base.errors import quote
 from secmon.feeds.feed import PAYLOAD_BYTES_MAX
 from secmon.feeds.payloads import MalformedError
-from secmon.grid.problems import quote
 
 Proto: TypeAlias = Any
 """A protobuf message. Its class is made at run time."""

@@ -4,7 +4,7 @@ import re
 from collections.abc import Container, Iterable, Iterator, Sequence
 from itertools import filterfalse
 
-from secmon.grid.problems import quote
+from secmon.base.errors import quote
 
 LOOKS_MAX = 20_000
 """Only so many values are looked at after a start or a reload, so that unlisted tags stay cheap."""

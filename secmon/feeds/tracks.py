@@ -7,10 +7,10 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from secmon.base.memory import Memory
 from secmon.feeds.quality import BAD, GOOD, Grade
 from secmon.feeds.values import Code, is_measurement, read_code, status_of
 from secmon.grid.events import EventKind
-from secmon.grid.memory import Memory
 from secmon.grid.model import Model
 from secmon.grid.points import Point
 

@@ -2,11 +2,11 @@
 
 import math
 
+from secmon.base.errors import quote
+from secmon.base.times import MILLISECONDS_FROM, parse_time
 from secmon.feeds.payloads import MalformedError
 from secmon.grid.events import EventKind
 from secmon.grid.points import Point, Position
-from secmon.grid.problems import quote
-from secmon.grid.times import MILLISECONDS_FROM, parse_time
 
 Code = int | str
 """A status value in its plainest form, before a point gives it a meaning."""

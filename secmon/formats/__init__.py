@@ -7,12 +7,12 @@ Each reader is imported when a file needs it.
 from dataclasses import replace
 from os import PathLike, fspath
 
-from secmon.grid.bulk import collector_paused
+from secmon.base.errors import Fault, InputError, quote
+from secmon.base.garbage import collector_paused
 from secmon.grid.elements import BranchKind, Grid, Plan
 from secmon.grid.model import Model
 from secmon.grid.plans import STANDARD_PLANS, standard_plan
 from secmon.grid.points import Point
-from secmon.grid.problems import InputError, Problem, quote
 
 __all__ = ["CASES", "load_grid", "load_model", "load_plan", "load_points"]
 
@@ -37,7 +37,7 @@ def load_model(
                 "injection meters and zero injections need every line's and transformer's reactance, "
                 f"and there is none for {len(lacking):,} of them: {quote(lacking)}; fill in x"
             )
-            raise InputError(Problem(fspath(grid), message))
+            raise InputError(Fault(fspath(grid), message))
     return model
 
 
@@ -45,7 +45,7 @@ def load_model(
 def load_grid(grid: str | PathLike[str]) -> Grid:
     """Read a bundled case, or a grid file of any format."""
     from secmon.formats import cases
-    from secmon.formats.files import read_file
+    from secmon.formats.reading.files import read_file
     from secmon.formats.recognise import read_grid
 
     if isinstance(grid, str) and grid in CASES:
@@ -60,15 +60,15 @@ def load_plan(meters: str | PathLike[str] | None, grid: Grid) -> Plan:
     if isinstance(meters, str) and meters in STANDARD_PLANS:
         return standard_plan(grid, meters)
 
-    from secmon.formats import csv_plan
-    from secmon.formats.files import read_file
+    from secmon.formats.reading.files import read_file
+    from secmon.formats.tables import plan as csv_plan
 
     return csv_plan.read(read_file(fspath(meters), STANDARD_PLANS), grid)
 
 
 def load_points(path: str | PathLike[str]) -> tuple[Point, ...]:
     """Read a point list. Whoever uses it checks its elements against the model."""
-    from secmon.formats import csv_points
-    from secmon.formats.files import read_file
+    from secmon.formats.reading.files import read_file
+    from secmon.formats.tables import points as csv_points
 
     return csv_points.read(read_file(fspath(path)))

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterator
 
-from secmon.formats.draft import Draft
-from secmon.formats.files import File
-from secmon.formats.ids import Circuits
-from secmon.formats.records import Record
+from secmon.formats.reading.draft import Draft
+from secmon.formats.reading.files import File
+from secmon.formats.reading.ids import Circuits
+from secmon.formats.reading.records import Record
 from secmon.grid.elements import Branch, BranchKind, Grid
 
 FIELD = re.compile(r"[-+]?(?:[eE][-+]|[^-+\s])+")  # Wide numbers run together, parted only by their signs.

@@ -9,13 +9,13 @@ from collections import Counter
 from decimal import Decimal
 from typing import Any
 
-from secmon.formats import reactance
-from secmon.formats.draft import SHARED_NODE, Draft
-from secmon.formats.files import File
-from secmon.formats.ids import Repeats, clean_id, id_fault
-from secmon.formats.records import Record, parse_json
+from secmon.base.errors import quote
+from secmon.formats.reading import reactance
+from secmon.formats.reading.draft import SHARED_NODE, Draft
+from secmon.formats.reading.files import File
+from secmon.formats.reading.ids import Repeats, clean_id, id_fault
+from secmon.formats.reading.records import Record, parse_json
 from secmon.grid.elements import Branch, BranchKind, Grid, Meter, MeterKind
-from secmon.grid.problems import quote
 
 SIDES = {
     "line": ("from", "to"),

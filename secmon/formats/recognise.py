@@ -3,19 +3,19 @@
 import re
 from importlib import import_module
 
-from secmon.formats.files import File
+from secmon.formats.reading.files import File
 from secmon.grid.elements import Grid
 
 READERS = (
-    ("matpower", r"\AMATLAB \d"),
-    ("psse_rawx", r'\A\s*\{\s*"network"\s*:|\A\s*\{(?s:.*)"caseid"\s*:'),
+    ("matpower.case", r"\AMATLAB \d"),
+    ("psse.rawx", r'\A\s*\{\s*"network"\s*:|\A\s*\{(?s:.*)"caseid"\s*:'),
     ("pandapower", r"\A\s*\{"),
-    ("xiidm", r"\A\s*<(?s:.*)/schema/iidm/"),
-    ("cgmes", r"\A\s*<"),
-    ("ucte", r"^##[CN]\b(?s:.*)^##Z"),
+    ("powsybl.xiidm", r"\A\s*<(?s:.*)/schema/iidm/"),
+    ("cgmes.network", r"\A\s*<"),
+    ("powsybl.ucte", r"^##[CN]\b(?s:.*)^##Z"),
     ("ieee_cdf", r"^ *BUS DATA FOLLOWS"),
-    ("psse_raw", r"\A(\s*+@!.*+)*+\s*+[01][ \t,]++(100|\d++\.\d*+|\d++(?=[ \t,]++[23]\d\b))[ \t\d.,]*+(/.*)?$"),
-    ("matpower", r"^[ \t]*+(function\b.*=|\w++\.(version|baseMVA|bus|branch)\s*=|(bus|branch)\s*=\s*\[)"),
+    ("psse.raw", r"\A(\s*+@!.*+)*+\s*+[01][ \t,]++(100|\d++\.\d*+|\d++(?=[ \t,]++[23]\d\b))[ \t\d.,]*+(/.*)?$"),
+    ("matpower.case", r"^[ \t]*+(function\b.*=|\w++\.(version|baseMVA|bus|branch)\s*=|(bus|branch)\s*=\s*\[)"),
 )
 """Each reader's module, and a pattern for the start of its files. The first that fits is taken."""
 
@@ -37,7 +37,7 @@ def read_grid(file: File) -> Grid:
 
 def _reader(file: File) -> str:
     if file.is_zip:
-        return "csv_grid" if file.is_workbook else "cgmes"
+        return "tables.grid" if file.is_workbook else "cgmes.network"
     for magic, message in FOREIGN.items():
         if file.data.startswith(magic):
             raise file.error(message)
@@ -45,4 +45,4 @@ def _reader(file: File) -> str:
         if re.search(pattern, file.head, re.MULTILINE):
             return reader
     # A case file may open with more comment than the head holds.
-    return "matpower" if file.head.lstrip().startswith("%") else "csv_grid"
+    return "matpower.case" if file.head.lstrip().startswith("%") else "tables.grid"

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple, Self
 
+from secmon.base.errors import Fault, InputError, quote, suggest
 from secmon.grid.elements import Plan
 from secmon.grid.model import Model
-from secmon.grid.problems import InputError, Problem, quote, suggest
 
 
 class Flag(IntEnum):
@@ -91,9 +91,9 @@ def named_settings(
         for name in ids:
             if name not in numbers:
                 remedy = suggest(name, numbers, "`secmon export` lists the ids")
-                problems.append(Problem(f"--{verb}", f"the model has no {noun} {quote(name)}{remedy}"))
+                problems.append(Fault(f"--{verb}", f"the model has no {noun} {quote(name)}{remedy}"))
             elif Setting(flag, numbers[name], not value) in settings:
-                problems.append(Problem(f"--{verb}", f"{quote(name)} is also to be opened; choose one"))
+                problems.append(Fault(f"--{verb}", f"{quote(name)} is also to be opened; choose one"))
             else:
                 settings.append(Setting(flag, numbers[name], value))
     if problems:

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from enum import StrEnum
 
-from secmon.grid.bulk import collector_paused
+from secmon.base.errors import Fault, InputError, quote
+from secmon.base.garbage import collector_paused
 from secmon.grid.model import Model
-from secmon.grid.problems import InputError, Problem, quote
-from secmon.index.exact import settle
-from secmon.index.flow_only import is_flow_only
+from secmon.index.cuts.flow_only import is_flow_only
+from secmon.index.exact.settle import settle
 from secmon.index.rating import Result
 from secmon.index.report import Indices, describe
 from secmon.index.solvers import Progress, Solver
@@ -64,18 +64,18 @@ def compute_in_stages(
 
 
 def _milp_solver(tracker: Tracker) -> Callable[[int], Result]:
-    from secmon.index.milp import Program
+    from secmon.index.exact.milp import Program
 
     return Program(tracker).result
 
 
 def _check_solver(model: Model, solver: str) -> None:
     if solver not in tuple(OfflineSolver):
-        raise InputError(Problem("solver", f"{quote(solver)} is unknown; choose from {', '.join(OfflineSolver)}"))
+        raise InputError(Fault("solver", f"{quote(solver)} is unknown; choose from {', '.join(OfflineSolver)}"))
     if solver == OfflineSolver.MILP and not is_flow_only(model):
         message = (
             "the paper's MILP holds only for flow meters on lines and transformers, and angle meters. This model has "
             "injection meters, zero injections or meters on switches, for which no big-M is known to be safe; "
             "use --exact instead"
         )
-        raise InputError(Problem("--solver milp", message))
+        raise InputError(Fault("--solver milp", message))

@@ -9,7 +9,7 @@ the smaller part, and a search from both ends finds a split without walking the 
 from collections.abc import Collection
 
 from secmon.grid.model import Model
-from secmon.index.network import Network
+from secmon.index.cuts.network import Network
 
 
 class Island:

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from enum import StrEnum
 
-from secmon.index.flow import solve_by_flow
-from secmon.index.lp import Simplex
-from secmon.index.network import Certificate, Network
+from secmon.index.cuts.flow import solve_by_flow
+from secmon.index.cuts.lp import Simplex
+from secmon.index.cuts.network import Certificate, Network
 
 Progress = Callable[[int, int], None]
 """Told how many steps of long work are done, and of how many."""

@@ -14,13 +14,13 @@ from fractions import Fraction
 from itertools import islice
 from typing import NamedTuple
 
-from secmon.grid.bulk import collector_paused
+from secmon.base.garbage import collector_paused
 from secmon.grid.elements import MeterKind
 from secmon.grid.model import Model
 from secmon.grid.status import Flag, Setting, Status
-from secmon.index.bounds import Bounds
-from secmon.index.flow_only import FlowOnly, is_flow_only
-from secmon.index.general import General
+from secmon.index.algebra.signatures import Signatures
+from secmon.index.cuts.bounds import Bounds
+from secmon.index.cuts.flow_only import FlowOnly, is_flow_only
 from secmon.index.islands import Islands
 from secmon.index.method import Method, Touched
 from secmon.index.rating import ABOVE_TWO, INACTIVE, PROTECTED, Rating, Result
@@ -57,7 +57,7 @@ class Tracker:
         self._islands = Islands(model, self.status.closed)
         flow_only = is_flow_only(model)
         self.method: Method = (
-            FlowOnly(model, self.status, self._solvers, progress) if flow_only else General(model, self.status)
+            FlowOnly(model, self.status, self._solvers, progress) if flow_only else Signatures(model, self.status)
         )
         self._bounds = None if flow_only else Bounds(model, self.status, self._solvers)
         meters = range(len(model.meters))

@@ -15,22 +15,23 @@ from pathlib import Path
 import structlog
 
 from secmon import __version__
+from secmon.base.errors import Fault, InputError
+from secmon.base.memory import Memory
 from secmon.feeds.feed import Message
-from secmon.grid.memory import Memory
-from secmon.grid.problems import InputError, Problem
-from secmon.service import link, notices
+from secmon.service import notices
+from secmon.service.broker import link
+from secmon.service.broker.inbox import Inbox
+from secmon.service.config.setup import Setup
 from secmon.service.delivery import Delivery
 from secmon.service.engine import Engine
-from secmon.service.inbox import Inbox
 from secmon.service.logs import RejectionLog, log_alerts, log_list
-from secmon.service.metrics import Metrics
 from secmon.service.notices import Notice, clock_s
-from secmon.service.outbox import Outbox
-from secmon.service.server import serving
-from secmon.service.setup import Setup
 from secmon.service.snapshot import Health, Snapshot
-from secmon.service.store import Store
+from secmon.service.store.database import Store
+from secmon.service.store.outbox import Outbox
 from secmon.service.troubles import Troubles
+from secmon.service.web.metrics import Metrics
+from secmon.service.web.server import serving
 
 TICK_S = 0.25
 """A pause this long ends a retained snapshot, and lets time-driven alerts fall due. Housekeeping has this pace."""
@@ -226,4 +227,4 @@ def _check_reloadable(old: Setup, new: Setup) -> None:
         "http.tls": bool(old.http_tls) != bool(new.http_tls),
     }
     if changed := [key for key, differs in fixed.items() if differs]:
-        raise InputError(*(Problem(key, "a reload cannot make this change; restart secmon") for key in changed))
+        raise InputError(*(Fault(key, "a reload cannot make this change; restart secmon") for key in changed))

@@ -13,11 +13,11 @@ from typing import Any
 
 import structlog
 
-from secmon.grid.memory import Memory
+from secmon.base.memory import Memory
+from secmon.pipeline.pipeline import Stored
 from secmon.service.backoff import delays_s
-from secmon.service.outbox import Outbox
-from secmon.service.pipeline import Stored
-from secmon.service.sinks import SinkPlans
+from secmon.service.config.sinks import SinkPlans
+from secmon.service.store.outbox import Outbox
 from secmon.sinks.mqtt import Publish
 from secmon.sinks.sink import DeliveryError, Sink
 from secmon.watch.alert import Alert

@@ -14,16 +14,17 @@ from typing import NamedTuple, TypeVar
 
 from secmon.feeds.feed import Message
 from secmon.index.solvers import Solver
-from secmon.service import delivery, link
-from secmon.service.checkpoint import Checkpoint
-from secmon.service.model_changes import model_changes
+from secmon.pipeline.checkpoint import Checkpoint
+from secmon.pipeline.pipeline import Entry, Output, Pipeline, Stored
+from secmon.service import delivery
+from secmon.service.broker import link
+from secmon.service.config.setup import Setup
 from secmon.service.notices import clock_s
-from secmon.service.pipeline import Entry, Output, Pipeline, Stored
-from secmon.service.retention import Retention
-from secmon.service.setup import Setup
 from secmon.service.snapshot import Snapshot
-from secmon.service.store import Changes, Store
+from secmon.service.store.database import Changes, Store
+from secmon.service.store.retention import Retention
 from secmon.service.troubles import Vitals
+from secmon.watch.model_changes import model_changes
 from secmon.watch.reports import Outcome
 
 T = TypeVar("T")

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import structlog
 
-from secmon.grid.problems import Problem
+from secmon.base.errors import Fault
 from secmon.watch.alert import Alert, Severity
 
 LEVELS = {Severity.CRITICAL: logging.ERROR, Severity.WARNING: logging.WARNING, Severity.INFO: logging.INFO}
@@ -54,7 +54,7 @@ class RejectionLog:
         self._window_end_s = 0.0
         self._seen = 0
 
-    def note(self, rejections: Iterable[Problem], now_s: float) -> None:
+    def note(self, rejections: Iterable[Fault], now_s: float) -> None:
         if now_s >= self._window_end_s:
             if self._seen > REJECTIONS_PER_WINDOW:
                 log.warning("rejections_not_logged", count=self._seen - REJECTIONS_PER_WINDOW)

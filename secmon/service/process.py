@@ -11,8 +11,8 @@ from typing import NoReturn
 
 import structlog
 
+from secmon.service.config.setup import load_setup
 from secmon.service.daemon import Daemon, running
-from secmon.service.setup import load_setup
 from secmon.service.systemd import notify, watchdog_s
 
 STOP_MAX_S = 10

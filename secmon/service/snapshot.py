@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from secmon import __version__
+from secmon.base.times import format_time
 from secmon.grid.events import EventKind
 from secmon.grid.model import Model
 from secmon.grid.status import Status
-from secmon.grid.times import format_time
 from secmon.index.rating import Rating, Result, State
 from secmon.index.solvers import Solver
-from secmon.service.pipeline import Pipeline
+from secmon.pipeline.pipeline import Pipeline
 from secmon.watch.alert import Alert
 from secmon.watch.reports import Outcome
 from secmon.watch.watch import Watch

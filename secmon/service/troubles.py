@@ -10,9 +10,9 @@ from collections.abc import Iterable
 from enum import StrEnum
 from typing import NamedTuple
 
-from secmon.service.inbox import Inbox
+from secmon.service.broker.inbox import Inbox
 from secmon.service.notices import Notice, clock_s
-from secmon.service.retention import ALERTS_MAX
+from secmon.service.store.retention import ALERTS_MAX
 from secmon.watch.alert import Alert, Severity
 
 FEED = "mqtt"

@@ -16,8 +16,8 @@ from itertools import islice
 from typing import Any
 from urllib.parse import quote
 
-from secmon.grid.memory import Memory
-from secmon.grid.times import format_time, parse_time
+from secmon.base.memory import Memory
+from secmon.base.times import format_time, parse_time
 from secmon.sinks.config import AlertmanagerConfig
 from secmon.sinks.endpoint import Endpoint
 from secmon.sinks.fields import IDENTIFYING, cause_of, printable, remedy_of, subject_of

@@ -7,8 +7,8 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from secmon.grid.problems import quote, suggest
-from secmon.grid.section import SWITCH, ClientTls, FileName, Host, Port, Section, parse_host
+from secmon.base.errors import quote, suggest
+from secmon.base.section import SWITCH, ClientTls, FileName, Host, Port, Section, parse_host
 
 OWN_LABELS = ("alertname", "severity", "meter", "branch", "substation", "cause", "feed", "problem")
 FACILITIES = {"user": 1, "daemon": 3, "auth": 4, "authpriv": 10, **{f"local{n}": 16 + n for n in range(8)}}

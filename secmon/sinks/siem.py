@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from secmon.grid.times import parse_time
+from secmon.base.times import parse_time
 from secmon.sinks.fields import cause_of, printable, remedy_of, subject_of
 from secmon.watch.alert import Alert, AlertType, Severity
 

@@ -9,11 +9,11 @@ from collections.abc import Collection, Iterable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from secmon.index.edges import Edges
-from secmon.index.network import UNBOUNDED, Certificate, Network, Pair
+from secmon.index.algebra.dependence import Dependency
+from secmon.index.algebra.rows import is_protected, zero_injection_key
+from secmon.index.cuts.edges import Edges
+from secmon.index.cuts.network import UNBOUNDED, Certificate, Network, Pair
 from secmon.index.report import meter_ids
-from secmon.index.rows import is_protected, zero_injection_key
-from secmon.index.search import Dependency
 from secmon.studies.forgery import Matrix
 
 

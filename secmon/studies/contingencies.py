@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from enum import StrEnum
 from typing import NamedTuple
 
-from secmon.grid.problems import InputError, Problem
+from secmon.base.errors import Fault, InputError
 from secmon.grid.status import Flag, Setting
 from secmon.index.rating import Rating
 from secmon.index.report import meter_ids
@@ -94,7 +94,7 @@ def _losses(present: Situation, of: Loss) -> dict[str, list[Setting]]:
     if of is Loss.BRANCH:
         return {b.id: [Setting(Flag.CLOSED, n, False)] for n, b in enumerate(model.branches) if status.closed[n]}
     if of is Loss.RTU and not model.rtu_meters:
-        raise InputError(Problem("--of rtu", "the plan names no RTU; give --meters a plan with an rtu column"))
+        raise InputError(Fault("--of rtu", "the plan names no RTU; give --meters a plan with an rtu column"))
     groups = model.rtu_meters if of is Loss.RTU else {meter.id: [n] for n, meter in enumerate(model.meters)}
     return {
         name: settings

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
+from secmon.base.errors import Fault, InputError
 from secmon.grid.elements import MeterKind
-from secmon.grid.problems import InputError, Problem
-from secmon.index.bounds import FLOOR
-from secmon.index.exact import settle
-from secmon.index.flow_only import FlowOnly
+from secmon.index.cuts.bounds import FLOOR
+from secmon.index.cuts.flow_only import FlowOnly
+from secmon.index.exact.settle import settle
 from secmon.index.rating import Result, State, attackable
 from secmon.index.report import MeterIndex, describe_meter
 from secmon.index.tracker import Tracker
@@ -125,5 +125,5 @@ def _why_inactive(tracker: Tracker, meter: int) -> str:
 
 def _as_float(value: Fraction) -> float:
     if not sys.float_info.min < abs(value) < sys.float_info.max:
-        raise InputError(Problem("", "the forged values are too far apart to print; check the grid's reactances"))
+        raise InputError(Fault("", "the forged values are too far apart to print; check the grid's reactances"))
     return float(value)

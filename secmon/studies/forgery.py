@@ -9,10 +9,10 @@ from collections.abc import Collection, Iterable, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
-from secmon.grid.problems import InputError, Problem
+from secmon.base.errors import Fault, InputError
+from secmon.index.algebra.dependence import Dependency, Shift, search
+from secmon.index.algebra.rows import Row, Rows, is_protected
 from secmon.index.rating import INACTIVE
-from secmon.index.rows import Row, Rows, is_protected
-from secmon.index.search import Dependency, Shift, search
 from secmon.index.tracker import Tracker
 
 ONE = 0
@@ -93,7 +93,7 @@ def _solve(equations: Iterable[dict[int, Fraction]]) -> dict[int, Fraction]:
         if terms := {unknown: value for unknown, value in rest.items() if value}:
             unknown = max(terms)
             if unknown == ONE:
-                raise InputError(Problem("", "a reactance or a sum of them is a multiple of 2^61 - 1; check them"))
+                raise InputError(Fault("", "a reactance or a sum of them is a multiple of 2^61 - 1; check them"))
             scale = -terms.pop(unknown)
             solved[unknown] = {other: value / scale for other, value in terms.items()}
     values = {ONE: Fraction(1)}

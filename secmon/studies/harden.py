@@ -19,9 +19,9 @@ from contextlib import suppress
 from enum import StrEnum
 from typing import NamedTuple
 
-from secmon.grid.problems import InputError, Problem, quote
+from secmon.base.errors import Fault, InputError, quote
 from secmon.grid.status import Flag, Setting, Status
-from secmon.index.branching import AttackSearch, OutOfTimeError
+from secmon.index.exact.branching import AttackSearch, OutOfTimeError
 from secmon.index.report import meter_ids
 from secmon.index.solvers import Solver
 from secmon.index.tracker import Tracker
@@ -56,7 +56,7 @@ def units(present: Situation, by: Unit) -> dict[str, list[int]]:
     if by is Unit.METER:
         return {meter.id: [n] for n, meter in enumerate(model.meters)}
     if not model.rtu_meters:
-        raise InputError(Problem("--by rtu", "the plan names no RTU; give --meters a plan with an rtu column"))
+        raise InputError(Fault("--by rtu", "the plan names no RTU; give --meters a plan with an rtu column"))
     return model.rtu_meters
 
 
@@ -149,7 +149,7 @@ class _Search:
                 f"no choice of RTUs can be shown to reach the target, because {quote(names)} have no RTU; "
                 "give them one in the plan, or use --protect"
             )
-            raise InputError(Problem("--by rtu", message))
+            raise InputError(Fault("--by rtu", message))
         return Demand({name: min(amount, need) for name, amount in supply.items()}, need)
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from secmon.base.memory import Memory
 from secmon.grid.events import Event, EventKind
-from secmon.grid.memory import Memory
 from secmon.grid.model import Model
 from secmon.grid.status import Flag, Setting, Status, edited
 from secmon.index.solvers import Solver

@@ -7,7 +7,7 @@ if the work protects meters, and then the rest of the work as one step.
 from collections import defaultdict
 from typing import NamedTuple
 
-from secmon.grid.memory import Memory
+from secmon.base.memory import Memory
 from secmon.grid.status import Setting
 from secmon.index.rating import Rating
 from secmon.index.solvers import Progress, Solver

@@ -13,8 +13,8 @@ from collections.abc import Iterator, Mapping
 from itertools import takewhile
 from typing import Any, NamedTuple
 
-from secmon.grid.memory import Memory
-from secmon.grid.times import format_time
+from secmon.base.memory import Memory
+from secmon.base.times import format_time
 from secmon.watch.alert import Alert, AlertStatus, AlertType, Severity
 from secmon.watch.causes import Cause
 

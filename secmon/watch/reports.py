@@ -8,12 +8,12 @@ from collections import Counter
 from enum import StrEnum
 from typing import NamedTuple
 
+from secmon.base.errors import Fault, InputError, quote
+from secmon.base.memory import Memory
+from secmon.base.times import AHEAD_MAX_S
 from secmon.grid.events import Event, EventKind
-from secmon.grid.memory import Memory
 from secmon.grid.model import Model
-from secmon.grid.problems import InputError, Problem, quote
 from secmon.grid.status import Flag, Setting
-from secmon.grid.times import AHEAD_MAX_S
 
 FLAG_TYPES = (bool, type(None))
 
@@ -128,7 +128,7 @@ class Reports:
             fault = f"an event cannot grant protection; mark {quote(event.element)} as protected in the plan"
         else:
             return
-        raise InputError(Problem("", fault))
+        raise InputError(Fault("", fault))
 
     def _heard(self) -> list[tuple[EventKind, str]]:
         return [(EventKind(kind), element) for kind, _, element in (key.partition("/") for key in self._memory)]

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from secmon.grid.section import Duration, Section
+from secmon.base.section import Duration, Section
 from secmon.index.rating import Rating
 
 

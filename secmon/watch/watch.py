@@ -10,8 +10,8 @@ branches lost from view, whatever the history, the restarts or the model that th
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 
+from secmon.base.memory import Memory
 from secmon.grid.events import Event
-from secmon.grid.memory import Memory
 from secmon.grid.model import Model
 from secmon.grid.status import Setting, Status
 from secmon.index.rating import Rating, State

@@ -7,8 +7,8 @@ import urllib.request
 from pathlib import Path
 
 from secmon import Model
+from secmon.service.config.setup import load_setup
 from secmon.service.demo.plan import example_plan
-from secmon.service.setup import load_setup
 from tests.harness.secmon import COMMAND, secmon
 
 CONFIG = Path(__file__).parents[2] / "config" / "secmon.yaml"

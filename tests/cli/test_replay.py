@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from secmon.service import replay
+from secmon.pipeline import replay
 from tests.harness.secmon import secmon, write_config
 from tests.harness.system import require
 

@@ -2,7 +2,7 @@
 
 from urllib.parse import urlsplit
 
-from secmon.service.setup import load_setup
+from secmon.service.config.setup import load_setup
 from tests.harness.receivers import CONFIG, shipped
 
 COMPOSE = shipped("compose.yaml")

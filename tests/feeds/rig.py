@@ -9,11 +9,11 @@ from secmon.feeds.sparkplug_payload import Payload
 from secmon.formats import load_model
 from secmon.grid.elements import Plan
 from secmon.grid.model import Model
-from secmon.service.checkpoint import Checkpoint
-from secmon.service.config import Config
+from secmon.pipeline.checkpoint import Checkpoint
+from secmon.pipeline.pipeline import Entry, Pipeline
+from secmon.service.config.keys import Config
+from secmon.service.config.setup import setup_for
 from secmon.service.notices import Notice
-from secmon.service.pipeline import Entry, Pipeline
-from secmon.service.setup import setup_for
 
 START_S = 1_700_000_000.0
 HEADER = "tag,branch,meter,rtu,position,invert\n"

@@ -8,8 +8,8 @@ import yaml
 
 from secmon.feeds.feed import Message
 from secmon.feeds.presets import PRESETS
-from secmon.service.pipeline import Pipeline
-from secmon.service.setup import load_setup
+from secmon.pipeline.pipeline import Pipeline
+from secmon.service.config.setup import load_setup
 from tests.feeds.rig import Rig
 
 PAGE = (Path(__file__).parents[2] / "docs/feeds.md").read_text()

@@ -2,7 +2,7 @@
 
 import pytest
 
-from secmon.grid.times import format_time
+from secmon.base.times import format_time
 from secmon.service.notices import Notice
 from tests.feeds.rig import START_S, Rig
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from secmon.base.errors import InputError
 from secmon.formats import load_grid
-from secmon.grid.problems import InputError
 
 GRID_CSV = """id,from_bus,to_bus,x,status,normal_status,kind,name
 L1,1,2,0.05917,closed,,line,Süd

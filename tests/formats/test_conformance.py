@@ -8,7 +8,7 @@ import pytest
 
 from secmon import compute_indices
 from secmon.formats import load_grid, load_model
-from secmon.formats.csv_export import write_model
+from secmon.formats.tables.export import write_model
 from tests.formats.samples import branches, package_folder, problems, public_file, raw, raw_buses, save
 
 IEEE118_COUNTS = {1: 9, 2: 96, 3: 40, 4: 24, 5: 11, 6: 6}

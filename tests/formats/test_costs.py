@@ -1,7 +1,7 @@
 import pytest
 
-from secmon.formats.csv_costs import load_costs
-from secmon.grid.problems import InputError
+from secmon.base.errors import InputError
+from secmon.formats.tables.costs import load_costs
 
 
 @pytest.fixture

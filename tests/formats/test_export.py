@@ -1,8 +1,8 @@
 import pytest
 
+from secmon.base.errors import InputError
 from secmon.formats import load_model
-from secmon.formats.csv_export import write_model
-from secmon.grid.problems import InputError
+from secmon.formats.tables.export import write_model
 from tests.formats import samples
 from tests.formats.samples import save
 

@@ -7,7 +7,8 @@ import zipfile
 import numpy as np
 import pytest
 
-from secmon.formats import limits, load_grid
+from secmon.formats import load_grid
+from secmon.formats.reading import limits
 from tests.formats.samples import GRID_CSV, XIIDM, mat, problems, save, workbook, zipped
 
 
@@ -87,4 +88,4 @@ def test_without_the_extra_a_workbook_names_the_remedy(tmp_path, monkeypatch):
 def test_a_bundled_case_loads_no_heavy_library():
     code = "import sys, secmon; secmon.load_model('ieee14'); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert not {"openpyxl", "pypowsybl", "pandas", "secmon.formats.matpower"} & set(loaded)
+    assert not {"openpyxl", "pypowsybl", "pandas", "secmon.formats.matpower.case"} & set(loaded)

@@ -9,12 +9,12 @@ from random import Random
 
 import pytest
 
+from secmon.base.errors import InputError
 from secmon.formats import load_model, load_points
-from secmon.formats.cgmes_set import CgmesSet
-from secmon.formats.csv_export import write_model
-from secmon.formats.draft import Draft
-from secmon.formats.files import read_file
-from secmon.grid.problems import InputError
+from secmon.formats.cgmes.profiles import CgmesSet
+from secmon.formats.reading.draft import Draft
+from secmon.formats.reading.files import read_file
+from secmon.formats.tables.export import write_model
 from tests.formats import cgmes_sample, samples
 from tests.formats.samples import save
 from tests.formats.test_matpower import stored_case

@@ -1,7 +1,7 @@
 import pytest
 
 from secmon import load_model
-from secmon.grid.problems import suggest
+from secmon.base.errors import suggest
 
 IEEE14 = load_model("ieee14")
 BRANCHES, METERS = IEEE14.branch_number, IEEE14.meter_number

@@ -1,6 +1,6 @@
 import pytest
 
-from secmon.grid.times import format_time, parse_duration, parse_time
+from secmon.base.times import format_time, parse_duration, parse_time
 
 TEN_O_CLOCK_S = 1_767_607_200
 

@@ -6,11 +6,11 @@ import time
 from contextlib import suppress
 
 from secmon import Event, EventKind, Rules, Watch, load_model
-from secmon.service.config import Config
+from secmon.service.config.keys import Config
+from secmon.service.config.sinks import load_sinks
 from secmon.service.delivery import Delivery
-from secmon.service.outbox import Outbox
-from secmon.service.sinks import load_sinks
-from secmon.service.store import Store
+from secmon.service.store.database import Store
+from secmon.service.store.outbox import Outbox
 
 
 async def until(condition, timeout_s=60):

@@ -12,8 +12,8 @@ import urllib.request
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
+from secmon.service.config.setup import load_setup
 from secmon.service.daemon import running
-from secmon.service.setup import load_setup
 from tests.harness.system import free_port, wait_for
 
 COMMAND = [sys.executable, "-m", "secmon"]

@@ -6,8 +6,8 @@ import pytest
 from benchmarks.plans import seeded_model
 from secmon import load_model
 from secmon.grid.status import Status
-from secmon.index.branching import AttackSearch
-from secmon.index.exact import settle
+from secmon.index.exact.branching import AttackSearch
+from secmon.index.exact.settle import settle
 from secmon.index.rating import Result, attackable
 from secmon.index.tracker import Tracker
 from tests.index.exhaustive import Exhaustive

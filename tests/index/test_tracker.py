@@ -10,9 +10,9 @@ from secmon.grid.elements import Branch, Bus, Grid
 from secmon.grid.model import Model
 from secmon.grid.plans import standard_plan
 from secmon.grid.status import Flag, Setting
+from secmon.index.cuts.splits import CEILING
 from secmon.index.rating import ABOVE_TWO, attackable
 from secmon.index.solvers import Solver
-from secmon.index.splits import CEILING
 from secmon.index.tracker import Tracker
 from tests.index.exhaustive import Exhaustive
 from tests.index.random_models import random_model, random_step

@@ -8,9 +8,9 @@ import pytest
 from pydantic import BaseModel
 
 from secmon import InputError
-from secmon.service.config import Config
-from secmon.service.config_file import read_config
-from secmon.service.setup import load_setup
+from secmon.service.config.file import read_config
+from secmon.service.config.keys import Config
+from secmon.service.config.setup import load_setup
 from tests.harness.certificates import Certificates
 from tests.harness.secmon import write_config
 from tests.harness.system import require

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from secmon.service.console.diagram import BUSES_MAX, lay_out
+from secmon.service.web.console.diagram import BUSES_MAX, lay_out
 from tests.harness.browser import chromium
 from tests.harness.models import HOSTILE, hostile_lines, star
 

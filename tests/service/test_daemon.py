@@ -7,8 +7,8 @@ import paho.mqtt.client as paho
 import pytest
 
 from secmon.index.tracker import Tracker
-from secmon.service import api
-from secmon.service.mqtt import Connection
+from secmon.service.broker.connection import Connection
+from secmon.service.web import api
 from tests.harness.broker import SETTINGS, Client, Mosquitto
 from tests.harness.models import star
 from tests.harness.secmon import Daemon, Embedded, secmon

@@ -9,8 +9,9 @@ from itertools import islice
 import pytest
 
 from secmon import load_model
-from secmon.service import inbox, mqtt
-from secmon.service.pipeline import Pipeline
+from secmon.pipeline.pipeline import Pipeline
+from secmon.service.broker import connection as mqtt
+from secmon.service.broker import inbox
 from tests.harness import storm
 from tests.harness.broker import Client, Mosquitto
 from tests.harness.models import written

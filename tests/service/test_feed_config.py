@@ -5,8 +5,8 @@ import sys
 
 import pytest
 
-from secmon.grid.problems import InputError
-from secmon.service.setup import load_setup
+from secmon.base.errors import InputError
+from secmon.service.config.setup import load_setup
 from tests.harness.secmon import secmon, write_config
 
 KEPWARE = {"type": "json", "topic": "gw", "preset": "kepware", "position": "single"}

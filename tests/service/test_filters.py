@@ -5,7 +5,7 @@ from itertools import product
 
 from paho.mqtt.client import topic_matches_sub
 
-from secmon.service.filters import disjoint
+from secmon.service.broker.filters import disjoint
 
 TOPICS = ["/".join(levels) for depth in range(1, 5) for levels in product(("a", "b", "", "$s"), repeat=depth)]
 

@@ -10,13 +10,13 @@ import pytest
 
 from secmon import InputError
 from secmon.feeds.feed import Message
-from secmon.service.checkpoint import Checkpoint
-from secmon.service.config_file import read_config
+from secmon.pipeline.checkpoint import Checkpoint
+from secmon.pipeline.pipeline import Entry, Pipeline
+from secmon.pipeline.recording import write_line
+from secmon.pipeline.replay import replay
+from secmon.service.config.file import read_config
+from secmon.service.config.setup import load_setup
 from secmon.service.notices import Notice
-from secmon.service.pipeline import Entry, Pipeline
-from secmon.service.recording import write_line
-from secmon.service.replay import replay
-from secmon.service.setup import load_setup
 from secmon.watch.alert import Alert
 from tests.harness.secmon import write_config
 

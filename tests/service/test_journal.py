@@ -7,7 +7,7 @@ import time
 import pytest
 
 from secmon import load_model
-from secmon.service import retention
+from secmon.service.store import retention
 from tests.harness import storm
 from tests.harness.secmon import write_config
 from tests.harness.system import free_port

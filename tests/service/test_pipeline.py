@@ -5,12 +5,12 @@ import random
 
 import pytest
 
+from secmon.base.times import format_time, parse_time
 from secmon.feeds.feed import PAYLOAD_BYTES_MAX, Message
-from secmon.grid.times import format_time, parse_time
+from secmon.pipeline.pipeline import CONCLUDED
+from secmon.pipeline.recording import write_line
+from secmon.pipeline.replay import replay
 from secmon.service.notices import Notice
-from secmon.service.pipeline import CONCLUDED
-from secmon.service.recording import write_line
-from secmon.service.replay import replay
 from secmon.watch.alert import Alert
 from tests.feeds.rig import START_S, Rig, ieee14, sparkplug
 

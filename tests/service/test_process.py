@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pytest
 
-from secmon.service.config_file import read_config
+from secmon.service.config.file import read_config
 from secmon.service.systemd import notify, watchdog_s
 from tests.harness.secmon import Daemon, secmon, write_config
 from tests.harness.system import free_port, require, wait_for

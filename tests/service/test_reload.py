@@ -2,7 +2,7 @@
 
 import pytest
 
-from secmon.service.mqtt import Connection
+from secmon.service.broker.connection import Connection
 from tests.harness.broker import Client, Mosquitto
 from tests.harness.models import three_lines, written
 from tests.harness.system import free_port, wait_for

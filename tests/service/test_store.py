@@ -9,9 +9,9 @@ import pytest
 
 from secmon import InputError
 from secmon.feeds.feed import Message
-from secmon.service import store
-from secmon.service.pipeline import Entry
-from secmon.service.store import Store
+from secmon.pipeline.pipeline import Entry
+from secmon.service.store import database as store
+from secmon.service.store.database import Store
 from tests.feeds.rig import sparkplug
 from tests.harness.receivers import Endpoint
 from tests.harness.secmon import Embedded

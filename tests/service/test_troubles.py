@@ -9,8 +9,11 @@ from pathlib import Path
 
 import pytest
 
-from secmon.service import link, mqtt, retention, troubles
-from secmon.service.inbox import Inbox
+from secmon.service import troubles
+from secmon.service.broker import connection as mqtt
+from secmon.service.broker import link
+from secmon.service.broker.inbox import Inbox
+from secmon.service.store import retention
 from tests.harness.broker import SETTINGS, Client, Mosquitto
 from tests.harness.secmon import Embedded
 from tests.harness.system import free_port, require, wait_for

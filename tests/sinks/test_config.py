@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from secmon import InputError
-from secmon.service.setup import load_setup
+from secmon.service.config.setup import load_setup
 
 URL = "https://127.0.0.1/t0ken"
 HOOK = f"type: webhook, url: '{URL}', secret_file: secret"
@@ -90,5 +90,5 @@ def test_offline_no_secret_is_needed(tmp_path):
 
 
 def test_a_command_that_delivers_nothing_does_not_load_aiohttp():
-    program = "import sys, secmon.service.sinks; sys.exit('aiohttp' in sys.modules)"
+    program = "import sys, secmon.service.config.sinks; sys.exit('aiohttp' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0

@@ -6,8 +6,8 @@ import pytest
 from secmon.grid.elements import Branch, Bus, Grid, Meter, MeterKind, Plan
 from secmon.grid.model import Model
 from secmon.grid.status import Flag, Setting, Status
-from secmon.index.elimination import Elimination
-from secmon.index.rows import Rows
+from secmon.index.algebra.elimination import Elimination
+from secmon.index.algebra.rows import Rows
 from secmon.studies.contingencies import Loss, screen
 from tests.index.exhaustive import Exhaustive
 from tests.studies.cases import as_in_files, by_brute_force, from_scratch, ieee118, random_situation, troubles, worsened

@@ -4,9 +4,9 @@ from random import Random
 
 import pytest
 
+from secmon.base.errors import InputError
 from secmon.grid.elements import Plan
 from secmon.grid.model import Model
-from secmon.grid.problems import InputError
 from secmon.grid.status import named_settings
 from secmon.studies.harden import Unit, harden, units
 from tests.index.exhaustive import Exhaustive

@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from secmon import Event, EventKind, Rules, Watch
-from secmon.grid.memory import Memory
+from secmon.base.memory import Memory
 
 WORDS = {"open": False, "closed": True, "failed": False, "ok": True}
 

@@ -4,8 +4,8 @@ import csv
 from decimal import Decimal
 from importlib.resources import files
 
-from secmon.formats.draft import Draft
-from secmon.formats.ids import Circuits
+from secmon.formats.reading.draft import Draft
+from secmon.formats.reading.ids import Circuits
 from secmon.grid.elements import Branch, BranchKind, Grid
 
 

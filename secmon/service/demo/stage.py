@@ -9,14 +9,14 @@ from contextlib import AsyncExitStack, asynccontextmanager, suppress
 
 import aiomqtt
 
+from secmon.base.errors import Fault, InputError
 from secmon.grid.model import Model
-from secmon.grid.problems import InputError, Problem
-from secmon.service.config import Config
+from secmon.service.config.keys import Config
+from secmon.service.config.setup import setup_for
 from secmon.service.daemon import running
 from secmon.service.demo.narrator import Narrator, Say, scenes
 from secmon.service.demo.story import find_story
 from secmon.service.process import stop_signal
-from secmon.service.setup import setup_for
 
 HOST = "127.0.0.1"
 BEAT_S = 1.5
@@ -26,7 +26,7 @@ async def run_demo(name: str, model: Model, duration_s: float | None, say: Say) 
     """Tell the story again and again, until the time is up or the user interrupts."""
     stop = stop_signal()
     if (story := find_story(model)) is None:
-        raise InputError(Problem(name, "no outage takes one of its meters down to index 1; try the demo on ieee14"))
+        raise InputError(Fault(name, "no outage takes one of its meters down to index 1; try the demo on ieee14"))
     beat_s = BEAT_S if duration_s is None else min(BEAT_S, duration_s / (len(scenes(story)) + 3))
     async with AsyncExitStack() as stack:
         port = await stack.enter_async_context(_broker())
@@ -72,7 +72,7 @@ async def _broker() -> AsyncIterator[int]:
         from amqtt.broker import Broker
     except ImportError:
         remedy = "in secmon's source folder, run: pip install '.[demo]'"
-        raise InputError(Problem("", f"the demo's broker is in the `demo` extra; {remedy}")) from None
+        raise InputError(Fault("", f"the demo's broker is in the `demo` extra; {remedy}")) from None
     with socket.create_server((HOST, 0)) as probe:
         port = probe.getsockname()[1]
     broker = Broker(

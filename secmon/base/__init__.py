@@ -1,0 +1,1 @@
+"""What has nothing to do with grids: input errors, times, config sections and typed memory."""

@@ -1,0 +1,56 @@
+"""Faults in what users supply, as opposed to our own bugs."""
+
+import difflib
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+QUOTED_CHARS_MAX = 80
+LIKENESS_MIN = 0.6
+
+
+class Fault(NamedTuple):
+    """One fault: where it is, and what is wrong there together with its remedy."""
+
+    place: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.message}" if self.place else self.message
+
+
+class InputError(ValueError):
+    """Input that cannot be used, with every problem that was found in it."""
+
+    def __init__(self, *problems: Fault) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+def quote(value: object) -> str:
+    """Show a user's value in a message: short, on one line and without control characters."""
+    text = repr(value)
+    return text if len(text) <= QUOTED_CHARS_MAX else text[:QUOTED_CHARS_MAX] + "..."
+
+
+def suggest(name: str, known: Iterable[str], otherwise: str = "") -> str:
+    """End a message with the known name that is nearest to a mistyped one, or else with another remedy."""
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    name = name.casefold()
+    alike = _with_same_parts(name, by_folded) if name else []
+    if nearest := difflib.get_close_matches(name, alike or by_folded, n=1, cutoff=0 if alike else LIKENESS_MIN):
+        return f"; did you mean {quote(by_folded[nearest[0]])}?"
+    return f"; {otherwise}" if otherwise else ""
+
+
+def _with_same_parts(name: str, known: Iterable[str]) -> list[str]:
+    """By spelling, 2-1 is nearest to 12-13. But what is meant is branch 1-2, or its meter 1-2:from."""
+
+    def parts(text: str) -> list[str]:
+        return sorted(re.split(r"[-:]", text))
+
+    whole, stem = parts(name), parts(name.rpartition(":")[0])
+    return [other for other in known if parts(other) in (whole, stem) or parts(other.rpartition(":")[0]) == whole]

@@ -1,0 +1,1 @@
+"""MATPOWER cases, with as much of MATLAB as their files use."""

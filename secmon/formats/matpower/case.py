@@ -1,0 +1,173 @@
+"""MATPOWER cases, as .m or .mat, with PowerModels' switch and storage tables."""
+
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from secmon.formats.matpower import binary
+from secmon.formats.matpower.expressions import Matrix
+from secmon.formats.matpower.script import Script
+from secmon.formats.matpower.tokens import CodeError
+from secmon.formats.reading.draft import Draft
+from secmon.formats.reading.files import File
+from secmon.formats.reading.ids import Circuits
+from secmon.grid.elements import Branch, BranchKind, Grid
+
+
+def _numbered(names: str, first: int = 1) -> dict[str, int]:
+    return {name: number for number, name in enumerate(names.split(), first)}
+
+
+# Each function's results, in the order in which it returns them.
+COLUMN_FUNCTIONS = {
+    "idx_bus": _numbered("PQ PV REF NONE")
+    | _numbered("BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN LAM_P LAM_Q MU_VMAX MU_VMIN"),
+    "idx_brch": _numbered("F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS")
+    | _numbered("PF QF PT QT MU_SF MU_ST", 14)
+    | _numbered("ANGMIN ANGMAX", 12)
+    | _numbered("MU_ANGMIN MU_ANGMAX", 20),
+    "idx_gen": _numbered("GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN")
+    | _numbered("MU_PMAX MU_PMIN MU_QMAX MU_QMIN", 22)
+    | _numbered("PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF", 11),
+}
+
+
+class Columns(NamedTuple):
+    """The columns of a table that are read, counted from 0."""
+
+    buses: tuple[int, ...]
+    others: tuple[int, ...] = ()
+
+
+TABLES = {
+    "bus": Columns((0,), (1, 2, 3, 4)),
+    "branch": Columns((0, 1), (3, 8, 9, 10)),
+    "gen": Columns((0,)),
+    "dcline": Columns((0, 1)),
+    "storage": Columns((0,)),
+    "switch": Columns((0, 1), (4, 6)),
+}
+ISOLATED = 4
+CODE_REMEDY = "correct it, or run the file in MATLAB or Octave and save the case as .mat"
+
+
+class Case:
+    """The tables that a file has, and its buses' names."""
+
+    def __init__(self, tables: dict[str, Matrix], bus_names: list[str]) -> None:
+        self.tables, self.bus_names = tables, bus_names
+        self.bus_id = cache(str)  # One string for each bus saves memory, and time in every look-up.
+
+
+def read(file: File) -> Grid:
+    draft = Draft(file.name)
+    try:
+        case = _stored_case(file, draft) if file.data.startswith(b"MATLAB ") else _computed_case(file, draft)
+    except CodeError as error:
+        raise draft.fatal(error.line, f"{error.reason}; {CODE_REMEDY}") from None
+    for table in ("bus", "branch"):
+        if table not in case.tables:
+            draft.problem(None, f"there is no {table} table; check that this is a whole MATPOWER case")
+    for table, matrix in case.tables.items():
+        _check(draft, table, matrix)
+    draft.close()
+    _add_branches(draft, case, isolated=_add_buses(draft, case))
+    return draft.grid(devices_known="gen" in case.tables)
+
+
+def _computed_case(file: File, draft: Draft) -> Case:
+    used = {table: columns.buses + columns.others for table, columns in TABLES.items()}
+    script = Script(file.text(), COLUMN_FUNCTIONS, used)
+    workspace = script.workspace
+    if len(script.outputs) >= 4:  # Version 1 returns baseMVA, bus, gen and branch.
+        prefix, names = "", dict(zip(("bus", "gen", "branch"), script.outputs[1:], strict=False))
+    else:
+        prefix = f"{script.outputs[0]}." if script.outputs else _prefix(draft, workspace.values)
+        names = {table: prefix + table for table in TABLES}
+    with np.errstate(all="ignore"):
+        tables = {table: matrix for table, name in names.items() if (matrix := workspace.matrix(name)) is not None}
+    return Case(tables, workspace.texts(f"{prefix}bus_name"))
+
+
+def _stored_case(file: File, draft: Draft) -> Case:
+    stored = binary.variables(file)
+    prefix = _prefix(draft, stored)
+    tables = {}
+    for table in TABLES:
+        if isinstance(matrix := stored.get(prefix + table), np.ndarray):
+            tables[table] = matrix
+        elif prefix + table in stored:
+            draft.problem(prefix + table, "this is not a full matrix of numbers; save it as one")
+    names = stored.get(f"{prefix}bus_name")
+    return Case(tables, names if isinstance(names, list) else [])
+
+
+def _prefix(draft: Draft, variables: Iterable[str]) -> str:
+    """What the names of the case's tables start with, as in `mpc.`."""
+    prefixes = [name.removesuffix("branch") for name in variables if f".{name}".endswith(".branch")]
+    if len(prefixes) > 1 and "mpc." not in prefixes:
+        cases = ", ".join(f"{prefix}branch" for prefix in prefixes)
+        raise draft.fatal(None, f"the file holds several cases ({cases}); keep one, or name it mpc")
+    return prefixes[0] if len(prefixes) == 1 else "mpc."
+
+
+def _check(draft: Draft, table: str, matrix: Matrix) -> None:
+    buses, others = TABLES[table]
+    if not matrix.size:
+        return
+    if matrix.shape[1] <= (last := max(buses + others)):
+        draft.problem(f"{table} table", f"it has {matrix.shape[1]} columns; give it at least {last + 1}")
+        return
+    for column in buses + others:
+        values = matrix[:, column].astype(float)
+        valid, wanted = ~np.isnan(values), "a number"
+        if column in buses:
+            valid, wanted = (values >= 0) & (values < 2**53) & (values == np.floor(values)), "a whole bus number"
+        for row in np.flatnonzero(~valid):
+            draft.problem(f"{table} row {row + 1}", f"column {column + 1} is {values[row]:g}; give {wanted}")
+
+
+def _rows(draft: Draft, case: Case, table: str) -> Iterator[tuple[Any, ...]]:
+    """Each row's number, the ids of its buses, and its other columns that are read."""
+    matrix = case.tables.get(table)
+    if matrix is None or not matrix.size:
+        return iter(())
+    draft.unit = f"{table} row"
+    return zip(
+        range(1, len(matrix) + 1),
+        *(map(case.bus_id, matrix[:, column].astype(np.int64).tolist()) for column in TABLES[table].buses),
+        *(matrix[:, column].astype(float).tolist() for column in TABLES[table].others),
+        strict=True,
+    )
+
+
+def _add_buses(draft: Draft, case: Case) -> set[str]:
+    """Add the buses and what is connected to them, and return those that are isolated."""
+    names = iter(case.bus_names if len(case.bus_names) == len(case.tables["bus"]) else ())
+    isolated = set()
+    for where, bus, bus_type, active, reactive, conductance in _rows(draft, case, "bus"):
+        draft.add_bus(where, bus, next(names, ""))
+        if active or reactive or conductance:
+            draft.add_device(bus)
+        if bus_type == ISOLATED:
+            isolated.add(bus)
+    for table in ("gen", "dcline", "storage"):
+        for _, *buses in _rows(draft, case, table):
+            for bus in buses:
+                draft.add_device(bus, source=True)
+    return isolated
+
+
+def _add_branches(draft: Draft, case: Case, isolated: set[str]) -> None:
+    next_id = Circuits().next_id
+    line, transformer = BranchKind.LINE, BranchKind.TRANSFORMER
+    for where, from_bus, to_bus, x, tap, shift, status in _rows(draft, case, "branch"):
+        closed = status != 0 and from_bus not in isolated and to_bus not in isolated
+        kind = transformer if tap or shift else line
+        draft.add_branch(where, Branch(next_id(from_bus, to_bus), from_bus, to_bus, Decimal(repr(x)), kind, closed))
+    for where, from_bus, to_bus, state, status in _rows(draft, case, "switch"):
+        closed = bool(state and status) and isolated.isdisjoint((from_bus, to_bus))
+        draft.add_branch(where, Branch(next_id(from_bus, to_bus), from_bus, to_bus, None, BranchKind.SWITCH, closed))

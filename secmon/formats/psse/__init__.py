@@ -1,0 +1,1 @@
+"""PSS/E cases, as RAW or RAWX."""

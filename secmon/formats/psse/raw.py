@@ -1,0 +1,183 @@
+"""The text of a PSS/E RAW file, split into records.
+
+A section is known only by its place in the series, and a field by its place in the record. Both change with the
+version. Fields get the names that RAWX gives them, and those that play no part are called `_`.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+
+from secmon.base.errors import Fault, InputError
+from secmon.formats.psse import case as psse
+from secmon.formats.reading.draft import Draft
+from secmon.formats.reading.files import File
+from secmon.formats.reading.records import NUMBER, Record
+from secmon.grid.elements import Grid
+
+OLDEST, NEWEST, UNSTATED = 29, 35, 30
+# A quote closes a name only where another field can follow, since names hold apostrophes.
+FIELD = re.compile(
+    r"""\s*+(?: (['"])(.{0,200}?)\1(?=\s*+(?:[,/]|$)|\s++[-+.\d'"]) | ([^\s,/]++) | (?=,) | (/.*) )\s*+,?""",
+    re.VERBOSE,
+)
+MIDDLE = "correction ntermdc multisection zone transfer owner facts"
+SECTIONS = {
+    29: f"bus load generator acline transformer area twotermdc vscdc swshunt {MIDDLE}",
+    31: f"bus load fixshunt generator acline transformer area twotermdc vscdc {MIDDLE} swshunt | gne indmach",
+    34: f"bus load fixshunt generator acline sysswd transformer area twotermdc vscdc {MIDDLE} swshunt gne indmach sub",
+}
+"""From each version on. Many programs leave out those after the bar."""
+FIELDS = {
+    "bus": {29: "ibus name _ ide gl", 31: "ibus name _ ide"},
+    "load": {29: "ibus loadid"},
+    "fixshunt": {29: "ibus shntid _ gl"},
+    "generator": {29: "ibus machid"},
+    "indmach": {29: "ibus imid"},
+    "acline": {29: f"ibus jbus ckt _ xpu {'_ ' * 8}stat", 34: f"ibus jbus ckt _ xpu _ name {'_ ' * 16}stat"},
+    "sysswd": {29: f"ibus jbus ckt {'_ ' * 13}stat nstat _ _ name"},
+    "facts": {29: "name ibus jbus"},
+}
+TITLES = {"acline": "branch", "sysswd": "switching device", "sub": "substation", "fixshunt": "fixed shunt"}
+TITLES |= {"twotermdc": "two-terminal DC", "vscdc": "VSC DC", "ntermdc": "multi-terminal DC"}
+TITLES |= {"swshunt": "switched shunt", "indmach": "induction machine", "correction": "impedance correction"}
+
+
+def read(file: File) -> Grid:
+    draft = Draft(file.name)
+    parser = _Parser(draft, file.text())
+    try:
+        return psse.build(draft, parser.parse())
+    except InputError as error:
+        if not parser.assumed_version:
+            raise
+        cause = f"no version is named, so it was read as {UNSTATED}; if it is another, name it, as in 0, 100.0, 33"
+        raise InputError(Fault(draft.place(1), cause), *error.problems) from None
+
+
+def _split(line: str) -> list[str]:
+    return [quoted or bare for _, quoted, bare, comment in FIELD.findall(line.strip()) if not comment]
+
+
+class _Parser:
+    def __init__(self, draft: Draft, text: str) -> None:
+        self._draft, self.assumed_version = draft, False
+        self._lines = ((n, line) for n, line in enumerate(text.split("\n"), 1) if not line.lstrip().startswith("@!"))
+        self._number, self._section = 0, "header"
+        self._fields: list[str] | None = None
+        """The line that is next, once something has looked at it."""
+        self._tables: psse.Tables = defaultdict(list)
+
+    def parse(self) -> psse.Tables:
+        case = self._keep("caseid", self._line("ic sbase rev"))
+        version = case.whole("rev", 0)
+        if not version:
+            self.assumed_version = True
+            self._draft.warn("files read as version 30, since no third field in line 1 names one", UNSTATED)
+        version = version or UNSTATED
+        if not OLDEST <= version <= NEWEST:
+            raise self._draft.fatal(case.where, f"this is RAW version {version}; save it as version 30 to {NEWEST}")
+        for _title in range(2):
+            next(self._lines, None)
+        first = self._peek()
+        if version >= 34 and first and (first[0] == "0" or not first[0].isdigit()):
+            for _ in self._records("system-wide"):
+                self._line("")
+        required, _, optional = _for_version(SECTIONS, version).partition("|")
+        for section in (required + optional).split():
+            if section in optional.split() and not self._peek():
+                break
+            for _ in self._records(section):
+                self._record(section, version)
+        return self._tables
+
+    def _peek(self) -> list[str]:
+        while self._fields is None:
+            if (numbered := next(self._lines, None)) is None:
+                return []
+            if fields := _split(numbered[1]):
+                self._number, self._fields = numbered[0], fields
+        return self._fields
+
+    def _take(self) -> list[str]:
+        if not (fields := self._peek()):
+            raise self._draft.fatal(
+                self._number or None,
+                f"the file ends in its {TITLES.get(self._section, self._section)} data, so it is cut off; "
+                "copy or export it again, or end it with a line Q if nothing is missing",
+            )
+        self._fields = None
+        return fields
+
+    def _line(self, names: str) -> dict[str, object]:
+        return dict(zip(names.split(), self._take(), strict=False))
+
+    def _keep(self, table: str, fields: dict[str, object], where: int | None = None) -> Record:
+        self._tables[table].append(Record(self._draft, where or self._number, fields))
+        return self._tables[table][-1]
+
+    def _records(self, section: str) -> Iterator[None]:
+        """Yield once before each record, until the line 0 that ends a section or the Q that ends the file."""
+        self._section = section
+        while (fields := self._peek()) not in (["Q"], ["q"]):
+            if not fields or (fields[0] == "0" and not any(map(NUMBER.fullmatch, fields[1:2]))):
+                self._take()
+                return
+            yield
+
+    def _record(self, section: str, version: int) -> None:
+        start = self._number
+        if section in FIELDS:
+            self._keep(section, self._line(_for_version(FIELDS[section], version)))
+        elif section == "transformer":
+            fields = self._line("ibus jbus kbus ckt _ cz _ _ _ _ name stat")
+            fields |= self._line("r1_2 x1_2 sbase1_2 r2_3 x2_3 sbase2_3 r3_1 x3_1 sbase3_1")
+            self._skip(3 if self._keep(section, fields, start).whole("kbus", 0) else 2)
+        elif section == "twotermdc":
+            self._keep(section, self._line("name") | self._line("ipr") | self._line("ipi"), start)
+        elif section == "vscdc":
+            self._keep(section, self._line("name") | self._line("ibus1") | self._line("ibus2"), start)
+        elif section == "ntermdc":
+            head = self._keep(section, self._line("name nconv ndcbs ndcln"))
+            for _ in range(head.whole("nconv")):
+                self._keep("ntermdcconv", self._line("ib") | {"name": head.text("name")})
+            self._skip(head.whole("ndcbs") + head.whole("ndcln"))
+        elif section == "gne":
+            self._general_element()
+        elif section == "sub":
+            self._substation()
+        else:
+            self._skip(1)
+
+    def _skip(self, lines: int) -> None:
+        for _ in range(lines):
+            self._take()
+
+    def _general_element(self) -> None:
+        """The first line lists the buses and then counts the values, which run on over any number of lines."""
+        fields = self._take()
+        if not "".join(fields[2:3]).isdigit():
+            return  # Values beyond the count, which some programs write.
+        head = Record(self._draft, self._number, {f"field {n}": field for n, field in enumerate(fields, 1)})
+        buses = min(head.whole("field 3"), len(fields))
+        for bus in fields[3 : 3 + buses]:
+            self._keep("gne", {"ibus": bus})
+        left = 9 + buses + sum(head.whole(f"field {4 + buses + n}", 0) for n in range(3)) - len(fields)
+        while left > 0:
+            left -= len(self._take())
+
+    def _substation(self) -> None:
+        substation: dict[str, object] = {"isub": self._keep("sub", self._line("isub name")).text("isub")}
+        for _ in self._records("sub"):
+            self._keep("subnode", self._line("inode name ibus stat") | substation)
+        for _ in self._records("sub"):
+            self._keep("subswd", self._line("inode jnode swdid name _ stat nstat") | substation)
+        for _ in self._records("sub"):
+            # The far buses, of which there are none, one or two, come before the id.
+            fields = self._take()
+            terminal = dict(zip(("ibus", "inode", "type", "jbus", "kbus"), fields[:-1], strict=False))
+            self._keep("subterm", substation | terminal | {"eqid": fields[-1]})
+
+
+def _for_version(choices: dict[int, str], version: int) -> str:
+    return choices[max(since for since in choices if since <= version)]

@@ -1,0 +1,27 @@
+"""PSS/E RAWX: the tables of a RAW file, as JSON."""
+
+from collections import defaultdict
+
+from secmon.formats.psse import case as psse
+from secmon.formats.reading.draft import Draft
+from secmon.formats.reading.files import File
+from secmon.formats.reading.records import Record, parse_json
+from secmon.grid.elements import Grid
+
+
+def read(file: File) -> Grid:
+    draft = Draft(file.name)
+    tables: psse.Tables = defaultdict(list)
+    for name, table in parse_json(draft, "network", parse_json(draft, None, file.text()).get("network")).items():
+        match table:
+            case {"fields": list(fields), "data": list(data)}:
+                rows = data if all(isinstance(row, list) for row in data) else [data]
+                tables[name] = [
+                    Record(draft, f"{name} row {number}", dict(zip(map(str, fields), row, strict=False)))
+                    for number, row in enumerate(rows, 1)
+                ]
+            case _:
+                draft.problem(name, "this table lacks its fields or its data; export the file again")
+    if not tables["caseid"]:
+        raise draft.fatal(None, "there is no caseid table; export the file again")
+    return psse.build(draft, tables)

@@ -1,0 +1,51 @@
+"""What a reader has to say about a file: every problem, and each kind of warning once."""
+
+from collections import Counter
+
+from secmon.base.errors import Fault, InputError, quote
+from secmon.formats.reading.limits import PROBLEMS_MAX
+
+EXAMPLES_MAX = 3
+
+Where = int | str | None
+"""A line or row number, a part of the file in words, or None for the whole file."""
+
+
+class Findings:
+    """Collects problems so that the user sees them all at once."""
+
+    def __init__(self, file: str, unit: str = "line") -> None:
+        self.file, self.unit = file, unit
+        self.problems: list[Fault] = []
+        self._counts: Counter[str] = Counter()
+        self._examples: dict[str, list[str]] = {}
+
+    def place(self, where: Where) -> str:
+        if isinstance(where, int):
+            return f"{self.file}, {self.unit} {where}"
+        return f"{self.file}, {where}" if where else self.file
+
+    def problem(self, where: Where, message: str) -> None:
+        self.problems.append(Fault(self.place(where), message))
+        if len(self.problems) == PROBLEMS_MAX:
+            raise self.fatal(None, f"reading stopped after {PROBLEMS_MAX} problems; mend these first")
+
+    def fatal(self, where: Where, message: str) -> InputError:
+        """The error for a problem past which nothing can be read."""
+        return InputError(*self.problems, Fault(self.place(where), message))
+
+    def warn(self, kind: str, example: object) -> None:
+        """Count one case of something skipped or assumed."""
+        self._counts[kind] += 1
+        if self._counts[kind] <= EXAMPLES_MAX:
+            self._examples.setdefault(kind, []).append(quote(example))
+
+    def close(self) -> tuple[str, ...]:
+        """Raise the problems or, if there are none, return the warnings."""
+        if self.problems:
+            raise InputError(*self.problems)
+        return tuple(
+            f"{self.file}: {kind}: {count:,} ({', '.join(self._examples[kind])}"
+            f"{', ...' if count > EXAMPLES_MAX else ''})"
+            for kind, count in self._counts.items()
+        )

@@ -1,0 +1,128 @@
+"""Ids as people write them: their clean form, the rule for branches that have none, and look-up."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from functools import cached_property
+
+from secmon.base.errors import quote, suggest
+from secmon.formats.reading.limits import ID_CHARS_MAX
+
+WHOLE_NUMBER = re.compile(r"(\d+)[.,]0+")
+SCIENTIFIC = re.compile(r"[0-9](\.[0-9]{1,9})?E\+0[0-5]")  # Beyond that, digits may have been lost.
+MONTH = "Jan|Feb|Mar|Mär|Mrz|Apr|Ma[yi]|Jun|Jul|Aug|Sep|O[ck]t|Nov|De[cz]"
+DATE = re.compile(rf"\d\d?(-|\. )({MONTH})(-\d+)?|\d{{4}}-\d\d-\d\d 00:00:00|\d\d?([/.])\d\d?\4\d{{4}}")
+UNADDRESSABLE = "ids with + or #, which only a batch or a point list can address"
+DATE_REMEDY = "a spreadsheet has turned an id such as 1-2 into a date; format the column as text and retype it"
+SUGGESTIONS_MAX = 20  # Each one searches every id.
+
+
+def clean_id(text: str) -> str:
+    """Trim an id, and undo a spreadsheet's 7.0 for 7."""
+    text = text.strip()
+    if SCIENTIFIC.fullmatch(text):
+        text = str(float(text))
+    return whole[1] if (whole := WHOLE_NUMBER.fullmatch(text)) else text
+
+
+def display_name(name: str) -> str:
+    """A display name, with a blank for each character that cannot be shown."""
+    return name if name.isprintable() else "".join(c if c.isprintable() else " " for c in name).strip()
+
+
+def fold(text: str) -> str:
+    """The form in which spellings that differ only in letter case and spacing are equal."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def id_fault(text: str) -> str | None:
+    """Why a text cannot be an id, with the remedy."""
+    if not text:
+        return "the id is empty; give one"
+    if len(text) > ID_CHARS_MAX:
+        return f"the id {quote(text)} has more than {ID_CHARS_MAX} characters; shorten it"
+    if not text.isprintable():
+        return f"the id {quote(text)} has a line break or an invisible character; remove it"
+    return None
+
+
+def circuit_id(from_bus: str, to_bus: str, circuit: object) -> str:
+    """FROM-TO for circuit 1, and FROM-TO-CIRCUIT for the others."""
+    return f"{from_bus}-{to_bus}" if circuit in (1, "1") else f"{from_bus}-{to_bus}-{circuit}"
+
+
+class Circuits:
+    """Numbers the branches between each two buses, in either direction, in the order that they come."""
+
+    def __init__(self) -> None:
+        self._counts: dict[tuple[str, str], int] = {}
+
+    def next_id(self, from_bus: str, to_bus: str) -> str:
+        pair = (from_bus, to_bus) if from_bus < to_bus else (to_bus, from_bus)
+        circuit = self._counts[pair] = self._counts.get(pair, 0) + 1
+        return circuit_id(from_bus, to_bus, circuit)
+
+
+class Spellings:
+    """Takes spellings that differ only in letter case and spacing for the first of them."""
+
+    def __init__(self, distinct: Iterable[str] = ()) -> None:
+        self._exact = {name: name for name in distinct}
+        self._folded = {fold(name): name for name in self._exact}
+
+    def __getitem__(self, name: str) -> str:
+        if name not in self._exact:
+            self._exact[name] = self._folded.setdefault(fold(name), name)
+        return self._exact[name]
+
+
+class Lookup:
+    """Finds an element by its id or, where only one fits, by another spelling or its display name."""
+
+    def __init__(self, noun: str, names: dict[str, str]) -> None:
+        self._noun, self._names = noun, names
+        self._suggestions = 0
+
+    @cached_property
+    def _folded(self) -> dict[str, list[str]]:
+        by_id: dict[str, list[str]] = {}
+        by_name: dict[str, list[str]] = {}
+        for element, name in self._names.items():
+            by_id.setdefault(fold(element), []).append(element)
+            by_name.setdefault(fold(name), []).append(element)
+        return by_name | by_id
+
+    def fitting(self, text: str) -> list[str]:
+        return [text] if text in self._names else self._folded.get(fold(text), [])
+
+    def find(self, text: str) -> str:
+        """The element's id. Raises ValueError with the message for the user."""
+        fitting = self.fitting(text)
+        if len(fitting) == 1:
+            return fitting[0]
+        if fitting:
+            raise ValueError(f"{quote(text)} fits more than one {self._noun}; use an id: {quote(fitting)}")
+        self._suggestions += 1
+        known = self._names if self._suggestions <= SUGGESTIONS_MAX else ()
+        remedy = suggest(text, known, "`secmon export` lists the ids")
+        if DATE.fullmatch(text):
+            remedy = f"; {DATE_REMEDY}"
+        raise ValueError(f"the grid has no {self._noun} {quote(text)}{remedy}")
+
+
+class Repeats:
+    """Tells apart elements to which a format gives the same id."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[str] = Counter()
+
+    def unique(self, name: str) -> str:
+        self._counts[name] += 1
+        return name if self._counts[name] == 1 else f"{name}~{self._counts[name]}"
+
+
+def substation_labels(names: dict[str, str]) -> dict[str, str]:
+    """What to call each substation, given its name by id: that name, unless it is empty or shared."""
+    uses = Counter(names.values())
+    return {substation: name if name and uses[name] == 1 else substation for substation, name in names.items()}

@@ -1,0 +1,1 @@
+"""secmon's own tables, as CSV or a workbook: grids, plans, point lists and costs."""

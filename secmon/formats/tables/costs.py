@@ -1,0 +1,69 @@
+"""What it costs to protect each meter, or each RTU."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from secmon.base.errors import quote
+from secmon.formats.reading.files import read_file
+from secmon.formats.reading.findings import Findings
+from secmon.formats.reading.ids import Lookup, fold
+from secmon.formats.tables.table import Layout, Row, Table
+
+COST_MIN, COST_MAX = 1e-3, 1e9
+"""Costs further apart than these would be lost in the MILP solver's rounding."""
+CURRENCY = re.compile(r"^([$€£¥]|eur|usd|gbp|chf) ?| ?([$€£¥]|eur|usd|gbp|chf)$")
+NOTATIONS = {
+    mark: re.compile(rf"\+?(\d*|[1-9]\d{{0,2}}([{groups}]\d{{3}})+)([{mark}]\d+)?(?<=\d)(e[-+]?\d+)?", re.ASCII)
+    for mark, groups in ((".", ", '’"), (",", ". '’"))  # noqa: RUF001
+}
+"""By decimal mark."""
+
+
+class Costs(NamedTuple):
+    """The costs that a file gives, by id."""
+
+    by_id: dict[str, float]
+    warnings: tuple[str, ...]
+
+
+def load_costs(path: str, noun: str, known: Iterable[str]) -> Costs:
+    """Read the costs of some of the known elements. `noun` is `meter` or `rtu`."""
+    file = read_file(path)
+    findings = Findings(file.name, "row")
+    columns = {noun: f"{noun}id {noun}name id name", "cost": "costs price protectioncost weight"}
+    table = Table(file, Layout("cost table", columns, required=([noun], ["cost"]), sheets="cost|price"), findings)
+    lookup = Lookup(noun, {name: name for name in known})
+    rows = [row for row in table if row.optional("cost")]
+    marks = {next(iter(readings)) for row in rows if len(readings := _readings(row)) == 1}
+    costs: dict[str, float] = {}
+    for row in rows:
+        name, cost = table.attempt(row, lookup.find, row.id(noun)), table.attempt(row, _cost, row, marks)
+        if name is not None and cost is not None and costs.setdefault(name, cost) != cost:
+            findings.problem(row.number, f"{quote(name)} has another cost in an earlier row; keep one")
+    if not costs and not findings.problems:
+        findings.problem(None, f"the table has no costs; add a row for each {noun}, below the header")
+    return Costs(costs, findings.close())
+
+
+def _readings(row: Row) -> dict[str, float]:
+    """The cost under each decimal mark that fits it."""
+    text = CURRENCY.sub("", fold(row.text("cost")))
+    return {
+        mark: float(re.sub(rf"[^-+\de{mark}]", "", text).replace(",", "."))
+        for mark, notation in NOTATIONS.items()
+        if notation.fullmatch(text)
+    }
+
+
+def _cost(row: Row, marks: set[str]) -> float:
+    """`marks` are those that the column is seen to use, which can settle what 1,200 means."""
+    readings, text = _readings(row), quote(row.text("cost"))
+    if not readings:
+        raise ValueError(f"the cost is {text}; write a number of 0 or more, such as 1200 or 2.5")
+    values = {value for mark, value in readings.items() if mark in marks} or set(readings.values())
+    if len(values) > 1:
+        raise ValueError(f"the cost {text} could be {min(values):g} or {max(values):g}; drop the grouping, or add a 0")
+    if (cost := values.pop()) and not COST_MIN <= cost <= COST_MAX:
+        raise ValueError(f"the cost {text} is neither 0 nor from {COST_MIN} to {COST_MAX:,.0f}; use another unit")
+    return cost

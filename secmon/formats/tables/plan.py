@@ -1,0 +1,197 @@
+"""A meter plan as a table, checked against its grid."""
+
+from functools import cached_property
+
+from secmon.base.errors import quote
+from secmon.formats.reading.files import File
+from secmon.formats.reading.findings import Findings
+from secmon.formats.reading.ids import (
+    DATE,
+    DATE_REMEDY,
+    UNADDRESSABLE,
+    Lookup,
+    Spellings,
+    circuit_id,
+    display_name,
+    fold,
+    id_fault,
+)
+from secmon.formats.tables.grid import END_COLUMNS
+from secmon.formats.tables.table import YES_NO, Layout, Row, Table, key, words
+from secmon.grid.elements import Branch, Grid, Meter, MeterKind, Plan
+
+LAYOUT = Layout(
+    "meter plan",
+    {
+        "id": "meterid meter measurementid measurement metername tag pointid point name",
+        "kind": "type metertype meterkind measurementtype",
+        "branch": "branchid line lineid branchname",
+        **END_COLUMNS,
+        "bus": "busid busnumber busno node nodeid meteredend meteredbus busname end side",
+        "protected": "isprotected protection protect secured secure",
+        "status": "state meterstatus quality ok inservice",
+        "rtu": "rtuid rtuname",
+        "substation": "station substationid substationname",
+    },
+    required=(["id"], ["branch", "from_bus", "bus"]),
+    sheets="plan|meter|measure",
+)
+ZERO_INJECTION, SOURCE, POWER = "zero_injection", "source", "power"
+KINDS = words(
+    {
+        MeterKind.FLOW.value: "flow pflow powerflow lineflow branchflow",
+        MeterKind.INJECTION.value: "injection inj pinj powerinjection businjection",
+        MeterKind.ANGLE.value: "angle pmu va theta phaseangle voltageangle",
+        ZERO_INJECTION: "zero_injection zeroinjection zeroinj zi zib",
+        SOURCE: "source",
+    }
+)
+OTHER_KINDS = words(
+    {
+        POWER: "p mw activepower",
+        "reactive power": "q mvar reactive reactivepower qflow qinj",
+        "voltage": "v u vm kv voltage voltagemagnitude",
+        "current": "i current",
+        "frequency": "hz frequency",
+    }
+)
+OK = words({True: "ok good valid online inservice on", False: "failed bad invalid offline outofservice off"}) | YES_NO
+del OK["x"]  # A cross could mark either.
+PROTECTED = YES_NO | {"protected": True, "unprotected": False}
+
+
+def read(file: File, grid: Grid) -> Plan:
+    return _PlanReader(file, grid).plan()
+
+
+class _PlanReader:
+    def __init__(self, file: File, grid: Grid) -> None:
+        self._grid = grid
+        self._findings = Findings(file.name, "row")
+        self._table = Table(file, LAYOUT, self._findings)
+        self._branch_by_id = {branch.id: branch for branch in grid.branches}
+        self._buses = Lookup("bus", {bus.id: bus.name for bus in grid.buses})
+        self._branches = Lookup("branch", {branch.id: branch.name for branch in grid.branches})
+        self._rtus = Spellings()
+        self._row_of_meter: dict[str, int] = {}
+
+    def plan(self) -> Plan:
+        meters = []
+        facts: dict[str, dict[str, int]] = {ZERO_INJECTION: {}, SOURCE: {}}
+        for row in self._table:
+            kind = self._table.attempt(row, _kind, row)
+            if kind in facts:
+                if named := self._table.attempt(row, self._bus, row, kind):
+                    facts[kind][named] = row.number
+            elif kind in OTHER_KINDS.values():
+                self._findings.warn(f"measurements skipped as {kind}", row.id("id"))
+            elif meter := self._meter(row, MeterKind(kind) if kind else None):
+                meters.append(meter)
+        for bus in self._grid.buses:
+            zero, source = facts[ZERO_INJECTION].get(bus.id), facts[SOURCE].get(bus.id)
+            if (zero or bus.zero_injection) and (source or bus.source):
+                message = f"bus {quote(bus.id)} cannot be both a source and a zero injection; remove this row"
+                self._findings.problem(zero or source, message)
+        if not meters and not self._findings.problems:
+            self._findings.problem(None, "the plan has no meters; add a row for each, below the header")
+        return Plan(tuple(meters), frozenset(facts[ZERO_INJECTION]), frozenset(facts[SOURCE]), self._findings.close())
+
+    def _meter(self, row: Row, kind: MeterKind | None) -> Meter | None:
+        attempt = self._table.attempt
+        name = attempt(row, self._meter_id, row)
+        bus = branch = None
+        if kind is MeterKind.FLOW:
+            bus, branch = attempt(row, self._metered_end, row) or (None, None)
+        elif kind:
+            bus = attempt(row, self._bus, row, kind)
+        protected = attempt(row, row.word, "protected", PROTECTED) is True
+        ok = attempt(row, row.word, "status", OK) is not False
+        rtu = self._rtus[row.optional("rtu")] or None
+        if rtu and (fault := id_fault(rtu)):
+            self._findings.problem(row.number, fault)
+        if name and kind and bus:
+            return Meter(name, kind, bus, branch, protected, ok, rtu, display_name(row.optional("substation")))
+        return None
+
+    def _meter_id(self, row: Row) -> str:
+        name = row.id("id")
+        if fault := id_fault(name):
+            raise ValueError(fault)
+        if DATE.fullmatch(name):
+            raise ValueError(f"the id is {quote(name)}: {DATE_REMEDY}")
+        if (first := self._row_of_meter.setdefault(name, row.number)) != row.number:
+            raise ValueError(f"the id {quote(name)} is also in row {first}; give each meter its own")
+        if "+" in name or "#" in name:
+            self._findings.warn(UNADDRESSABLE, name)
+        return name
+
+    def _reference(self, row: Row, column: str, lookup: Lookup) -> str:
+        """The element in a cell, or nothing. An element may really be called NA."""
+        try:
+            return row.id(column) and lookup.find(row.id(column))
+        except ValueError:
+            if row.optional(column):
+                raise
+            return ""
+
+    def _bus(self, row: Row, kind: str) -> str:
+        if bus := self._reference(row, "bus", self._buses):
+            return bus
+        raise ValueError(f"a row of kind {kind} needs a bus; fill in the column bus")
+
+    def _metered_end(self, row: Row) -> tuple[str, str]:
+        from_bus, to_bus = (self._reference(row, column, self._buses) for column in ("from_bus", "to_bus"))
+        if name := self._reference(row, "branch", self._branches):
+            branch = self._branch_by_id[name]
+        elif from_bus and to_bus:
+            branch = self._branch_between(from_bus, to_bus, row.optional("circuit"))
+        else:
+            raise ValueError("a flow meter needs a branch; fill in branch, or from_bus and to_bus")
+        sides = {"from": from_bus or branch.from_bus, "to": to_bus or branch.to_bus}
+        is_side = fold(row.text("bus")) in sides and row.text("bus") not in (branch.from_bus, branch.to_bus)
+        bus = sides[fold(row.text("bus"))] if is_side else self._reference(row, "bus", self._buses)
+        for end in (from_bus, to_bus, bus):
+            if end not in ("", branch.from_bus, branch.to_bus):
+                raise ValueError(
+                    f"bus {quote(end)} is not an end of branch {quote(branch.id)}; "
+                    f"use {quote(branch.from_bus)} or {quote(branch.to_bus)}"
+                )
+        return bus or from_bus or branch.from_bus, branch.id
+
+    @cached_property
+    def _parallel(self) -> dict[frozenset[str], list[Branch]]:
+        parallel: dict[frozenset[str], list[Branch]] = {}
+        for branch in self._grid.branches:
+            parallel.setdefault(frozenset((branch.from_bus, branch.to_bus)), []).append(branch)
+        return parallel
+
+    def _branch_between(self, from_bus: str, to_bus: str, circuit: str) -> Branch:
+        between = f"between buses {quote(from_bus)} and {quote(to_bus)}"
+        branches = self._parallel.get(frozenset((from_bus, to_bus)))
+        if not branches:
+            raise ValueError(f"the grid has no branch {between}; `secmon export` lists the branches")
+        remedy = f"give the circuit, or the branch as one of {quote([branch.id for branch in branches])}"
+        if not circuit:
+            if len(branches) > 1:
+                raise ValueError(f"there are {len(branches)} branches {between}; {remedy}")
+            return branches[0]
+        # Where ids hold circuits, they decide. Elsewhere a circuit is a position among the parallel branches.
+        by_ends = any(f"{b.id}-".startswith(f"{b.from_bus}-{b.to_bus}-") for b in branches)
+        for position, branch in enumerate(branches, 1):
+            wanted = circuit_id(branch.from_bus, branch.to_bus, circuit)
+            spellings = (fold(wanted), fold(f"{branch.from_bus}-{branch.to_bus}-{circuit}"))
+            if fold(branch.id) in spellings if by_ends else circuit == str(position):
+                return branch
+        raise ValueError(f"there is no circuit {quote(circuit)} {between}; {remedy}")
+
+
+def _kind(row: Row) -> str:
+    on_branch = bool(row.optional("branch") or row.optional("to_bus"))
+    kind = OTHER_KINDS.get(key(row.text("kind"))) or row.word("kind", KINDS)
+    if on_branch and kind in (None, POWER):
+        return MeterKind.FLOW
+    if kind is None:
+        raise ValueError("the row has neither a kind nor a branch; say whether it is a flow, injection or angle")
+    if on_branch and kind == MeterKind.INJECTION:
+        raise ValueError("an injection meter is on a bus, yet the row names a branch; clear it, or make it a flow")
+    return MeterKind.INJECTION if kind == POWER else kind

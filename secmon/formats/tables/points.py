@@ -1,0 +1,64 @@
+"""A point list: which element each of a gateway's tags stands for."""
+
+import re
+
+from secmon.base.errors import quote
+from secmon.formats.reading.files import File
+from secmon.formats.reading.findings import Findings
+from secmon.formats.reading.ids import DATE, DATE_REMEDY, id_fault
+from secmon.formats.tables.table import YES_NO, Layout, Row, Table, words
+from secmon.grid.events import EventKind
+from secmon.grid.points import Point, Position
+
+ELEMENT_COLUMNS = {"branch": EventKind.TOPOLOGY, "meter": EventKind.METER, "rtu": EventKind.RTU}
+LAYOUT = Layout(
+    "point list",
+    {
+        "tag": "tagname tagid point pointname pointid metric metricname signal address",
+        "branch": "branchid breaker switch line",
+        "meter": "meterid measurement",
+        "rtu": "rtuid rtuname",
+        "position": "positiontype encoding",
+        "invert": "inverted inverse negate",
+    },
+    required=(["tag"], list(ELEMENT_COLUMNS)),
+    sheets="point|tag",
+)
+DOTTED = re.compile(r"\d+[.,]\d+")
+POSITIONS = words({Position.SINGLE: "single singlepoint sp spi", Position.DOUBLE: "double doublepoint dp dpi"})
+
+
+def read(file: File) -> tuple[Point, ...]:
+    findings = Findings(file.name, "row")
+    table = Table(file, LAYOUT, findings)
+    points: dict[tuple[str, EventKind, str], Point] = {}
+    rows = list(table)
+    # Beside an address such as 30.1, the tag 30.0 is one too, and no spreadsheet's way of writing 30.
+    is_dotted = any(DOTTED.fullmatch(row.id("tag")) for row in rows)
+    for row in rows:
+        tag = row.text("tag") if is_dotted else row.id("tag")
+        if fault := id_fault(tag):
+            findings.problem(row.number, fault.replace("the id", "the tag"))
+        element = table.attempt(row, _element, row)
+        position = table.attempt(row, row.word, "position", POSITIONS)
+        invert = table.attempt(row, row.word, "invert", YES_NO) is True
+        if element:
+            point = Point(tag, *element, position, invert, findings.place(row.number))
+            first = points.setdefault((tag, *element), point)
+            if (first.position, first.invert) != (position, invert):
+                findings.problem(row.number, f"tag {quote(tag)} is read another way in {first.place}; keep one")
+    if not points and not findings.problems:
+        findings.problem(None, "the point list has no points; add a row for each, below the header")
+    findings.close()
+    return tuple(points.values())
+
+
+def _element(row: Row) -> tuple[EventKind, str]:
+    filled = [column for column in ELEMENT_COLUMNS if row.optional(column)]
+    if len(filled) != 1:
+        found = " and ".join(filled) or "no element"
+        raise ValueError(f"the row names {found}; fill in exactly one of branch, meter and rtu")
+    element = row.id(filled[0])
+    if DATE.fullmatch(element):
+        raise ValueError(f"the {filled[0]} is {quote(element)}: {DATE_REMEDY}")
+    return ELEMENT_COLUMNS[filled[0]], element

@@ -1,0 +1,241 @@
+"""Tables as people save them: CSV in any dialect, or a workbook.
+
+Nothing is sniffed. The delimiter, the sheet and the header row are those under which the columns that a
+`Layout` expects appear, so title rows and commas inside cells cannot mislead.
+"""
+
+import csv
+import difflib
+import io
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import islice
+from typing import NamedTuple, TypeVar
+
+from secmon.base.errors import quote, suggest
+from secmon.formats.reading.files import File
+from secmon.formats.reading.findings import Findings
+from secmon.formats.reading.ids import clean_id, fold
+from secmon.formats.reading.limits import COLUMNS_MAX, ELEMENTS_MAX, check_limit
+
+T = TypeVar("T")
+Rows = Iterator[tuple[int, list[str]]]
+
+DELIMITERS = ",;\t|"
+TITLE_ROWS_MAX = 100
+FORMULA = re.compile(r"'*[-=+@]")
+NOT_DATA = re.compile(r"(?i)# .*|(grand )?totals?:?|sum:?")
+OPEN_QUOTE = "a cell runs on into the rows below; close its quote"
+UNIT = re.compile(r"\(.*?\)|\[.*?\]")
+NO_VALUE = frozenset({"-", "--", "–", "—", "n/a", "#n/a", "na", "nan", "null", "none"})  # noqa: RUF001
+BLANKS = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
+
+
+def key(text: str) -> str:
+    """A header or a word without its letter case, spacing and punctuation."""
+    return re.sub(r"[\W_]+", "", fold(text))
+
+
+def words(meanings: Mapping[T, str]) -> dict[str, T]:
+    """Turn each meaning's words, the preferred one first, into a look-up by word."""
+    return {word: meaning for meaning, spellings in meanings.items() for word in spellings.split()}
+
+
+YES_NO = words({True: "true yes y t 1 x wahr ja vrai oui", False: "false no n f 0 falsch nein faux non"})
+OPPOSITES = words({"status": "open isopen outofservice failed", "normal_status": "normallyopen normalopen"})
+"""Headers under which yes would mean our no. To ignore them would close every branch."""
+
+
+class Layout(NamedTuple):
+    """The columns of one kind of table."""
+
+    noun: str
+    columns: Mapping[str, str]
+    """Each column's other headers, best first."""
+    required: Sequence[Sequence[str]]
+    """A table has one column from each of these groups."""
+    sheets: str
+    """A pattern for the title of its sheet, in a workbook where several fit."""
+    unknown_file: str = ""
+    """What to say of a file in which no column is recognised, if it need not be a table."""
+
+    def match(self, cells: Sequence[str]) -> dict[str, list[int]]:
+        """Where each column stands under its best header."""
+        positions: dict[str, list[int]] = {}
+        for position, cell in enumerate(cells[:COLUMNS_MAX]):
+            positions.setdefault(key(UNIT.sub("", cell[:100])), []).append(position)
+        found = {}
+        for column, synonyms in self.columns.items():
+            if header := next((h for h in (key(column), *synonyms.split()) if h in positions), None):
+                found[column] = positions[header]
+        return found
+
+    def missing(self, found: Mapping[str, object]) -> list[Sequence[str]]:
+        return [group for group in self.required if not any(column in found for column in group)]
+
+
+class _Header(NamedTuple):
+    complete: bool
+    columns: dict[str, list[int]]
+    row: int
+    cells: list[str]
+    sheet: str
+    read: Callable[[], Rows]
+
+
+class Row:
+    """One row of data. A method that cannot read a cell raises ValueError with the message for the user."""
+
+    def __init__(self, number: int, cells: dict[str, str]) -> None:
+        self.number, self._cells = number, cells
+
+    def text(self, column: str) -> str:
+        return self._cells.get(column, "")
+
+    def id(self, column: str) -> str:
+        return clean_id(self.text(column))
+
+    def optional(self, column: str) -> str:
+        """Like `id`, but empty for the marks that people put in a cell that has no value."""
+        return "" if self.text(column).casefold() in NO_VALUE else self.id(column)
+
+    def word(self, column: str, meanings: Mapping[str, T]) -> T | None:
+        if not (text := self.optional(column)):
+            return None
+        # A sign or a decimal point must not be dropped as punctuation.
+        word = text if text[-1].isdigit() and not text[0].isalpha() else key(text)
+        if word in meanings:
+            return meanings[word]
+        preferred: dict[T, str] = {}
+        for spelling, meaning in meanings.items():
+            preferred.setdefault(meaning, spelling)
+        remedy = suggest(text, preferred.values(), f"use one of {', '.join(preferred.values())}")
+        raise ValueError(f"{quote(text)} is not a value for {column}{remedy}")
+
+
+class Table:
+    """The rows below the header that fits a layout."""
+
+    def __init__(self, file: File, layout: Layout, findings: Findings) -> None:
+        self._layout, self._findings = layout, findings
+        self._header = self._find_header(file)
+        self.columns = {column: positions[0] for column, positions in self._header.columns.items()}
+        self._check_header()
+
+    def _find_header(self, file: File) -> _Header:
+        if file.is_zip:
+            from secmon.formats.tables.xlsx import sheets
+
+            candidates = sheets(file)
+        else:
+            text = file.text()
+            if "\0" in text:
+                message = f"a NUL byte shows that this is not text; save the {self._layout.noun} as CSV or .xlsx"
+                raise self._findings.fatal(text.count("\n", 0, text.index("\0")) + 1, message)
+            candidates = [("", _csv_reader(text, delimiter, self._findings)) for delimiter in DELIMITERS]
+        headers = [header for sheet, read in candidates if (header := self._best_row(sheet, read))]
+        if not headers:
+            raise file.error(f"the file has no rows; save or export the {self._layout.noun} again")
+        fitting = [header for header in headers if header.complete and header.sheet]
+        if len(fitting) > 1:
+            headers = [h for h in fitting if re.search(self._layout.sheets, h.sheet, re.IGNORECASE)]
+            if len(headers) != 1:
+                raise file.error(
+                    f"the sheets {quote([h.sheet for h in fitting])} could each be the {self._layout.noun}; "
+                    "save the right one as a file of its own"
+                )
+        return max(headers, key=lambda header: (header.complete, len(header.columns), len(header.cells)))
+
+    def _best_row(self, sheet: str, read: Callable[[], Rows]) -> _Header | None:
+        best = None
+        for number, cells in islice(read(), TITLE_ROWS_MAX):
+            columns = self._layout.match(cells)
+            if not self._layout.missing(columns):
+                return _Header(True, columns, number, cells, sheet, read)
+            if any(cells) and (best is None or len(columns) > len(best.columns)):
+                best = _Header(False, columns, number, cells, sheet, read)
+        return best
+
+    def _check_header(self) -> None:
+        header, layout, findings = self._header, self._layout, self._findings
+        check_limit(findings.place(header.row), "columns", len(header.cells), COLUMNS_MAX)
+        absent = [column for column in layout.columns if column not in self.columns]
+        for column, positions in header.columns.items():
+            if len(positions) > 1:
+                findings.problem(header.row, f"{len(positions)} columns are headed {column}; keep one")
+        used = {position for positions in header.columns.values() for position in positions}
+        for position, cell in enumerate(header.cells):
+            if position in used or not cell:
+                continue
+            if near := difflib.get_close_matches(cell[:100].casefold(), absent, n=1, cutoff=0.82):
+                findings.problem(header.row, f"there is no column {quote(cell)}; did you mean {quote(near[0])}?")
+            elif (opposite := OPPOSITES.get(key(cell))) in absent:
+                findings.problem(header.row, f"{quote(cell)} is not read; head it {opposite}, and fill it with words")
+            findings.warn("columns ignored", cell)
+        if not self.columns and layout.unknown_file:
+            raise findings.fatal(None, layout.unknown_file)
+        for group in layout.missing(self.columns):
+            findings.problem(
+                header.row,
+                f"a {layout.noun} needs a column headed {' or '.join(group)}, "
+                f"but the headers are {quote([cell for cell in header.cells if cell])}; add or rename one",
+            )
+        findings.close()
+
+    def __iter__(self) -> Iterator[Row]:
+        header, findings = self._header, self._findings
+        for number, cells in header.read():
+            check_limit(findings.file, "rows", number, ELEMENTS_MAX)
+            filled = [cell for cell in cells if cell]
+            if number <= header.row or cells == header.cells or not "".join(filled).strip("-=`"):
+                continue
+            if filled[0].startswith("#") and len(filled) == 1:
+                continue
+            if NOT_DATA.fullmatch(filled[0]):
+                findings.warn("rows skipped as comments or totals", filled[0])
+            elif fault := not header.sheet and _split_wrongly(cells, len(header.cells)):
+                findings.problem(number, fault)
+            else:
+                values = {column: cells[at] for column, at in self.columns.items() if at < len(cells)}
+                if any(values.values()):
+                    yield Row(number, values)
+
+    def attempt(self, row: Row, read: Callable[..., T], *arguments: object) -> T | None:
+        """Read a part of a row, and note a problem instead of failing, so that the rest is checked too."""
+        try:
+            return read(*arguments)
+        except ValueError as error:
+            self._findings.problem(row.number, str(error))
+            return None
+
+
+def _split_wrongly(cells: list[str], width: int) -> str | None:
+    """What is wrong with a CSV row whose delimiters or quotes cannot be as they were meant."""
+    if any(cells[width:]):
+        return (
+            f"the row has {len(cells)} cells and the header {width}; "
+            "put quotes round any value that holds the delimiter, such as a decimal comma"
+        )
+    for cell in cells:
+        if "\n" in cell and max(map(cell.partition("\n")[2].count, DELIMITERS)) >= width - 1:
+            return OPEN_QUOTE
+    return None
+
+
+def clean_cells(cells: Iterable[str]) -> list[str]:
+    cleaned = ((cell if cell.isascii() else cell.translate(BLANKS)).strip() for cell in cells)
+    return [cell[1:] if cell.startswith("'") and FORMULA.match(cell) else cell for cell in cleaned]
+
+
+def _csv_reader(text: str, delimiter: str, findings: Findings) -> Callable[[], Rows]:
+    def read() -> Rows:
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        number = 1
+        try:
+            for cells in reader:
+                yield number, clean_cells(cells)
+                number = reader.line_num + 1
+        except csv.Error:
+            raise findings.fatal(number, OPEN_QUOTE) from None
+
+    return read

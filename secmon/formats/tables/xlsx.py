@@ -1,0 +1,43 @@
+"""The sheets of an Excel workbook, as rows of text."""
+
+import io
+import warnings
+from collections.abc import Callable
+from functools import partial
+
+from secmon.base.errors import InputError, quote
+from secmon.formats.reading.files import File
+from secmon.formats.reading.limits import COLUMNS_MAX, ELEMENTS_MAX, check_limit
+from secmon.formats.tables.table import Rows, clean_cells
+
+
+def sheets(file: File) -> list[tuple[str, Callable[[], Rows]]]:
+    """Each visible sheet's title, and a way to go through its rows."""
+    if not file.is_workbook:
+        raise file.error("this zip archive is not an .xlsx workbook; save the table as .xlsx or CSV")
+    try:
+        import openpyxl
+    except ImportError:
+        raise file.error("workbooks need an extra; run pip install 'secmon[xlsx]', or save it as CSV") from None
+    found: list[tuple[str, Callable[[], Rows]]] = []
+    try:
+        with warnings.catch_warnings(action="ignore"):  # They are about styles and validation rules.
+            for sheet in openpyxl.load_workbook(io.BytesIO(file.data), read_only=True, data_only=True).worksheets:
+                if sheet.sheet_state != "visible":
+                    continue
+                sheet.reset_dimensions()  # Some writers state a wrong size.
+                rows = []
+                for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+                    check_limit(file.name, "rows", number, ELEMENTS_MAX)
+                    if any(value is not None for value in values[:COLUMNS_MAX]):
+                        rows.append((number, clean_cells(map(_text, values[:COLUMNS_MAX]))))
+                found.append((sheet.title, partial(iter, rows)))
+    except InputError:
+        raise
+    except Exception as error:  # noqa: BLE001  # openpyxl lets out whatever its parsers raise.
+        raise file.error(f"the workbook is damaged ({quote(error)}); save it again") from None
+    return found
+
+
+def _text(value: object) -> str:
+    return "" if value is None else str(value)

@@ -1,0 +1,136 @@
+"""Decide, by looking only nearby, whether a row depends on the rows of a matrix.
+
+Exactly one of two things exists: a *dependency*, which combines the row and others to zero, or a *shift* of the
+unknowns that moves the row and no other. The search looks for both at once, as an augmenting path looks for
+a path and a cut.
+
+It holds the rows taken so far in solved form: each of some columns is written in terms of the others, which
+are free. If the row then vanishes, the steps taken spell a dependency. If not, moving one free column that
+the row still contains is a shift that satisfies the rows taken, and only a row at a moved column can object.
+Those are taken next; when there are none, the shift is real. Always following the smallest shift keeps the
+search as local as the smaller answer.
+
+Invariant: no solved column appears on a right-hand side.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+from secmon.index.algebra.elimination import PRIME, inverse
+from secmon.index.algebra.rows import Row
+
+TARGET = -1
+"""The row under test is kept as if it were one more solved column."""
+
+
+class Dependency(NamedTuple):
+    """Weights by row key, with which other rows add up to minus the row."""
+
+    weights: dict[int, int]
+
+
+class Shift(NamedTuple):
+    """Changes by column, which move the row by 1 and leave every other row alone."""
+
+    changes: dict[int, int]
+
+
+def search(
+    row: Row, rows: Mapping[int, Row], rows_at: Sequence[Collection[int]], without: Collection[int] = ()
+) -> Dependency | Shift:
+    """Test a row against a matrix, less the rows `without`. `rows_at` lists the matrix's keys by column."""
+    system = _SolvedForm(row, rows_at)
+    residual, users, visited = system.solved[TARGET], system.users, system.visited
+    taken, mentioned = set(without), set(row)
+    while residual:
+        free = min(residual, key=lambda column: len(users[column]))
+        moved = users[free] - visited
+        if free not in visited:
+            moved.add(free)
+        if not moved:
+            return system.shift(free)
+        visited |= moved
+        objecting = {key for column in moved for key in rows_at[column]} - taken
+        # A row that pins one column comes along with any that mentions it: it can only make the others shorter.
+        fresh = {column for key in objecting for column in rows[key]} - mentioned
+        mentioned |= fresh
+        objecting.update(key for column in fresh for key in rows_at[column] if len(rows[key]) == 1 and key not in taken)
+        taken |= objecting
+        for key in sorted(objecting, key=lambda key: len(rows[key])):
+            system.take(key, rows[key])
+            if not residual:
+                break
+    return system.dependency()
+
+
+class _SolvedForm:
+    """Gauss-Jordan elimination, one row at a time, with a tape from which a dependency is read backwards."""
+
+    def __init__(self, target: Row, rows_at: Sequence[Collection[int]]) -> None:
+        self._rows_at = rows_at
+        self.solved = {TARGET: target.copy()}
+        self.users: defaultdict[int, set[int]] = defaultdict(set, {column: {TARGET} for column in target})
+        """The solved columns that each free column moves."""
+        self.visited = {TARGET}
+        """The columns all of whose rows are taken, or being taken."""
+        self._tape: list[tuple[int, int, int, list[tuple[int, int]], list[tuple[int, int]]]] = []
+
+    def take(self, key: int, row: Row) -> None:
+        solved, users = self.solved, self.users
+        reduced: Row = {}
+        substituted = []
+        for column, factor in row.items():
+            if column in solved:
+                substituted.append((column, factor))
+                for free, value in solved[column].items():
+                    reduced[free] = reduced.get(free, 0) + factor * value
+            else:
+                reduced[column] = reduced.get(column, 0) + factor
+        if not (reduced := {free: rest for free, value in reduced.items() if (rest := value % PRIME)}):
+            return
+        chosen = self._choose(reduced)
+        scale = -inverse(reduced.pop(chosen))
+        expression = {free: value * scale % PRIME for free, value in reduced.items()}
+        updated = []
+        for user in users.pop(chosen):
+            right_side = solved[user]
+            updated.append((user, factor := right_side.pop(chosen)))
+            for free, value in expression.items():
+                if total := (right_side.get(free, 0) + factor * value) % PRIME:
+                    right_side[free] = total
+                    users[free].add(user)
+                else:
+                    del right_side[free]
+                    users[free].remove(user)
+        solved[chosen] = expression
+        for free in expression:
+            users[free].add(chosen)
+        self._tape.append((key, chosen, scale, substituted, updated))
+
+    def _choose(self, row: Row) -> int:
+        """The column to solve a row for: the one that is cheapest to substitute.
+
+        But a visited one if possible, since an unvisited one would carry every shift further out, often across
+        the whole grid. A row of two columns only ties them together, and gives no such choice.
+        """
+        inner = self.visited.intersection(row) if len(row) > 2 else ()
+        return min(inner or row, key=lambda column: (len(self.users[column]), len(self._rows_at[column])))
+
+    def shift(self, free: int) -> Shift:
+        scale = inverse(self.solved[TARGET][free])
+        changes = {user: self.solved[user][free] * scale % PRIME for user in self.users[free] if user != TARGET}
+        return Shift({**changes, free: scale % PRIME})
+
+    def dependency(self) -> Dependency:
+        # A solved column stands for the equation `right side - column`, which is a combination of rows. Undo the
+        # steps, passing the weight of each equation back to what it was made from.
+        of_equation: defaultdict[int, int] = defaultdict(int, {TARGET: 1})
+        weights = {}
+        for key, chosen, scale, substituted, updated in reversed(self._tape):
+            weight = of_equation.pop(chosen, 0) + sum(factor * of_equation[user] for user, factor in updated)
+            if weight := weight * scale % PRIME:
+                weights[key] = weight
+                for column, factor in substituted:
+                    of_equation[column] += factor * weight
+        return Dependency(weights)

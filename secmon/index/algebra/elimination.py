@@ -1,0 +1,89 @@
+"""Sparse Gaussian elimination of a whole matrix, modulo a large prime.
+
+Modular arithmetic is exact, so no tolerance decides whether something is zero, and numbers never grow. A
+value that is not zero in truth looks like zero with a chance of 1 in `PRIME`.
+
+The shortest row goes first, on its rarest column. On a grid that contracts the metered branches before it
+touches an injection, and leaves little fill.
+"""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Mapping
+from random import Random
+from typing import NamedTuple
+
+from secmon.index.algebra.rows import Row
+
+PRIME = (1 << 61) - 1
+
+
+def inverse(value: int) -> int:
+    return value if value in (1, -1, PRIME - 1) else pow(value, -1, PRIME)
+
+
+class Pivot(NamedTuple):
+    """One step: a row, reduced by the steps before, was solved for a column."""
+
+    key: int
+    column: int
+    solved: Row
+    """The column's value, in terms of the columns still left."""
+    added_to: list[tuple[int, int]]
+    """The rows that lost the column, each with the multiple of this row that was added to it."""
+
+
+class Elimination:
+    """The record of an elimination, from which both null spaces can be sampled."""
+
+    def __init__(self, matrix: Mapping[int, Row]) -> None:
+        self._keys = list(matrix)
+        self.pivots: list[Pivot] = []
+        rows = {key: row.copy() for key, row in matrix.items()}
+        rows_at: defaultdict[int, set[int]] = defaultdict(set)
+        for key, row in rows.items():
+            for column in row:
+                rows_at[column].add(key)
+        queue = sorted((len(row), key) for key, row in rows.items())
+        while queue:
+            length, key = heapq.heappop(queue)
+            if length and key in rows and len(rows[key]) == length:  # Otherwise it is queued under another length.
+                self.pivots.append(pivot := _eliminate(key, rows, rows_at))
+                for other, _ in pivot.added_to:
+                    heapq.heappush(queue, (len(rows[other]), other))
+
+    def random_solution(self, columns: int, random: Random) -> list[int]:
+        """A uniformly random x with `H x = 0`."""
+        x = [random.getrandbits(61) % PRIME for _ in range(columns)]
+        for pivot in reversed(self.pivots):
+            x[pivot.column] = sum(value * x[column] for column, value in pivot.solved.items()) % PRIME
+        return x
+
+    def random_dependency(self, random: Random) -> dict[int, int]:
+        """A uniformly random y with `y H = 0`, by row key."""
+        y = {key: random.getrandbits(61) % PRIME for key in self._keys}
+        for pivot in reversed(self.pivots):
+            y[pivot.key] = sum(multiple * y[other] for other, multiple in pivot.added_to) % PRIME
+        return y
+
+
+def _eliminate(key: int, rows: dict[int, Row], rows_at: Mapping[int, set[int]]) -> Pivot:
+    row = rows.pop(key)
+    for column in row:
+        rows_at[column].remove(key)
+    chosen = min(row, key=lambda column: len(rows_at[column]))
+    scale = -inverse(row.pop(chosen))
+    solved = {column: value * scale % PRIME for column, value in row.items()}
+    added_to = []
+    for other in rows_at[chosen]:
+        target = rows[other]
+        factor = target.pop(chosen)
+        added_to.append((other, factor * scale))
+        for column, value in solved.items():
+            if total := (target.get(column, 0) + factor * value) % PRIME:
+                target[column] = total
+                rows_at[column].add(other)
+            else:
+                del target[column]
+                rows_at[column].remove(other)
+    return Pivot(key, chosen, solved, added_to)

@@ -1,0 +1,70 @@
+"""Keep the certificates of a changing network, and know which of them a change breaks.
+
+A certificate stays a proof until its cut costs something else or its flow no longer fits. So each is filed
+under the nodes on its side of the cut and under the nodes that its flow leaves. The cuts that cross an edge are those
+filed under exactly one of its ends, which holds as well for an edge that did not exist when they were found.
+
+Invariant: every certificate held is valid in the network as it is now.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import chain
+
+from secmon.index.cuts.network import Certificate, Network, Pair
+from secmon.index.solvers import Solvers
+
+
+class Cuts:
+    """The minimum cuts between pairs of nodes, each solved when first asked for and again once broken."""
+
+    def __init__(self, network: Network, solvers: Solvers) -> None:
+        self.network = network
+        self._solvers = solvers
+        self._valid: dict[Pair, Certificate] = {}
+        self._enclosing: defaultdict[int, set[Pair]] = defaultdict(set)
+        self._passing: defaultdict[int, set[Pair]] = defaultdict(set)
+        self._near: dict[Pair, Iterable[Pair]] = {}
+        """The arcs of each broken certificate's flow, near which the next will probably run."""
+        self._broken: set[Pair] = set()
+
+    def certificate(self, pair: Pair, *, bulk: bool = False) -> Certificate:
+        if found := self._valid.get(pair):
+            return found
+        near = chain.from_iterable(self._near.pop(pair, ()))
+        found = self._valid[pair] = self._solvers.solve(self.network, *pair, near, bulk=bulk)
+        for node in found.side:
+            self._enclosing[node].add(pair)
+        for node, _ in found.flow:
+            self._passing[node].add(pair)
+        return found
+
+    def set_capacities(self, u: int, v: int, forward: int, backward: int) -> None:
+        """Change the arcs between two nodes, and break the certificates that this contradicts."""
+        self.network.set_capacities(u, v, forward, backward)
+        if not self._valid:
+            return
+        for pair in self._enclosing[u] ^ self._enclosing[v]:
+            self._break(pair)
+        for arc, room in (((u, v), forward), ((v, u), backward)):
+            for pair in [pair for pair in self._passing[arc[0]] if self._valid[pair].flow.get(arc, 0) > room]:
+                self._break(pair)
+
+    def set_edge(self, edge: Pair, capacity: int) -> None:
+        """Even an equal capacity breaks the cuts across the edge, because other meters may now make it up."""
+        if capacity or edge[1] in self.network.capacity[edge[0]]:
+            self.set_capacities(*edge, capacity, capacity)
+
+    def take_broken(self) -> set[Pair]:
+        """The pairs whose certificates broke since the last call."""
+        broken, self._broken = self._broken, set()
+        return broken
+
+    def _break(self, pair: Pair) -> None:
+        certificate = self._valid.pop(pair)
+        self._near[pair] = certificate.flow
+        self._broken.add(pair)
+        for node in certificate.side:
+            self._enclosing[node].remove(pair)
+        for node, _ in certificate.flow:
+            self._passing[node].discard(pair)

@@ -1,0 +1,98 @@
+"""Exact indices for plans with flow and angle meters alone: the paper's setting.
+
+The measurement matrix is then a scaled incidence matrix, which is totally unimodular, so the l1 LP gives the
+index itself. All meters on one edge share one LP. A line with no meter has its LP too: it is unobservable
+exactly when shifting its ends apart costs nothing.
+
+Invariant: every edge with a closed line or a working meter has a valid certificate.
+"""
+
+from collections.abc import Collection, Iterable
+
+from secmon.grid.model import Model
+from secmon.grid.status import Setting, Status
+from secmon.index.cuts.certificates import Cuts
+from secmon.index.cuts.edges import Edges
+from secmon.index.cuts.flow import solve_by_flow
+from secmon.index.cuts.network import UNBOUNDED, Certificate, Network, Pair
+from secmon.index.method import Touched
+from secmon.index.rating import UNATTACKABLE, Rating, attackable
+from secmon.index.solvers import BULK_FROM, Progress, Solvers
+
+
+def is_flow_only(model: Model) -> bool:
+    """Whether every meter reads an angle or a difference of two. A switch's flow is neither."""
+    return not model.has_injections and not any(model.rigid[branch] for branch in model.flow_meters)
+
+
+class FlowOnly:
+    """Re-solves just the LPs whose certificates a change breaks."""
+
+    def __init__(self, model: Model, status: Status, solvers: Solvers, progress: Progress | None) -> None:
+        self._model, self._status = model, status
+        self._edges = Edges(model, status)
+        self._cuts = Cuts(Network(self._edges.ground + 1), solvers)
+        self._load(self._edges.branches)
+        edges = [edge for edge in self._edges.branches if self._matters(edge)]
+        for done, edge in enumerate(edges, 1):
+            self._cuts.certificate(edge, bulk=True)
+            if progress:
+                progress(done, len(edges))
+
+    def _matters(self, edge: Pair) -> bool:
+        for branch in self._edges.branches[edge]:
+            if self._status.closed[branch] and not self._model.rigid[branch]:
+                return True
+        return bool(self._edges.meters(edge))
+
+    def update(self, changed: list[Setting]) -> Touched:
+        edges = {self._edges.of_setting(setting) for setting in changed}
+        for edge in edges:
+            self._cuts.set_edge(edge, self._edges.capacity(edge))
+        edges |= self._cuts.take_broken()
+        touched = Touched(set(), set())
+        for edge in edges:
+            if self._matters(edge):
+                self._cuts.certificate(edge, bulk=len(edges) > BULK_FROM)
+                touched.meters.update(self._edges.meters(edge))
+                touched.branches.update(self._edges.branches[edge])
+        return touched
+
+    def certificate(self, meter: int) -> Certificate:
+        return self._cuts.certificate(self._edges.of_meter(meter))
+
+    def rate(self, meter: int) -> Rating:
+        return _rating(self.certificate(meter))
+
+    def rate_if(self, settings: list[Setting], meter: int) -> Rating:
+        # Straight on the network, so that no certificate hears of it.
+        self._load(map(self._edges.of_setting, changed := self._status.apply(settings)))
+        certificate = solve_by_flow(self._cuts.network, *self._edges.of_meter(meter))
+        self._load(map(self._edges.of_setting, self._status.apply(setting.undone() for setting in changed)))
+        return _rating(certificate)
+
+    def attack(self, meter: int) -> Collection[int]:
+        return list(self._edges.meters_leaving(set(self.certificate(meter).side), self._cuts.network))
+
+    def critical_set(self, meter: int) -> Collection[int]:
+        """The meters on all the minimum cuts. An arc of the flow is on one when the flow leaves no way round it."""
+        flow, network = self.certificate(meter).flow, self._cuts.network
+        edges = {self._edges.of_meter(meter)}
+        network.send(flow)
+        for u, v in flow:
+            if (edge := (min(u, v), max(u, v))) not in edges and not network.search(u, v)[0]:
+                edges.add(edge)
+        network.send(flow, -1)
+        return [member for edge in edges for member in self._edges.meters(edge)]
+
+    def is_observable(self, branch: int) -> bool:
+        return self._cuts.certificate(self._edges.of_branch[branch]).value > 0
+
+    def _load(self, edges: Iterable[Pair]) -> None:
+        for edge in edges:
+            capacity = self._edges.capacity(edge)
+            self._cuts.network.set_capacities(*edge, capacity, capacity)
+
+
+def _rating(certificate: Certificate) -> Rating:
+    return UNATTACKABLE if certificate.value == UNBOUNDED else attackable(certificate.value, certificate.value)

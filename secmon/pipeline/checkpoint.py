@@ -1,0 +1,45 @@
+"""A journal entry from which a replay can start: all that a pipeline remembers, and what it judges by."""
+
+import hashlib
+import json
+from typing import NamedTuple, Self
+
+from secmon.feeds.feed import Message
+from secmon.index.solvers import Solver
+from secmon.pipeline.pipeline import Stored
+from secmon.service import notices
+from secmon.watch.rules import Rules
+
+CHECKPOINT = f"{notices.PREFIX}checkpoint"
+
+
+class Checkpoint(NamedTuple):
+    """It stands between two steps."""
+
+    model: str
+    rules: Rules
+    solver: Solver
+    memories: Stored
+    rebuilt: bool
+    """The daemon made a new pipeline here, at a start or a reload, and so must a replay."""
+
+    def at(self, time_s: float) -> Message:
+        fields = {**self._asdict(), "rules": self.rules.model_dump()}
+        return Message(CHECKPOINT, json.dumps({"digest": _digest(fields), **fields}).encode(), time_s)
+
+    @classmethod
+    def read(cls, payload: bytes) -> Self:
+        """Raise `ValueError` unless it is as it was written, since the pipeline trusts its memories."""
+        try:
+            fields = json.loads(payload)
+            if fields.pop("digest") == _digest(fields):
+                return cls(**{**fields, "rules": Rules(**fields["rules"]), "solver": Solver(fields["solver"])})
+        except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+            pass
+        raise ValueError(
+            "the checkpoint is damaged or edited; print it again with `secmon journal`, or delete the line"
+        )
+
+
+def _digest(fields: object) -> str:
+    return hashlib.sha256(json.dumps(fields).encode()).hexdigest()[:16]

@@ -1,0 +1,199 @@
+"""Make the feeds that a config asks for, and check their point lists against the model."""
+
+import glob
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import NamedTuple
+
+from paho.mqtt.client import topic_matches_sub
+
+from secmon.base.errors import Fault, InputError, quote, suggest
+from secmon.base.memory import Memory
+from secmon.feeds.config import JsonConfig, SparkplugConfig
+from secmon.feeds.gateway import Gateway, some_of
+from secmon.feeds.gateways import Gateways
+from secmon.feeds.json_feed import JsonFeed
+from secmon.feeds.paths import BRACES, TOPIC
+from secmon.feeds.tracks import Elements
+from secmon.formats import load_points
+from secmon.formats.reading.ids import Lookup
+from secmon.grid.events import EventKind
+from secmon.grid.model import Model
+from secmon.grid.points import Point, Position
+from secmon.service.config.keys import Config
+
+LISTED_MAX = 20
+"""Of one kind of fault in one point list, only so many are listed singly."""
+FEED_SCOPE = "feed/"
+
+
+class FeedPlan(NamedTuple):
+    """One entry of `feeds`, with its usable points."""
+
+    name: str
+    config: JsonConfig | SparkplugConfig
+    points: Sequence[Point]
+
+    def open(self, memory: Memory, elements: Elements) -> Gateway:
+        if isinstance(self.config, JsonConfig):
+            return JsonFeed(self.name, self.config, self.points, memory, elements)
+        from secmon.feeds.sparkplug import SparkplugFeed
+
+        return SparkplugFeed(self.name, self.config, self.points, memory, elements)
+
+
+@dataclass(frozen=True, slots=True)
+class FeedPlans:
+    """The feeds of a config, with their files read and checked."""
+
+    plans: Sequence[FeedPlan] = ()
+    findings: tuple[str, ...] = ()
+    """What `secmon check` says about them."""
+
+    def open(self, model: Model, memories: Mapping[str, Memory]) -> Gateways:
+        """Give each feed its memory, and empty those of feeds that have left the config."""
+        scopes = [FEED_SCOPE + plan.name for plan in self.plans]
+        for scope, memory in memories.items():
+            if scope.startswith(FEED_SCOPE) and scope not in scopes:
+                for key in list(memory):
+                    del memory[key]
+        elements = Elements(model, memories["elements"])
+        feeds = [plan.open(memories[scope], elements) for plan, scope in zip(self.plans, scopes, strict=True)]
+        return Gateways(feeds, elements, memories["problems"])
+
+
+def load_feeds(config: Config, model: Model) -> FeedPlans:
+    known = {EventKind.TOPOLOGY: model.branch_number, EventKind.METER: model.meter_number}
+    ids: dict[EventKind, Collection[str]] = {**known, EventKind.RTU: model.rtu_meters}
+    lookups = {kind: Lookup(kind.noun, dict.fromkeys(ids[kind], "")) for kind in ids}
+    lookups[EventKind.TOPOLOGY] = Lookup("branch", {branch.id: branch.name for branch in model.branches})
+    plans, names = [], Counter[str]()
+    findings: list[str] = []
+    problems: list[Fault] = []
+    for number, feed in enumerate(config.feeds):
+        name = f"{feed.type}:{feed.topic}"
+        names[name] += 1
+        try:
+            listed = [_with_id(point, lookups[point.kind]) for point in load_points(feed.points)]
+        except InputError as error:
+            problems += error.problems
+            continue
+        points = [_with_position(point, feed.position) for point in listed if point.element in ids[point.kind]]
+        if isinstance(feed, JsonConfig) and all(shape.tag == "$topic" for shape in feed.shapes):
+            points = [point._replace(tag=_whole_topic(feed.topic, point.tag)) for point in points]
+        strays = _strays([point for point in listed if point.element not in ids[point.kind]], ids)
+        if points:
+            findings += (f"{problem} (the point is ignored)" for problem in strays)
+        else:
+            problems += strays
+        problems += _first_few(list(_unreadable(points, feed)), feed.points)
+        if isinstance(feed, SparkplugConfig) and not _has_protobuf():
+            problems.append(Fault(f"feeds[{number}]", "Sparkplug needs protobuf; pip install 'secmon[sparkplug]'"))
+        plans.append(FeedPlan(name if names[name] == 1 else f"{name} ({names[name]})", feed, points))
+    if problems:
+        raise InputError(*problems)
+    return FeedPlans(plans, (*findings, *_uncovered(plans, model, ids)) if plans else ())
+
+
+def _with_id(point: Point, lookup: Lookup) -> Point:
+    fitting = lookup.fitting(point.element)
+    return point._replace(element=fitting[0]) if len(fitting) == 1 else point
+
+
+def _with_position(point: Point, default: Position | None) -> Point:
+    """An RTU's tag is no breaker, so the feed's encoding of positions is not for it."""
+    return point._replace(position=point.position or (Position.SINGLE if point.kind is EventKind.RTU else default))
+
+
+def _whole_topic(topic_filter: str, tag: str) -> str:
+    """A tag that is a topic may be given as only those of its levels that the wildcards stand for."""
+    wildcards, levels = topic_filter.count("+"), tag.split("/")
+    fits = len(levels) > wildcards if topic_filter.endswith("#") else len(levels) == wildcards
+    if not fits or topic_matches_sub(topic_filter, tag):
+        return tag
+    rest = iter(levels)
+    return "/".join(
+        next(rest) if level == "+" else "/".join(rest) if level == "#" else level for level in topic_filter.split("/")
+    )
+
+
+def _strays(points: Sequence[Point], ids: Mapping[EventKind, Collection[str]]) -> list[Fault]:
+    problems = []
+    for number, (_, kind, element, _, _, place) in enumerate(points):
+        # Searching a large model for the nearest id is slow, and the first few show the pattern.
+        remedy = suggest(element, ids[kind] if number < 3 else (), "`secmon export` lists its ids")
+        problems.append(Fault(place, f"the model has no {kind.noun} {quote(element)}{remedy}"))
+    return _first_few(problems, "")
+
+
+def _first_few(problems: list[Fault], place: str) -> list[Fault]:
+    rest = len(problems) - LISTED_MAX
+    return problems if rest <= 0 else [*problems[:LISTED_MAX], Fault(place, f"and {rest:,} more like these")]
+
+
+def _unreadable(points: Sequence[Point], feed: JsonConfig | SparkplugConfig) -> Iterator[Fault]:
+    if unsure := [point for point in points if point.kind is EventKind.TOPOLOGY and point.position is None]:
+        remedy = "set the feed's `position`, or the list's, to single (1 is closed) or double (1 is open, 2 closed)"
+        yield Fault(unsure[0].place, f"the encoding of tag {quote(unsure[0].tag)} is never guessed; {remedy}")
+    if isinstance(feed, JsonConfig):
+        templates = [shape.tag for shape in feed.shapes]
+        for point in points:
+            if not any(_may_name(template, feed.topic, point.tag) for template in templates):
+                message = f"no message of this feed can have the tag {quote(point.tag)}"
+                yield Fault(point.place, f"{message}; write {_form(templates[0], feed.topic)}")
+        return
+    nodes: dict[tuple[str, ...], Point] = {}
+    for point in points:
+        if len(parts := point.tag.split("/", 2)) == 3 and all(parts) and parts[0] != "spBv1.0":
+            nodes.setdefault(tuple(parts[:2]), point)
+        else:
+            remedy = "write GROUP/NODE/METRIC or GROUP/NODE/DEVICE/METRIC"
+            yield Fault(point.place, f"{quote(point.tag)} is not a Sparkplug tag; {remedy}")
+    for (group, node), point in nodes.items():
+        # A node and its devices share one sequence, so it takes all their messages to stay in step.
+        needed = (f"spBv1.0/{group}/NBIRTH/{node}", f"spBv1.0/{group}/DDATA/{node}/device")
+        if not all(topic_matches_sub(feed.topic, topic) for topic in needed):
+            remedy = f"correct the tag, or widen the topic to spBv1.0/{group}/#"
+            yield Fault(point.place, f"the topic {feed.topic} misses messages of node {group}/{node}; {remedy}")
+
+
+def _may_name(template: str, topic_filter: str, tag: str) -> bool:
+    if template == "$topic":
+        return bool(topic_matches_sub(topic_filter, tag))
+    if TOPIC.fullmatch(template):
+        return "/" not in tag
+    return "{" not in template or fnmatchcase(tag, BRACES.sub("*", glob.escape(template)))
+
+
+def _form(template: str, topic_filter: str) -> str:
+    """What a tag looks like, as in NODE/GROUP/KEY."""
+    if TOPIC.fullmatch(template):
+        whole = f"a topic that {topic_filter} matches, or give the feed a `preset` or `paths`"
+        return whole if template == "$topic" else "one level of its topic"
+    return "it as " + BRACES.sub(lambda path: path[1].rpartition("/")[2].lstrip("$").upper(), template)
+
+
+def _has_protobuf() -> bool:
+    try:
+        import secmon.feeds.sparkplug_payload  # noqa: F401
+    except ImportError:
+        return False
+    return True
+
+
+def _uncovered(plans: Sequence[FeedPlan], model: Model, ids: Mapping[EventKind, Collection[str]]) -> Iterator[str]:
+    covered = {(point.kind, point.element) for plan in plans for point in plan.points}
+    for kind, known in ids.items():
+        elements = [element for element in known if (kind, element) not in covered]
+        # With no switch of its own, a line in a node-breaker model is opened by those at its ends.
+        if kind is EventKind.TOPOLOGY and model.switches:
+            switched = {bus for switch in model.switches for bus in model.ends[switch]}
+            numbers = ((element, model.branch_number[element]) for element in elements)
+            elements = [name for name, n in numbers if n in model.switches or switched.isdisjoint(model.ends[n])]
+        if elements:
+            yield (
+                f"no point covers {kind.noun} {some_of(sorted(elements))}; unless native events report them, "
+                "they keep the model's status"
+            )

@@ -1,0 +1,165 @@
+"""The keys of the config file, and their defaults."""
+
+import ipaddress
+from typing import Annotated, Literal, NamedTuple, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, ValidationInfo, model_validator
+
+from secmon.base.errors import quote
+from secmon.base.section import (
+    SWITCH,
+    ClientTls,
+    Duration,
+    DurationOrOff,
+    FileName,
+    Host,
+    Port,
+    Section,
+    is_ip_address,
+    parse_host,
+)
+from secmon.feeds.config import FeedsConfig
+from secmon.formats import CASES
+from secmon.grid.events import EventKind
+from secmon.grid.plans import STANDARD_PLANS
+from secmon.index.solvers import Solver
+from secmon.sinks.config import SinksConfig
+from secmon.watch.rules import Rules
+
+DEFAULT_LISTEN = "127.0.0.1:19712"
+SECRET_KEYS = (("mqtt", "password"), ("http", "token"))
+"""Only the environment may set these, since config files get shared."""
+MQTT_TEXT_CHARS_MAX = 1000
+
+
+class Address(NamedTuple):
+    """Where a server listens."""
+
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+    @property
+    def is_loopback(self) -> bool:
+        return ipaddress.ip_address(self.host).is_loopback if is_ip_address(self.host) else self.host == "localhost"
+
+
+def _address(value: object) -> Address:
+    host, colon, port = str(value).rpartition(":")
+    if not (colon and port.isascii() and port.isdecimal() and int(port) < 1 << 16):
+        raise ValueError(f'{quote(value)} is not an address; write HOST:PORT, as in "{DEFAULT_LISTEN}"')
+    return Address(parse_host(host or "0.0.0.0"), int(port))  # noqa: S104 (as in Prometheus, ":PORT" is every interface)
+
+
+def _mqtt_text(value: str) -> str:
+    if not value.isprintable() or len(value) > MQTT_TEXT_CHARS_MAX:
+        raise ValueError(f"{quote(value)} will not do in MQTT; use up to {MQTT_TEXT_CHARS_MAX:,} printable characters")
+    return value
+
+
+def _secret(value: SecretStr) -> SecretStr:
+    if value.get_secret_value().isspace():
+        raise ValueError("is blank; give the secret, or unset the variable")
+    return value
+
+
+def _prefix(value: str) -> str:
+    if not value.rstrip("/") or value.startswith("$") or set(value) & set("+#"):
+        raise ValueError(f"{quote(value)} is not a topic prefix; use text with no +, # or leading $")
+    return value.rstrip("/")
+
+
+def _name_or_file(names: tuple[str, ...]) -> AfterValidator:
+    def resolve(value: str, info: ValidationInfo) -> str:
+        return value if value in names or not info.context else str(info.context / value)
+
+    return AfterValidator(resolve)
+
+
+Text = Annotated[str, Field(min_length=1)]
+MqttText = Annotated[Text, AfterValidator(_mqtt_text)]
+Secret = Annotated[SecretStr, AfterValidator(_secret)]
+Prefix = Annotated[MqttText, AfterValidator(_prefix)]
+
+
+class ModelConfig(Section):
+    """The grid and its meter plan."""
+
+    grid: Annotated[Text, _name_or_file(CASES)]
+    meters: Annotated[Text, _name_or_file(STANDARD_PLANS)] | None = None
+    zero_injection: bool = False
+
+
+class ServerTls(Section):
+    """The certificate that HTTP is served with."""
+
+    cert_file: FileName
+    key_file: FileName | None = None
+
+
+class MqttConfig(Section):
+    """The broker, and secmon's topics on it."""
+
+    host: Host = "127.0.0.1"
+    port: Port | None = None
+    tls: Annotated[ClientTls | None, SWITCH] = None
+    client_id: MqttText = "secmon"
+    events_prefix: Prefix = "grid"
+    output_prefix: Prefix = "secmon"
+    protocol: Annotated[Literal["5", "3.1.1"], BeforeValidator(lambda value: str(value).removesuffix(".0"))] = "5"
+    username: MqttText | None = None
+    password: Secret | None = None
+    password_file: FileName | None = None
+    silence_after: DurationOrOff = None
+    """With no live message for this long, a feed alert fires."""
+    merge_above: Annotated[int, Field(ge=1)] = 1000
+    """With more messages than this waiting, they are judged together."""
+
+    @property
+    def broker(self) -> Address:
+        return Address(self.host, self.port or (8883 if self.tls else 1883))
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if (self.password or self.password_file) and not self.username:
+            raise ValueError("a password needs a user; set username too")
+        if self.output_prefix.startswith(f"{self.events_prefix}/"):
+            level = self.output_prefix.removeprefix(f"{self.events_prefix}/").partition("/")[0]
+            if level in list(EventKind):
+                raise ValueError("secmon would hear its own alerts as events; choose another output_prefix")
+        return self
+
+
+class HttpConfig(Section):
+    """The metrics, the health checks and the API."""
+
+    listen: Annotated[Address, BeforeValidator(_address)] = _address(DEFAULT_LISTEN)
+    tls: Annotated[ServerTls | None, SWITCH] = None
+    token: Secret | None = None
+    token_file: FileName | None = None
+    max_meter_series: Annotated[int, Field(ge=0)] = 10_000
+    """The most meters that get a series of their own: exposed ones first, then the weakest."""
+
+
+class JournalConfig(Section):
+    """How much history the store keeps."""
+
+    retention: Duration = 90 * 86_400.0
+    max_megabytes: Annotated[int, Field(ge=1)] = 2000
+    """While the store is larger, the oldest messages go, however young."""
+
+
+class Config(Section):
+    """The whole file."""
+
+    model: ModelConfig
+    mqtt: MqttConfig = MqttConfig()
+    solver: Solver = Solver.AUTO
+    alerts: Rules = Rules()
+    http: HttpConfig = HttpConfig()
+    state_dir: Annotated[FileName, Field(validate_default=True)] = "state"
+    journal: JournalConfig = JournalConfig()
+    feeds: FeedsConfig = ()
+    sinks: SinksConfig = ()

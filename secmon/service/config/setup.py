@@ -1,0 +1,84 @@
+"""Load everything that a config names. `run`, `check` and `replay` share this, so they cannot disagree."""
+
+import os
+import ssl
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeVar
+
+from secmon.base.errors import Fault, InputError
+from secmon.formats import load_model
+from secmon.grid.model import Model
+from secmon.index.cuts.flow_only import is_flow_only
+from secmon.service.config.feeds import FeedPlans, load_feeds
+from secmon.service.config.file import read_config
+from secmon.service.config.keys import Config
+from secmon.service.config.secrets import configured_secret
+from secmon.service.config.sinks import SinkPlans, load_sinks
+from secmon.service.config.tls import client_context, server_context
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, slots=True)
+class Setup:
+    """A config with the content of its files."""
+
+    config: Config
+    model: Model
+    feeds: FeedPlans
+    sinks: SinkPlans
+    password: str | None = field(default=None, repr=False)
+    token: str | None = field(default=None, repr=False)
+    mqtt_tls: ssl.SSLContext | None = None
+    http_tls: ssl.SSLContext | None = None
+
+    @property
+    def warnings(self) -> list[str]:
+        """What works, and yet deserves a look."""
+        mqtt, listen = self.config.mqtt, self.config.http.listen
+        found = [*self.model.warnings, *self.feeds.findings]
+        if self.config.alerts.threshold > 2 and not is_flow_only(self.model):
+            found.append(
+                "alerts.threshold: with injections or meters on switches, indices above 2 are only bounded, so an "
+                "alert there can be missed; those at 1 and 2 stay exact, and `secmon indices --exact` settles the rest"
+            )
+        if not (mqtt.tls or mqtt.broker.is_loopback):
+            found.append(f"events and alerts travel to {mqtt.broker} unencrypted; set mqtt.tls")
+        if not (listen.is_loopback or self.token):
+            found.append(f"whoever reaches {listen} can read which meters to attack; set http.token_file")
+        elif not (listen.is_loopback or self.http_tls):
+            found.append(f"the token travels to {listen} unencrypted; set http.tls")
+        return found
+
+
+def load_setup(path: Path, *, offline: bool = False) -> Setup:
+    """Raise one `InputError` for all the files. `offline` leaves out what only a connection needs."""
+    return setup_for(read_config(path, os.environ), offline=offline)
+
+
+def setup_for(config: Config, model: Model | None = None, *, offline: bool = False) -> Setup:
+    problems: list[Fault] = []
+
+    def attempt(load: Callable[[], T]) -> T | None:
+        try:
+            return load()
+        except InputError as error:
+            problems.extend(error.problems)
+            return None
+
+    files = config.model
+    model = model or attempt(lambda: load_model(files.grid, files.meters, zero_injection=files.zero_injection))
+    feeds = attempt(lambda: load_feeds(config, model)) if model else None
+    sinks = attempt(lambda: load_sinks(config, offline=offline))
+    password = token = mqtt_tls = http_tls = None
+    if not offline:
+        mqtt, http = config.mqtt, config.http
+        password = attempt(lambda: configured_secret(mqtt.password, mqtt.password_file, "mqtt.password_file"))
+        token = attempt(lambda: configured_secret(http.token, http.token_file, "http.token_file"))
+        mqtt_tls = attempt(lambda: client_context(mqtt.tls, "mqtt.tls") if mqtt.tls else None)
+        http_tls = attempt(lambda: server_context(http.tls, "http.tls") if http.tls else None)
+    if problems or model is None or feeds is None or sinks is None:
+        raise InputError(*problems)
+    return Setup(config, model, feeds, sinks, password, token, mqtt_tls, http_tls)

@@ -1,0 +1,89 @@
+"""Make the sinks that a config asks for. A sink's module, and aiohttp with it, loads only if it is wanted."""
+
+import base64
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from secmon import __version__
+from secmon.base.errors import Fault, InputError
+from secmon.base.memory import Memory
+from secmon.base.section import ClientTls
+from secmon.service.config.keys import Config
+from secmon.service.config.secrets import read_secret
+from secmon.service.config.tls import client_context
+from secmon.sinks.config import AlertmanagerConfig, SyslogConfig, WebhookConfig
+from secmon.sinks.mqtt import MqttSink, Publish
+from secmon.sinks.sink import Sink
+
+Makers = dict[str, Callable[[Memory], Sink]]
+"""By each sink's name, what makes it from its memory."""
+
+USER_AGENT = {"User-Agent": f"secmon/{__version__}"}
+
+
+@dataclass(frozen=True, slots=True)
+class SinkPlans:
+    """The sinks of a config, with their secrets and certificates read."""
+
+    output_prefix: str
+    makers: Makers
+
+    def open(self, publish: Publish, memories: Mapping[str, Memory]) -> dict[str, Sink]:
+        others = {name: make(memories[name]) for name, make in self.makers.items()}
+        return {"mqtt": MqttSink(publish, self.output_prefix), **others}
+
+
+def load_sinks(config: Config, *, offline: bool = False) -> SinkPlans:
+    """Offline nothing is delivered, so no secret need be at hand."""
+    makers: Makers = {}
+    problems: list[Fault] = []
+    for position, sink in enumerate(() if offline else config.sinks):
+        try:
+            makers |= LOADERS[sink.type](sink, f"sinks[{position}]")
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(*problems)
+    return SinkPlans(config.mqtt.output_prefix, makers)
+
+
+def _alertmanager(config: AlertmanagerConfig, key: str) -> Makers:
+    from secmon.sinks.alertmanager import ROUTE, AlertmanagerSink
+    from secmon.sinks.endpoint import Endpoint
+
+    tls, headers = client_context(config.tls, f"{key}.tls") if config.tls else None, dict(USER_AGENT)
+    if password := read_secret(config.password_file, f"{key}.password_file"):
+        headers["Authorization"] = "Basic " + base64.b64encode(f"{config.username}:{password}".encode()).decode()
+
+    def maker(url: str) -> Callable[[Memory], Sink]:
+        target = url.rstrip("/").removesuffix(ROUTE) + ROUTE
+        return lambda memory: AlertmanagerSink(config, Endpoint(target, tls, headers), memory)
+
+    return {name: maker(url) for name, url in config.peers.items()}
+
+
+def _syslog(config: SyslogConfig, key: str) -> Makers:
+    from secmon.sinks.syslog import SyslogSink
+
+    tls = client_context(config.tls or ClientTls(), f"{key}.tls") if config.transport == "tls" else None
+    return {config.title: lambda _: SyslogSink(config, tls, __version__)}
+
+
+def _webhook(config: WebhookConfig, key: str) -> Makers:
+    from secmon.sinks.endpoint import Endpoint
+    from secmon.sinks.webhook import KEY_BYTES_MIN, WebhookSink, signing_keys
+
+    tls = client_context(config.tls, f"{key}.tls") if config.tls else None
+    if not (keys := signing_keys(read_secret(config.secret_file, f"{key}.secret_file") or "")):
+        fault = f"is not whsec_ and the base64 of {KEY_BYTES_MIN} bytes or more"
+        remedy = 'make one with `echo "whsec_$(openssl rand -base64 32)"`'
+        raise InputError(Fault(config.secret_file, f"{key}.secret_file {fault}; {remedy}"))
+    return {config.title: lambda _: WebhookSink(Endpoint(config.url, tls, USER_AGENT), keys)}
+
+
+LOADERS: dict[str, Callable[[Any, str], Makers]] = {
+    "alertmanager": _alertmanager,
+    "syslog": _syslog,
+    "webhook": _webhook,
+}

@@ -1,0 +1,1 @@
+"""The state folder: its database, and what reads and prunes it."""

@@ -1,0 +1,160 @@
+"""The state folder: one SQLite database with the memories, the journal and the alerts.
+
+Invariant: a message's effect, its journal entry and its alerts are committed together or not at all, and
+only then is the message acknowledged. A store that cannot be trusted is refused before anything is written.
+"""
+
+import errno
+import fcntl
+import json
+import sqlite3
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from secmon.base.errors import Fault, InputError
+from secmon.pipeline.checkpoint import CHECKPOINT
+from secmon.pipeline.pipeline import Entry, Stored
+from secmon.watch.alert import Alert
+
+DATABASE = "secmon.db"
+APPLICATION_ID = int.from_bytes(b"SECM")
+
+MIGRATIONS = (
+    f"""
+    PRAGMA application_id = {APPLICATION_ID};
+    CREATE TABLE memory (scope TEXT, key TEXT, value TEXT NOT NULL, PRIMARY KEY (scope, key)) WITHOUT ROWID;
+    CREATE TABLE journal (
+        seq INTEGER PRIMARY KEY, topic TEXT NOT NULL, time_s REAL NOT NULL,
+        retained INTEGER NOT NULL, merged INTEGER NOT NULL, payload BLOB NOT NULL
+    );
+    CREATE INDEX checkpoints ON journal (seq, time_s) WHERE topic = '{CHECKPOINT}';
+    CREATE VIEW checkpoint AS SELECT seq, time_s FROM journal INDEXED BY checkpoints WHERE topic = '{CHECKPOINT}';
+    CREATE TABLE alerts (seq INTEGER PRIMARY KEY AUTOINCREMENT, body TEXT NOT NULL);
+    """,  # noqa: S608
+)
+"""The script at position n takes a store from version n to the next. Add to them, and never edit one."""
+
+DAMAGED = "restore the state folder from a backup, or move it away to start from the model file"
+
+Changes = Mapping[str, Mapping[str, Any]]
+"""New values of memories, by scope and key. None deletes."""
+
+
+class Store:
+    """The one writer of a state folder."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / DATABASE
+        with refusing(self.path), ExitStack() as stack:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            lock = stack.enter_context((folder / "lock").open("a"))
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                fault = "another secmon is using this state folder; stop it, or give this one its own state_dir"
+                raise InputError(Fault(str(folder), fault)) from None
+            if not self.path.exists():
+                _create(self.path)
+            with reading(self.path) as database:
+                _verify(database)
+            self.database = stack.enter_context(closing(sqlite3.connect(self.path, check_same_thread=False)))
+            self.database.executescript(
+                "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 67108864;"
+            )
+            _migrate(self.database)
+            self._cleanup = stack.pop_all()
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def memories(self) -> Stored:
+        with refusing(self.path):
+            return _memories(self.database)
+
+    def commit(self, changes: Changes, journal: Sequence[Entry], alerts: Sequence[Alert]) -> None:
+        """Write everything durably, or raise `InputError` with nothing written."""
+        values = [(scope, key, value) for scope, changed in changes.items() for key, value in changed.items()]
+        if not (values or journal or alerts):
+            return
+        statements: dict[str, list[Any]] = {
+            "INSERT OR REPLACE INTO memory VALUES (?, ?, ?)": [
+                (scope, key, json.dumps(value)) for scope, key, value in values if value is not None
+            ],
+            "DELETE FROM memory WHERE scope = ? AND key = ?": [row[:2] for row in values if row[2] is None],
+            "INSERT INTO journal (topic, payload, time_s, retained, merged) VALUES (?, ?, ?, ?, ?)": [
+                (*entry.message, entry.merged) for entry in journal
+            ],
+            "INSERT INTO alerts (body) VALUES (?)": [(json.dumps(alert.as_json()),) for alert in alerts],
+        }
+        with refusing(self.path), self.database:
+            for statement, rows in statements.items():
+                if rows:
+                    self.database.executemany(statement, rows)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[sqlite3.Connection]:
+    """One moment of a store, read-only, whether or not a daemon is writing to it."""
+    with refusing(path), closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as database:
+        database.execute("BEGIN")
+        if _pragma(database, "application_id") != APPLICATION_ID:
+            raise InputError(Fault(str(path), f"this is not secmon's store, or it was emptied; {DAMAGED}"))
+        if (version := _pragma(database, "user_version")) > len(MIGRATIONS):
+            fault = f"a newer secmon wrote this store (version {version}; this one reads up to {len(MIGRATIONS)})"
+            raise InputError(Fault(str(path), f"{fault}; upgrade secmon, or restore a backup of the state folder"))
+        yield database
+
+
+@contextmanager
+def refusing(path: Path) -> Iterator[None]:
+    """Turn the failures of a disk or a database into advice."""
+    try:
+        yield
+    except (sqlite3.DatabaseError, OSError, json.JSONDecodeError) as error:
+        if isinstance(error, BrokenPipeError):
+            raise
+        code = getattr(error, "sqlite_errorname", "")
+        if code == "SQLITE_FULL" or getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+            fault = "the disk is full; free some space and start secmon again, and it will go on where it stopped"
+        elif isinstance(error, OSError) or code not in ("", "SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR"):
+            fault = f"the store cannot be used ({error}); check the disk's free space and the folder's permissions"
+        else:
+            fault = f"the store is damaged ({error}); {DAMAGED}"
+        raise InputError(Fault(str(path), fault)) from None
+
+
+def _create(path: Path) -> None:
+    """The file appears whole, so an empty one is damage and never a first start."""
+    draft = path.with_suffix(".new")
+    draft.unlink(missing_ok=True)
+    draft.touch(mode=0o600)
+    with closing(sqlite3.connect(draft)) as database:
+        _migrate(database)
+    draft.rename(path)
+
+
+def _verify(database: sqlite3.Connection) -> None:
+    if (verdict := _pragma(database, "quick_check(1)")) != "ok":
+        raise sqlite3.DatabaseError(verdict.splitlines()[-1])
+    _memories(database)
+    if broken := database.execute("SELECT seq FROM alerts WHERE NOT json_valid(body)").fetchone():
+        raise sqlite3.DatabaseError(f"alert {broken[0]} is not JSON")
+
+
+def _migrate(database: sqlite3.Connection) -> None:
+    for version in range(_pragma(database, "user_version"), len(MIGRATIONS)):
+        database.executescript(f"BEGIN; {MIGRATIONS[version]} PRAGMA user_version = {version + 1}; COMMIT;")
+
+
+def _memories(database: sqlite3.Connection) -> Stored:
+    stored: defaultdict[str, dict[str, Any]] = defaultdict(dict)
+    for scope, key, value in database.execute("SELECT scope, key, value FROM memory"):
+        stored[scope][key] = json.loads(value)
+    return dict(stored)
+
+
+def _pragma(database: sqlite3.Connection, name: str) -> Any:  # noqa: ANN401
+    return database.execute(f"PRAGMA {name}").fetchone()[0]

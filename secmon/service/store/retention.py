@@ -1,0 +1,88 @@
+"""Keep the store within its age and its size, a little at a time.
+
+The journal is cut only at checkpoints, so what remains can always be replayed. An alert stays until every sink
+has it, and the last word on something that is still firing stays for as long as that does.
+"""
+
+import json
+from typing import Any
+
+from secmon.base.times import parse_time
+from secmon.service.config.keys import JournalConfig
+from secmon.service.store.database import Store, refusing
+from secmon.service.store.history import subject_of
+
+ALERTS_MAX = 1_000_000
+"""Older ones go even if they are undelivered: a dead sink must not fill the disk and stop the rest."""
+CHECKPOINT_EVERY_S = 86_400
+SEGMENTS = 16
+"""The share of the journal that lies between two checkpoints, and so goes at once, is one in this many."""
+ROW_BYTES = 24
+ROWS_PER_TURN = 5000
+
+
+class Retention:
+    """It shares the store's connection, and so its thread."""
+
+    def __init__(self, store: Store) -> None:
+        self._path, self._database = store.path, store.database
+        self._checkpoint = self._measured_to = self._segment_bytes = 0
+        self._examined_to = 0
+        self._firing: dict[object, int] = {}
+        """The alerts that are past retention, and kept."""
+
+    def wants_checkpoint(self, config: JournalConfig, now_s: float) -> bool:
+        with refusing(self._path):
+            seq, time_s = self._one("SELECT seq, time_s FROM checkpoint ORDER BY seq DESC")
+            if seq != self._checkpoint:
+                self._checkpoint, self._measured_to, self._segment_bytes = seq, seq, 0
+            last, added = self._one(
+                "SELECT max(seq), total(length(topic) + length(payload) + ?) FROM journal WHERE seq > ?",
+                ROW_BYTES,
+                self._measured_to,
+            )
+        self._measured_to, self._segment_bytes = last or self._measured_to, self._segment_bytes + added
+        is_old = now_s - time_s >= min(CHECKPOINT_EVERY_S, max(1, config.retention / SEGMENTS))
+        return bool(self._segment_bytes > (0 if is_old else config.max_megabytes * 1e6 / SEGMENTS))
+
+    def prune(self, config: JournalConfig, now_s: float, oldest_needed: int) -> None:
+        with refusing(self._path), self._database:
+            self._prune_journal(now_s - config.retention, config.max_megabytes * 1e6)
+            self._prune_alerts(now_s - config.retention, oldest_needed)
+
+    def _prune_journal(self, before_s: float, bytes_max: float) -> None:
+        [first] = self._one("SELECT min(seq) FROM journal")
+        query = "SELECT seq, time_s FROM checkpoint ORDER BY seq LIMIT 2"
+        (keep_from, _), *later = self._database.execute(query)
+        if keep_from == first and later and (later[0][1] <= before_s or self._used_bytes() > bytes_max):
+            keep_from = later[0][0]
+        if keep_from > first:
+            self._database.execute("DELETE FROM journal WHERE seq < ?", (min(keep_from, first + ROWS_PER_TURN),))
+
+    def _prune_alerts(self, before_s: float, oldest_needed: int) -> None:
+        [last] = self._one("SELECT max(seq) FROM alerts")
+        query = "SELECT seq, body FROM alerts WHERE seq > ? ORDER BY seq LIMIT ?"
+        doomed = []
+        for seq, body in self._database.execute(query, (self._examined_to, ROWS_PER_TURN)):
+            alert = json.loads(body)
+            if seq > last - ALERTS_MAX and (seq >= oldest_needed or parse_time(alert["time"]) > before_s):
+                break
+            self._examined_to = seq
+            if alert["status"] != "standing" and subject_of(alert) in self._firing:
+                doomed.append(self._firing.pop(subject_of(alert)))
+            if alert["status"] == "firing":
+                self._firing[subject_of(alert)] = seq
+            else:
+                doomed.append(seq)
+        if doomed:
+            self._database.executemany("DELETE FROM alerts WHERE seq = ?", zip(doomed))
+
+    def _used_bytes(self) -> int:
+        pages, free, size = (
+            self._database.execute(f"PRAGMA {name}").fetchone()[0]
+            for name in ("page_count", "freelist_count", "page_size")
+        )
+        return int((pages - free) * size)
+
+    def _one(self, query: str, *values: object) -> Any:  # noqa: ANN401
+        return self._database.execute(f"{query} LIMIT 1", values).fetchone()

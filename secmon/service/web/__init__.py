@@ -1,0 +1,1 @@
+"""HTTP: metrics, health checks, the API and the console."""

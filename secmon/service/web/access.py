@@ -1,0 +1,53 @@
+"""Who may read. The API and the metrics name the meters to attack; the health checks name nothing."""
+
+import base64
+import hmac
+import socket
+
+from aiohttp import web
+from aiohttp.typedefs import Handler, Middleware
+
+from secmon.base.section import is_ip_address
+from secmon.service.web.api import Source
+
+OPEN_ROUTES = ("/-/healthy", "/-/ready")
+
+
+def guard(source: Source) -> Middleware:
+    @web.middleware
+    async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
+        setup = source.setup  # For each request, since a reload may bring a new token.
+        if request.raw_path.partition("?")[0] in OPEN_ROUTES:
+            return await handler(request)
+        if setup.token:
+            if not hmac.compare_digest(_offered(request), setup.token.strip().encode(errors="surrogateescape")):
+                raise web.HTTPUnauthorized(
+                    headers={"WWW-Authenticate": 'Basic realm="secmon"'},
+                    text="Send secmon's token as a bearer token, or as the password of any user.\n",
+                )
+        elif setup.config.http.listen.is_loopback and not _is_local(request.headers.get("Host", "localhost")):
+            raise web.HTTPForbidden(text="Address secmon as localhost or by IP address, or set http.token_file.\n")
+        response = await handler(request)
+        response.headers.setdefault("Cache-Control", "no-store")
+        response.headers.setdefault("X-Content-Type-Options", "nosniff")
+        return response
+
+    return check
+
+
+def _offered(request: web.Request) -> bytes:
+    scheme, _, credentials = request.headers.get("Authorization", "").partition(" ")
+    offered = credentials.strip().encode(errors="surrogateescape")
+    if scheme.lower() != "basic":
+        return offered if scheme.lower() == "bearer" else b""
+    try:
+        return base64.b64decode(offered).partition(b":")[2]
+    except ValueError:
+        return b""
+
+
+def _is_local(authority: str) -> bool:
+    """A web page can point its own name at loopback and read the answers, but it cannot hide that name."""
+    host = authority[1:].partition("]")[0] if authority.startswith("[") else authority.partition(":")[0]
+    host = host.lower().removesuffix(".")
+    return is_ip_address(host) or host in ("localhost", socket.gethostname().lower()) or host.endswith(".localhost")

@@ -1,0 +1,142 @@
+"""The Prometheus page. It is built from one snapshot, so its series agree with each other."""
+
+import heapq
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import prometheus_client
+from prometheus_client import CollectorRegistry, Histogram, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+
+from secmon import __version__
+from secmon.base.times import parse_time
+from secmon.service.snapshot import Health, Snapshot
+from secmon.sinks.fields import cause_of, subject_of
+from secmon.watch.alert import AlertType, Severity
+
+LATENCY_BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
+FIRING_TYPES = (AlertType.INDEX, AlertType.OBSERVABILITY, AlertType.FEED)
+
+
+class Metrics:
+    """The few metrics that accumulate on the event loop, and the page that joins them to the rest."""
+
+    def __init__(self) -> None:
+        prometheus_client.disable_created_metrics()  # type: ignore[no-untyped-call]
+        self._registry = CollectorRegistry()
+        ProcessCollector(registry=self._registry)
+        self.latency = Histogram(
+            "secmon_event_latency_seconds",
+            "Time from a message's arrival to the commit of its effect.",
+            buckets=LATENCY_BUCKETS_S,
+            registry=self._registry,
+        )
+        self.merged = prometheus_client.Counter(
+            "secmon_merged_messages",
+            "Messages that a backlog forced to be judged together.",
+            registry=self._registry,
+        )
+
+    def page(self, snapshot: Snapshot, health: Health, series_max: int) -> bytes:
+        families = [
+            *_exposure(snapshot, series_max),
+            *_alerts(snapshot, series_max),
+            *_operation(snapshot, health),
+            *self._registry.collect(),
+        ]
+        return prometheus_client.generate_latest(_Collected(families))
+
+
+@dataclass(frozen=True)
+class _Collected:
+    families: list[Metric]
+
+    def collect(self) -> Iterable[Metric]:
+        return self.families
+
+
+def _exposure(snapshot: Snapshot, series_max: int) -> Iterator[Metric]:
+    model, rules, baseline = snapshot.model, snapshot.watch.rules, snapshot.watch.baseline.ratings
+    best = [result.rating for result in snapshot.results] or snapshot.ratings  # Bounds may be still to come.
+    ranked = (
+        (not rules.is_exposed(snapshot.ratings[meter], baseline[meter]), rating.lower, meter)
+        for meter, rating in enumerate(best)
+        if rating.lower is not None  # Never 0 for "no index": it would satisfy `<= 2`.
+    )
+    indices = {
+        (model.meters[meter].id, model.meters[meter].kind, model.substation_of(meter)): lower
+        for _, lower, meter in heapq.nsmallest(series_max, ranked)
+    }
+    yield _gauge(
+        "security_index",
+        "A meter's security index, or its lower bound where it is not proven.",
+        indices,
+        "meter",
+        "kind",
+        "substation",
+    )
+    yield _gauge("meters", "Meters by index or state.", snapshot.meters_by_class(), "index")
+    yield _gauge(
+        "unobservable_branches",
+        "Live lines and transformers whose flow the meters do not determine.",
+        len(snapshot.unobservable),
+    )
+
+
+def _alerts(snapshot: Snapshot, series_max: int) -> Iterator[Metric]:
+    firing = Counter(dict.fromkeys(product(FIRING_TYPES, (Severity.CRITICAL, Severity.WARNING)), 0))
+    firing.update((alert.type, alert.severity) for alert in snapshot.firing)
+    yield _gauge("alerts_firing", "Alerts that have fired and not resolved.", firing, "type", "severity")
+
+    worst = heapq.nsmallest(series_max, snapshot.firing, key=lambda alert: alert.severity is not Severity.CRITICAL)
+    times = {
+        (a.type, a.severity, subject_of(a), a.details.get("substation", ""), cause_of(a)): parse_time(a.time)
+        for a in worst
+    }
+    labels = ("type", "severity", "subject", "substation", "cause")
+    yield _gauge("alert_timestamp_seconds", "When each firing alert reached its present level.", times, *labels)
+
+
+def _operation(snapshot: Snapshot, health: Health) -> Iterator[Metric]:
+    yield _counter("events", "Events by what became of them.", snapshot.outcomes, "result")
+    yield _counter("solves", "LPs solved.", snapshot.solves, "solver")
+    yield _gauge("backlog_messages", "Messages received and not yet committed.", health.backlog_messages)
+    yield _gauge(
+        "last_event_timestamp_seconds",
+        "When the last live message arrived; 0 if none has.",
+        snapshot.last_event_s or 0,
+    )
+    yield _gauge(
+        "broker_connected",
+        "Whether secmon is connected to the broker.",
+        health.broker_connected,
+    )
+    troubles = {(a.details["feed"], a.details["problem"]): 1 for a in snapshot.firing if a.type is AlertType.FEED}
+    yield _gauge("feed_problem", "1 for each problem that has a feed alert firing.", troubles, "feed", "problem")
+    yield _gauge("uncertain_branches", "Branches held at their last good position.", len(snapshot.uncertain_branches))
+    yield _gauge(
+        "unreported_elements",
+        "Elements never heard from, whose status is the model file's.",
+        snapshot.unreported,
+        "kind",
+    )
+    yield _gauge("outbox_messages", "Alerts that a sink has yet to take.", health.outbox_messages, "sink")
+    yield _gauge("config_last_reload_successful", "Whether the last reload took effect.", health.last_reload_successful)
+    yield _gauge("build_info", "1, labelled with the version.", {__version__: 1}, "version")
+
+
+def _gauge(name: str, help_: str, values: float | Mapping[Any, float], *labels: str) -> Metric:
+    return _filled(GaugeMetricFamily(f"secmon_{name}", help_, labels=labels), values)
+
+
+def _counter(name: str, help_: str, values: Mapping[Any, float], *labels: str) -> Metric:
+    return _filled(CounterMetricFamily(f"secmon_{name}", help_, labels=labels), values)
+
+
+def _filled(family: GaugeMetricFamily | CounterMetricFamily, values: float | Mapping[Any, float]) -> Metric:
+    for key, value in (values if isinstance(values, Mapping) else {(): values}).items():
+        family.add_metric([str(part) for part in (key if isinstance(key, tuple) else (key,))], float(value))
+    return family

@@ -1,0 +1,51 @@
+"""Serve the routes."""
+
+import logging
+import ssl
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from aiohttp import web
+from aiohttp.http import HttpProcessingError
+
+from secmon.base.errors import Fault, InputError
+from secmon.service.web import api, console
+from secmon.service.web.access import guard
+
+
+@asynccontextmanager
+async def serving(source: api.Source) -> AsyncIterator[str]:
+    """Listen for as long as the context lasts, and give the base URL."""
+    logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
+    application = web.Application(middlewares=[guard(source)])
+    application.add_routes(api.routes(source))
+    application.add_routes(console.routes(source))
+    runner = web.AppRunner(application, access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    try:
+        address, tls = source.setup.config.http.listen, _renewing_tls(source)
+        try:
+            await web.TCPSite(runner, *address, ssl_context=tls).start()
+        except OSError as error:
+            fault = f"cannot listen on {address}: {error.strerror}; choose a free address"
+            raise InputError(Fault("http.listen", fault)) from None
+        yield f"{'https' if tls else 'http'}://{address._replace(port=runner.addresses[0][1])}"
+    finally:
+        await runner.cleanup()
+
+
+def _renewing_tls(source: api.Source) -> ssl.SSLContext | None:
+    """Each handshake takes the certificate of the last reload."""
+
+    def switch(connection: ssl.SSLObject | ssl.SSLSocket, *_: object) -> None:
+        assert source.setup.http_tls
+        connection.context = source.setup.http_tls
+
+    if first := source.setup.http_tls:
+        first.sni_callback = switch
+    return first
+
+
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    """A malformed request is not logged: its text may hold the token, and anybody can send a flood of them."""
+    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
