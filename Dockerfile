@@ -7,7 +7,7 @@ COPY . /src
 # For a build with no network, put every wheel in build/wheels; scripts/build_image.sh shows how.
 RUN python3 -m venv /opt/secmon \
  && if [ -d /src/build/wheels ]; then export PIP_NO_INDEX=1 PIP_FIND_LINKS=/src/build/wheels; fi \
- && /opt/secmon/bin/pip install --no-cache-dir "/src[${EXTRAS}]"
+ && /opt/secmon/bin/pip install --no-cache-dir --constraint /src/constraints.txt "/src[${EXTRAS}]"
 
 FROM ${BASE}
 RUN useradd --uid 10001 --user-group --no-create-home --shell /usr/sbin/nologin secmon \

@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+LOWEST_VENV ?= .venv-lowest
 
-.PHONY: demo test lint format fuzz bench image
+.PHONY: demo test lint format fuzz coverage lowest constraints bench image
 
 demo: $(VENV)/installed-demo
 	@$(BIN)/secmon demo $(ARGS)
@@ -23,6 +24,20 @@ format: $(VENV)/installed-test
 fuzz: $(VENV)/installed-test
 	FUZZ_SCALE=30 $(BIN)/pytest -n 2 $$(grep -rl FUZZ_SCALE tests --include 'test_*.py')
 
+coverage: $(VENV)/installed-test
+	$(BIN)/coverage erase
+	$(BIN)/coverage run -m pytest -n 2 $(ARGS)
+	$(BIN)/coverage combine --quiet
+	$(BIN)/coverage report
+
+lowest: $(LOWEST_VENV)/installed
+	$(LOWEST_VENV)/bin/pytest $(or $(ARGS),-n 2)
+
+# Renews the versions that the image is built from. The header is left out, since it can name a registry.
+constraints: $(BIN)/uv
+	$(BIN)/uv pip compile --quiet --upgrade --universal --python-version 3.11 --no-header --no-annotate \
+		--extra sparkplug --extra xlsx --extra cgmes --output-file constraints.txt pyproject.toml
+
 image:
 	scripts/build_image.sh
 
@@ -31,6 +46,19 @@ bench: $(VENV)/installed-bench
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
+
+# amqtt asks for a newer typer, but only for its own commands, so that one bound is forced.
+$(LOWEST_VENV)/installed: pyproject.toml scripts/lowest_versions.py
+	$(PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check uv
+	$(@D)/bin/python scripts/lowest_versions.py > $(@D)/lowest.txt
+	grep '^typer==' $(@D)/lowest.txt > $(@D)/forced.txt
+	$(@D)/bin/uv pip install --quiet --python $(@D)/bin/python \
+		--constraint $(@D)/lowest.txt --override $(@D)/forced.txt --editable '.[test]'
+	@touch $@
+
+$(BIN)/uv: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
 
 # One stamp per extra, so that the demo does not wait for the test tools.
 $(VENV)/installed-%: pyproject.toml | $(BIN)/python

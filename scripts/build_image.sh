@@ -25,7 +25,7 @@ fi
 # Wheels for the base's Python, whichever runs here. pip cannot resolve a source folder for another Python.
 "${PYTHON:-python3}" -m pip wheel --quiet --no-deps --wheel-dir "$scratch" .
 "${PYTHON:-python3}" -m pip download --quiet --only-binary :all: --python-version 3.11 --dest build/wheels \
-  "$(echo "$scratch"/secmon-*.whl)[sparkplug,xlsx]" hatchling
+  --constraint constraints.txt "$(echo "$scratch"/secmon-*.whl)[sparkplug,xlsx]" hatchling
 buildah bud --pull-never --build-arg "BASE=$base" --tag "$image" .
 
 # The daemon must come up as the image's user, pass its health check, keep its state and stop cleanly.
