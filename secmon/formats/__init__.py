@@ -61,14 +61,14 @@ def load_plan(meters: str | PathLike[str] | None, grid: Grid) -> Plan:
         return standard_plan(grid, meters)
 
     from secmon.formats.reading.files import read_file
-    from secmon.formats.tables import plan as csv_plan
+    from secmon.formats.tables import plan
 
-    return csv_plan.read(read_file(fspath(meters), STANDARD_PLANS), grid)
+    return plan.read(read_file(fspath(meters), STANDARD_PLANS), grid)
 
 
 def load_points(path: str | PathLike[str]) -> tuple[Point, ...]:
     """Read a point list. Whoever uses it checks its elements against the model."""
     from secmon.formats.reading.files import read_file
-    from secmon.formats.tables import points as csv_points
+    from secmon.formats.tables import points
 
-    return csv_points.read(read_file(fspath(path)))
+    return points.read(read_file(fspath(path)))

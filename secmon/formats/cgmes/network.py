@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from secmon.formats.cgmes.profiles import NODE_PROPERTIES, CgmesSet, node_of
-from secmon.formats.powsybl import network as powsybl
+from secmon.formats.powsybl.network import Network, Terminal, convert, devices, fill
 from secmon.formats.reading.draft import SHARED_NODE, Draft
 from secmon.formats.reading.files import File
 from secmon.formats.reading.ids import clean_id
@@ -19,24 +19,24 @@ UNUSED_READINGS = {"reactive power": "reactive", "voltage": "voltage", "current"
 def read(file: File) -> Grid:
     draft = Draft(file.name)
     cgmes = CgmesSet(file, draft)
-    network = powsybl.convert(draft, cgmes.packed(), ".zip", "CGMES")
+    network = convert(draft, cgmes.packed(), ".zip", "CGMES")
     nodes = cgmes.objects["ConnectivityNode"] | cgmes.objects["TopologicalNode"]
     terminals = {}
     for terminal, properties in cgmes.objects["Terminal"].items():
         if node := node_of(properties):
             name = nodes.get(node, {}).get("IdentifiedObject.name", "")
             connected = properties.get("ACDCTerminal.connected") != "false"
-            terminals[terminal] = powsybl.Terminal(clean_id(node), name, connected)
-    powsybl.fill(draft, network, terminals)
+            terminals[terminal] = Terminal(clean_id(node), name, connected)
+    fill(draft, network, terminals)
     cgmes.check_boundary()
     _Measurements(draft, cgmes, network).add()
     return draft.grid()
 
 
 class _Measurements:
-    def __init__(self, draft: Draft, cgmes: CgmesSet, network: powsybl.Network) -> None:
+    def __init__(self, draft: Draft, cgmes: CgmesSet, network: Network) -> None:
         self._draft, self._objects = draft, cgmes.objects
-        self._devices = {device["id"] for device in powsybl.devices(network)}
+        self._devices = {device["id"] for device in devices(network)}
         self._devices |= {line.get("CGMES.EquivalentInjection") for line in network["boundary_lines"]} - {"", None}
         self._terminals_of: dict[str, list[Properties]] = defaultdict(list)
         for terminal in self._objects["Terminal"].values():

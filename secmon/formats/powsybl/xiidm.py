@@ -1,6 +1,6 @@
 """XIIDM, PowSyBl's own format."""
 
-from secmon.formats.powsybl import network as powsybl
+from secmon.formats.powsybl.network import convert, fill
 from secmon.formats.reading import xml_scan
 from secmon.formats.reading.draft import Draft
 from secmon.formats.reading.files import File
@@ -17,5 +17,5 @@ def read(file: File) -> Grid:
             draft.skip_measurement(UNREAD, attributes.get("id") or attributes.get("type", ""))
 
     xml_scan.scan(draft, "", file.data, count_measurement)
-    powsybl.fill(draft, powsybl.convert(draft, file.data, ".xiidm", "XIIDM"))
+    fill(draft, convert(draft, file.data, ".xiidm", "XIIDM"))
     return draft.grid()

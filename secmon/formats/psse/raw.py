@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from secmon.base.errors import Fault, InputError
-from secmon.formats.psse import case as psse
+from secmon.formats.psse.case import Tables, build
 from secmon.formats.reading.draft import Draft
 from secmon.formats.reading.files import File
 from secmon.formats.reading.records import NUMBER, Record
@@ -47,7 +47,7 @@ def read(file: File) -> Grid:
     draft = Draft(file.name)
     parser = _Parser(draft, file.text())
     try:
-        return psse.build(draft, parser.parse())
+        return build(draft, parser.parse())
     except InputError as error:
         if not parser.assumed_version:
             raise
@@ -66,9 +66,9 @@ class _Parser:
         self._number, self._section = 0, "header"
         self._fields: list[str] | None = None
         """The line that is next, once something has looked at it."""
-        self._tables: psse.Tables = defaultdict(list)
+        self._tables: Tables = defaultdict(list)
 
-    def parse(self) -> psse.Tables:
+    def parse(self) -> Tables:
         case = self._keep("caseid", self._line("ic sbase rev"))
         version = case.whole("rev", 0)
         if not version:

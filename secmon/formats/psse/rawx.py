@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from secmon.formats.psse import case as psse
+from secmon.formats.psse.case import Tables, build
 from secmon.formats.reading.draft import Draft
 from secmon.formats.reading.files import File
 from secmon.formats.reading.records import Record, parse_json
@@ -11,7 +11,7 @@ from secmon.grid.elements import Grid
 
 def read(file: File) -> Grid:
     draft = Draft(file.name)
-    tables: psse.Tables = defaultdict(list)
+    tables: Tables = defaultdict(list)
     for name, table in parse_json(draft, "network", parse_json(draft, None, file.text()).get("network")).items():
         match table:
             case {"fields": list(fields), "data": list(data)}:
@@ -24,4 +24,4 @@ def read(file: File) -> Grid:
                 draft.problem(name, "this table lacks its fields or its data; export the file again")
     if not tables["caseid"]:
         raise draft.fatal(None, "there is no caseid table; export the file again")
-    return psse.build(draft, tables)
+    return build(draft, tables)

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from secmon.base.errors import Fault, InputError
 from secmon.formats.reading.ids import fold
+from secmon.formats.tables.cells import FORMULA
 from secmon.formats.tables.grid import BUS
 from secmon.formats.tables.plan import SOURCE, ZERO_INJECTION
-from secmon.formats.tables.table import FORMULA
 from secmon.grid.events import EventKind
 from secmon.grid.model import Model
 

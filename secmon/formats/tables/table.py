@@ -8,7 +8,7 @@ import csv
 import difflib
 import io
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import NamedTuple, TypeVar
 
@@ -17,18 +17,17 @@ from secmon.formats.reading.files import File
 from secmon.formats.reading.findings import Findings
 from secmon.formats.reading.ids import clean_id, fold
 from secmon.formats.reading.limits import COLUMNS_MAX, ELEMENTS_MAX, check_limit
+from secmon.formats.tables.cells import Rows, clean_cells
+from secmon.formats.tables.xlsx import sheets
 
 T = TypeVar("T")
-Rows = Iterator[tuple[int, list[str]]]
 
 DELIMITERS = ",;\t|"
 TITLE_ROWS_MAX = 100
-FORMULA = re.compile(r"'*[-=+@]")
 NOT_DATA = re.compile(r"(?i)# .*|(grand )?totals?:?|sum:?")
 OPEN_QUOTE = "a cell runs on into the rows below; close its quote"
 UNIT = re.compile(r"\(.*?\)|\[.*?\]")
 NO_VALUE = frozenset({"-", "--", "–", "—", "n/a", "#n/a", "na", "nan", "null", "none"})  # noqa: RUF001
-BLANKS = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
 
 
 def key(text: str) -> str:
@@ -124,8 +123,6 @@ class Table:
 
     def _find_header(self, file: File) -> _Header:
         if file.is_zip:
-            from secmon.formats.tables.xlsx import sheets
-
             candidates = sheets(file)
         else:
             text = file.text()
@@ -220,11 +217,6 @@ def _split_wrongly(cells: list[str], width: int) -> str | None:
         if "\n" in cell and max(map(cell.partition("\n")[2].count, DELIMITERS)) >= width - 1:
             return OPEN_QUOTE
     return None
-
-
-def clean_cells(cells: Iterable[str]) -> list[str]:
-    cleaned = ((cell if cell.isascii() else cell.translate(BLANKS)).strip() for cell in cells)
-    return [cell[1:] if cell.startswith("'") and FORMULA.match(cell) else cell for cell in cleaned]
 
 
 def _csv_reader(text: str, delimiter: str, findings: Findings) -> Callable[[], Rows]:

@@ -8,7 +8,7 @@ from functools import partial
 from secmon.base.errors import InputError, quote
 from secmon.formats.reading.files import File
 from secmon.formats.reading.limits import COLUMNS_MAX, ELEMENTS_MAX, check_limit
-from secmon.formats.tables.table import Rows, clean_cells
+from secmon.formats.tables.cells import Rows, clean_cells
 
 
 def sheets(file: File) -> list[tuple[str, Callable[[], Rows]]]:
