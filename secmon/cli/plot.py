@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from secmon.base.errors import Fault, InputError, quote
+from secmon.base.extras import install_advice
 from secmon.cli.output import plain
 from secmon.index.report import Indices
 
@@ -23,7 +24,7 @@ def check_plot(path: Path) -> None:
     elif not path.parent.is_dir():
         problem = f"there is no folder {quote(str(path.parent))}; create it, or choose another"
     elif not find_spec("matplotlib"):
-        problem = "figures need an extra; run pip install 'secmon[plot]'"
+        problem = f"figures need an extra; {install_advice('plot')}"
     else:
         return
     raise InputError(Fault("--plot", problem))

@@ -82,7 +82,7 @@ def test_reading_stops_after_many_problems(tmp_path):
 def test_without_the_extra_a_workbook_names_the_remedy(tmp_path, monkeypatch):
     path = save(tmp_path, workbook(Grid=[["from", "to"], [1, 2]]))
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    assert "secmon[xlsx]" in problems(path)[0]
+    assert "pip install '.[xlsx]'" in problems(path)[0]
 
 
 def test_a_bundled_case_loads_no_heavy_library():

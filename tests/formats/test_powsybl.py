@@ -102,4 +102,6 @@ def test_a_refusal_by_pypowsybl_is_passed_on(tmp_path):
 
 def test_without_the_extra_the_remedy_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pypowsybl", None)
-    assert problems(save(tmp_path, UCTE)) == ["UCTE needs an extra; run pip install 'secmon[cgmes]'"]
+    assert problems(save(tmp_path, UCTE)) == [
+        "UCTE needs an extra; in secmon's source folder, run: pip install '.[cgmes]'"
+    ]

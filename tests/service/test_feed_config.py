@@ -98,4 +98,4 @@ def test_only_sparkplug_needs_protobuf(tmp_path):
     assert check(KEPWARE).returncode == 0
     refusal = check(SPARKPLUG)
     assert refusal.returncode == 1
-    assert "secmon[sparkplug]" in refusal.stderr
+    assert "pip install '.[sparkplug]'" in refusal.stderr

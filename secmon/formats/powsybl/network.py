@@ -17,6 +17,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
+from secmon.base.extras import install_advice
 from secmon.formats.reading import reactance
 from secmon.formats.reading.draft import Draft
 from secmon.formats.reading.ids import clean_id, substation_labels
@@ -50,7 +51,7 @@ class Terminal(NamedTuple):
 def convert(draft: Draft, data: bytes, suffix: str, format_name: str) -> Network:
     """Have a file read in a process of its own."""
     if not find_spec("pypowsybl"):
-        raise draft.fatal(None, f"{format_name} needs an extra; run pip install 'secmon[cgmes]'")
+        raise draft.fatal(None, f"{format_name} needs an extra; {install_advice('cgmes')}")
     try:
         with TemporaryDirectory(prefix="secmon-") as folder:
             source, target = Path(folder, f"network{suffix}"), Path(folder, "network.json")

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 
 from secmon.base.errors import InputError, quote
+from secmon.base.extras import install_advice
 from secmon.formats.reading.files import File
 from secmon.formats.reading.limits import COLUMNS_MAX, ELEMENTS_MAX, check_limit
 from secmon.formats.tables.cells import Rows, clean_cells
@@ -18,7 +19,7 @@ def sheets(file: File) -> list[tuple[str, Callable[[], Rows]]]:
     try:
         import openpyxl
     except ImportError:
-        raise file.error("workbooks need an extra; run pip install 'secmon[xlsx]', or save it as CSV") from None
+        raise file.error(f"workbooks need an extra; save it as CSV or, {install_advice('xlsx')}") from None
     found: list[tuple[str, Callable[[], Rows]]] = []
     try:
         with warnings.catch_warnings(action="ignore"):  # They are about styles and validation rules.

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from paho.mqtt.client import topic_matches_sub
 
 from secmon.base.errors import Fault, InputError, quote, suggest
+from secmon.base.extras import install_advice
 from secmon.base.memory import Memory
 from secmon.feeds.config import JsonConfig, SparkplugConfig
 from secmon.feeds.gateway import Gateway, some_of
@@ -90,7 +91,7 @@ def load_feeds(config: Config, model: Model) -> FeedPlans:
             problems += strays
         problems += _first_few(list(_unreadable(points, feed)), feed.points)
         if isinstance(feed, SparkplugConfig) and not _has_protobuf():
-            problems.append(Fault(f"feeds[{number}]", "Sparkplug needs protobuf; pip install 'secmon[sparkplug]'"))
+            problems.append(Fault(f"feeds[{number}]", f"Sparkplug needs protobuf; {install_advice('sparkplug')}"))
         plans.append(FeedPlan(name if names[name] == 1 else f"{name} ({names[name]})", feed, points))
     if problems:
         raise InputError(*problems)

@@ -10,6 +10,7 @@ from contextlib import AsyncExitStack, asynccontextmanager, suppress
 import aiomqtt
 
 from secmon.base.errors import Fault, InputError
+from secmon.base.extras import install_advice
 from secmon.grid.model import Model
 from secmon.service.config.keys import Config
 from secmon.service.config.setup import setup_for
@@ -71,8 +72,7 @@ async def _broker() -> AsyncIterator[int]:
     try:
         from amqtt.broker import Broker
     except ImportError:
-        remedy = "in secmon's source folder, run: pip install '.[demo]'"
-        raise InputError(Fault("", f"the demo's broker is in the `demo` extra; {remedy}")) from None
+        raise InputError(Fault("", f"the demo's broker is in the `demo` extra; {install_advice('demo')}")) from None
     with socket.create_server((HOST, 0)) as probe:
         port = probe.getsockname()[1]
     broker = Broker(
