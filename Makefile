@@ -47,12 +47,12 @@ bench: $(VENV)/installed-bench
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-# amqtt asks for a newer typer, but only for its own commands, so that one bound is forced.
+# The demo's amqtt asks for a newer typer and PyYAML than secmon does, so those two bounds are forced.
 $(LOWEST_VENV)/installed: pyproject.toml scripts/lowest_versions.py
 	$(PYTHON) -m venv --clear $(@D)
 	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check uv
 	$(@D)/bin/python scripts/lowest_versions.py > $(@D)/lowest.txt
-	grep '^typer==' $(@D)/lowest.txt > $(@D)/forced.txt
+	grep -E '^(pyyaml|typer)==' $(@D)/lowest.txt > $(@D)/forced.txt
 	$(@D)/bin/uv pip install --quiet --python $(@D)/bin/python \
 		--constraint $(@D)/lowest.txt --override $(@D)/forced.txt --editable '.[test]'
 	@touch $@

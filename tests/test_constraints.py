@@ -17,7 +17,7 @@ WANTED = PROJECT["dependencies"] + [
 ]
 
 
-@pytest.mark.parametrize("wanted", map(Requirement, WANTED), ids=lambda wanted: wanted.name)
+@pytest.mark.parametrize("wanted", list(map(Requirement, WANTED)), ids=lambda wanted: wanted.name)
 def test_each_dependency_is_pinned_within_its_range(wanted):
     pins = [pin for pin in map(Requirement, LINES) if pin.name == canonicalize_name(wanted.name)]
     versions = [specifier.version for pin in pins for specifier in pin.specifier]

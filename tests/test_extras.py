@@ -1,8 +1,11 @@
 """Advice on installing an extra never sends the user to a registry, where `secmon` is not this project."""
 
 import re
+import sys
 import tomllib
 from pathlib import Path
+
+import pytest
 
 from secmon.base.extras import install_advice
 
@@ -32,3 +35,9 @@ def test_no_page_installs_secmon_by_name():
 def test_a_figure_without_matplotlib_gives_the_advice(command, monkeypatch, tmp_path):
     monkeypatch.setattr("secmon.cli.plot.find_spec", lambda _: None)
     assert install_advice("plot") in command("indices", "ieee14", "--plot", tmp_path / "a.png", expect=1).stderr
+
+
+@pytest.mark.parametrize("missing", ["amqtt", "aiomqtt"])
+def test_the_demo_without_its_extra_gives_the_advice(command, monkeypatch, missing):
+    monkeypatch.setitem(sys.modules, missing, None)
+    assert install_advice("demo") in command("demo", expect=1).stderr

@@ -2,10 +2,13 @@
 
 import asyncio
 import logging
+from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
+from secmon.base.errors import Fault, InputError
+from secmon.base.extras import install_advice
 from secmon.cli import options
 from secmon.cli.output import say
 from secmon.formats import CASES
@@ -29,6 +32,8 @@ def demo(
 
     A bundled case gets a realistic mixed plan with RTUs, unless --meters names another.
     """
+    if not (find_spec("amqtt") and find_spec("aiomqtt")):
+        raise InputError(Fault("", f"the demo's broker is in the `demo` extra; {install_advice('demo')}"))
     from secmon.service.demo.plan import example_plan
     from secmon.service.demo.stage import run_demo
     from secmon.service.logs import configure_logging

@@ -64,7 +64,7 @@ def test_an_outage_alerts_on_mqtt_in_the_log_in_the_api_and_in_the_metrics(run_d
 @pytest.mark.usefixtures("logged")
 def test_no_more_alerts_are_in_flight_than_the_broker_says_it_takes(tmp_path, monkeypatch):
     unanswered, most = set(), [0]
-    send, hear = paho.Client._send_publish, Connection._on_publish
+    send, hear = paho.Client._send_publish, Connection._on_answer
 
     def sending(client, mid, topic, *rest, **options):
         if topic.startswith(b"secmon/"):
@@ -73,11 +73,11 @@ def test_no_more_alerts_are_in_flight_than_the_broker_says_it_takes(tmp_path, mo
         return send(client, mid, topic, *rest, **options)
 
     def hearing(connection, client, userdata, mid, *rest):
-        unanswered.remove(mid)
+        unanswered.discard(mid)  # Subscriptions are answered here too.
         hear(connection, client, userdata, mid, *rest)
 
     monkeypatch.setattr(paho.Client, "_send_publish", sending)
-    monkeypatch.setattr(Connection, "_on_publish", hearing)
+    monkeypatch.setattr(Connection, "_on_answer", hearing)
     with (
         Mosquitto(tmp_path / "broker", f"{SETTINGS}max_inflight_messages 3\n") as broker,
         Client(broker.port) as client,

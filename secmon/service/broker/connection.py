@@ -1,20 +1,22 @@
-"""One connection to the broker. This is the only module that touches aiomqtt's and paho's private attributes.
+"""One connection to the broker: paho's client, driven from the event loop.
 
-aiomqtt acknowledges a message on receipt, hides whether the broker kept the MQTT session, reports a denied
-publish as sent, reads without limit, and can swallow a cancellation. The subclass below mends those. It is
-used for one connection and thrown away: message ids start afresh on the next, where a late acknowledgement
+aiomqtt's client will not do, since it acknowledges a message on receipt, hides whether the broker kept the MQTT
+session, reports a denied publish as sent, reads without limit, and can swallow a cancellation. This is the only
+module that touches paho's private members, and tests/service/test_client_contract.py checks each of them.
+
+A `Connection` is used once and thrown away: message ids start afresh on the next, where a late acknowledgement
 would confirm somebody else's message.
 """
 
 import asyncio
 import socket
 import ssl
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Self, TypeVar
 
-import aiomqtt
-from paho.mqtt.client import ConnectFlags, MQTTMessage
+from paho.mqtt.client import Client, ConnectFlags, MQTTMessage, MQTTv5, MQTTv311
+from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
@@ -40,47 +42,55 @@ queue that drops in silence."""
 PACKETS_PER_TURN = 100
 
 ONLINE, OFFLINE = '{"state": "online"}', '{"state": "offline"}'
+CLOSED = "the connection was closed"
+
+
+class NoConnectionError(Exception):
+    """The connection could not be made, or has ended."""
 
 
 class DeniedError(Exception):
-    """The broker is there, and refuses."""
+    """The broker refused a publish. The connection stays up."""
 
 
-class Connection(aiomqtt.Client):
+class Connection:
     """Puts what arrives into the inbox, to be acknowledged once it is committed.
 
-    `greet` learns whether the broker kept the MQTT session, before any message that it had queued arrives.
+    `on_session` is told whether the broker kept the MQTT session, before any queued message arrives.
     """
 
-    def __init__(self, setup: Setup, inbox: Inbox, greet: Callable[[bool], None]) -> None:
+    def __init__(self, setup: Setup, inbox: Inbox, on_session: Callable[[bool], None]) -> None:
         config = setup.config.mqtt
         self.status_topic = f"{config.output_prefix}/status"
-        super().__init__(
-            *config.broker,
-            identifier=config.client_id,
-            username=config.username,
-            password=setup.password,
-            tls_context=setup.mqtt_tls,
-            keepalive=KEEPALIVE_S,
-            timeout=CONNECT_MAX_S,
-            will=aiomqtt.Will(self.status_topic, OFFLINE, qos=1, retain=True),
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],  # Or each hop waits 40 ms.
-            **_persistent_session(config.protocol),
-        )
-        self._client.manual_ack_set(True)  # Before connecting, since a resumed session delivers at once.
-        self._client.disable_logger()  # It would repeat, less clearly, what the link logs.
-        self._inbox, self._greet = inbox, greet
-        self._verdicts: dict[int, asyncio.Future[ReasonCode]] = {}
+        self._loop = asyncio.get_running_loop()
+        self._client = client = _persistent_client(config.client_id, config.protocol)
+        if config.username is not None:
+            client.username_pw_set(config.username, setup.password)
+        if setup.mqtt_tls is not None:
+            client.tls_set_context(setup.mqtt_tls)
+        client.will_set(self.status_topic, OFFLINE, qos=1, retain=True)
+        client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
+        client.on_subscribe = client.on_unsubscribe = client.on_publish = self._on_answer
+        client.on_message = self._on_message
+        client.on_socket_open, client.on_socket_close = self._on_socket_open, self._on_socket_close
+        client.on_socket_register_write = self._on_socket_register_write
+        client.on_socket_unregister_write = self._on_socket_unregister_write
+        self._dial = partial(client.connect, *config.broker, KEEPALIVE_S, **_persistent_session(config.protocol))
+        self._inbox, self._on_session = inbox, on_session
+        self._accepted: asyncio.Future[ReasonCode] = self._loop.create_future()
+        self._answers: dict[int, asyncio.Future[Any]] = {}
+        """The requests that the broker has yet to answer, by message id."""
         self._paused = self._heard = False
         self.ended: asyncio.Future[str] = self._loop.create_future()
         """Says why the connection is over."""
 
     async def __aenter__(self) -> Self:
         try:
-            return await super().__aenter__()
+            await self._connect()
         except BaseException:
             self._end("the attempt was given up")
             raise
+        return self
 
     async def __aexit__(self, *_: object) -> None:
         try:
@@ -92,36 +102,55 @@ class Connection(aiomqtt.Client):
 
     async def subscribe_to(self, topics: Sequence[str]) -> list[str]:
         """Return the topics that the broker does not grant at QoS 1."""
-        grants = await self.subscribe([(topic, 1) for topic in topics], timeout=ANSWER_MAX_S)
+        _, mid = self._client.subscribe([(topic, 1) for topic in topics])
+        grants = await self._wait_for(self._answer_to(mid), ANSWER_MAX_S)
         return [topic for topic, grant in zip(topics, grants, strict=False) if grant != 1]
+
+    async def unsubscribe(self, topics: Sequence[str], timeout: float = ANSWER_MAX_S) -> None:  # noqa: ASYNC109
+        _, mid = self._client.unsubscribe(list(topics))
+        await self._wait_for(self._answer_to(mid), timeout)
 
     async def send(self, topic: str, payloads: Sequence[str], *, retain: bool = False) -> None:
         """Publish at QoS 1, in order, and wait until the broker has accepted everything."""
-        verdicts = []
-        for payload in payloads:
-            verdicts.append(self._loop.create_future())
-            self._verdicts[self._client.publish(topic, payload, qos=1, retain=retain).mid] = verdicts[-1]
+        verdicts = [self._answer_to(self._client.publish(topic, text, qos=1, retain=retain).mid) for text in payloads]
         for verdict in verdicts:
             reason = verdict.result() if verdict.done() else await self._wait_for(verdict, ANSWER_MAX_S)
             if reason.is_failure:
                 raise DeniedError(f"the broker denies publishing on {topic} ({reason}); check its ACL")
 
-    async def _wait_for(self, fut: Awaitable[T], timeout: float | None) -> T:  # noqa: ASYNC109
-        answer = asyncio.ensure_future(fut)
+    async def _connect(self) -> None:
+        try:
+            await asyncio.to_thread(self._dial)  # The name look-up and the TLS handshake block.
+        except OSError as error:
+            raise NoConnectionError(str(error)) from None
+        if (reason := await self._wait_for(self._accepted, CONNECT_MAX_S)).is_failure:
+            raise NoConnectionError(f"[code:{reason.value}] {reason}")
+
+    def _answer_to(self, mid: int | None) -> asyncio.Future[Any]:
+        """The broker's coming answer to a request. paho gives no id once the connection is over."""
+        answer = self._loop.create_future()
+        if mid is not None:
+            self._answers[mid] = answer
+        return answer
+
+    async def _wait_for(self, answer: asyncio.Future[T], timeout_s: float) -> T:
         either: list[asyncio.Future[Any]] = [answer, self.ended]
         try:
-            await asyncio.wait(either, timeout=timeout or self.timeout, return_when=asyncio.FIRST_COMPLETED)
+            await asyncio.wait(either, timeout=timeout_s, return_when=asyncio.FIRST_COMPLETED)
             if answer.done():
                 return answer.result()
         finally:
             answer.cancel()
         self._end("the broker did not answer in time")
-        raise aiomqtt.MqttError(self.ended.result())
+        raise NoConnectionError(self.ended.result())
 
     def _end(self, reason: str) -> None:
         if not self.ended.done():
             self.ended.set_result(reason)
-        self._client._sock_close()  # noqa: SLF001
+        if (sock := self._client.socket()) and sock.fileno() >= 0:
+            self._loop.remove_reader(sock)
+            self._loop.remove_writer(sock)
+            sock.close()
 
     def _read(self) -> None:
         sock = self._client.socket()
@@ -142,12 +171,12 @@ class Connection(aiomqtt.Client):
             self._loop.call_soon(self._read)
 
     def _read_packet(self) -> None:
-        """`loop_read` would take one more for each publish of ours that is in flight."""
-        if (code := self._client._packet_read()) > 0:  # noqa: SLF001
-            self._client._loop_rc_handle(code)  # noqa: SLF001
+        """Read at most one packet. `loop_read` would take one more for each publish of ours that is in flight."""
+        if self._client._packet_read() > 0:  # noqa: SLF001
+            self._end(CLOSED)
 
     def _listen(self) -> None:
-        if self.ended.done():  # The connecting thread has outlived our patience.
+        if self.ended.done():  # The attempt was given up while its thread was still connecting.
             self._end("")
         elif sock := self._client.socket():
             self._paused = False
@@ -179,11 +208,20 @@ class Connection(aiomqtt.Client):
             self._client.ack(mid, 1)
 
     def _on_socket_open(self, client: Any, userdata: Any, sock: Any) -> None:
+        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # Or each hop waits 40 ms.
         for start in (self._listen, self._keep_alive):
             self._loop.call_soon_threadsafe(start)
 
+    def _on_socket_close(self, client: Any, userdata: Any, sock: Any) -> None:
+        if sock.fileno() >= 0:  # paho closes it once more when the client is collected.
+            self._loop.remove_reader(sock)
+
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
         self._loop.call_soon_threadsafe(self._write_when_ready)
+
+    def _on_socket_unregister_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        if sock.fileno() >= 0:
+            self._loop.remove_writer(sock)
 
     def _on_connect(
         self, client: Any, userdata: Any, flags: ConnectFlags, reason_code: ReasonCode, properties: Any = None
@@ -192,15 +230,16 @@ class Connection(aiomqtt.Client):
             # paho ignores the broker's limit on publishes in flight, and MQTT 5 lets the broker hang up for that.
             limit = getattr(properties, "ReceiveMaximum", RECEIVE_MAXIMUM)
             self._client._max_inflight_messages = min(self._client.max_inflight_messages, limit)  # noqa: SLF001
-            self._greet(flags.session_present)
-        super()._on_connect(client, userdata, flags, reason_code, properties)
+            self._on_session(flags.session_present)
+        if not self._accepted.done():
+            self._accepted.set_result(reason_code)
 
     def _on_disconnect(
         self, client: Any, userdata: Any, flags: Any, reason_code: ReasonCode, properties: Any = None
     ) -> None:
-        # paho closes the socket itself, and would deadlock if we did it from here.
+        # paho closes the socket itself.
         if not self.ended.done():
-            self.ended.set_result("the connection was closed" if reason_code in (0, 128) else str(reason_code).lower())
+            self.ended.set_result(CLOSED if reason_code in (0, 128) else str(reason_code).lower())
 
     def _on_message(self, client: Any, userdata: Any, message: MQTTMessage) -> None:
         self._heard = True
@@ -211,14 +250,26 @@ class Connection(aiomqtt.Client):
         acknowledge = partial(self._acknowledge, message.mid) if message.qos else None
         self._inbox.put(Message(topic, payload, clock_s(), bool(message.retain)), acknowledge)
 
-    def _on_publish(self, client: Any, userdata: Any, mid: int, reason_code: ReasonCode, properties: Any) -> None:
-        if (verdict := self._verdicts.pop(mid, None)) and not verdict.done():
-            verdict.set_result(reason_code)
+    def _on_answer(self, client: Any, userdata: Any, mid: int, reasons: Any, properties: Any) -> None:
+        if (answer := self._answers.pop(mid, None)) and not answer.done():
+            answer.set_result(reasons)
+
+
+def _persistent_client(client_id: str, protocol: str) -> Client:
+    return Client(
+        CallbackAPIVersion.VERSION2,
+        client_id,
+        clean_session=False if protocol == "3.1.1" else None,
+        protocol=MQTTv311 if protocol == "3.1.1" else MQTTv5,
+        reconnect_on_failure=False,
+        manual_ack=True,
+    )
 
 
 def _persistent_session(protocol: str) -> dict[str, Any]:
+    """The arguments of `connect` that keep the MQTT session. On 3.1.1 the client's own do that."""
     if protocol == "3.1.1":
-        return {"protocol": aiomqtt.ProtocolVersion.V311, "clean_session": False}
+        return {}
     properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
     properties.SessionExpiryInterval, properties.ReceiveMaximum = SESSION_EXPIRY_S, RECEIVE_MAXIMUM
-    return {"protocol": aiomqtt.ProtocolVersion.V5, "clean_start": False, "properties": properties}
+    return {"clean_start": False, "properties": properties}

@@ -10,12 +10,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-import aiomqtt
 import structlog
 
 from secmon.base.memory import Memory
 from secmon.service.backoff import delays_s
-from secmon.service.broker.connection import ANSWER_MAX_S, OFFLINE, ONLINE, Connection, DeniedError
+from secmon.service.broker.connection import ANSWER_MAX_S, OFFLINE, ONLINE, Connection, DeniedError, NoConnectionError
 from secmon.service.broker.filters import disjoint
 from secmon.service.broker.inbox import Inbox
 from secmon.service.config.setup import Setup
@@ -67,7 +66,7 @@ class Link:
                 async with Connection(setup, self._inbox, self._greet) as connection:
                     await self._hold(connection, setup)
                 continue
-            except aiomqtt.MqttError as error:
+            except NoConnectionError as error:
                 reason = str(error)
             finally:
                 if self._connected_s is not None:
@@ -90,7 +89,7 @@ class Link:
             await self._connected.wait()
         try:
             await self._send(self._connection, topic, payloads)
-        except (aiomqtt.MqttError, DeniedError) as error:
+        except (NoConnectionError, DeniedError) as error:
             raise DeliveryError(str(error)) from None
 
     def _configure(self, setup: Setup, topics: Sequence[str]) -> None:
@@ -126,7 +125,7 @@ class Link:
             self._connection, self.is_subscribed = None, False
             self._connected.clear()
             # A clean disconnect cancels the last will, so say it ourselves.
-            with suppress(aiomqtt.MqttError, DeniedError, TimeoutError):
+            with suppress(NoConnectionError, DeniedError, TimeoutError):
                 async with asyncio.timeout(FAREWELL_S):
                     await connection.send(connection.status_topic, [OFFLINE], retain=True)
 
@@ -146,7 +145,7 @@ class Link:
             news: list[asyncio.Future[Any]] = [connection.ended, reconfigured]
             await asyncio.wait(news, timeout=ASK_AGAIN_S, return_when=asyncio.FIRST_COMPLETED)
             if connection.ended.done():
-                raise aiomqtt.MqttError(connection.ended.result())
+                raise NoConnectionError(connection.ended.result())
             if self._is_stable():
                 self._troubles.report(Trouble.BROKER_LOST, None)
             if denied:

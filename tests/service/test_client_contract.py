@@ -1,0 +1,111 @@
+"""paho's private members do what service/broker/connection.py needs of them. Run this before raising the pin."""
+
+import ast
+import select
+import socket
+import time
+from pathlib import Path
+
+import paho.mqtt.client as paho
+import pytest
+
+from secmon.service.broker import connection
+
+CONNACK = b"\x20\x02\x00\x00"
+
+
+def publish(topic, payload=b""):
+    return bytes([0x30, 2 + len(topic) + len(payload), 0, len(topic)]) + topic + payload
+
+
+class Wire:
+    """A connected paho client, and the broker's end of its socket."""
+
+    def __init__(self, server):
+        self.heard = []
+        self.client = paho.Client(paho.CallbackAPIVersion.VERSION2, "contract", reconnect_on_failure=False)
+        self.client.on_message = lambda _, __, message: self.heard.append(message)
+        self.client.connect(*server.getsockname(), keepalive=10)
+        self.broker, _ = server.accept()
+        self.broker.settimeout(10)
+        self.broker.recv(1000)
+        self.deliver(CONNACK)
+        self.client.loop_read()
+
+    def deliver(self, data):
+        self.broker.sendall(data)
+        self.wait_until_readable()
+
+    def wait_until_readable(self):
+        assert select.select([self.client.socket()], [], [], 10)[0]
+
+
+@pytest.fixture
+def wire():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        connected = Wire(server)
+    with connected.broker, connected.client.socket():
+        yield connected
+
+
+@pytest.fixture
+def pass_time(monkeypatch):
+    passed = []
+    monkeypatch.setattr(paho, "time_func", lambda: time.monotonic() + sum(passed))
+    return passed.append
+
+
+def test_these_are_all_the_private_members_in_use():
+    used = {
+        node.attr
+        for node in ast.walk(ast.parse(Path(connection.__file__).read_text()))
+        if isinstance(node, ast.Attribute) and node.attr.startswith("_") and ast.unparse(node.value) != "self"
+    }
+    assert used == {"_packet_read", "_ping_t", "_max_inflight_messages", "_topic"}
+    assert connection.Connection.__bases__ == (object,)
+
+
+def test_packet_read_takes_one_packet_however_many_publishes_are_in_flight(wire):
+    for _ in range(3):
+        wire.client.publish("out", qos=1)
+    wire.deliver(publish(b"a") + publish(b"b"))
+    assert wire.client._packet_read() == 0
+    assert [message.topic for message in wire.heard] == ["a"]
+
+
+def test_packet_read_is_positive_only_when_the_connection_is_over(wire):
+    assert wire.client._packet_read() <= 0
+    wire.deliver(publish(b"a", b"half")[:-2])
+    assert wire.client._packet_read() <= 0
+    wire.broker.shutdown(socket.SHUT_WR)
+    wire.wait_until_readable()
+    assert wire.client._packet_read() > 0
+
+
+@pytest.mark.parametrize("forgiven", [True, False])
+def test_clearing_ping_t_forgives_an_unanswered_ping_and_the_pings_go_on(wire, pass_time, forgiven):
+    pass_time(11)
+    wire.client.loop_misc()
+    assert wire.broker.recv(10) == b"\xc0\x00"
+    if forgiven:
+        wire.client._ping_t = 0
+    pass_time(11)
+    wire.client.loop_misc()
+    assert wire.broker.recv(10) == (b"\xc0\x00" if forgiven else b"")
+
+
+def test_max_inflight_messages_can_be_lowered_once_connected(wire):
+    wire.client._max_inflight_messages = 2
+    for topic in "ABC":
+        wire.client.publish(topic, qos=1)
+    wire.client.publish("Z", qos=0)  # This one never waits, so it marks the end.
+    sent = b""
+    while b"Z" not in sent:
+        sent += wire.broker.recv(1000)
+    assert [topic for topic in "ABC" if topic.encode() in sent] == ["A", "B"]
+
+
+def test_topic_holds_the_bytes_of_a_topic_that_is_not_utf8(wire):
+    wire.deliver(publish(b"grid/\xff"))
+    wire.client.loop_read()
+    assert [message._topic for message in wire.heard] == [b"grid/\xff"]
