@@ -42,8 +42,8 @@ def complain(error: BaseException) -> None:
         for inner in error.exceptions:
             complain(inner)
         return
-    for problem in error.problems if isinstance(error, InputError) else [error]:
-        console(stderr=True).print(Text.assemble(("error: ", "red"), plain(problem)), soft_wrap=True)
+    for fault in error.problems if isinstance(error, InputError) else [error]:
+        console(stderr=True).print(Text.assemble(("error: ", "red"), plain(fault)), soft_wrap=True)
 
 
 def counted(number: int, noun: str, plural: str = "") -> str:

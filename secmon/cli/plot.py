@@ -20,14 +20,14 @@ SUFFIXES = (".png", ".svg", ".pdf")
 def check_plot(path: Path) -> None:
     """Say what would stop the figure from being saved, before the solving that may take hours."""
     if path.suffix.lower() not in SUFFIXES:
-        problem = f"{quote(str(path))} names no image format; end it in one of {', '.join(SUFFIXES)}"
+        message = f"{quote(str(path))} names no image format; end it in one of {', '.join(SUFFIXES)}"
     elif not path.parent.is_dir():
-        problem = f"there is no folder {quote(str(path.parent))}; create it, or choose another"
+        message = f"there is no folder {quote(str(path.parent))}; create it, or choose another"
     elif not find_spec("matplotlib"):
-        problem = f"figures need an extra; {install_advice('plot')}"
+        message = f"figures need an extra; {install_advice('plot')}"
     else:
         return
-    raise InputError(Fault("--plot", problem))
+    raise InputError(Fault("--plot", message))
 
 
 def save_plot(path: Path, grids: Mapping[str, Indices]) -> None:

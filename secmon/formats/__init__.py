@@ -1,6 +1,6 @@
 """Files in; a grid, a plan or a point list out.
 
-Readers raise `InputError` with every problem that they find. Warnings are data: nothing here prints or logs.
+Readers raise `InputError` with every fault that they find. Warnings are data: nothing here prints or logs.
 Each reader is imported when a file needs it.
 """
 

@@ -58,7 +58,7 @@ def _rows(draft: Draft, name: str, table: object) -> dict[str, dict[str, Any]]:
             columns = [str(column) for column in columns]
             for label, values in zip(map(clean_id, map(str, labels)), data, strict=True):
                 if label in rows or not isinstance(values, list) or len(values) != len(columns):
-                    draft.problem(f"{name} {label}", "this row is repeated or incomplete; export the file again")
+                    draft.fault(f"{name} {label}", "this row is repeated or incomplete; export the file again")
                 else:
                     rows[label] = dict(zip(columns, values, strict=True))
         case _ if all(isinstance(column, dict) for column in frame.values()):
@@ -143,7 +143,7 @@ class _Network:
                 switched = self._tables[table].get(element) if record.text("et") in SWITCHED else None
                 if not switched or near not in [self._bus(switched, f"{side}_bus") for side in SIDES[table]]:
                     what = f"element {element} of type {quote(record.text('et'))}"
-                    self._draft.problem(record.where, f"no {what} ends at this switch's bus; correct or remove it")
+                    self._draft.fault(record.where, f"no {what} ends at this switch's bus; correct or remove it")
                     continue
                 end, far = (table, element, near), f"{name}:node"
                 near, self._nodes[end] = self._nodes.get(end, near), far

@@ -80,7 +80,7 @@ def named_settings(
     protect: Iterable[str] = (),
 ) -> list[Setting]:
     """Turn the ids that a user gave into settings, or say which of them the model lacks."""
-    settings, problems = [], []
+    settings, faults = [], []
     for verb, ids, flag, value in (
         ("open", open_, Flag.CLOSED, False),
         ("close", close, Flag.CLOSED, True),
@@ -91,13 +91,13 @@ def named_settings(
         for name in ids:
             if name not in numbers:
                 remedy = suggest(name, numbers, "`secmon export` lists the ids")
-                problems.append(Fault(f"--{verb}", f"the model has no {noun} {quote(name)}{remedy}"))
+                faults.append(Fault(f"--{verb}", f"the model has no {noun} {quote(name)}{remedy}"))
             elif Setting(flag, numbers[name], not value) in settings:
-                problems.append(Fault(f"--{verb}", f"{quote(name)} is also to be opened; choose one"))
+                faults.append(Fault(f"--{verb}", f"{quote(name)} is also to be opened; choose one"))
             else:
                 settings.append(Setting(flag, numbers[name], value))
-    if problems:
-        raise InputError(*problems)
+    if faults:
+        raise InputError(*faults)
     return settings
 
 

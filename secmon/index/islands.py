@@ -38,7 +38,7 @@ class Islands:
             if self._island[bus] is unplaced:
                 self._move(self._reach(bus), Island())
 
-    def is_live(self, bus: int) -> bool:
+    def is_energised(self, bus: int) -> bool:
         return self._island[bus].feeders > 0
 
     def switch(self, branch: int, closed: bool) -> Collection[int]:
@@ -49,8 +49,8 @@ class Islands:
     def _close(self, branch: int, u: int, v: int) -> Collection[int]:
         revived: Collection[int] = ()
         if self._island[u] is not self._island[v]:
-            if self.is_live(u) != self.is_live(v):
-                revived = self._reach(v if self.is_live(u) else u)
+            if self.is_energised(u) != self.is_energised(v):
+                revived = self._reach(v if self.is_energised(u) else u)
             small, large = (u, v) if self._island[u].size <= self._island[v].size else (v, u)
             self._move(self._reach(small), self._island[large])
         self._link(branch, 1)
@@ -62,9 +62,9 @@ class Islands:
         if path:
             return ()
         self._move(side, Island())
-        if self.is_live(u) == self.is_live(v):
+        if self.is_energised(u) == self.is_energised(v):
             return ()
-        return self._reach(v if self.is_live(u) else u)
+        return self._reach(v if self.is_energised(u) else u)
 
     def _link(self, branch: int, step: int) -> None:
         u, v = self._ends[branch]

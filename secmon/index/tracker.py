@@ -128,8 +128,8 @@ class Tracker:
         bounds = Bounds(self.model, self.status, self._solvers)
         return lambda meter: bounds.result(meter, bulk=False).rating if ratings[meter] is ABOVE_TWO else ratings[meter]
 
-    def is_live(self, bus: int) -> bool:
-        return self._islands.is_live(bus)
+    def is_energised(self, bus: int) -> bool:
+        return self._islands.is_energised(bus)
 
     def _update_bounds(self, bounds: Bounds, changed: list[Setting], previous: dict[int, Rating]) -> dict[int, Rating]:
         # The bounds have not yet heard of the step, so they can still say what a weakened index was.
@@ -180,10 +180,10 @@ class Tracker:
         kind, site = self.model.meters[meter].kind, self.model.site[meter]
         if kind is MeterKind.FLOW:
             return self.carries(site)
-        return self.is_live(site) and (kind is MeterKind.ANGLE or self._can_inject(site))
+        return self.is_energised(site) and (kind is MeterKind.ANGLE or self._can_inject(site))
 
     def carries(self, branch: int) -> bool:
-        return self.status.closed[branch] and self._islands.is_live(self.model.ends[branch][0])
+        return self.status.closed[branch] and self._islands.is_energised(self.model.ends[branch][0])
 
     def _can_inject(self, bus: int) -> bool:
         """False at an isolated bus, and where parallel reactances of opposite sign cancel to the same effect."""

@@ -116,7 +116,7 @@ def _why_inactive(tracker: Tracker, meter: int) -> str:
         return "It has failed, so the estimator does not use it."
     if described.kind is MeterKind.FLOW and not status.closed[model.site[meter]]:
         return f"Branch {described.branch} is open, so the meter reads nothing."
-    if not tracker.is_live(bus):
+    if not tracker.is_energised(bus):
         return f"Bus {described.bus} is in a dead island, which nothing feeds."
     if not any(status.closed[branch] for branch in model.branches_at[bus]):
         return f"Bus {described.bus} has no closed branch, so the meter reads nothing."

@@ -254,11 +254,11 @@ def buses_where(grid, flag):
     return {bus.id for bus in grid.buses if getattr(bus, flag)}
 
 
-def problems(path, load=load_grid):
+def faults(path, load=load_grid):
     """The messages that a file is refused with, without its name."""
     with pytest.raises(InputError) as caught:
         load(path)
-    return [str(problem).removeprefix(str(path)).lstrip(",: ") for problem in caught.value.problems]
+    return [str(fault).removeprefix(str(path)).lstrip(",: ") for fault in caught.value.problems]
 
 
 def public_file(name):

@@ -9,7 +9,7 @@ import pytest
 from secmon import compute_indices
 from secmon.formats import load_grid, load_model
 from secmon.formats.tables.export import write_model
-from tests.formats.samples import branches, package_folder, problems, public_file, raw, raw_buses, save
+from tests.formats.samples import branches, faults, package_folder, public_file, raw, raw_buses, save
 
 IEEE118_COUNTS = {1: 9, 2: 96, 3: 40, 4: 24, 5: 11, 6: 6}
 NODE_BREAKER = "pandapower/vg_small_grid_gb_hv_with_measurements.json"
@@ -69,7 +69,7 @@ def test_the_matpower_spellings_read_as_in_octave():
 
 
 def test_a_branch_to_a_missing_bus_is_an_error():
-    assert "there is no bus '200'" in problems(public_file("psse/pc_IEEE_14_buses_badly_connected_equipment.raw"))[0]
+    assert "there is no bus '200'" in faults(public_file("psse/pc_IEEE_14_buses_badly_connected_equipment.raw"))[0]
 
 
 def test_three_versions_of_pandapower_give_one_model():

@@ -9,13 +9,13 @@ import pytest
 
 from secmon.formats import load_grid
 from secmon.formats.reading import limits
-from tests.formats.samples import GRID_CSV, XIIDM, mat, problems, save, workbook, zipped
+from tests.formats.samples import GRID_CSV, XIIDM, faults, mat, save, workbook, zipped
 
 
 def test_a_mistyped_name_gets_the_nearest_file_or_case(tmp_path):
     save(tmp_path, GRID_CSV, "grid.csv")
-    assert problems(tmp_path / "gird.csv") == ["there is no such file; did you mean 'grid.csv'?"]
-    assert problems("ieee-118") == ["there is no such file; did you mean 'ieee118'?"]
+    assert faults(tmp_path / "gird.csv") == ["there is no such file; did you mean 'grid.csv'?"]
+    assert faults("ieee-118") == ["there is no such file; did you mean 'ieee118'?"]
 
 
 def test_a_pipe_serves_as_a_file(tmp_path):
@@ -41,17 +41,17 @@ def test_a_pipe_serves_as_a_file(tmp_path):
     ids=range(8),
 )
 def test_a_file_that_is_no_grid_says_what_to_do(tmp_path, content, message):
-    assert message in "".join(problems(save(tmp_path, content)))
+    assert message in "".join(faults(save(tmp_path, content)))
 
 
 def test_a_folder_without_a_cgmes_set_is_refused(tmp_path):
-    assert "this is a folder" in problems(tmp_path)[0]
+    assert "this is a folder" in faults(tmp_path)[0]
 
 
 def test_too_large_a_file_is_refused_unread(tmp_path):
     path = save(tmp_path, "")
     os.truncate(path, limits.FILE_BYTES_MAX + 1)
-    assert "secmon's limit" in problems(path)[0]
+    assert "secmon's limit" in faults(path)[0]
 
 
 @pytest.mark.parametrize(
@@ -65,16 +65,16 @@ def test_too_large_a_file_is_refused_unread(tmp_path):
     ids=["zip", "zip in zip", "workbook", "mat"],
 )
 def test_a_bomb_is_refused(tmp_path, bomb):
-    assert "bytes when unpacked" in problems(save(tmp_path, bomb(b" " * 20_000_000)))[0]
+    assert "bytes when unpacked" in faults(save(tmp_path, bomb(b" " * 20_000_000)))[0]
 
 
 def test_endless_nesting_is_refused(tmp_path):
-    assert "nested too deeply" in problems(save(tmp_path, '{"a":' * 100_000))[0]
-    assert "levels of nesting" in problems(save(tmp_path, XIIDM.replace("<i:line", "<a>" * 100_000)))[0]
+    assert "nested too deeply" in faults(save(tmp_path, '{"a":' * 100_000))[0]
+    assert "levels of nesting" in faults(save(tmp_path, XIIDM.replace("<i:line", "<a>" * 100_000)))[0]
 
 
-def test_reading_stops_after_many_problems(tmp_path):
-    found = problems(save(tmp_path, "from_bus,to_bus\n" + "1,\n" * 1000))
+def test_reading_stops_after_many_faults(tmp_path):
+    found = faults(save(tmp_path, "from_bus,to_bus\n" + "1,\n" * 1000))
     assert len(found) == limits.PROBLEMS_MAX + 1
     assert found[-1].startswith("reading stopped")
 
@@ -82,7 +82,7 @@ def test_reading_stops_after_many_problems(tmp_path):
 def test_without_the_extra_a_workbook_names_the_remedy(tmp_path, monkeypatch):
     path = save(tmp_path, workbook(Grid=[["from", "to"], [1, 2]]))
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    assert "pip install '.[xlsx]'" in problems(path)[0]
+    assert "pip install '.[xlsx]'" in faults(path)[0]
 
 
 def test_a_bundled_case_loads_no_heavy_library():

@@ -117,7 +117,7 @@ def test_a_damaged_file_is_read_or_refused_clearly(tmp_path, name):
         try:
             load(save(tmp_path, damage(Random(seed))))
         except InputError as error:
-            messages = [str(problem) for problem in error.problems]
+            messages = [str(fault) for fault in error.problems]
         except Exception as error:
             error.add_note(f"seed {seed}; the file is in {tmp_path}")
             raise

@@ -1,5 +1,5 @@
 from secmon.formats import load_grid
-from tests.formats.samples import CDF, branches, problems, save
+from tests.formats.samples import CDF, branches, faults, save
 
 
 def test_a_file_gives_branches_names_and_devices(tmp_path):
@@ -18,4 +18,4 @@ def test_a_file_gives_branches_names_and_devices(tmp_path):
 
 
 def test_a_file_that_is_cut_off_is_refused(tmp_path):
-    assert "cut off" in problems(save(tmp_path, CDF.rpartition("-999")[0]))[0]
+    assert "cut off" in faults(save(tmp_path, CDF.rpartition("-999")[0]))[0]

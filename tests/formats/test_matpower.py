@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from secmon.formats import load_grid, load_model
-from tests.formats.samples import MATPOWER, branches, buses_where, mat, problems, save
+from tests.formats.samples import MATPOWER, branches, buses_where, faults, mat, save
 
 BASE = {"1-20": ("1", "20", 0.1, True), "20-7": ("20", "7", 0.2, True), "1-7": ("1", "7", 0.3, True)}
 FIRST_ROW = "1 20 0 0.1 0 0 0 0 0 0 1;"
@@ -114,7 +114,7 @@ def test_ohms_are_converted(tmp_path):
     ids=lambda code: code[:40],
 )
 def test_an_edit_that_cannot_be_followed_is_refused_by_line(tmp_path, code):
-    [message] = problems(save(tmp_path, MATPOWER + code))
+    [message] = faults(save(tmp_path, MATPOWER + code))
     assert message.startswith(f"line {NEXT_LINE}: ")
     assert message.endswith("save the case as .mat")
 
@@ -133,7 +133,7 @@ def test_an_edit_that_cannot_be_followed_is_refused_by_line(tmp_path, code):
     ],
 )
 def test_a_faulty_table_is_refused_with_its_place(tmp_path, old, new, message):
-    assert problems(save(tmp_path, MATPOWER.replace(old, new)))[0].startswith(message)
+    assert faults(save(tmp_path, MATPOWER.replace(old, new)))[0].startswith(message)
 
 
 def test_an_hvdc_link_is_two_sources_and_no_branch(tmp_path):
@@ -173,6 +173,6 @@ def test_a_mat_file_reads_as_scipy_wrote_it(tmp_path, name, compressed):
 
 
 def test_an_unusable_mat_file_says_why(tmp_path):
-    assert "several cases" in problems(save(tmp_path, mat({"a": stored_case(), "b": stored_case()})))[0]
-    assert "cut off" in problems(save(tmp_path, mat({"mpc": stored_case()})[:-20]))[0]
-    assert "-v7" in problems(save(tmp_path, b"MATLAB 7.3 MAT-file".ljust(600)))[0]
+    assert "several cases" in faults(save(tmp_path, mat({"a": stored_case(), "b": stored_case()})))[0]
+    assert "cut off" in faults(save(tmp_path, mat({"mpc": stored_case()})[:-20]))[0]
+    assert "-v7" in faults(save(tmp_path, b"MATLAB 7.3 MAT-file".ljust(600)))[0]

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from secmon.formats import load_grid, load_model
-from tests.formats.samples import PANDAPOWER, PANDAPOWER_TABLES, branches, buses_where, pandapower, problems, save
+from tests.formats.samples import PANDAPOWER, PANDAPOWER_TABLES, branches, buses_where, faults, pandapower, save
 
 BUSES = [{"vn_kv": 10}, {"vn_kv": 10}]
 LINE = {"from_bus": 0, "to_bus": 1, "x_ohm_per_km": 1, "length_km": 1}
@@ -77,7 +77,7 @@ def test_no_module_that_the_file_names_is_imported(tmp_path):
 def test_faults_are_listed_by_element(tmp_path):
     tables = PANDAPOWER_TABLES | {"switch": [{"bus": 3, "element": 0, "et": "l"}]}
     tables["line"] = [LINE | {"length_km": None}, LINE | {"to_bus": 9}]
-    assert problems(save(tmp_path, pandapower(**tables))) == [
+    assert faults(save(tmp_path, pandapower(**tables))) == [
         "switch 0: no element 0 of type 'l' ends at this switch's bus; correct or remove it",
         "line 0: length_km is missing; give a number",
         "line 1: there is no bus '9'; add it, or remove branch 'line-1'",
@@ -85,5 +85,5 @@ def test_faults_are_listed_by_element(tmp_path):
 
 
 def test_other_json_is_refused(tmp_path):
-    assert "cut off" in problems(save(tmp_path, PANDAPOWER[:-9]))[0]
-    assert "no bus table" in problems(save(tmp_path, '{"nodes": []}'))[0]
+    assert "cut off" in faults(save(tmp_path, PANDAPOWER[:-9]))[0]
+    assert "no bus table" in faults(save(tmp_path, '{"nodes": []}'))[0]

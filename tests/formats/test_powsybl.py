@@ -7,7 +7,7 @@ import pytest
 
 from secmon.formats import load_grid, load_model
 from tests.formats.cgmes_sample import FILES
-from tests.formats.samples import UCTE, XIIDM, branches, buses_where, problems, save, zipped
+from tests.formats.samples import UCTE, XIIDM, branches, buses_where, faults, save, zipped
 
 
 def test_a_cgmes_folder_gives_switches_substations_and_meters(tmp_path):
@@ -39,28 +39,28 @@ def test_a_cgmes_folder_gives_switches_substations_and_meters(tmp_path):
 
 @pytest.mark.parametrize(("missing", "profile"), [("a.xml", "the EQ "), ("b.xml", "the SSH "), ("c.xml", "EQ_BD")])
 def test_an_incomplete_set_names_the_missing_profile(tmp_path, missing, profile):
-    [message] = problems(save(tmp_path, zipped({name: text for name, text in FILES.items() if name != missing})))
+    [message] = faults(save(tmp_path, zipped({name: text for name, text in FILES.items() if name != missing})))
     assert profile in message
 
 
 def test_a_bus_branch_set_needs_its_topology(tmp_path):
     bus_branch = re.sub(r"<cim:Terminal.ConnectivityNode [^>]*>", "", FILES["a.xml"])
-    [message] = problems(save(tmp_path, zipped(FILES | {"a.xml": bus_branch})))
+    [message] = faults(save(tmp_path, zipped(FILES | {"a.xml": bus_branch})))
     assert "the TP " in message
 
 
 def test_one_file_of_a_set_is_not_a_grid(tmp_path):
-    assert "the SSH " in problems(save(tmp_path, FILES["a.xml"]))[0]
+    assert "the SSH " in faults(save(tmp_path, FILES["a.xml"]))[0]
 
 
 def test_damaged_xml_is_refused_by_file_and_line(tmp_path):
-    [message] = problems(save(tmp_path, zipped(FILES | {"b.xml": FILES["b.xml"][:-30]})))
+    [message] = faults(save(tmp_path, zipped(FILES | {"b.xml": FILES["b.xml"][:-30]})))
     assert re.match(r"b.xml, line \d+: the XML is damaged or cut off", message)
 
 
 def test_a_doctype_never_reaches_a_parser_that_would_expand_it(tmp_path):
     text = XIIDM.replace("?>", '?><!DOCTYPE n [<!ENTITY e "x">]>', 1)
-    assert problems(save(tmp_path, text)) == ["line 1: a DOCTYPE is not accepted; remove it"]
+    assert faults(save(tmp_path, text)) == ["line 1: a DOCTYPE is not accepted; remove it"]
 
 
 def test_xiidm_nodes_that_are_wired_together_are_one_bus(tmp_path, capfd):
@@ -95,13 +95,13 @@ def test_ucte_keeps_couplers_and_status(tmp_path):
 
 
 def test_a_refusal_by_pypowsybl_is_passed_on(tmp_path):
-    [message] = problems(save(tmp_path, XIIDM.replace('id="D"', 'id="G"')))
+    [message] = faults(save(tmp_path, XIIDM.replace('id="D"', 'id="G"')))
     assert "pypowsybl cannot read this as XIIDM" in message
     assert "'G'" in message
 
 
 def test_without_the_extra_the_remedy_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pypowsybl", None)
-    assert problems(save(tmp_path, UCTE)) == [
+    assert faults(save(tmp_path, UCTE)) == [
         "UCTE needs an extra; in secmon's source folder, run: pip install '.[cgmes]'"
     ]

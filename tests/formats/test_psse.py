@@ -6,7 +6,7 @@ from tests.formats.samples import (
     RAWX,
     branches,
     buses_where,
-    problems,
+    faults,
     raw,
     raw_buses,
     raw_transformer,
@@ -79,7 +79,7 @@ def test_a_substation_replaces_its_bus_by_nodes(tmp_path):
 def test_a_file_cut_off_at_any_line_is_refused(tmp_path):
     lines = RAW_NODE_BREAKER.splitlines()
     for count in range(1, len(lines) - 1):
-        assert "cut off" in problems(save(tmp_path, "\n".join(lines[:count])))[-1]
+        assert "cut off" in faults(save(tmp_path, "\n".join(lines[:count])))[-1]
     assert len(load_grid(save(tmp_path, "\n".join(lines[:-1]))).branches) == 8
 
 
@@ -104,14 +104,14 @@ def test_odd_branches_are_kept_or_counted(tmp_path):
 
 def test_all_faulty_records_are_listed_by_line(tmp_path):
     text = raw(33, bus=raw_buses(1, 2), branch=[(1, 9, "1", 0.1, 1), (1, 2, "1", "high", 1)])
-    assert problems(save(tmp_path, text)) == [
+    assert faults(save(tmp_path, text)) == [
         "line 10: there is no bus '9'; add it, or remove branch '1-9'",
         "line 11: xpu is 'high'; give a number",
     ]
 
 
 def test_an_unknown_version_is_named(tmp_path):
-    assert "RAW version 36" in problems(save(tmp_path, raw(36)))[0]
+    assert "RAW version 36" in faults(save(tmp_path, raw(36)))[0]
 
 
 def test_a_file_without_a_version_is_read_as_30_with_a_warning(tmp_path):
@@ -121,7 +121,7 @@ def test_a_file_without_a_version_is_read_as_30_with_a_warning(tmp_path):
 
 def test_a_later_file_without_its_version_is_told_to_name_it(tmp_path):
     text = raw(33, bus=raw_buses(1, 2), generator=["1, '1 ', 10.0"], branch=[LINE]).replace(", 33, 0, 0, 50.0", "")
-    assert problems(save(tmp_path, text))[0].startswith("line 1: no version is named, so it was read as 30")
+    assert faults(save(tmp_path, text))[0].startswith("line 1: no version is named, so it was read as 30")
 
 
 def test_rawx_has_the_same_ids(tmp_path):

@@ -9,7 +9,7 @@ from secmon.formats import load_grid, load_model, load_plan, load_points
 from secmon.grid.elements import Meter, MeterKind
 from secmon.grid.events import EventKind
 from secmon.grid.points import Position
-from tests.formats.samples import GRID_CSV, PLAN_CSV, POINTS_CSV, branches, problems, save, workbook
+from tests.formats.samples import GRID_CSV, PLAN_CSV, POINTS_CSV, branches, faults, save, workbook
 
 
 @pytest.fixture
@@ -107,9 +107,9 @@ def test_a_self_loop_is_skipped_and_counted(tmp_path):
     assert grid.warnings[0].endswith("branches from a bus to itself, skipped: 1 ('2-2')")
 
 
-def test_all_problems_of_a_grid_are_listed_with_their_rows(tmp_path):
+def test_all_faults_of_a_grid_are_listed_with_their_rows(tmp_path):
     text = "Title\nid,from_bus,to_bus,x,status\nA,1,2,0.1,clsed\nA,2,3,ten,\n\nB,3,,1,\nC,3,4,0,5,open\n2-Jan,1,4,,\n"
-    assert sorted(problems(save(tmp_path, text))) == [
+    assert sorted(faults(save(tmp_path, text))) == [
         "row 3: 'clsed' is not a value for status; did you mean 'closed'?",
         "row 4: two branches have the id 'A'; give each its own",
         "row 4: x is 'ten'; write a plain number such as 0.0592, with no unit or grouping",
@@ -143,7 +143,7 @@ def test_all_problems_of_a_grid_are_listed_with_their_rows(tmp_path):
     ],
 )
 def test_a_doubtful_grid_is_refused_with_the_cause(tmp_path, text, message):
-    assert message in problems(save(tmp_path, text))[0]
+    assert message in faults(save(tmp_path, text))[0]
 
 
 def test_place_names_are_not_taken_for_dates(tmp_path):
@@ -183,11 +183,11 @@ def test_a_circuit_in_an_id_outranks_the_order_of_rows(tmp_path):
     assert [meter.branch for meter in plan.meters] == ["1-2", "1-2-2"]
 
 
-def test_all_problems_of_a_plan_are_listed_with_their_rows(tmp_path, grid):
+def test_all_faults_of_a_plan_are_listed_with_their_rows(tmp_path, grid):
     rows = ["A,flow,T11,,,", "A,flw,L1,,,", "B,flow,L1,3,,", "C,flow,,,1,2", "D,angle,,,,", "E,injection,L1,1,,"]
     rows += [",source,,8,,", ",zero_injection,,8,,", "F,flow,,,1,7"]
     path = save(tmp_path, "\n".join(["id,kind,branch,bus,from_bus,to_bus", *rows]))
-    assert sorted(problems(path, partial(load_plan, grid=grid))) == [
+    assert sorted(faults(path, partial(load_plan, grid=grid))) == [
         "row 10: the grid has no branch between buses '1' and '7'; `secmon export` lists the branches",
         "row 2: the grid has no branch 'T11'; did you mean 'T1'?",
         "row 3: 'flw' is not a value for kind; did you mean 'flow'?",
@@ -202,20 +202,20 @@ def test_all_problems_of_a_plan_are_listed_with_their_rows(tmp_path, grid):
 
 def test_a_branch_that_excel_made_a_date_is_explained(tmp_path, grid):
     path = save(tmp_path, workbook(Plan=[["id", "branch"], ["A", dt.date(2026, 1, 2)]]))
-    assert "into a date" in problems(path, partial(load_plan, grid=grid))[0]
+    assert "into a date" in faults(path, partial(load_plan, grid=grid))[0]
 
 
 def test_one_workbook_can_hold_the_grid_and_the_plan(tmp_path):
     table = [["id", "from", "to"], ["A", 1, 2]]
     path = save(tmp_path, workbook(Meters=[table[0], ["M", 2, 1]], Branches=table))
     assert load_model(path, path).meters == (Meter("M", MeterKind.FLOW, "2", "A"),)
-    assert "could each be the grid" in problems(save(tmp_path, workbook(Summer=table, Winter=table)))[0]
+    assert "could each be the grid" in faults(save(tmp_path, workbook(Summer=table, Winter=table)))[0]
 
 
 def test_injections_need_every_reactance(tmp_path):
     path = save(tmp_path, "from_bus,to_bus,x,kind\n1,2,,line\n2,3,1,line\n3,4,,switch\n")
     assert len(load_model(path, "both").meters) == 4
-    assert "none for 1 of them: ['1-2']" in problems(path, partial(load_model, meters="full"))[0]
+    assert "none for 1 of them: ['1-2']" in faults(path, partial(load_model, meters="full"))[0]
 
 
 def test_one_tag_can_serve_several_elements(tmp_path):
@@ -234,9 +234,9 @@ def test_a_dotted_address_is_not_taken_for_a_whole_number(tmp_path, written, tag
     assert [point.tag for point in load_points(path)] == tags
 
 
-def test_all_problems_of_a_point_list_are_listed(tmp_path):
+def test_all_faults_of_a_point_list_are_listed(tmp_path):
     path = save(tmp_path, "tag,branch,meter,position\nA,L1,M1,\n,L1,,\nB,L1,,duble\nC,L1,,single\nC,L1,,double\n")
-    assert problems(path, load_points) == [
+    assert faults(path, load_points) == [
         "row 2: the row names branch and meter; fill in exactly one of branch, meter and rtu",
         "row 3: the tag is empty; give one",
         "row 4: 'duble' is not a value for position; did you mean 'double'?",

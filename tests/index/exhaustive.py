@@ -37,7 +37,7 @@ class Exhaustive:
         self.closed = [branch for branch, closed in zip(model.branches, status.closed, strict=True) if closed]
         zeros = {model.buses[bus].id for bus in model.zero_injections}
         sources = {model.buses[bus].id for bus in model.sources}
-        self.live = {
+        self.energised = {
             bus.id
             for bus in model.buses
             if (island := self.island(bus.id)) - zeros and (not sources or island & sources)
@@ -66,7 +66,7 @@ class Exhaustive:
         return combine(*(((b.from_bus == bus) - (b.to_bus == bus), self.flow(b)) for b in self.closed))
 
     def row(self, meter):
-        if meter.bus not in self.live:
+        if meter.bus not in self.energised:
             return {}
         if meter.kind == "flow":
             return next((self.flow(branch) for branch in self.closed if branch.id == meter.branch), {})
@@ -102,5 +102,5 @@ class Exhaustive:
         return {
             self.model.branch_number[branch.id]
             for branch in self.closed
-            if branch.x and branch.from_bus in self.live and reduce(self.flow(branch), everything)
+            if branch.x and branch.from_bus in self.energised and reduce(self.flow(branch), everything)
         }

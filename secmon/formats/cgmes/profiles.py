@@ -95,16 +95,16 @@ class CgmesSet:
         for part in self._parts:
             name = quote(part.file.name)
             if {"SSH", "TP"} & set(part.profiles) and part.mentioned.isdisjoint(equipment):
-                draft.problem(None, f"the EQ (equipment) profile that goes with {name} is missing; {REMEDY}")
+                draft.fault(None, f"the EQ (equipment) profile that goes with {name} is missing; {REMEDY}")
             if "EQ" in part.profiles and part.mentioned.isdisjoint(hypothesis):
-                draft.problem(None, f"the SSH (steady state hypothesis) profile for {name} is missing; {REMEDY}")
+                draft.fault(None, f"the SSH (steady state hypothesis) profile for {name} is missing; {REMEDY}")
             own = [terminals[terminal] for terminal in part.mentioned & terminals.keys()]
             if "EQ" in part.profiles and own and not any(map(node_of, own)):
-                draft.problem(None, f"the TP (topology) profile for {name} is missing; {REMEDY}")
-        if not equipment and not draft.problems:
-            draft.problem(None, f"the EQ (equipment) profile is missing; {REMEDY}")
+                draft.fault(None, f"the TP (topology) profile for {name} is missing; {REMEDY}")
+        if not equipment and not draft.faults:
+            draft.fault(None, f"the EQ (equipment) profile is missing; {REMEDY}")
         if not self._base_voltages <= self._mentioned(*PROFILES):
-            draft.problem(None, NO_BOUNDARY)
+            draft.fault(None, NO_BOUNDARY)
         draft.close()
 
     def check_boundary(self) -> None:

@@ -70,7 +70,7 @@ def read(file: File) -> Grid:
         raise draft.fatal(error.line, f"{error.reason}; {CODE_REMEDY}") from None
     for table in ("bus", "branch"):
         if table not in case.tables:
-            draft.problem(None, f"there is no {table} table; check that this is a whole MATPOWER case")
+            draft.fault(None, f"there is no {table} table; check that this is a whole MATPOWER case")
     for table, matrix in case.tables.items():
         _check(draft, table, matrix)
     draft.close()
@@ -100,7 +100,7 @@ def _stored_case(file: File, draft: Draft) -> Case:
         if isinstance(matrix := stored.get(prefix + table), np.ndarray):
             tables[table] = matrix
         elif prefix + table in stored:
-            draft.problem(prefix + table, "this is not a full matrix of numbers; save it as one")
+            draft.fault(prefix + table, "this is not a full matrix of numbers; save it as one")
     names = stored.get(f"{prefix}bus_name")
     return Case(tables, names if isinstance(names, list) else [])
 
@@ -119,7 +119,7 @@ def _check(draft: Draft, table: str, matrix: Matrix) -> None:
     if not matrix.size:
         return
     if matrix.shape[1] <= (last := max(buses + others)):
-        draft.problem(f"{table} table", f"it has {matrix.shape[1]} columns; give it at least {last + 1}")
+        draft.fault(f"{table} table", f"it has {matrix.shape[1]} columns; give it at least {last + 1}")
         return
     for column in buses + others:
         values = matrix[:, column].astype(float)
@@ -127,7 +127,7 @@ def _check(draft: Draft, table: str, matrix: Matrix) -> None:
         if column in buses:
             valid, wanted = (values >= 0) & (values < 2**53) & (values == np.floor(values)), "a whole bus number"
         for row in np.flatnonzero(~valid):
-            draft.problem(f"{table} row {row + 1}", f"column {column + 1} is {values[row]:g}; give {wanted}")
+            draft.fault(f"{table} row {row + 1}", f"column {column + 1} is {values[row]:g}; give {wanted}")
 
 
 def _rows(draft: Draft, case: Case, table: str) -> Iterator[tuple[Any, ...]]:

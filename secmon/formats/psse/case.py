@@ -136,17 +136,17 @@ class _Case:
         return buses, nodes, [self._out_of_service.isdisjoint(end) for end in zip(buses, nodes, strict=True)]
 
     def _add(self, record: Record, x: Decimal | None, kind: BranchKind, normal: bool | None = None) -> None:
-        (from_bus, to_bus), (from_node, to_node), live = self._ends(record, "ibus", "jbus")
+        (from_bus, to_bus), (from_node, to_node), in_service = self._ends(record, "ibus", "jbus")
         name = self._unique(circuit_id(from_bus, to_bus, record.text("ckt", "1")))
-        closed = record.flag("stat") and all(live)
+        closed = record.flag("stat") and all(in_service)
         self._draft.add_branch(
             record.where, Branch(name, from_node, to_node, x, kind, closed, normal, record.text("name"))
         )
 
     def _add_three_winding(self, record: Record) -> None:
-        buses, nodes, live = self._ends(record, "ibus", "jbus", "kbus")
+        buses, nodes, in_service = self._ends(record, "ibus", "jbus", "kbus")
         status = record.whole("stat", 1)
-        closed = [status != 0 and WINDING_OUT.get(status) != winding and live[winding] for winding in range(3)]
+        closed = [status != 0 and WINDING_OUT.get(status) != winding and in_service[winding] for winding in range(3)]
         legs = reactance.star(*(self._between_windings(record, pair) for pair in ("1_2", "2_3", "3_1")))
         name = self._unique("-".join([*buses, record.text("ckt", "1")]))
         self._draft.add_three_winding(record.where, name, record.text("name"), zip(nodes, legs, closed, strict=True))

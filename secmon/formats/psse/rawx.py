@@ -21,7 +21,7 @@ def read(file: File) -> Grid:
                     for number, row in enumerate(rows, 1)
                 ]
             case _:
-                draft.problem(name, "this table lacks its fields or its data; export the file again")
+                draft.fault(name, "this table lacks its fields or its data; export the file again")
     if not tables["caseid"]:
         raise draft.fatal(None, "there is no caseid table; export the file again")
     return build(draft, tables)

@@ -31,9 +31,9 @@ class Draft(Findings):
 
     def add_bus(self, where: Where, bus: str, name: str = "", substation: str = "") -> None:
         if bus in self.buses:
-            self.problem(where, f"bus {quote(bus)} is defined twice; remove or renumber one")
+            self.fault(where, f"bus {quote(bus)} is defined twice; remove or renumber one")
         elif fault := id_fault(bus):
-            self.problem(where, fault)
+            self.fault(where, fault)
         self.buses[bus] = display_name(name), display_name(substation)
 
     def add_inner_bus(self, where: Where, bus: str, beside: str) -> None:
@@ -54,17 +54,17 @@ class Draft(Findings):
         if from_bus not in self.buses or to_bus not in self.buses:
             if branch.closed:
                 bus = to_bus if from_bus in self.buses else from_bus
-                self.problem(where, f"there is no bus {quote(bus)}; add it, or remove branch {quote(name)}")
+                self.fault(where, f"there is no bus {quote(bus)}; add it, or remove branch {quote(name)}")
             else:
                 self.warn("open branches to a bus that does not exist, skipped", name)
         elif from_bus == to_bus:
             self.warn("branches from a bus to itself, skipped", name)
         elif name in self.branches:
-            self.problem(where, f"two branches have the id {quote(name)}; give each its own")
+            self.fault(where, f"two branches have the id {quote(name)}; give each its own")
         elif fault := id_fault(name):
-            self.problem(where, fault)
+            self.fault(where, fault)
         elif x and not (x.is_finite() and abs(x.adjusted()) <= EXPONENT_MAX):
-            self.problem(where, f"branch {quote(name)} has the reactance {x:.6g}; give its real value")
+            self.fault(where, f"branch {quote(name)} has the reactance {x:.6g}; give its real value")
         else:
             self.branches[name] = branch._replace(name=display_name(branch.name)) if branch.name else branch
 
@@ -83,9 +83,9 @@ class Draft(Findings):
         if meter.bus not in self.buses or (meter.branch is not None and meter.branch not in self.branches):
             self.skip_measurement("unresolved", meter.id)
         elif meter.id in self.meters:
-            self.problem(where, f"two measurements have the id {quote(meter.id)}; give each its own")
+            self.fault(where, f"two measurements have the id {quote(meter.id)}; give each its own")
         elif fault := id_fault(meter.id):
-            self.problem(where, fault)
+            self.fault(where, fault)
         else:
             self.meters[meter.id] = meter
 
@@ -96,8 +96,8 @@ class Draft(Findings):
     def grid(self, *, devices_known: bool = True) -> Grid:
         """Finish. Buses are sorted, so that a grid is numbered alike whatever format it came in."""
         check_limit(self.file, "buses or branches", max(len(self.buses), len(self.branches)), ELEMENTS_MAX)
-        if not self.branches and not self.problems:
-            self.problem(None, "the grid has no branches; check that the file is complete")
+        if not self.branches and not self.faults:
+            self.fault(None, "the grid has no branches; check that the file is complete")
         for branch in self.branches:
             if "+" in branch or "#" in branch:
                 self.warn(UNADDRESSABLE, branch)

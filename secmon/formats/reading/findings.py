@@ -1,4 +1,4 @@
-"""What a reader has to say about a file: every problem, and each kind of warning once."""
+"""What a reader has to say about a file: every fault, and each kind of warning once."""
 
 from collections import Counter
 
@@ -12,11 +12,11 @@ Where = int | str | None
 
 
 class Findings:
-    """Collects problems so that the user sees them all at once."""
+    """Collects faults so that the user sees them all at once."""
 
     def __init__(self, file: str, unit: str = "line") -> None:
         self.file, self.unit = file, unit
-        self.problems: list[Fault] = []
+        self.faults: list[Fault] = []
         self._counts: Counter[str] = Counter()
         self._examples: dict[str, list[str]] = {}
 
@@ -25,14 +25,14 @@ class Findings:
             return f"{self.file}, {self.unit} {where}"
         return f"{self.file}, {where}" if where else self.file
 
-    def problem(self, where: Where, message: str) -> None:
-        self.problems.append(Fault(self.place(where), message))
-        if len(self.problems) == PROBLEMS_MAX:
+    def fault(self, where: Where, message: str) -> None:
+        self.faults.append(Fault(self.place(where), message))
+        if len(self.faults) == PROBLEMS_MAX:
             raise self.fatal(None, f"reading stopped after {PROBLEMS_MAX} problems; mend these first")
 
     def fatal(self, where: Where, message: str) -> InputError:
-        """The error for a problem past which nothing can be read."""
-        return InputError(*self.problems, Fault(self.place(where), message))
+        """The error for a fault past which nothing can be read."""
+        return InputError(*self.faults, Fault(self.place(where), message))
 
     def warn(self, kind: str, example: object) -> None:
         """Count one case of something skipped or assumed."""
@@ -41,9 +41,9 @@ class Findings:
             self._examples.setdefault(kind, []).append(quote(example))
 
     def close(self) -> tuple[str, ...]:
-        """Raise the problems or, if there are none, return the warnings."""
-        if self.problems:
-            raise InputError(*self.problems)
+        """Raise the faults or, if there are none, return the warnings."""
+        if self.faults:
+            raise InputError(*self.faults)
         return tuple(
             f"{self.file}: {kind}: {count:,} ({', '.join(self._examples[kind])}"
             f"{', ...' if count > EXAMPLES_MAX else ''})"

@@ -19,7 +19,7 @@ EXPONENT_MAX = 100
 """Of ten, either way, in a reactance."""
 CONVERSION_SECONDS_MAX = 1800
 PROBLEMS_MAX = 200
-"""Reading stops here, since more problems than this have a common cause."""
+"""Reading stops here, since more faults than this have a common cause."""
 
 
 def check_limit(place: str, what: str, amount: float, limit: int) -> None:

@@ -13,7 +13,7 @@ NUMBER = re.compile(r"[-+]?(\d{1,40}(\.\d{0,40})?|\.\d{1,40})([eEdD][-+]?\d{1,3}
 
 
 class Record:
-    """A field that cannot be read is noted as a problem and replaced by 1, so that reading can go on."""
+    """A field that cannot be read is noted as a fault and replaced by 1, so that reading can go on."""
 
     def __init__(self, findings: Findings, where: Where, fields: Mapping[str, object]) -> None:
         self._findings, self.where, self.fields = findings, where, fields
@@ -45,7 +45,7 @@ class Record:
 
     def _refuse(self, field: str, wanted: str) -> int:
         found = quote(self.text(field)) if self.text(field) else "missing"
-        self._findings.problem(self.where, f"{field} is {found}; give {wanted}")
+        self._findings.fault(self.where, f"{field} is {found}; give {wanted}")
         return 1
 
 

@@ -40,9 +40,9 @@ def load_costs(path: str, noun: str, known: Iterable[str]) -> Costs:
     for row in rows:
         name, cost = table.attempt(row, lookup.find, row.id(noun)), table.attempt(row, _cost, row, marks)
         if name is not None and cost is not None and costs.setdefault(name, cost) != cost:
-            findings.problem(row.number, f"{quote(name)} has another cost in an earlier row; keep one")
-    if not costs and not findings.problems:
-        findings.problem(None, f"the table has no costs; add a row for each {noun}, below the header")
+            findings.fault(row.number, f"{quote(name)} has another cost in an earlier row; keep one")
+    if not costs and not findings.faults:
+        findings.fault(None, f"the table has no costs; add a row for each {noun}, below the header")
     return Costs(costs, findings.close())
 
 

@@ -76,7 +76,7 @@ def read(file: File) -> Grid:
         if circuit := row.optional("circuit"):
             name = circuit_id(from_bus, to_bus, circuit)
         if DATE.fullmatch(row.id("id")):
-            draft.problem(row.number, f"the id is {quote(row.id('id'))}: {DATE_REMEDY}")
+            draft.fault(row.number, f"the id is {quote(row.id('id'))}: {DATE_REMEDY}")
         if from_bus and to_bus:
             branch = Branch(
                 row.id("id") or name, from_bus, to_bus, x, BranchKind(kind), closed, normal, row.text("name")
@@ -88,7 +88,7 @@ def read(file: File) -> Grid:
 
 def _bus(draft: Draft, row: Row, end: str, spellings: Spellings) -> str:
     if not (written := row.id(f"{end}_bus")):
-        draft.problem(row.number, f"{end}_bus is empty; name a bus, or remove the row")
+        draft.fault(row.number, f"{end}_bus is empty; name a bus, or remove the row")
         return ""
     bus = spellings[written]
     if bus != written:
@@ -98,7 +98,7 @@ def _bus(draft: Draft, row: Row, end: str, spellings: Spellings) -> str:
     name, substation = draft.buses[bus]
     stated = display_name(row.id(f"{end}_substation"))
     if substation and stated and stated != substation:
-        draft.problem(
+        draft.fault(
             row.number,
             f"bus {quote(bus)} is in substation {quote(stated)} here and {quote(substation)} above; choose one",
         )
@@ -120,7 +120,7 @@ def _check_decimal_marks(draft: Draft, rows: list[Row]) -> None:
     if all(any(mark in row.text("x") for row in rows) for mark in ".,"):
         for row in rows:
             if re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", row.text("x")):
-                draft.problem(
+                draft.fault(
                     row.number,
                     f"x is {quote(row.text('x'))}, which is ambiguous in a column with both points and commas; "
                     "use one decimal mark, and no grouping",

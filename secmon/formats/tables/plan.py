@@ -91,9 +91,9 @@ class _PlanReader:
             zero, source = facts[ZERO_INJECTION].get(bus.id), facts[SOURCE].get(bus.id)
             if (zero or bus.zero_injection) and (source or bus.source):
                 message = f"bus {quote(bus.id)} cannot be both a source and a zero injection; remove this row"
-                self._findings.problem(zero or source, message)
-        if not meters and not self._findings.problems:
-            self._findings.problem(None, "the plan has no meters; add a row for each, below the header")
+                self._findings.fault(zero or source, message)
+        if not meters and not self._findings.faults:
+            self._findings.fault(None, "the plan has no meters; add a row for each, below the header")
         return Plan(tuple(meters), frozenset(facts[ZERO_INJECTION]), frozenset(facts[SOURCE]), self._findings.close())
 
     def _meter(self, row: Row, kind: MeterKind | None) -> Meter | None:
@@ -108,7 +108,7 @@ class _PlanReader:
         ok = attempt(row, row.word, "status", OK) is not False
         rtu = self._rtus[row.optional("rtu")] or None
         if rtu and (fault := id_fault(rtu)):
-            self._findings.problem(row.number, fault)
+            self._findings.fault(row.number, fault)
         if name and kind and bus:
             return Meter(name, kind, bus, branch, protected, ok, rtu, display_name(row.optional("substation")))
         return None

@@ -38,7 +38,7 @@ def read(file: File) -> tuple[Point, ...]:
     for row in rows:
         tag = row.text("tag") if is_dotted else row.id("tag")
         if fault := id_fault(tag):
-            findings.problem(row.number, fault.replace("the id", "the tag"))
+            findings.fault(row.number, fault.replace("the id", "the tag"))
         element = table.attempt(row, _element, row)
         position = table.attempt(row, row.word, "position", POSITIONS)
         invert = table.attempt(row, row.word, "invert", YES_NO) is True
@@ -46,9 +46,9 @@ def read(file: File) -> tuple[Point, ...]:
             point = Point(tag, *element, position, invert, findings.place(row.number))
             first = points.setdefault((tag, *element), point)
             if (first.position, first.invert) != (position, invert):
-                findings.problem(row.number, f"tag {quote(tag)} is read another way in {first.place}; keep one")
-    if not points and not findings.problems:
-        findings.problem(None, "the point list has no points; add a row for each, below the header")
+                findings.fault(row.number, f"tag {quote(tag)} is read another way in {first.place}; keep one")
+    if not points and not findings.faults:
+        findings.fault(None, "the point list has no points; add a row for each, below the header")
     findings.close()
     return tuple(points.values())
 

@@ -159,20 +159,20 @@ class Table:
         absent = [column for column in layout.columns if column not in self.columns]
         for column, positions in header.columns.items():
             if len(positions) > 1:
-                findings.problem(header.row, f"{len(positions)} columns are headed {column}; keep one")
+                findings.fault(header.row, f"{len(positions)} columns are headed {column}; keep one")
         used = {position for positions in header.columns.values() for position in positions}
         for position, cell in enumerate(header.cells):
             if position in used or not cell:
                 continue
             if near := difflib.get_close_matches(cell[:100].casefold(), absent, n=1, cutoff=0.82):
-                findings.problem(header.row, f"there is no column {quote(cell)}; did you mean {quote(near[0])}?")
+                findings.fault(header.row, f"there is no column {quote(cell)}; did you mean {quote(near[0])}?")
             elif (opposite := OPPOSITES.get(key(cell))) in absent:
-                findings.problem(header.row, f"{quote(cell)} is not read; head it {opposite}, and fill it with words")
+                findings.fault(header.row, f"{quote(cell)} is not read; head it {opposite}, and fill it with words")
             findings.warn("columns ignored", cell)
         if not self.columns and layout.unknown_file:
             raise findings.fatal(None, layout.unknown_file)
         for group in layout.missing(self.columns):
-            findings.problem(
+            findings.fault(
                 header.row,
                 f"a {layout.noun} needs a column headed {' or '.join(group)}, "
                 f"but the headers are {quote([cell for cell in header.cells if cell])}; add or rename one",
@@ -191,18 +191,18 @@ class Table:
             if NOT_DATA.fullmatch(filled[0]):
                 findings.warn("rows skipped as comments or totals", filled[0])
             elif fault := not header.sheet and _split_wrongly(cells, len(header.cells)):
-                findings.problem(number, fault)
+                findings.fault(number, fault)
             else:
                 values = {column: cells[at] for column, at in self.columns.items() if at < len(cells)}
                 if any(values.values()):
                     yield Row(number, values)
 
     def attempt(self, row: Row, read: Callable[..., T], *arguments: object) -> T | None:
-        """Read a part of a row, and note a problem instead of failing, so that the rest is checked too."""
+        """Read a part of a row, and note a fault instead of failing, so that the rest is checked too."""
         try:
             return read(*arguments)
         except ValueError as error:
-            self._findings.problem(row.number, str(error))
+            self._findings.fault(row.number, str(error))
             return None
 
 
