@@ -65,6 +65,6 @@ def main() -> None:
         for error in group.exceptions:
             complain(error)
         sys.exit(1)
-    except* BrokenPipeError:  # As with `| head`. Without this, Python would flush again as it exits.
+    except* BrokenPipeError:  # The reader has gone, as with `| head`. Stop Python from flushing again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)

@@ -1,4 +1,4 @@
-"""Ask a running daemon. The token comes from the daemon's own variables, and the authority from SSL_CERT_FILE."""
+"""Query a running daemon. The token comes from the daemon's environment variables, and the CA from SSL_CERT_FILE."""
 
 import asyncio
 import os

@@ -91,5 +91,5 @@ def _conclude(proposal: Proposal, target: int, by: Unit) -> None:
 
 
 def _tidy(cost: float) -> float:
-    """Without the noise of binary fractions, or a whole number's decimal point."""
+    """Round a cost for printing, dropping floating-point noise and a whole number's decimal point."""
     return int(cost) if cost.is_integer() else round(cost, 9)

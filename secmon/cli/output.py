@@ -1,4 +1,4 @@
-"""Printing. Names come from users' files, so here they are text and never markup, escapes or formulas."""
+"""Print results and errors. Names come from users' files, so none may act as markup, an escape or a formula."""
 
 import csv
 import json
@@ -67,7 +67,7 @@ def print_json(value: object) -> None:
 
 
 def print_csv(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Lists are joined by semicolons. An apostrophe keeps a spreadsheet from running a name as a formula."""
+    """Print CSV, with lists joined by semicolons. An apostrophe stops a spreadsheet running a name as a formula."""
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(headers)
     for row in rows:
@@ -85,7 +85,7 @@ def _cell(value: object, separator: str) -> str:
 
 @contextmanager
 def progress_bar(description: str) -> Iterator[Progress]:
-    """A bar on standard error if that is a terminal. It leaves no trace."""
+    """Show a progress bar on standard error, if that is a terminal, and erase it at the end."""
     columns = (*rich.progress.Progress.get_default_columns(), rich.progress.MofNCompleteColumn())
     bar = rich.progress.Progress(
         *columns, console=console(stderr=True), transient=True, disable=not sys.stderr.isatty()

@@ -18,7 +18,7 @@ SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def check_plot(path: Path) -> None:
-    """Say what would stop the figure from being saved, before the solving that may take hours."""
+    """Raise if the figure could not be saved. It is called before the solving, which may take hours."""
     if path.suffix.lower() not in SUFFIXES:
         message = f"{quote(str(path))} names no image format; end it in one of {', '.join(SUFFIXES)}"
     elif not path.parent.is_dir():

@@ -20,6 +20,6 @@ TimeLimitOption = Annotated[
 
 
 def timer(limit_s: float | None) -> Callable[[], bool]:
-    """Says whether the time is out. It starts when first asked, so reading and bounding do not count."""
+    """Return a test of whether the time is out. It starts at its first call, so reading and bounding do not count."""
     deadline_s = cache(lambda: time.monotonic() + (DEFAULT_S if limit_s is None else limit_s))
     return lambda: deadline_s() <= time.monotonic()

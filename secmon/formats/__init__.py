@@ -1,4 +1,4 @@
-"""Files in; a grid, a plan or a point list out.
+"""Read grids, meter plans and point lists from files.
 
 Readers raise `InputError` with every fault that they find. Warnings are data: nothing here prints or logs.
 Each reader is imported when a file needs it.
@@ -67,7 +67,7 @@ def load_plan(meters: str | PathLike[str] | None, grid: Grid) -> Plan:
 
 
 def load_points(path: str | PathLike[str]) -> tuple[Point, ...]:
-    """Read a point list. Whoever uses it checks its elements against the model."""
+    """Read a point list. The caller checks its elements against the model."""
     from secmon.formats.reading.files import read_file
     from secmon.formats.tables import points
 

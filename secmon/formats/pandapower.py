@@ -195,7 +195,7 @@ class _Network:
                 self._draft.add_meter(record.where, meter._replace(id=self._meter_ids.unique(chosen)))
 
     def _meter(self, record: Record) -> Meter | str:
-        """The meter that a measurement is, or else the kind under which it is skipped."""
+        """Turn a measurement into a meter, or return the kind under which it is skipped."""
         reading = record.text("measurement_type") or record.text("type")
         table = record.text("element_type").replace("transformer", "trafo")
         label = clean_id(record.text("element") or record.text("bus"))
@@ -233,7 +233,7 @@ def _short_circuit(record: Record, side: str, mva: Decimal) -> Decimal:
 
 
 def _leg_reactances(record: Record) -> list[Decimal]:
-    """Each short-circuit voltage is between a winding and the next, on the smaller of their ratings."""
+    """The legs' reactances. Each short-circuit voltage is from one winding to the next, on their smaller rating."""
     pairs = (("hv", "mv"), ("mv", "lv"), ("lv", "hv"))
     ratings = [min(_number(record, f"sn_{side}_mva") for side in pair) for pair in pairs]
     return reactance.star(

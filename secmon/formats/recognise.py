@@ -1,4 +1,4 @@
-"""Which reader a grid file goes to. Its content decides, never its name."""
+"""Choose the reader for a grid file, by its content and never by its name."""
 
 import re
 from importlib import import_module

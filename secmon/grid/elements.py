@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 
 class BranchKind(StrEnum):
-    """Breakers, disconnectors and couplers are all switches."""
+    """What a branch is. Breakers, disconnectors and couplers are all switches."""
 
     LINE = "line"
     TRANSFORMER = "transformer"
@@ -29,11 +29,11 @@ class Bus(NamedTuple):
     name: str = ""
     substation: str = ""
     source: bool = False
-    """It has a generator, an external grid, or a boundary or HVDC terminal."""
+    """Whether it has a generator, an external grid, or a boundary or HVDC terminal."""
     passive: bool = False
-    """The file shows no load, shunt conductance or source here. False where the format cannot tell."""
+    """Whether the file shows no load, shunt conductance or source here. False where the format cannot tell."""
     zero_injection: bool = False
-    """Nothing can be connected here, as at a transformer's star point."""
+    """Whether nothing can be connected here, as at a transformer's star point."""
 
 
 class Branch(NamedTuple):
@@ -47,7 +47,7 @@ class Branch(NamedTuple):
     kind: BranchKind = BranchKind.LINE
     closed: bool = True
     normally_closed: bool | None = None
-    """None where the format has no normal position."""
+    """The normal position, or None where the format has none."""
     name: str = ""
 
 
@@ -57,18 +57,18 @@ class Meter(NamedTuple):
     id: str
     kind: MeterKind
     bus: str
-    """For a flow meter, the metered end of its branch."""
+    """Where the meter is. For a flow meter, that is the metered end of its branch."""
     branch: str | None = None
     protected: bool = False
     ok: bool = True
     rtu: str | None = None
     substation: str = ""
-    """Empty to take the bus's."""
+    """The meter's substation. If empty, that of its bus applies."""
 
 
 @dataclass(frozen=True, slots=True)
 class Grid:
-    """What a reader makes of a grid file."""
+    """The buses and branches of a grid file, with any meters that it defines."""
 
     buses: tuple[Bus, ...]
     branches: tuple[Branch, ...]

@@ -55,7 +55,7 @@ class Model:
                 self.rtu_meters.setdefault(meter.rtu, []).append(n)
 
     def _find_zero_injections(self, plan: Plan, *, every_passive_bus: bool) -> frozenset[int]:
-        # A passive bus at a switch always counts: that is why a line open at one end carries nothing.
+        # A passive bus at a switch is always a zero injection, so that a line open at one end carries nothing.
         at_switch = {bus for branch in self.switches for bus in self.ends[branch]}
         return frozenset(
             n

@@ -22,7 +22,7 @@ class Point(NamedTuple):
     kind: EventKind
     element: str
     position: Position | None = None
-    """None to take the feed's."""
+    """How the value encodes a position. If None, the feed's setting applies."""
     invert: bool = False
     place: str = ""
     """The file and row, for messages."""

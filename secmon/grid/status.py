@@ -53,7 +53,7 @@ class Status:
         return type(self)(self.closed.copy(), self.working.copy(), self.protected.copy())
 
     def apply(self, settings: Iterable[Setting]) -> list[Setting]:
-        """Make the settings, the last one winning, and return those that changed something."""
+        """Apply the settings, and return those that changed something. Of two for one flag, the last wins."""
         changed = []
         for (flag, number), value in {(flag, number): value for flag, number, value in settings}.items():
             if self[flag][number] != value:
@@ -102,7 +102,7 @@ def named_settings(
 
 
 def edited(model: Model, settings: list[Setting]) -> Model:
-    """The model that its files would describe if they had these settings."""
+    """A copy of the model with these settings, as if its files had been edited."""
     status = Status.of(model)
     if not status.apply(settings):
         return model

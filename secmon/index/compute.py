@@ -15,7 +15,7 @@ from secmon.index.solvers import Progress, Solver
 from secmon.index.tracker import Tracker
 
 Stages = Callable[[str], AbstractContextManager[Progress | None]]
-"""Opens a named stage of long work, and gives what is to be told of its progress."""
+"""A function that opens a named stage of long work, and gives the callback for its progress."""
 
 
 class OfflineSolver(StrEnum):

@@ -1,6 +1,6 @@
-"""Track which buses are live as branches switch.
+"""Track which buses are energised as branches switch.
 
-An island is live when it has a source or, in a model that names none, any bus that is not a zero injection.
+An island is energised when it has a source or, in a model that names none, any bus that is not a zero injection.
 
 Invariant: two buses share an island exactly when closed branches join them. A split or a merge relabels only
 the smaller part, and a search from both ends finds a split without walking the larger.
@@ -13,7 +13,7 @@ from secmon.index.cuts.network import Network
 
 
 class Island:
-    """How many buses an island has, and how many of them keep it live."""
+    """How many buses an island has, and how many of them energise it."""
 
     __slots__ = ("feeders", "size")
 
@@ -22,7 +22,7 @@ class Island:
 
 
 class Islands:
-    """The islands of a model, following one branch at a time."""
+    """The islands of a model, updated one branch at a time."""
 
     def __init__(self, model: Model, closed: list[bool]) -> None:
         self._ends = model.ends
@@ -42,7 +42,7 @@ class Islands:
         return self._island[bus].feeders > 0
 
     def switch(self, branch: int, closed: bool) -> Collection[int]:
-        """Follow a branch that has changed its position. Return the buses that died or came alive."""
+        """Follow a branch that has changed its position. Return the buses that became dead or energised."""
         u, v = self._ends[branch]
         return self._close(branch, u, v) if closed else self._open(branch, u, v)
 

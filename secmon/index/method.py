@@ -15,10 +15,10 @@ class Touched(NamedTuple):
 
 
 class Method(Protocol):
-    """It shares the tracker's status, and is asked only about meters that are active and not protected."""
+    """A way to rate meters. It shares the tracker's status, and is asked only about active, unprotected ones."""
 
     def update(self, changed: list[Setting]) -> Touched:
-        """Follow settings that the status has just taken."""
+        """Catch up with settings that have just been applied to the status."""
 
     def rate(self, meter: int) -> Rating:
         """The index, `UNATTACKABLE`, or `ABOVE_TWO` where the method can tell no more."""
@@ -30,7 +30,7 @@ class Method(Protocol):
         """A smallest attack on a meter whose index `rate` gave."""
 
     def critical_set(self, meter: int) -> Collection[int]:
-        """For a meter of index 2: itself, and every meter with which it makes an attack."""
+        """The critical set of a meter of index 2: itself, and every meter with which it makes an attack."""
 
     def is_observable(self, branch: int) -> bool:
         """Whether the meters determine the flow on a closed line or transformer."""

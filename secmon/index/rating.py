@@ -6,7 +6,7 @@ from functools import cache
 
 
 class State(StrEnum):
-    """A meter is in the first of these that applies."""
+    """Whether a meter can be attacked and, if not, why. The first state that applies is taken."""
 
     INACTIVE = "inactive"
     """Failed, in a dead island, or reading nothing (its branch is open, or its bus isolated)."""
@@ -53,4 +53,4 @@ def attackable(lower: int, upper: int | None) -> Rating:
 
 
 ABOVE_TWO = attackable(3, None)
-"""All that is known, with injections, until the bounds are asked for."""
+"""The rating of a meter above index 2 in a plan with injections, until its bounds are asked for."""

@@ -9,14 +9,14 @@ from secmon.index.cuts.lp import Simplex
 from secmon.index.cuts.network import Certificate, Network
 
 Progress = Callable[[int, int], None]
-"""Told how many steps of long work are done, and of how many."""
+"""A callback that is given how many steps of long work are done, and their total."""
 
 BULK_FROM = 100
-"""More LPs than this at once are a start-up or a storm, not one event's worth."""
+"""The number of LPs at once above which work is bulk: a start-up or a storm, rather than one event."""
 
 
 class Solver(StrEnum):
-    """`auto` uses simplex for the indices that an event affects, and augmenting paths for bulk work."""
+    """Which solver runs. `auto` uses simplex for what an event affects, and augmenting paths for bulk work."""
 
     AUTO = "auto"
     LP = "lp"

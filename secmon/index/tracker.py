@@ -33,7 +33,7 @@ class Effect(NamedTuple):
     previous: dict[int, Rating]
     """The former rating of each meter that has a new one."""
     branches: set[int]
-    """Those that became unobservable, or ceased to be."""
+    """The branches that became unobservable, or ceased to be."""
 
 
 class Tracker:
@@ -69,7 +69,7 @@ class Tracker:
             self.ratings = [result.rating for result in self.results(progress)]
 
     def apply(self, settings: Iterable[Setting]) -> Effect:
-        """Make the settings as one step."""
+        """Apply the settings as one step."""
         if not (changed := self.status.apply(settings)):
             return Effect({}, set())
         touched = self.method.update(changed)
@@ -86,7 +86,7 @@ class Tracker:
         return Effect(previous, branches)
 
     def rate_if(self, settings: list[Setting], meter: int) -> Rating:
-        """What an attackable meter's rating would be after settings that kill no island. Nothing changes."""
+        """An attackable meter's rating if some settings were applied. They must make no island dead."""
         changed = self.status.apply(settings)
         masked = self._mask(meter)
         self.status.apply(setting.undone() for setting in changed)
@@ -121,7 +121,7 @@ class Tracker:
         return self._results.copy()
 
     def freeze(self) -> Callable[[int], Rating]:
-        """Each meter's best bounds as of now, whatever is applied later."""
+        """Return a function that gives each meter's best bounds as of now, whatever is applied later."""
         ratings = self.ratings.copy()
         if not self._bounds:
             return ratings.__getitem__
@@ -132,7 +132,7 @@ class Tracker:
         return self._islands.is_energised(bus)
 
     def _update_bounds(self, bounds: Bounds, changed: list[Setting], previous: dict[int, Rating]) -> dict[int, Rating]:
-        # The bounds have not yet heard of the step, so they can still say what a weakened index was.
+        # Ask for the former value of each weakened index first, while `bounds` still has the old status.
         for meter, former in previous.items():
             if former is ABOVE_TWO and self.ratings[meter].index:
                 previous[meter] = bounds.result(meter, bulk=len(changed) > BULK_FROM).rating
@@ -146,7 +146,7 @@ class Tracker:
         return {meter: former for meter, former in previous.items() if former is not self.ratings[meter]}
 
     def _add_activity(self, changed: list[Setting], touched: Touched) -> None:
-        """Add what the settings may have made active or inactive."""
+        """Add to `touched` the meters and branches that the settings may have made active or inactive."""
         model = self.model
         buses: set[int] = set()
         branches = set()
@@ -169,7 +169,7 @@ class Tracker:
         return self._mask(meter) or self.method.rate(meter)
 
     def _mask(self, meter: int) -> Rating | None:
-        """The rating of a meter that is in no attack whatever the other meters are."""
+        """The rating of an inactive or protected meter, which depends on no other. None for the rest."""
         if not self._is_active(meter):
             return INACTIVE
         return PROTECTED if self.status.protected[meter] else None
@@ -186,7 +186,7 @@ class Tracker:
         return self.status.closed[branch] and self._islands.is_energised(self.model.ends[branch][0])
 
     def _can_inject(self, bus: int) -> bool:
-        """False at an isolated bus, and where parallel reactances of opposite sign cancel to the same effect."""
+        """Whether power can enter the grid at a bus. It cannot if the bus is isolated or its reactances cancel."""
         reactances = defaultdict(list)
         for branch in self.model.branches_at[bus]:
             if self.status.closed[branch]:

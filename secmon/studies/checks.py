@@ -18,7 +18,7 @@ from secmon.studies.forgery import Matrix
 
 
 class Check(NamedTuple):
-    """The ids of what together determines a reading. Only `meters` can be forged."""
+    """The ids of the elements that together determine a reading. Only `meters` can be forged."""
 
     meters: tuple[str, ...]
     protected: tuple[str, ...]
@@ -45,7 +45,7 @@ class Checks:
         return self._named(found.weights)
 
     def dependencies(self, attack: Collection[int]) -> Iterator[Check]:
-        """Disjoint checks, found greedily. Each is allowed one member of the attack, to leave the rest for others."""
+        """Find disjoint checks greedily. Each may use one member of the attack, which leaves the rest for others."""
         matrix, used = self._matrix, {self._meter}
         for partner in sorted(set(attack) - used):
             found = matrix.test(self._meter, used | (set(attack) - {partner}))
@@ -73,7 +73,7 @@ class Checks:
             yield self._named(keys)._replace(path=buses)
 
     def _fixing(self, edges: Edges, edge: Pair) -> int:
-        """The row of a closed switch or a protected meter that holds an edge."""
+        """The key of the closed switch or protected meter that makes an edge unbounded."""
         maker, status = self._matrix.maker, self._matrix.status
         switches = [
             maker.law(b, closed=True)[0] for b in edges.branches[edge] if self._model.rigid[b] and status.closed[b]

@@ -33,7 +33,7 @@ class Contingency(NamedTuple):
     exposed: tuple[str, ...]
     """The meters that it would expose, or leave at a lower index if they are exposed already."""
     critical: tuple[str, ...]
-    """Those of them that would have index 1."""
+    """The exposed meters that would have index 1."""
     unobservable_branches: tuple[str, ...]
     attackable_alone: bool | None = None
     """For an RTU: whether its unprotected meters include a whole attack now, before any loss."""
@@ -57,7 +57,7 @@ def screen(present: Situation, of: Loss, progress: Progress | None = None) -> li
     found, undo = [], list[Setting]()
     exposed, lost = list[int](), list[int]()
     for element, settings in losses.items():
-        # What the last loss harmed may be harmed as much by this one, and is then no part of the effect.
+        # Check again what the last loss harmed: if this one harms it equally, the effect does not list it.
         effect = tracker.apply(undo + settings)
         exposed = sorted(meter for meter in {*exposed, *effect.previous} if is_harmed(meter, tracker.ratings[meter]))
         lost = sorted(effect.branches.union(lost).intersection(tracker.unobservable) - unseen)
@@ -75,8 +75,8 @@ def screen(present: Situation, of: Loss, progress: Progress | None = None) -> li
 def holds_attack(tracker: Tracker, meters: Iterable[int]) -> bool:
     """Whether some of these meters are an attack, of whatever size.
 
-    They are when losing all the unprotected ones lowers the rank of H. Lost one at a time, the one that lowers it
-    is a critical measurement just before, and index 1 is exact for every plan.
+    They are if losing all the unprotected ones lowers the rank of H. So they are failed one at a time: the one
+    that lowers the rank has index 1 just before it fails, and index 1 is exact for every plan.
     """
     undo, found = [], False
     for meter in meters:

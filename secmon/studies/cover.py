@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 
 class Demand(NamedTuple):
-    """The chosen names must supply at least `need` between them."""
+    """A requirement that the chosen names supply at least `need` between them."""
 
     supply: Mapping[str, int]
     need: int
@@ -16,7 +16,7 @@ class Demand(NamedTuple):
 
 
 def cover_greedily(demands: Sequence[Demand], costs: Mapping[str, float], start: Iterable[str] = ()) -> set[str]:
-    """Add to a choice until it meets the demands, taking first what costs least for all that it supplies."""
+    """Add to a choice until it meets the demands, taking first what costs least for each unit that it supplies."""
     chosen = set(start)
     unmet = [demand for demand in demands if demand.shortfall(chosen) > 0]
     useful: Counter[str] = Counter()
@@ -51,7 +51,7 @@ def cover_by_milp(demands: Sequence[Demand], costs: Mapping[str, float], limit_s
 
 
 def pruned(chosen: set[str], demands: Sequence[Demand], costs: Mapping[str, float]) -> set[str]:
-    """A choice without what the demands can spare, the dearest going first."""
+    """Drop from a choice every name that the demands do not need, the dearest first."""
     kept = chosen.copy()
     served: dict[str, list[Demand]] = {}
     for demand in demands:

@@ -31,7 +31,7 @@ BY_SEARCH = (
 
 @dataclass(frozen=True, slots=True)
 class Explanation:
-    """Changes are for each unit of change in the meter's own reading: powers per unit, and angles in radians."""
+    """A meter's index, attack and proof. Changes are per unit of its reading: powers per unit, angles in radians."""
 
     meter: MeterIndex
     reason: str
@@ -44,7 +44,7 @@ class Explanation:
 
     @property
     def critical_tuple(self) -> tuple[str, ...] | None:
-        """Meters that cannot all be lost without losing observability, though all but one can (Proposition II.1)."""
+        """The meters whose joint loss, and no smaller part of it, costs observability (Proposition II.1)."""
         return self.meter.attack if self.meter.index else None
 
     def as_json(self) -> dict[str, Any]:

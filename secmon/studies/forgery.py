@@ -34,22 +34,22 @@ class Matrix:
                 self.rows_at[column].append(key)
 
     def test(self, meter: int, without: Collection[int]) -> Dependency | Shift:
-        """Whether the rows but those `without`, which include the meter's own, determine its reading."""
+        """Test whether the rows outside `without` determine a meter's reading. `without` must include the meter."""
         return search(self.rows[meter], self.rows, self.rows_at, without)
 
 
 class Forgery(NamedTuple):
-    """Changes for each unit of change in the target's reading. A flow counts out of its metered bus."""
+    """What an attack changes, for each unit of change in the target's reading. A flow counts out of its metered bus."""
 
     readings: dict[int, Fraction]
     angles: dict[int, Fraction]
-    """By bus, where not zero."""
+    """The change in each bus's angle, where it is not zero."""
     assumed: list[int]
     """The branches whose flow changes and that have no reactance, for which 1 was taken."""
 
 
 def forge(matrix: Matrix, target: int, attack: Collection[int]) -> Forgery:
-    """Move the target, and no meter outside `attack`. Unless that is a smallest attack, some of it may stay put."""
+    """Move the target and no meter outside `attack`. Unless that is a smallest attack, some members may not move."""
     model, first_flow = matrix.model, matrix.maker.first_flow
     shift = matrix.test(target, attack)
     assert isinstance(shift, Shift), "the other meters would notice this attack"
@@ -82,7 +82,7 @@ def _in_fractions(matrix: Matrix, residues: Row, target: int, attack: Collection
 
 
 def _solve(equations: Iterable[dict[int, Fraction]]) -> dict[int, Fraction]:
-    """The one solution of some sums that are each zero."""
+    """Solve linear equations that have one solution. Each is given as a sum of terms that equals zero."""
     solved: dict[int, dict[int, Fraction]] = {}
     for equation in sorted(equations, key=len):
         rest = defaultdict(Fraction, equation)
@@ -103,7 +103,7 @@ def _solve(equations: Iterable[dict[int, Fraction]]) -> dict[int, Fraction]:
 
 
 def _angles(matrix: Matrix, target: int, x: Mapping[int, Fraction]) -> dict[int, Fraction]:
-    """The shifts in the target's island. With no angle meter there, they count from the one that most buses share."""
+    """The angle shifts in the target's island. With no angle meter there, the commonest shift is taken as zero."""
     model, status = matrix.model, matrix.status
     island = [model.bus_number[model.meters[target].bus]]
     reached = set(island)

@@ -47,7 +47,7 @@ class Proposal(NamedTuple):
     optimal: bool
     """Whether it is proven that no cheaper choice exists."""
     unobservable_branches: tuple[str, ...]
-    """Protection does nothing for these."""
+    """The branches that are unobservable, which protection cannot mend."""
 
 
 def units(present: Situation, by: Unit) -> dict[str, list[int]]:
@@ -67,7 +67,7 @@ def harden(
     costs: Mapping[str, float] | None = None,
     time_left_s: Callable[[], float] = lambda: math.inf,
 ) -> Proposal:
-    """Once `time_left_s` reaches 0 the search for a cheaper choice ends. The proposal is verified regardless."""
+    """Propose what to protect. The search for a cheaper choice stops on time; the result is always verified."""
     model, members = present.model, units(present, by)
     prices = {name: (costs or {}).get(name, DEFAULT_COST) for name in members}
     search = _Search(present, target, members, time_left_s)
@@ -133,9 +133,9 @@ class _Search:
             chosen = cover_greedily(found, prices, chosen)
 
     def _against(self, attack: Iterable[int]) -> Demand:
-        """Any member of a critical set can stand in for another, so one of the attack's sets must be wholly protected.
+        """The demand that blocks an attack: one of its members' critical sets must be wholly protected.
 
-        Each set has at most one unprotected member already, which makes that a matter of counting.
+        Members of a set can replace each other. Earlier demands leave at most one of each unprotected, so a count does.
         """
         sets = [self._critical_set.get(meter, (meter,)) for meter in attack]
         meters = [meter for members in sets for meter in members]
@@ -156,7 +156,7 @@ class _Search:
 def _small_attacks(
     tracker: Tracker, target: int, suspects: set[int], out_of_time: Callable[[], bool] | None = None
 ) -> list[tuple[int, ...]]:
-    """Some attacks below the target, unless there is none. Meters that are shown to be in none leave `suspects`.
+    """Find some attacks below the target, if there are any. Meters shown to be in none are removed from `suspects`.
 
     With no time to search, each meter that is still in doubt is given as if it were an attack.
     """

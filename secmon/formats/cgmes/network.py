@@ -51,7 +51,7 @@ class _Measurements:
                 self._draft.add_meter(None, meter)
 
     def _meter(self, name: str, analog: Properties) -> Meter | str:
-        """The meter that a measurement is, or else the kind under which it is skipped."""
+        """Turn a measurement into a meter, or return the kind under which it is skipped."""
         reading = re.sub(r"[\W_]", "", analog.get("Measurement.measurementType", "")).lower()
         is_angle = reading in ("angle", "voltageangle", "phaseangle")
         if not is_angle and reading not in ("threephaseactivepower", "activepower"):

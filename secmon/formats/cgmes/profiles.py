@@ -52,7 +52,7 @@ def node_of(terminal: Mapping[str, str]) -> str:
 
 
 class CgmesSet:
-    """`objects` holds, by class and id, the properties that all the files together give an object."""
+    """A checked CGMES set. `objects` holds each object's properties from all the files, by class and id."""
 
     def __init__(self, file: File, draft: Draft) -> None:
         self._draft = draft
@@ -108,7 +108,7 @@ class CgmesSet:
         draft.close()
 
     def check_boundary(self) -> None:
-        """Once the draft is filled, do without the boundary set only where a single line ends at each of its nodes."""
+        """Refuse a missing boundary set, unless just one line ends at each of its nodes. Fill the draft first."""
         draft = self._draft
         defined = self._mentioned("EQ", "EQ_BD") | (
             self._mentioned("TP", "TP_BD") - self.objects["ConnectivityNode"].keys()

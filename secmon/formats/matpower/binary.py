@@ -22,7 +22,7 @@ NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9
 CELL, STRUCT, CHAR, SPARSE, LAST_NUMERIC = 1, 2, 4, 5, 15
 
 Stored = NDArray[Any] | list[str] | None
-"""None is a value of some other class."""
+"""A variable's value: a matrix, a list of text, or None for any other class."""
 
 
 def variables(file: File) -> dict[str, Stored]:

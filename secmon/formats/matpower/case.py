@@ -21,7 +21,7 @@ def _numbered(names: str, first: int = 1) -> dict[str, int]:
     return {name: number for number, name in enumerate(names.split(), first)}
 
 
-# Each function's results, in the order in which it returns them.
+# The column numbers that each of MATPOWER's idx_ functions returns, in order.
 COLUMN_FUNCTIONS = {
     "idx_bus": _numbered("PQ PV REF NONE")
     | _numbered("BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN LAM_P LAM_Q MU_VMAX MU_VMIN"),

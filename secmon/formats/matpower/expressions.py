@@ -13,9 +13,9 @@ from secmon.formats.matpower.tokens import QUOTED, CodeError, Token, scan
 from secmon.formats.reading.limits import COMPUTED_NUMBERS_MAX
 
 Matrix = NDArray[Any]
-"""Always two-dimensional; of floats, or of booleans."""
+"""A two-dimensional array of floats or booleans."""
 Value = Matrix | Token | CodeError
-"""A token is a literal that nothing has needed yet. An error stands for a value that could not be had."""
+"""A variable's value: a matrix, a literal that is not parsed yet, or the error that made it unknown."""
 
 CONSTANTS = {"pi": math.pi, "Inf": math.inf, "inf": math.inf, "NaN": math.nan, "nan": math.nan}
 CONSTANTS |= {"true": True, "false": False}
@@ -39,7 +39,7 @@ class Workspace:
         self._computed = 0.0
 
     def find(self, name: str) -> Value | None:
-        """A variable or, if a struct around it could not be had, that error."""
+        """A variable's value or, if a struct that holds it is unknown, that struct's error."""
         if name in self.values:
             return self.values[name]
         parent = self.find(name.rpartition(".")[0]) if "." in name else None
@@ -62,7 +62,7 @@ class Workspace:
         return [text[1:-1].replace(text[0] * 2, text[0]).strip() for text in found if text]
 
     def spend(self, line: int, numbers: float) -> None:
-        """Count numbers before they are made, so that no file can fill the memory."""
+        """Count numbers against the limit before they are allocated, so that no file can fill the memory."""
         self._computed += numbers
         if not self._computed <= COMPUTED_NUMBERS_MAX:
             raise CodeError(line, f"the code computes more than {COMPUTED_NUMBERS_MAX:,} numbers")
@@ -163,7 +163,7 @@ class Expression:
                 return left
 
     def _require_known(self, *operands: Matrix) -> None:
-        # NaN also stands for a value that could not be had, and a test would hide it.
+        # NaN also marks an unknown value, which a comparison would turn into a definite answer.
         if any(np.isnan(operand).any() for operand in operands):
             raise self._error("this test depends on a value that secmon could not work out")
 

@@ -55,7 +55,7 @@ class Script:
                     break
 
     def _step(self, statement: list[Token]) -> bool:
-        """Take one statement, and say whether to go on."""
+        """Follow one statement, and return whether to go on."""
         word, line = statement[0].text, statement[0].line
         if len(self.workspace.values) > VARIABLES_MAX:
             raise CodeError(line, f"the code sets more than {VARIABLES_MAX:,} variables")
@@ -77,7 +77,7 @@ class Script:
         return True
 
     def _enter(self, statement: list[Token], *, skipped: bool) -> None:
-        """Open, turn or close a block."""
+        """Follow a keyword that opens a block, starts its next branch, or closes it."""
         word, rest = statement[0].text, statement[1:]
         if word in ENDS:
             del self._blocks[-1:]
@@ -89,7 +89,7 @@ class Script:
             self._blocks[-1] = Runs.YES if word == "else" else self._test(rest)
         elif self._blocks[-1] is Runs.YES:
             self._blocks[-1] = Runs.NO_MORE
-        # A loop's variable, or a statement that shares the line without a comma.
+        # Mark as unknown what this line assigns: a loop's variable, or a statement that follows without a comma.
         if any(token.kind in ASSIGNMENTS for token in rest) and Runs.NO_MORE not in self._blocks:
             for name in _names(rest[: max(n for n, token in enumerate(rest) if token.kind in ASSIGNMENTS)]):
                 self._set(name, CodeError(rest[0].line, f"secmon cannot follow this {word}"))

@@ -39,7 +39,7 @@ class CodeError(Exception):
 
 
 class Token(NamedTuple):
-    """For a symbol, the kind is the symbol itself."""
+    """One token of MATLAB source. For a symbol, the kind is the symbol itself."""
 
     kind: str
     text: str

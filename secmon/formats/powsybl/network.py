@@ -49,7 +49,7 @@ class Terminal(NamedTuple):
 
 
 def convert(draft: Draft, data: bytes, suffix: str, format_name: str) -> Network:
-    """Have a file read in a process of its own."""
+    """Convert a file with pypowsybl, in a separate process."""
     if not find_spec("pypowsybl"):
         raise draft.fatal(None, f"{format_name} needs an extra; {install_advice('cgmes')}")
     try:
@@ -91,7 +91,7 @@ def fill(draft: Draft, network: Network, terminals: Mapping[str, Terminal] | Non
 
 
 def devices(network: Network) -> Iterator[Element]:
-    """Whatever draws or feeds active power."""
+    """The equipment that draws or feeds active power."""
     for table in (*SOURCES, "loads"):
         yield from network[table]
     yield from (shunt for shunt in network["shunt_compensators"] if shunt["g"])
@@ -128,7 +128,7 @@ class _Filler:
     def _connected(self, element: Element, side: str) -> bool:
         if (terminal := self._terminal(element, side)) and not terminal.connected:
             return False
-        # In a node-breaker level the flag only echoes the switches around it, which may yet close.
+        # Ignore the flag in a node-breaker level: it only reflects the switches around it, which may close later.
         return bool(self._group(element, side) or element.get(f"connected{side}", True))
 
     def _kv(self, element: Element, side: str) -> Decimal:
@@ -226,7 +226,7 @@ class _Filler:
 
 
 def _groups(links: list[list[int]]) -> dict[int, int]:
-    """The lowest node of the group of each node that has an internal connection."""
+    """Map each node that has an internal connection to the lowest node of its group."""
     neighbours: dict[int, list[int]] = {}
     for u, v in links:
         neighbours.setdefault(u, []).append(v)

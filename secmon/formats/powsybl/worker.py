@@ -18,9 +18,9 @@ TABLES = (
     "busbar_sections loads shunt_compensators generators batteries lcc_converter_stations vsc_converter_stations"
 )
 PARAMETERS = {
-    # Such switches come and go between exports. The reader takes a terminal's status from the set itself.
+    # Add no switches for disconnected terminals: they differ between exports. The reader uses the set's own status.
     "iidm.import.cgmes.create-fictitious-switches-for-disconnected-terminals-mode": "NEVER",
-    # Otherwise it opens a breaker that the set has closed.
+    # Keep boundary lines connected, or pypowsybl opens a breaker that the set has closed.
     "iidm.import.cgmes.disconnect-boundary-line-if-boundary-side-is-disconnected": "false",
     "iidm.import.cgmes.convert-sv-injections": "false",
     "iidm.import.cgmes.cgm-with-subnetworks": "false",

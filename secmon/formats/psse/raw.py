@@ -27,7 +27,7 @@ SECTIONS = {
     31: f"bus load fixshunt generator acline transformer area twotermdc vscdc {MIDDLE} swshunt | gne indmach",
     34: f"bus load fixshunt generator acline sysswd transformer area twotermdc vscdc {MIDDLE} swshunt gne indmach sub",
 }
-"""From each version on. Many programs leave out those after the bar."""
+"""The order of the sections, by the first version that has it. Many programs leave out those after the bar."""
 FIELDS = {
     "bus": {29: "ibus name _ ide gl", 31: "ibus name _ ide"},
     "load": {29: "ibus loadid"},
@@ -65,7 +65,7 @@ class _Parser:
         self._lines = ((n, line) for n, line in enumerate(text.split("\n"), 1) if not line.lstrip().startswith("@!"))
         self._number, self._section = 0, "header"
         self._fields: list[str] | None = None
-        """The line that is next, once something has looked at it."""
+        """The fields of the next line, if `_peek` has read it."""
         self._tables: Tables = defaultdict(list)
 
     def parse(self) -> Tables:
@@ -154,7 +154,7 @@ class _Parser:
             self._take()
 
     def _general_element(self) -> None:
-        """The first line lists the buses and then counts the values, which run on over any number of lines."""
+        """Read a GNE device. Its first line lists buses and counts the values, which may run over many lines."""
         fields = self._take()
         if not "".join(fields[2:3]).isdigit():
             return  # Values beyond the count, which some programs write.

@@ -15,7 +15,7 @@ SHARED_NODE = "one of several devices at a node"
 
 
 class Draft(Findings):
-    """Add the buses first; then branches, devices and meters, in any order; then call `grid`."""
+    """An unfinished grid. Add the buses first; then branches, devices and meters, in any order; then call `grid`."""
 
     def __init__(self, file: str, unit: str = "line") -> None:
         super().__init__(file, unit)
@@ -42,7 +42,7 @@ class Draft(Findings):
         self.zero_injections.add(bus)
 
     def add_device(self, bus: str, *, source: bool = False) -> None:
-        """Note a load or a source, in service or not: secmon does not hear when that changes."""
+        """Note a load or a source. It counts even when out of service, since no event would report its return."""
         if bus not in self.buses:
             self.warn("missing buses whose loads or sources are skipped", bus)
         self.devices[bus] += 1
@@ -94,7 +94,7 @@ class Draft(Findings):
         self.warn(f"measurements skipped as {kind}", name)
 
     def grid(self, *, devices_known: bool = True) -> Grid:
-        """Finish. Buses are sorted, so that a grid is numbered alike whatever format it came in."""
+        """Return the finished grid. Buses are sorted, so that it is numbered alike whatever its format."""
         check_limit(self.file, "buses or branches", max(len(self.buses), len(self.branches)), ELEMENTS_MAX)
         if not self.branches and not self.faults:
             self.fault(None, "the grid has no branches; check that the file is complete")

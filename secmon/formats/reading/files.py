@@ -12,7 +12,7 @@ from secmon.base.errors import Fault, InputError, quote, suggest
 from secmon.formats.reading import limits
 
 HEAD_BYTES = 2**16
-SMALL_BYTES = 2**24  # Up to here any packing ratio is harmless.
+SMALL_BYTES = 2**24  # Up to this size, any compression ratio is accepted.
 ZIP_ERRORS = (zipfile.BadZipFile, ValueError, NotImplementedError)
 
 
@@ -40,7 +40,7 @@ class File:
 
     @cached_property
     def archive(self) -> zipfile.ZipFile:
-        """The zip archive, once its stated sizes are within the limits. `zipfile` holds it to them."""
+        """Open the zip archive, if its stated sizes are within the limits. `zipfile` enforces those sizes."""
         try:
             archive = zipfile.ZipFile(io.BytesIO(self.data))
         except ZIP_ERRORS as error:
@@ -65,7 +65,7 @@ class File:
     def _extract(self, suffixes: tuple[str, ...]) -> Iterator["File"]:
         for member in self.archive.infolist():
             name = member.filename.rpartition("/")[2]
-            if name.lower().endswith(suffixes) and not name.startswith("."):  # macOS adds hidden twins.
+            if name.lower().endswith(suffixes) and not name.startswith("."):  # macOS adds hidden copies.
                 try:
                     with self.archive.open(member) as stream:
                         data = stream.read(member.file_size)
@@ -82,7 +82,7 @@ class File:
 
 
 def read_file(name: str, alternatives: tuple[str, ...] = ()) -> File:
-    """Read a file. `alternatives` are the names that could have stood in its place."""
+    """Read a file. If it is missing, the nearest of `alternatives` may be suggested."""
     path = Path(name)
     try:
         file = File(name, _packed(path) if path.is_dir() else _contents(path))

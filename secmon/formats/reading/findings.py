@@ -1,4 +1,4 @@
-"""What a reader has to say about a file: every fault, and each kind of warning once."""
+"""Collect what a reader finds in a file: every fault, and each kind of warning once."""
 
 from collections import Counter
 

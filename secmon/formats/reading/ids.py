@@ -10,7 +10,7 @@ from secmon.base.errors import quote, suggest
 from secmon.formats.reading.limits import ID_CHARS_MAX
 
 WHOLE_NUMBER = re.compile(r"(\d+)[.,]0+")
-SCIENTIFIC = re.compile(r"[0-9](\.[0-9]{1,9})?E\+0[0-5]")  # Beyond that, digits may have been lost.
+SCIENTIFIC = re.compile(r"[0-9](\.[0-9]{1,9})?E\+0[0-5]")  # Larger ones may have lost digits.
 MONTH = "Jan|Feb|Mar|Mär|Mrz|Apr|Ma[yi]|Jun|Jul|Aug|Sep|O[ck]t|Nov|De[cz]"
 DATE = re.compile(rf"\d\d?(-|\. )({MONTH})(-\d+)?|\d{{4}}-\d\d-\d\d 00:00:00|\d\d?([/.])\d\d?\4\d{{4}}")
 UNADDRESSABLE = "ids with + or #, which only a batch or a point list can address"
@@ -65,7 +65,7 @@ class Circuits:
 
 
 class Spellings:
-    """Takes spellings that differ only in letter case and spacing for the first of them."""
+    """Maps spellings that differ only in letter case and spacing to the first one seen."""
 
     def __init__(self, distinct: Iterable[str] = ()) -> None:
         self._exact = {name: name for name in distinct}

@@ -4,22 +4,22 @@ from secmon.base.errors import Fault, InputError
 
 FILE_BYTES_MAX = 2**30
 UNPACKED_BYTES_MAX = 4 * 2**30
-"""Of all that an archive or a compressed file holds."""
+"""The unpacked size of all that an archive or a compressed file holds."""
 PACKING_RATIO_MAX = 500
 ARCHIVE_MEMBERS_MAX = 10_000
 ELEMENTS_MAX = 5_000_000
-"""Of buses, of branches, and of a table's rows."""
+"""The number of buses, of branches, and of a table's rows."""
 COLUMNS_MAX = 1_000
 VARIABLES_MAX = 2_000
 COMPUTED_NUMBERS_MAX = 50_000_000
-"""In all the matrices that the code of a MATPOWER file builds."""
+"""The count of numbers in all the matrices that the code of a MATPOWER file builds."""
 NESTING_MAX = 50
 ID_CHARS_MAX = 500
 EXPONENT_MAX = 100
-"""Of ten, either way, in a reactance."""
+"""The power of ten in a reactance, positive or negative."""
 CONVERSION_SECONDS_MAX = 1800
 PROBLEMS_MAX = 200
-"""Reading stops here, since more faults than this have a common cause."""
+"""The number of faults at which reading stops, since so many have a common cause."""
 
 
 def check_limit(place: str, what: str, amount: float, limit: int) -> None:

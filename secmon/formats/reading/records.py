@@ -13,7 +13,7 @@ NUMBER = re.compile(r"[-+]?(\d{1,40}(\.\d{0,40})?|\.\d{1,40})([eEdD][-+]?\d{1,3}
 
 
 class Record:
-    """A field that cannot be read is noted as a fault and replaced by 1, so that reading can go on."""
+    """A record's fields by name. An unreadable one is noted as a fault and taken as 1, so that reading can go on."""
 
     def __init__(self, findings: Findings, where: Where, fields: Mapping[str, object]) -> None:
         self._findings, self.where, self.fields = findings, where, fields

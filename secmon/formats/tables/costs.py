@@ -11,13 +11,13 @@ from secmon.formats.reading.ids import Lookup, fold
 from secmon.formats.tables.table import Layout, Row, Table
 
 COST_MIN, COST_MAX = 1e-3, 1e9
-"""Costs further apart than these would be lost in the MILP solver's rounding."""
+"""The range of a cost other than 0. A wider one would be lost in the MILP solver's rounding."""
 CURRENCY = re.compile(r"^([$€£¥]|eur|usd|gbp|chf) ?| ?([$€£¥]|eur|usd|gbp|chf)$")
 NOTATIONS = {
     mark: re.compile(rf"\+?(\d*|[1-9]\d{{0,2}}([{groups}]\d{{3}})+)([{mark}]\d+)?(?<=\d)(e[-+]?\d+)?", re.ASCII)
     for mark, groups in ((".", ", '’"), (",", ". '’"))  # noqa: RUF001
 }
-"""By decimal mark."""
+"""The pattern of a number, for each decimal mark."""
 
 
 class Costs(NamedTuple):
@@ -57,7 +57,7 @@ def _readings(row: Row) -> dict[str, float]:
 
 
 def _cost(row: Row, marks: set[str]) -> float:
-    """`marks` are those that the column is seen to use, which can settle what 1,200 means."""
+    """Read a row's cost. `marks` are the decimal marks seen in the column, which can settle what 1,200 means."""
     readings, text = _readings(row), quote(row.text("cost"))
     if not readings:
         raise ValueError(f"the cost is {text}; write a number of 0 or more, such as 1200 or 2.5")

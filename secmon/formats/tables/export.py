@@ -17,7 +17,7 @@ from secmon.grid.model import Model
 
 GRID_COLUMNS = ("id", "from_bus", "to_bus", "x", "kind", "status", "normal_status")
 GRID_EXTRAS = ("name", "from_name", "to_name", "from_substation", "to_substation")
-"""Written only where the model has any."""
+"""The optional columns, each written only if the model has a value for it."""
 PLAN_COLUMNS = ("id", "kind", "branch", "bus", "protected", "status", "rtu", "substation")
 
 Row = dict[str, str | None]
@@ -35,7 +35,7 @@ def write_model(model: Model, folder: str | PathLike[str]) -> tuple[Path, Path]:
             raise InputError(*(Fault(str(path), message) for path in taken))
         Path(folder).mkdir(parents=True, exist_ok=True)
         for path, data in contents.items():
-            # Half a table would load as a smaller grid.
+            # Write and then rename, since half a table would load as a smaller grid.
             unfinished = path.with_suffix(".part")
             unfinished.write_bytes(data)
             unfinished.replace(path)
@@ -54,7 +54,7 @@ def _csv(columns: Iterable[str], rows: Iterable[Row]) -> bytes:
         {column: f"'{cell}" if cell and column != "x" and FORMULA.match(cell) else cell for column, cell in row.items()}
         for row in rows
     )
-    # Without the mark, Excel misreads anything beyond ASCII.
+    # Add a byte order mark to anything beyond ASCII, or Excel misreads it.
     return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig", "replace")
 
 

@@ -54,7 +54,7 @@ CLOSED = (
     )
     | YES_NO
 )
-del CLOSED["x"]  # A cross could mark either.
+del CLOSED["x"]  # An x could mean open or closed.
 NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 
 
@@ -116,7 +116,7 @@ def _reactance(row: Row) -> Decimal | None:
 
 
 def _check_decimal_marks(draft: Draft, rows: list[Row]) -> None:
-    """In a column with both marks, 1,234 and 1.234 could each be a thousand times what they seem."""
+    """Refuse 1,234 or 1.234 in a column with both decimal marks, since either could be a grouped thousand."""
     if all(any(mark in row.text("x") for row in rows) for mark in ".,"):
         for row in rows:
             if re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", row.text("x")):

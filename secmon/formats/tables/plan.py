@@ -56,7 +56,7 @@ OTHER_KINDS = words(
     }
 )
 OK = words({True: "ok good valid online inservice on", False: "failed bad invalid offline outofservice off"}) | YES_NO
-del OK["x"]  # A cross could mark either.
+del OK["x"]  # An x could mean ok or failed.
 PROTECTED = YES_NO | {"protected": True, "unprotected": False}
 
 
@@ -175,7 +175,7 @@ class _PlanReader:
             if len(branches) > 1:
                 raise ValueError(f"there are {len(branches)} branches {between}; {remedy}")
             return branches[0]
-        # Where ids hold circuits, they decide. Elsewhere a circuit is a position among the parallel branches.
+        # Match the circuit in the ids, if they hold one. Otherwise it is a position among the parallel branches.
         by_ends = any(f"{b.id}-".startswith(f"{b.from_bus}-{b.to_bus}-") for b in branches)
         for position, branch in enumerate(branches, 1):
             wanted = circuit_id(branch.from_bus, branch.to_bus, circuit)

@@ -33,7 +33,7 @@ def read(file: File) -> tuple[Point, ...]:
     table = Table(file, LAYOUT, findings)
     points: dict[tuple[str, EventKind, str], Point] = {}
     rows = list(table)
-    # Beside an address such as 30.1, the tag 30.0 is one too, and no spreadsheet's way of writing 30.
+    # Keep the tag 30.0 as it is if others look like 30.1: it is then an address, not a spreadsheet's 30.
     is_dotted = any(DOTTED.fullmatch(row.id("tag")) for row in rows)
     for row in rows:
         tag = row.text("tag") if is_dotted else row.id("tag")

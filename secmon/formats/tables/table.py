@@ -42,7 +42,7 @@ def words(meanings: Mapping[T, str]) -> dict[str, T]:
 
 YES_NO = words({True: "true yes y t 1 x wahr ja vrai oui", False: "false no n f 0 falsch nein faux non"})
 OPPOSITES = words({"status": "open isopen outofservice failed", "normal_status": "normallyopen normalopen"})
-"""Headers under which yes would mean our no. To ignore them would close every branch."""
+"""Headers with the opposite sense to ours. They are refused, since ignoring them would close every branch."""
 
 
 class Layout(NamedTuple):
@@ -52,7 +52,7 @@ class Layout(NamedTuple):
     columns: Mapping[str, str]
     """Each column's other headers, best first."""
     required: Sequence[Sequence[str]]
-    """A table has one column from each of these groups."""
+    """Groups of columns. A table must have one column from each."""
     sheets: str
     """A pattern for the title of its sheet, in a workbook where several fit."""
     unknown_file: str = ""

@@ -4,10 +4,10 @@ Exactly one of two things exists: a *dependency*, which combines the row and oth
 unknowns that moves the row and no other. The search looks for both at once, as an augmenting path looks for
 a path and a cut.
 
-It holds the rows taken so far in solved form: each of some columns is written in terms of the others, which
+The rows taken so far are held in solved form: some columns are written in terms of the others, which
 are free. If the row then vanishes, the steps taken spell a dependency. If not, moving one free column that
-the row still contains is a shift that satisfies the rows taken, and only a row at a moved column can object.
-Those are taken next; when there are none, the shift is real. Always following the smallest shift keeps the
+the row still contains gives a shift that satisfies the rows taken. Only a row at a moved column can break it.
+Those rows are taken next; when there are none, the shift holds. Always following the smallest shift keeps the
 search as local as the smaller answer.
 
 Invariant: no solved column appears on a right-hand side.
@@ -21,17 +21,17 @@ from secmon.index.algebra.elimination import PRIME, inverse
 from secmon.index.algebra.rows import Row
 
 TARGET = -1
-"""The row under test is kept as if it were one more solved column."""
+"""The key of the row under test, which is stored as one more solved column."""
 
 
 class Dependency(NamedTuple):
-    """Weights by row key, with which other rows add up to minus the row."""
+    """A combination of other rows that cancels the row, as weights by row key."""
 
     weights: dict[int, int]
 
 
 class Shift(NamedTuple):
-    """Changes by column, which move the row by 1 and leave every other row alone."""
+    """A change of the unknowns that moves the row by 1 and no other row, by column."""
 
     changes: dict[int, int]
 
@@ -52,7 +52,7 @@ def search(
             return system.shift(free)
         visited |= moved
         objecting = {key for column in moved for key in rows_at[column]} - taken
-        # A row that pins one column comes along with any that mentions it: it can only make the others shorter.
+        # Also take the one-column rows of each newly mentioned column, since they can only shorten the others.
         fresh = {column for key in objecting for column in rows[key]} - mentioned
         mentioned |= fresh
         objecting.update(key for column in fresh for key in rows_at[column] if len(rows[key]) == 1 and key not in taken)
@@ -109,9 +109,9 @@ class _SolvedForm:
         self._tape.append((key, chosen, scale, substituted, updated))
 
     def _choose(self, row: Row) -> int:
-        """The column to solve a row for: the one that is cheapest to substitute.
+        """Choose the column to solve a row for: the one that is cheapest to substitute.
 
-        But a visited one if possible, since an unvisited one would carry every shift further out, often across
+        Visited columns are preferred, since an unvisited one would spread every shift further, often across
         the whole grid. A row of two columns only ties them together, and gives no such choice.
         """
         inner = self.visited.intersection(row) if len(row) > 2 else ()

@@ -23,7 +23,7 @@ def inverse(value: int) -> int:
 
 
 class Pivot(NamedTuple):
-    """One step: a row, reduced by the steps before, was solved for a column."""
+    """One step of elimination, in which a row is solved for one of its columns."""
 
     key: int
     column: int
@@ -47,7 +47,7 @@ class Elimination:
         queue = sorted((len(row), key) for key, row in rows.items())
         while queue:
             length, key = heapq.heappop(queue)
-            if length and key in rows and len(rows[key]) == length:  # Otherwise it is queued under another length.
+            if length and key in rows and len(rows[key]) == length:  # Skip outdated queue entries.
                 self.pivots.append(pivot := _eliminate(key, rows, rows_at))
                 for other, _ in pivot.added_to:
                     heapq.heappush(queue, (len(rows[other]), other))

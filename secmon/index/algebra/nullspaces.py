@@ -18,7 +18,7 @@ from secmon.index.algebra.rows import Row
 
 
 class NullSpaces:
-    """A matrix with its x and, if `signed`, its two y."""
+    """A matrix with a random solution x and, if `signed`, two random dependencies y."""
 
     def __init__(self, rows: Mapping[int, Row], columns: int, random: Random, *, signed: bool) -> None:
         self.rows = dict(rows)
@@ -34,7 +34,7 @@ class NullSpaces:
         self._changed_columns: set[int] = set()
 
     def value(self, row: Row) -> int:
-        """Zero exactly when the matrix determines the row."""
+        """The row's product with x, which is zero exactly when the matrix determines the row."""
         return sum(factor * self.x[column] for column, factor in row.items()) % PRIME
 
     def add(self, key: int, row: Row) -> None:

@@ -26,14 +26,14 @@ class Rows:
         self.columns = self.first_flow + len(model.branches)
 
     def present(self, status: Status) -> dict[int, Row]:
-        """All of H."""
+        """Every row of H under a status, by key."""
         meters = {meter: self.of_meter(meter) for meter, works in enumerate(status.working) if works}
         laws = dict(self.law(branch, closed) for branch, closed in enumerate(status.closed))
         zeros = {zero_injection_key(bus): self._injection(bus) for bus in self._model.zero_injections}
         return meters | laws | zeros
 
     def of_meter(self, meter: int) -> Row:
-        """A flow is counted from the branch's from end, whichever end is metered."""
+        """A meter's row. A flow is counted from the branch's from end, whichever end is metered."""
         site = self._model.site[meter]
         match self._model.meters[meter].kind:
             case MeterKind.FLOW:
@@ -65,5 +65,5 @@ def zero_injection_key(bus: int) -> int:
 
 
 def is_protected(key: int, status: Status) -> bool:
-    """Laws and zero injections have no meter to forge."""
+    """Whether a row cannot be forged: it is a branch's law, a zero injection or a protected meter."""
     return key < 0 or status.protected[key]

@@ -1,7 +1,7 @@
-"""Index 1 and 2, exactly, for any plan; also which meters are unattackable and which branches unobservable.
+"""Decide index 1 and 2 exactly for any plan, and find the unattackable meters and unobservable branches.
 
-The index in general is NP-hard, but these questions are linear algebra. An attack may not meet a dependency
-among the rows in just one row, because those dependencies are what the bad-data test checks. So a meter can be
+The index in general is NP-hard, but these questions are linear algebra. An attack cannot include exactly one row
+of a dependency, because the dependencies among the rows are what the bad-data test checks. So a meter can be
 forged alone when it is in none (its signature is zero), and two meters together when they are always in the
 same ones, in the same proportion (their signatures are proportional). A meter is unattackable when the
 protected rows determine it. With m rows, the chance of any wrong answer is about m * m / 2 ** 61.
@@ -23,13 +23,13 @@ from secmon.index.rating import ABOVE_TWO, UNATTACKABLE, Rating, attackable
 from secmon.index.solvers import BULK_FROM
 
 CRITICAL = -1
-"""The place of the signature (0, 0) among the ratios."""
+"""Stands in for the ratio of the signature (0, 0), which is that of a meter with index 1."""
 AFRESH_FROM_SHARE = 0.05
-"""With settings for this share of the branches at once, eliminating afresh is quicker than following each."""
+"""The size of a step, as a share of the branches, from which eliminating afresh is quicker than updating."""
 
 
 class Signatures:
-    """The null spaces of H and of its protected rows, read as facts about meters."""
+    """Rates meters from the null spaces of H and of its protected rows."""
 
     def __init__(self, model: Model, status: Status) -> None:
         self._model, self._status, self._rows = model, status, Rows(model)
@@ -88,7 +88,7 @@ class Signatures:
         return self.matrix.x[self._rows.first_flow + branch] == 0
 
     def _file(self, meters: set[int]) -> set[int]:
-        """File meters anew. Return them, with the members of the sets that they left or joined."""
+        """File meters under their new ratios. Return them, and the members of the sets that they left or joined."""
         first, second = self.matrix.ys
         ratios = set()
         for meter in meters:
@@ -107,7 +107,7 @@ class Signatures:
 
 
 def _replace(spaces: NullSpaces, keys: Iterable[int], wanted: dict[int, Row]) -> None:
-    """Of these keys, keep only the wanted rows. Adding first keeps the rank up, and so the searches short."""
+    """Add the wanted rows and remove the other `keys`. Adding first keeps the rank up, and so the searches short."""
     for key, row in wanted.items():
         if key not in spaces.rows:
             spaces.add(key, row)

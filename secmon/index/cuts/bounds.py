@@ -15,11 +15,11 @@ from secmon.index.rating import Result, attackable
 from secmon.index.solvers import Solvers
 
 FLOOR = 3
-"""Only meters that are known to have no attack of 1 or 2 are asked about."""
+"""The lowest bound given, since only meters with no attack of 1 or 2 are asked about."""
 
 
 class Bounds:
-    """It has a status of its own, so that it can still tell what an index was while the rest has moved on."""
+    """Bounds each meter's index. It keeps its own status, so it can give the bounds from before a step."""
 
     def __init__(self, model: Model, status: Status, solvers: Solvers) -> None:
         self._model, self._status = model, status.copy()
@@ -28,7 +28,7 @@ class Bounds:
         self._lower = LowerSplits(model, self._status, self._edges, solvers)
 
     def update(self, changed: list[Setting]) -> set[int]:
-        """Make the settings, and return the meters whose results they may alter."""
+        """Apply the settings, and return the meters whose results they may alter."""
         model = self._model
         edges: set[Pair] = set()
         buses: set[int] = set()
@@ -63,13 +63,13 @@ class Bounds:
         return _result(FLOOR if settled else self._lower.cuts.certificate(edge, bulk=bulk).value, attack)
 
     def _injection_result(self, meter: int, bus: int, *, bulk: bool) -> Result:
-        """An injection moves only with one of its lines, so it takes the best of theirs."""
+        """Bound an injection meter by the best of its bus's lines, since it moves only when one of them does."""
         edges = sorted({self._edges.of_branch[line] for line, _ in self._upper.lines(self._upper.group[bus])})
         attacks = (self._attack(edge, bus, bulk=bulk) for edge in edges)
         attack = min((attack for attack in attacks if attack and meter in attack), key=len, default=None)
         if len(self._lower.group[bus]) > 1 or (attack and len(attack) == FLOOR):
-            return _result(FLOOR, attack)  # Within a group it could move against another injection, with no line.
-        # Each of those cuts splits this bus's neighbourhood, and here we know that its injection does move.
+            return _result(FLOOR, attack)  # Two injections of a group can offset each other, moving no line.
+        # The cuts count only this bus's charge. Here its injection is known to move, so count its full cost.
         surcharge = self._lower.injection_cost(bus) - self._lower.charge([bus])
         return _result(min(self._lower.cuts.certificate(edge, bulk=bulk).value for edge in edges) + surcharge, attack)
 

@@ -25,7 +25,7 @@ class Cuts:
         self._enclosing: defaultdict[int, set[Pair]] = defaultdict(set)
         self._passing: defaultdict[int, set[Pair]] = defaultdict(set)
         self._near: dict[Pair, Iterable[Pair]] = {}
-        """The arcs of each broken certificate's flow, near which the next will probably run."""
+        """The arcs of each broken certificate's flow, as a hint for the next solve."""
         self._broken: set[Pair] = set()
 
     def certificate(self, pair: Pair, *, bulk: bool = False) -> Certificate:
@@ -51,7 +51,7 @@ class Cuts:
                 self._break(pair)
 
     def set_edge(self, edge: Pair, capacity: int) -> None:
-        """Even an equal capacity breaks the cuts across the edge, because other meters may now make it up."""
+        """Set an edge's capacity. Cuts across it break even if that is unchanged, since its meters may differ."""
         if capacity or edge[1] in self.network.capacity[edge[0]]:
             self.set_capacities(*edge, capacity, capacity)
 

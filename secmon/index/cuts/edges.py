@@ -13,7 +13,7 @@ from secmon.index.cuts.network import UNBOUNDED, Network, Pair
 
 
 class Edges:
-    """Every edge that the model can have, and what each is worth under a status."""
+    """Every edge that the model can have, with its meters and capacity under a status."""
 
     def __init__(self, model: Model, status: Status) -> None:
         self._model, self._status = model, status
@@ -50,7 +50,7 @@ class Edges:
         return self.cost(self.meters(edge))
 
     def cost(self, meters: Collection[int]) -> int:
-        """What it takes to forge all of these meters."""
+        """The cost of forging these meters: their number, or `UNBOUNDED` if one is protected."""
         for meter in meters:
             if self._status.protected[meter]:
                 return UNBOUNDED

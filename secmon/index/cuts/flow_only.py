@@ -26,7 +26,7 @@ def is_flow_only(model: Model) -> bool:
 
 
 class FlowOnly:
-    """Re-solves just the LPs whose certificates a change breaks."""
+    """Rates meters by minimum cuts, and solves again only the LPs whose certificates a change breaks."""
 
     def __init__(self, model: Model, status: Status, solvers: Solvers, progress: Progress | None) -> None:
         self._model, self._status = model, status
@@ -65,7 +65,7 @@ class FlowOnly:
         return _rating(self.certificate(meter))
 
     def rate_if(self, settings: list[Setting], meter: int) -> Rating:
-        # Straight on the network, so that no certificate hears of it.
+        # Change the network directly, bypassing `Cuts`, so that no certificate is broken.
         self._load(map(self._edges.of_setting, changed := self._status.apply(settings)))
         certificate = solve_by_flow(self._cuts.network, *self._edges.of_meter(meter))
         self._load(map(self._edges.of_setting, self._status.apply(setting.undone() for setting in changed)))
@@ -75,7 +75,7 @@ class FlowOnly:
         return list(self._edges.meters_leaving(set(self.certificate(meter).side), self._cuts.network))
 
     def critical_set(self, meter: int) -> Collection[int]:
-        """The meters on all the minimum cuts. An arc of the flow is on one when the flow leaves no way round it."""
+        """The meters on any minimum cut. An arc of the flow is on one when no residual path joins its ends."""
         flow, network = self.certificate(meter).flow, self._cuts.network
         edges = {self._edges.of_meter(meter)}
         network.send(flow)

@@ -1,8 +1,8 @@
 """Solve the l1 LP by simplex, on a window of the grid.
 
 The LP is set up on the buses near the meter only. Its dual, a flow, is then feasible in the whole grid. If
-that flow leaves no path to spare in the whole grid, what it leaves reachable is a cut of the same value and
-the answer is proven. Otherwise the window takes in the spare path and the LP is solved again. The window
+that flow leaves no augmenting path in the whole grid, the nodes still reachable are a cut of the same value and
+the answer is proven. Otherwise the window takes in the augmenting path and the LP is solved again. The window
 grows each time, so this ends.
 
 HiGHS is handed the LP in its dual form, which has a row per bus rather than per edge. It must use simplex:
@@ -19,7 +19,7 @@ from secmon.index.cuts.network import FINITE_MAX, Certificate, Network, Pair, pr
 OPTIONS = {
     "output_flag": False,
     "solver": "simplex",
-    "simplex_strategy": 4,  # Primal, for which no flow at all is a feasible start.
+    "simplex_strategy": 4,  # Primal simplex, since the zero flow is a feasible start.
     # On LPs this small, each of these costs more than it saves.
     "presolve": "off",
     "simplex_scale_strategy": 0,

@@ -15,13 +15,13 @@ Pair = tuple[int, int]
 UNBOUNDED = 1 << 40
 """The capacity of an arc that no attack may cut."""
 FINITE_MAX = UNBOUNDED // 2
-"""No sum of meters reaches this, and no flow leaves an unbounded arc with less."""
+"""Anything above this is unbounded: no sum of meters reaches it, and no flow takes an unbounded arc below it."""
 
 
 class Certificate(NamedTuple):
     """The proof of one optimum. With no `side` it proves only that no cut is cheaper than `value`.
 
-    That is so for a protected path, whose value is `UNBOUNDED`, and for a flow above the network's ceiling.
+    There is no `side` for a protected path, whose value is `UNBOUNDED`, or for a flow above the network's ceiling.
     """
 
     value: int
@@ -31,14 +31,14 @@ class Certificate(NamedTuple):
 
 
 class Network:
-    """Nodes from 0, and arcs with whole capacities.
+    """A directed graph with nodes numbered from 0 and whole capacities.
 
     Invariant: `v in capacity[u]` exactly when `u in capacity[v]`, so that a search can walk either way.
     """
 
     def __init__(self, nodes: int, ceiling: int = UNBOUNDED) -> None:
         self.ceiling = ceiling
-        """A solver stops at a flow above this, and finds no cut."""
+        """The flow above which a solver stops without finding a cut."""
         self.capacity: list[dict[int, int]] = [{} for _ in range(nodes)]
 
     def set_capacities(self, u: int, v: int, forward: int, backward: int) -> None:
@@ -48,7 +48,7 @@ class Network:
             del self.capacity[u][v], self.capacity[v][u]
 
     def send(self, flow: Mapping[Pair, int], sign: int = 1) -> None:
-        """Turn the capacities into those that a flow leaves. A solver undoes this, with sign -1, as it ends."""
+        """Subtract a flow, leaving the residual capacities. A solver undoes this with sign -1 before it returns."""
         capacity = self.capacity
         for (u, v), amount in flow.items():
             capacity[u][v] -= sign * amount
@@ -66,7 +66,7 @@ class Network:
         front_arcs, back_arcs = len(capacity[source]), len(capacity[sink])
         while front and back:
             reached, arcs = [], 0
-            if front_arcs <= back_arcs:  # Arcs and not nodes, because the ground node can have thousands.
+            if front_arcs <= back_arcs:  # Count arcs, because the ground node can have thousands.
                 for u in front:
                     for v, room in capacity[u].items():
                         if room > above and v not in ahead:

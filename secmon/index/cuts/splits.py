@@ -23,11 +23,11 @@ from secmon.index.cuts.network import UNBOUNDED, Certificate, Network, Pair
 from secmon.index.solvers import Solvers
 
 CEILING = 50
-"""Bounds are not followed above this. A cut of hundreds of meters tells nobody anything, and is slow to find."""
+"""The highest bound that is computed. A cut of hundreds of meters is of no use, and is slow to find."""
 
 
 class Splits(ABC):
-    """The network of a status, with its certificates."""
+    """The cut network under a status, with a charge for each group, and its certificates."""
 
     def __init__(self, model: Model, status: Status, edges: Edges, solvers: Solvers) -> None:
         self._model, self._status, self._edges = model, status, edges
@@ -102,7 +102,7 @@ class Splits(ABC):
 
 
 class UpperSplits(Splits):
-    """Every cut here is a real attack.
+    """The network for upper bounds: each of its cuts is a real attack.
 
     What crosses the cut at a group can be sent through its switches to the member that is cheapest to forge. A
     metered switch would notice that, so it joins no group: its flow stays as it is.
@@ -115,7 +115,7 @@ class UpperSplits(Splits):
         return self.injection_cost(self._cheapest[group[0]])
 
     def attack(self, certificate: Certificate, absorbing: int = -1) -> list[int]:
-        """The meters that the cut really moves. One bus may be named to take up its group's imbalance."""
+        """The meters that a cut moves. `absorbing` names the bus that takes up its group's imbalance."""
         side, model = set(certificate.side), self._model
         reactances: defaultdict[int, list[Decimal | int]] = defaultdict(list)
         for bus in side:
@@ -133,7 +133,7 @@ class UpperSplits(Splits):
 
 
 class LowerSplits(Splits):
-    """No attack is cheaper than the minimum cut here.
+    """The network for lower bounds: no attack is cheaper than its minimum cut.
 
     Take any attack, and cut between the higher and the lower angles. A group with a line across that cut either
     has its injection moved, or balances that line with another that runs the opposite way and is not in the

@@ -25,7 +25,7 @@ INFEASIBLE = 2  # As scipy reports it.
 
 @dataclass(frozen=True, slots=True)
 class SparsestAttack:
-    """`rows` are the rows, counted from 0, at which `matrix @ x` is not zero, and `index` is their number."""
+    """An attack `x`, the `rows` (counted from 0) at which `matrix @ x` is not zero, and their number, `index`."""
 
     index: int
     rows: tuple[int, ...]

@@ -21,9 +21,9 @@ from secmon.index.exact.contraction import Contraction
 from secmon.index.tracker import Tracker
 
 FIRST_DEPENDENCIES = 2
-"""How many are found for a row when it is first tried. With fewer the bound is weak; more cost more than they save."""
+"""The dependencies to find for a row when it is first tried. Fewer give a weak bound; more do not pay."""
 LEARN_EVERY_CASES = 50
-"""How often a long search finds one more. This many cases cost about as much as that does."""
+"""The cases between two new dependencies in a long search. Finding one costs about as much as these."""
 
 
 class OutOfTimeError(Exception):
@@ -31,7 +31,7 @@ class OutOfTimeError(Exception):
 
 
 class AttackSearch:
-    """Searches under a tracker's status as it is now. It raises `OutOfTimeError` once `out_of_time` says so."""
+    """Finds attacks under a tracker's present status. Raises `OutOfTimeError` once `out_of_time` returns true."""
 
     def __init__(self, tracker: Tracker, out_of_time: Callable[[], bool] | None = None) -> None:
         self._matrix = Contraction(tracker)
@@ -82,7 +82,7 @@ class AttackSearch:
         spent, ruled_out = bound
         turn, phase = divmod(self._cases, LEARN_EVERY_CASES)
         self._cases += 1
-        if not phase:  # One that avoids the spent rows would have raised this bound.
+        if not phase:  # Learn a dependency with no spent row, since only such a one can raise the bound.
             self._learn(chosen[turn % len(chosen)], [*chosen, *spent])
         decided |= ruled_out
         options = min((rows - ruled_out for rows in unmet), key=len)
@@ -94,10 +94,10 @@ class AttackSearch:
         return None
 
     def _bound(self, unmet: list[frozenset[int]], room: int) -> tuple[set[int], set[int]] | None:
-        """None if meeting every dependency takes more than `room`. Otherwise the rows spent, and those too dear.
+        """Bound the cost of meeting `unmet`: None if over `room`, or else the spent rows and those that cannot fit.
 
-        Each dependency in turn, shortest first, takes as much as it can from the weight of all its rows. Any
-        completion pays what was taken, and on top of it whatever weight its rows have left.
+        Each dependency in turn, shortest first, subtracts its rows' least weight from them all. A row left at 0 is
+        *spent*. Any attack from here costs the sum subtracted, plus the weight that its rows have left.
         """
         weight, left = self._weight, dict[int, int]()
         spent: set[int] = set()
@@ -124,7 +124,7 @@ class AttackSearch:
         return self._pool[row]
 
     def _learn(self, row: int, without: Collection[int]) -> frozenset[int] | Shift:
-        """Pool a dependency that meets the rows `without` in this row alone, or return the shift that forbids one."""
+        """Find and pool a dependency with this row and no other of `without`. If there is none, return the shift."""
         found = self._matrix.test(row, without)
         if isinstance(found, Shift):
             return found

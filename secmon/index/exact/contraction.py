@@ -1,4 +1,4 @@
-"""H as an attacker meets it: the rows that can be forged, in the unknowns that the protected rows leave free.
+"""Reduce H to the rows that can be forged, written in the unknowns that the protected rows leave free.
 
 Solving the laws, zero injections and protected meters once makes every later search several times cheaper.
 Rows that are then multiples of each other, as at the two ends of a line, are in the same attacks. They are
@@ -16,7 +16,7 @@ from secmon.index.tracker import Tracker
 
 
 class Contraction:
-    """The attackable meters of a tracker, as its status is now."""
+    """The reduced rows of a tracker's attackable meters, under its present status."""
 
     def __init__(self, tracker: Tracker) -> None:
         maker = Rows(tracker.model)
@@ -39,7 +39,7 @@ class Contraction:
                 self._rows_at[column].append(key)
 
     def test(self, meter: int, without: Collection[int]) -> Dependency | Shift:
-        """Whether the rows but those `without`, which include the meter's own, determine its reading."""
+        """Test whether the rows outside `without` determine a meter's reading. `without` must include the meter."""
         return search(self._rows[meter], self._rows, self._rows_at, without)
 
     def moves(self, shift: Shift, meter: int) -> bool:

@@ -16,7 +16,7 @@ from secmon.index.rating import INACTIVE, PROTECTED, UNATTACKABLE, Result, attac
 from secmon.index.tracker import Tracker
 
 BIG_M = 2
-"""The paper's value: the largest sum of a row's magnitudes. By its Lemma V.2 any from 1 up is safe for flow and
+"""The paper's big M: the largest sum of a row's magnitudes. By its Lemma V.2 any from 1 up is safe for flow and
 angle meters. With injections none is known to be, since forged values then depend on ratios of reactances."""
 
 
@@ -43,7 +43,7 @@ class Program:
         self._binary = np.r_[np.zeros(self._ground + 1), np.ones(len(self._forgeable))]
 
     def result(self, meter: int) -> Result:
-        """The tracker is asked only whether the meter is inactive or protected."""
+        """A meter's result from the MILP. The tracker says only whether it is inactive or protected."""
         rating = self._ratings[meter]
         return Result(rating) if rating in (INACTIVE, PROTECTED) else self._solve_once(self.ends(meter))
 

@@ -20,7 +20,7 @@ def settle(
     out_of_time: Callable[[], bool] | None = None,
     progress: Progress | None = None,
 ) -> dict[int, Result]:
-    """Some meters' results, narrowed until each index is proven or the time is out."""
+    """Narrow the bounds in `results` until each index is proven or the time is out."""
     known = _Known(results, progress)
     if known.unsettled:
         with suppress(OutOfTimeError):
