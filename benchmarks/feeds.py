@@ -17,7 +17,7 @@ from tempfile import TemporaryDirectory
 import aiomqtt
 
 from secmon.base.times import format_time
-from secmon.feeds.sparkplug_payload import Payload
+from secmon.feeds.sparkplug.payload import Payload
 from secmon.formats import load_model
 from tests.harness.broker import Client, Mosquitto
 from tests.harness.secmon import Daemon

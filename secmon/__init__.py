@@ -12,9 +12,9 @@ from secmon.grid.model import Model
 from secmon.index.compute import compute_indices
 from secmon.index.cuts.unimodular import SparsestAttack, sparsest_attack
 from secmon.index.report import Indices, MeterIndex
+from secmon.pipeline.watch import Watch
 from secmon.watch.alert import Alert
 from secmon.watch.rules import Rules
-from secmon.watch.watch import Watch
 
 __version__ = version("secmon")
 

@@ -7,6 +7,7 @@ import pytest
 import structlog
 
 from secmon.cli import main
+from tests.feeds.rig import Rig
 from tests.harness.broker import Client, Mosquitto
 from tests.harness.secmon import Daemon, Embedded
 
@@ -64,3 +65,10 @@ def logged():
     """What this process logs, which would otherwise be printed among a command's results."""
     with structlog.testing.capture_logs() as entries:
         yield entries
+
+
+@pytest.fixture(autouse=True)
+def _close_rigs():
+    yield
+    while Rig.stores:
+        Rig.stores.pop().close()

@@ -2,11 +2,12 @@
 
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 QUOTED_CHARS_MAX = 80
 LIKENESS_MIN = 0.6
+NAMED_MAX = 5
 
 
 class Fault(NamedTuple):
@@ -20,20 +21,31 @@ class Fault(NamedTuple):
 
 
 class InputError(ValueError):
-    """Input that cannot be used, with every problem that was found in it."""
+    """Input that cannot be used, with every fault that was found in it."""
 
-    def __init__(self, *problems: Fault) -> None:
-        super().__init__(*problems)
-        self.problems = problems
+    def __init__(self, *faults: Fault) -> None:
+        super().__init__(*faults)
+        self.faults = faults
+
+    @property
+    def problems(self) -> tuple[Fault, ...]:
+        """The faults, under the name that the public API has for them."""
+        return self.faults
 
     def __str__(self) -> str:
-        return "\n".join(map(str, self.problems))
+        return "\n".join(map(str, self.faults))
 
 
 def quote(value: object) -> str:
     """Show a user's value in a message: short, on one line and without control characters."""
     text = repr(value)
     return text if len(text) <= QUOTED_CHARS_MAX else text[:QUOTED_CHARS_MAX] + "..."
+
+
+def some_of(names: Sequence[str]) -> str:
+    """List the first few names, sorted, and count the rest."""
+    rest = len(names) - NAMED_MAX
+    return ", ".join(sorted(names[:NAMED_MAX])) + (f" and {rest:,} more" if rest > 0 else "")
 
 
 def suggest(name: str, known: Iterable[str], otherwise: str = "") -> str:
@@ -47,7 +59,7 @@ def suggest(name: str, known: Iterable[str], otherwise: str = "") -> str:
 
 
 def _with_same_parts(name: str, known: Iterable[str]) -> list[str]:
-    """By spelling, 2-1 is nearest to 12-13. But what is meant is branch 1-2, or its meter 1-2:from."""
+    """The names made of the same parts in any order: 2-1 means 1-2, though by spelling it is nearer to 12-13."""
 
     def parts(text: str) -> list[str]:
         return sorted(re.split(r"[-:]", text))

@@ -1,4 +1,4 @@
-"""Building something the size of a grid."""
+"""Pause the garbage collector while something the size of a grid is built."""
 
 import gc
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """A large grid is a million objects without a cycle, and searching them for one takes a third of the time."""
+    """Run without collections. A large grid has a million objects and no cycle, and searching takes a third longer."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

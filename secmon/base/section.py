@@ -13,7 +13,7 @@ ON, OFF = ("true", "yes", "on"), ("false", "no", "off")
 
 
 def _beside_config(path: str, info: ValidationInfo) -> str:
-    """The loader passes the config file's folder as the context."""
+    """Resolve a path against the config file's folder, which the loader passes as the context."""
     if path.startswith(("~/", "$")):
         raise ValueError(f"{quote(path)} is not expanded; write the path out, or make it relative to the config file")
     return str(info.context / path) if info.context else path
@@ -36,7 +36,7 @@ def parse_host(value: str) -> str:
 
 
 def _switch(value: object) -> object:
-    """Left empty it might mean either, so that is refused."""
+    """Read true as an empty section and false as none. An empty value might mean either, so it is refused."""
     if isinstance(value, dict | Section):
         return value
     if (word := str(value).lower()) not in ON + OFF:
@@ -60,7 +60,7 @@ FileName = Annotated[str, Field(min_length=1), AfterValidator(_beside_config)]
 
 
 class Section(BaseModel):
-    """Frozen once read, and with no unknown keys."""
+    """A section of the config: frozen once read, and with no unknown keys."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 

@@ -4,18 +4,20 @@ from collections import Counter
 
 from secmon.cli import options
 from secmon.cli.output import counted, print_csv, print_json, say, warn
+from secmon.pipeline.watch import Watch
 from secmon.service.config.setup import Setup, load_setup
-from secmon.watch.watch import Watch
+from secmon.watch.alert import BaselineAlert
 
 
 def check(config: options.ConfigArgument, format: options.FormatOption = options.Format.TABLE) -> None:
-    """Load everything that `run` would, offline, and list every problem or what was found."""
+    """Load everything that `run` would, offline, and list every fault or what was found."""
     setup = load_setup(config)
     model = setup.model
     for warning in setup.warnings:
         warn(warning)
     watch = Watch(model, setup.config.alerts)
     baseline, *firing = watch.judge(0)
+    assert isinstance(baseline, BaselineAlert)
     found = {
         "model": model.hash,
         "buses": len(model.buses),
@@ -23,7 +25,7 @@ def check(config: options.ConfigArgument, format: options.FormatOption = options
         "switches": len(model.switches),
         "zero_injections": len(model.zero_injections),
         "rtus": len(model.rtu_meters),
-        **{name: baseline.details[name] for name in ("meters", "weak", "critical", "unobservable")},
+        **{name: getattr(baseline, name) for name in ("meters", "weak", "critical", "unobservable")},
         "alerts_at_start": len(firing),
     }
     if format is options.Format.JSON:

@@ -48,7 +48,7 @@ def journal(
         if not alerts:
             sys.stdout.writelines(map(write_line, history.entries(database, since_s)))
         elif format is Format.JSON:
-            sys.stdout.writelines(json.dumps(alert) + "\n" for alert in history.alerts(database, since_s))
+            sys.stdout.writelines(json.dumps(alert.as_json()) + "\n" for alert in history.alerts(database, since_s))
         elif format is Format.CSV:
             print_csv(history.Episode._fields, history.episodes(history.alerts(database, since_s)))
         elif episodes := history.episodes(history.alerts(database, since_s)):

@@ -42,7 +42,7 @@ def complain(error: BaseException) -> None:
         for inner in error.exceptions:
             complain(inner)
         return
-    for fault in error.problems if isinstance(error, InputError) else [error]:
+    for fault in error.faults if isinstance(error, InputError) else [error]:
         console(stderr=True).print(Text.assemble(("error: ", "red"), plain(fault)), soft_wrap=True)
 
 

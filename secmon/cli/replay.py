@@ -23,13 +23,15 @@ def replay(
     from secmon.pipeline.recording import read_lines
     from secmon.pipeline.replay import replay as replay_lines
 
-    setup = load_setup(config, offline=True)
+    settings = load_setup(config, offline=True).settings
     try:
         source = open(sys.stdin.fileno() if events == "-" else events, "rb")  # noqa: SIM115, PTH123
     except OSError as error:
         raise InputError(Fault(events, f"cannot be read: {error.strerror}; name a file of JSON lines")) from None
     with source:
-        for item in replay_lines(setup, read_lines(source), "standard input" if events == "-" else events, time.time()):
+        for item in replay_lines(
+            settings, read_lines(source), "standard input" if events == "-" else events, time.time()
+        ):
             if isinstance(item, Fault):
                 warn(item)
             else:

@@ -6,7 +6,7 @@ import shlex
 from collections.abc import Iterable, Sequence
 
 from secmon.sinks.alertmanager import ALERTNAMES
-from secmon.sinks.fields import IDENTIFYING, printable, subject_of
+from secmon.sinks.fields import facts_of, printable
 from secmon.watch.alert import Alert
 
 
@@ -18,10 +18,9 @@ def silence_command(alerts: Sequence[Alert], duration_s: float) -> str:
     """
     types = sorted({alert.type for alert in alerts})
     patterns = {"alertname": _any_of(ALERTNAMES[type_] for type_ in types)}
-    for type_ in types:
-        (label,) = IDENTIFYING[type_]
-        patterns[label] = _any_of(subject_of(alert) if alert.type is type_ else "" for alert in alerts)
-    work = sorted({cause["element"] for alert in alerts for cause in alert.details["cause"]})
+    for label in sorted({label for alert in alerts for label in alert.identity}, reverse=True):
+        patterns[label] = _any_of(alert.identity.get(label, "") for alert in alerts)
+    work = sorted({change.element for alert in alerts for change in facts_of(alert).changes})
     patterns["cause"] = "({0})(,({0}))*".format(_any_of(work)) if len(work) > 1 else _any_of(work)
     matchers = ['{}=~"{}"'.format(label, re.sub(r'["\\]', r"\\\g<0>", text)) for label, text in patterns.items()]
     comment = printable(f"Planned work on {', '.join(work)}")

@@ -10,7 +10,7 @@ from secmon.cli import options
 from secmon.cli.live import LiveOption, present_situation
 from secmon.cli.options import Format
 from secmon.cli.output import counted, print_csv, print_json, print_table, progress_bar, say, warn
-from secmon.studies.whatif import Change, Forecast, what_if
+from secmon.studies.whatif import Forecast, Shift, what_if
 from secmon.watch.alert import AlertType
 
 COLUMNS = ("meter", "previous", "index", "state", "lower", "upper")
@@ -68,7 +68,7 @@ def whatif(
         raise typer.Exit(1)
 
 
-def _row(change: Change) -> tuple[Any, ...]:
+def _row(change: Shift) -> tuple[Any, ...]:
     after = change.after
     return change.meter, change.before.index, after.index, after.state, after.lower, after.upper
 
@@ -77,7 +77,7 @@ def _print_silence(forecast: Forecast, duration_s: float) -> None:
     from secmon.cli.silence import silence_command
 
     # An alert with no cause comes of a new baseline, and does not end with the work.
-    if caused := [alert for alert in forecast.harmful if alert.details["cause"]]:
+    if caused := [alert for alert in forecast.harmful if alert.cause]:
         say(silence_command(caused, duration_s))
     else:
         warn("the work causes no alert, so there is nothing to silence")

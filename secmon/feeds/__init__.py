@@ -1,1 +1,1 @@
-"""MQTT messages in, events out: one file per payload dialect."""
+"""A message in, readings out: one file per payload dialect. A feed orders nothing and raises no alert."""

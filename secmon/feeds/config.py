@@ -1,6 +1,7 @@
 """The `feeds` section of the config."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Sequence
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -8,7 +9,7 @@ from secmon.base.errors import quote, suggest
 from secmon.base.section import Duration, FileName, Section
 from secmon.feeds.presets import PRESETS, Paths
 from secmon.feeds.quality import Scheme
-from secmon.grid.points import Position
+from secmon.grid.points import Point, Position
 
 
 def _topic_filter(value: str) -> str:
@@ -29,7 +30,7 @@ TopicFilter = Annotated[str, AfterValidator(_topic_filter)]
 
 
 class GatewayConfig(Section):
-    """What every entry has."""
+    """The keys of every feed."""
 
     topic: TopicFilter
     points: FileName
@@ -76,6 +77,14 @@ class SparkplugConfig(GatewayConfig):
     type: Literal["sparkplug"]
     topic: TopicFilter = "spBv1.0/#"
     quality: Scheme = Scheme.SPARKPLUG
+
+
+class FeedSetup(NamedTuple):
+    """One entry of `feeds`, with its point list read and checked."""
+
+    name: str
+    config: JsonConfig | SparkplugConfig
+    points: Sequence[Point]
 
 
 def _has_type(entry: object) -> object:

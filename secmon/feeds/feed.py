@@ -1,13 +1,14 @@
-"""What every payload dialect has in common: a message in, events out."""
+"""What every payload dialect has in common: a message in, readings out."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import NamedTuple
 
-from secmon.grid.events import Event
-
-PAYLOAD_BYTES_MAX = 16 << 20
-"""Room for a batch that states every element of the largest model."""
+from secmon.feeds.payloads import MalformedError
+from secmon.feeds.quality import Grade
 
 
 class Message(NamedTuple):
@@ -18,35 +19,105 @@ class Message(NamedTuple):
     time_s: float
     """When it arrived, by our clock."""
     retained: bool = False
-    """The broker kept it and sent it on subscribing: it is state, of unknown age, and no sign of life."""
 
 
-class Decoded(NamedTuple):
-    """What one message said. Its events are one step."""
+class Via(Enum):
+    """How a reading came."""
 
-    events: Sequence[Event] = ()
-    faults: Sequence[str] = ()
+    RETAINED = auto()
+    """The broker kept it and sent it on subscribing, so its age is unknown."""
+    LIVE = auto()
+    IN_ORDER = auto()
+    """Live, and its transport proves that it is the source's latest."""
+
+
+RETAINED, LIVE, IN_ORDER = Via
+
+
+@dataclass(slots=True)
+class Reading:
+    """What one source said of one thing."""
+
+    tag: str
+    """A listed tag or, in a native event, an item such as `topology/1-2`."""
+    value: object
+    grade: Grade
+    time_s: float | None
+    """By the source's clock."""
+    via: Via
+
+
+class Sign(Enum):
+    """What a transport shows about a node."""
+
+    BORN = auto()
+    DIED = auto()
+    FOLLOWS = auto()
+    """A message is the next in its sequence."""
+    REPEATED = auto()
+    UNPROVEN = auto()
+    """A message has no place in a sequence."""
+    UNBORN = auto()
+    GAP = auto()
+    UNKNOWN_ALIAS = auto()
+    TAGS_LOST = auto()
+    """Nothing reports these tags any more."""
+    TAGS_MISSING = auto()
+    """No birth has these tags."""
+    TAGS_BORN = auto()
+
+
+class Signal(NamedTuple):
+    """A sign about a node, or about some of its listed tags."""
+
+    node: str
+    sign: Sign
+    tags: Sequence[str] = ()
+
+
+@dataclass(slots=True)
+class Decoded:
+    """What one message said."""
+
+    said: list[Reading | Signal] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
     """Each part that was rejected, with the remedy."""
     understood: bool = False
     """It was in this feed's dialect, though parts of it may be faulty."""
     notable: bool = False
-    """The journal must keep it."""
-    values: int = 0
-    """How many values of listed tags were taken, and how many were too old."""
-    stale: int = 0
+    """The journal must keep it, even if it changes nothing."""
 
 
 class Feed(ABC):
-    """A dialect on some topics. Whatever it remembers between messages is in a `Memory` that it was given."""
+    """A dialect on some topics. Most need only `decode`."""
 
     name: str
     topics: Sequence[str]
     """MQTT topic filters."""
 
-    @abstractmethod
     def decode(self, message: Message) -> Decoded:
-        """Never raises, whatever the payload."""
+        """Read a message. No payload makes this raise."""
+        decoded = Decoded()
+        try:
+            self._read(message, decoded)
+        except MalformedError as error:
+            decoded.faults.append(str(error))
+        return decoded
 
-    def uncertain_branches(self) -> Collection[str]:
-        """Those whose position is held at its last good value."""
-        return ()
+    @abstractmethod
+    def _read(self, message: Message, decoded: Decoded) -> None:
+        """Fill in what a message says, or raise `MalformedError` at a part that spoils the rest."""
+
+    def next_due_s(self) -> float:
+        """When `advance` next has something to say; infinite for never."""
+        return math.inf
+
+    def advance(self, now_s: float) -> Decoded:  # noqa: ARG002
+        """Say what follows from a message that has not come in time."""
+        return Decoded()
+
+    def listen_from(self, now_s: float) -> None:  # noqa: B027
+        """Start each wait afresh, since secmon could hear nothing until now."""
+
+    def hand_over(self) -> None:  # noqa: B027
+        """Remember what changes too often to commit, for the feed that replaces this one."""

@@ -1,14 +1,18 @@
-"""secmon's own events: `PREFIX/topology/ID`, `PREFIX/meter/ID`, `PREFIX/rtu/ID` and `PREFIX/batch`."""
+"""Native events: `PREFIX/topology/ID`, `PREFIX/meter/ID`, `PREFIX/rtu/ID` and `PREFIX/batch`."""
 
 import re
 from typing import Any
 
-from secmon.base.errors import quote
+from secmon.base.errors import Fault, InputError, quote
 from secmon.base.times import parse_time
-from secmon.feeds.feed import Decoded, Feed, Message
+from secmon.feeds.feed import LIVE, RETAINED, Decoded, Feed, Message, Reading, Via
 from secmon.feeds.payloads import MalformedError, read_json, read_text
-from secmon.grid.events import Event, EventKind
+from secmon.feeds.quality import GOOD
+from secmon.grid.events import Event, EventKind, Item
+from secmon.grid.model import Model
 
+NATIVE = "events"
+"""The name of the feed."""
 BATCH_ENTRIES_MAX = 500_000
 
 KINDS = {kind.value: kind for kind in EventKind}
@@ -26,29 +30,59 @@ HEALTH = {
 
 
 class NativeFeed(Feed):
-    """It remembers nothing: each event is absolute."""
+    """Reads native events. It remembers nothing, since each event is absolute."""
 
-    name = "events"
+    name = NATIVE
 
-    def __init__(self, prefix: str) -> None:
-        self._prefix = f"{prefix}/"
+    def __init__(self, model: Model, prefix: str) -> None:
+        self._model, self._prefix = model, f"{prefix}/"
         self.topics = (*(f"{prefix}/{kind}/#" for kind in KINDS), f"{prefix}/batch")  # An id may hold slashes.
 
-    def decode(self, message: Message) -> Decoded:
+    def _read(self, message: Message, decoded: Decoded) -> None:
         level, _, element = message.topic.removeprefix(self._prefix).partition("/")
-        try:
-            if not (text := read_text(message.payload)):
-                return Decoded()  # Somebody cleared a retained message.
-            if level == "batch":
-                events, faults = _read_batch(read_json(text))
-                return Decoded(events, faults, understood=bool(events), notable=bool(events))
-            if element:
-                value = read_json(text) if text[0] in '{["' else text
-                return Decoded([_read_event(KINDS[level], element, value, None)], understood=True, notable=True)
-            fault = f"the topic names no element; publish on {self._prefix}{level}/ID"
-        except MalformedError as error:
-            fault = str(error)
-        return Decoded(faults=[fault])
+        if not (text := read_text(message.payload)):
+            return  # Somebody cleared a retained message.
+        if level == "batch":
+            events, decoded.faults = _read_batch(read_json(text))
+        elif element:
+            events = [_read_event(KINDS[level], element, read_json(text) if text[0] in '{["' else text, None)]
+        else:
+            raise MalformedError(f"the topic names no element; publish on {self._prefix}{level}/ID")
+        decoded.understood = decoded.notable = bool(events)
+        for event in events:
+            try:
+                decoded.said += readings_of(event, self._model, RETAINED if message.retained else LIVE)
+            except InputError as error:
+                decoded.faults.append(str(error))
+
+
+def readings_of(event: Event, model: Model, via: Via) -> list[Reading]:
+    """The readings of an event's status and protection. An event that does not fit the model raises `InputError`."""
+    kind, element, status, time_s, protected = event
+    if fault := _fault_in(event, model):
+        raise InputError(Fault("", fault))
+    values = {Item(kind, element): status}
+    if protected is not None and _is_protected_by_plan(element, model):
+        values[Item(kind, element, protection=True)] = protected
+    return [Reading(str(item), value, GOOD, time_s, via) for item, value in values.items() if value is not None]
+
+
+def _fault_in(event: Event, model: Model) -> str | None:
+    if not isinstance(event.kind, EventKind):
+        return f"the kind {quote(event.kind)} is no EventKind; use EventKind.TOPOLOGY, METER or RTU"
+    if wrong := [value for value in (event.status, event.protected) if not isinstance(value, bool | None)]:
+        return f"{quote(wrong[0])} is no bool; give True for closed, ok or protected, and False for the opposite"
+    if event.element not in model.ids(event.kind):
+        return f"the model has no {event.kind.noun} {quote(event.element)}; `secmon export` lists its ids"
+    if event.protected is not None and event.kind is not EventKind.METER:
+        return "only a meter can be protected"
+    if event.protected and event.status is None and not _is_protected_by_plan(event.element, model):
+        return f"an event cannot grant protection; mark {quote(event.element)} as protected in the plan"
+    return None
+
+
+def _is_protected_by_plan(meter: str, model: Model) -> bool:
+    return model.meters[model.meter_number[meter]].protected
 
 
 def _read_batch(batch: object) -> tuple[list[Event], list[str]]:

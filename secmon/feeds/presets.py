@@ -59,7 +59,7 @@ _data_set_status = paths.getter("../../Status")
 
 
 def _opcua_status(field: paths.Place) -> object:
-    """A data set's status is bad as soon as one field's is, so it stands only for fields that can have none."""
+    """Find a field's status. Its data set's counts only where it can have none, since any bad field spoils that."""
     value = field[0]
     if type(value) is not dict:
         return _data_set_status(field)

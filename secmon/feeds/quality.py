@@ -30,9 +30,11 @@ class Grade(Enum):
     """It was entered by hand, or has a flag that only analogs have. The estimator uses a position that was
     entered by hand, but such an analog checks no other meter."""
     BAD = auto()
+    UNREADABLE = auto()
+    """Bad, and already rejected by its feed."""
 
 
-GOOD, STATUS_ONLY, BAD = Grade
+GOOD, STATUS_ONLY, BAD, UNREADABLE = Grade
 
 OMIT_WHEN_GOOD = frozenset({Scheme.OPCUA, Scheme.IGNITION, Scheme.SPARKPLUG})
 WORDS = {

@@ -1,7 +1,11 @@
 """What SCADA says about one element. An event states an absolute status, so repeating it is harmless."""
 
+from dataclasses import dataclass
 from enum import StrEnum
-from typing import NamedTuple
+from typing import NamedTuple, Self
+
+PROTECTION = "protection"
+PROTECTION_WORDS = ("unprotected", "protected")
 
 
 class EventKind(StrEnum):
@@ -31,3 +35,39 @@ class Event(NamedTuple):
     """The source's time, in seconds since the epoch."""
     protected: bool | None = None
     """Withdraws or restores a meter's protection."""
+
+
+@dataclass(frozen=True, slots=True, order=True)
+class Change:
+    """An element and the status that it took, as a word such as `open`, `ok` or `unprotected`."""
+
+    kind: EventKind
+    element: str
+    status: str
+
+    @property
+    def item(self) -> "Item":
+        return Item(self.kind, self.element, self.status in PROTECTION_WORDS)
+
+    @property
+    def value(self) -> bool:
+        return self.status == self.item.change(value=True).status
+
+
+class Item(NamedTuple):
+    """One thing that has a status: a branch, a meter, an RTU, or a meter's protection."""
+
+    kind: EventKind
+    element: str
+    protection: bool = False
+
+    def __str__(self) -> str:
+        return f"{PROTECTION if self.protection else self.kind}/{self.element}"
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        kind, _, element = text.partition("/")
+        return cls(EventKind.METER, element, protection=True) if kind == PROTECTION else cls(EventKind(kind), element)
+
+    def change(self, value: bool) -> Change:
+        return Change(self.kind, self.element, PROTECTION_WORDS[value] if self.protection else self.kind.word(value))

@@ -5,9 +5,11 @@ tuples, so that solvers work on lists. Readers have checked every reference befo
 """
 
 import hashlib
+from collections.abc import Collection
 from functools import cached_property
 
 from secmon.grid.elements import BranchKind, Grid, MeterKind, Plan
+from secmon.grid.events import EventKind
 
 
 class Model:
@@ -73,6 +75,12 @@ class Model:
     def has_injections(self) -> bool:
         """Whether any row of the measurement matrix sums flows, which makes reactances matter."""
         return bool(self.injection_meters or self.zero_injections)
+
+    def ids(self, kind: EventKind) -> Collection[str]:
+        """The ids of the branches, the meters or the RTUs."""
+        if kind is EventKind.TOPOLOGY:
+            return self.branch_number
+        return self.meter_number if kind is EventKind.METER else self.rtu_meters
 
     def bus_of(self, meter: int) -> int:
         return self.bus_number[self.meters[meter].bus]

@@ -4,17 +4,19 @@ import hashlib
 import json
 from typing import NamedTuple, Self
 
+from secmon.base.memory import Stored
 from secmon.feeds.feed import Message
 from secmon.index.solvers import Solver
-from secmon.pipeline.pipeline import Stored
-from secmon.service import notices
+from secmon.pipeline import version1
+from secmon.pipeline.journal import CHECKPOINT
 from secmon.watch.rules import Rules
 
-CHECKPOINT = f"{notices.PREFIX}checkpoint"
+VERSION = 2
+"""Of the store, and so of the memories in a checkpoint."""
 
 
 class Checkpoint(NamedTuple):
-    """It stands between two steps."""
+    """The state of a pipeline between two steps."""
 
     model: str
     rules: Rules
@@ -24,7 +26,7 @@ class Checkpoint(NamedTuple):
     """The daemon made a new pipeline here, at a start or a reload, and so must a replay."""
 
     def at(self, time_s: float) -> Message:
-        fields = {**self._asdict(), "rules": self.rules.model_dump()}
+        fields = {"version": VERSION, **self._asdict(), "rules": self.rules.model_dump()}
         return Message(CHECKPOINT, json.dumps({"digest": _digest(fields), **fields}).encode(), time_s)
 
     @classmethod
@@ -32,8 +34,10 @@ class Checkpoint(NamedTuple):
         """Raise `ValueError` unless it is as it was written, since the pipeline trusts its memories."""
         try:
             fields = json.loads(payload)
-            if fields.pop("digest") == _digest(fields):
-                return cls(**{**fields, "rules": Rules(**fields["rules"]), "solver": Solver(fields["solver"])})
+            if fields.pop("digest") == _digest(fields) and (version := fields.pop("version", 1)) <= VERSION:
+                memories = version1.upgrade(fields["memories"]) if version == 1 else fields["memories"]
+                rules, solver = Rules(**fields["rules"]), Solver(fields["solver"])
+                return cls(fields["model"], rules, solver, memories, fields["rebuilt"])
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
             pass
         raise ValueError(

@@ -9,9 +9,10 @@ from datetime import UTC, datetime
 from secmon.base.errors import quote
 from secmon.base.times import parse_time
 from secmon.feeds.feed import Message
-from secmon.pipeline.pipeline import Entry
+from secmon.pipeline.journal import Entry
 
 SHAPE = 'each line is like {"topic": "grid/topology/1-2", "payload": "open"}'
+FLAGS = ("retain", "merged", "evidence")
 LINE_BYTES_MAX = 256 << 20
 """Room for the largest payload with every byte escaped."""
 
@@ -23,7 +24,7 @@ def write_line(entry: Entry) -> str:
         fields["payload"] = payload.decode()
     except UnicodeDecodeError:
         fields["payload_base64"] = base64.b64encode(payload).decode()
-    fields |= {name: 1 for name, is_set in (("retain", retained), ("merged", entry.merged)) if is_set}
+    fields |= {name: 1 for name, is_set in zip(FLAGS, (retained, entry.merged, entry.evidence), strict=True) if is_set}
     return json.dumps(fields) + "\n"
 
 
@@ -57,7 +58,8 @@ def read_line(line: bytes, clock_s: float) -> Entry:
     else:
         payload = json.dumps(value).encode()
     time_s = clock_s if fields.get("tst") is None else parse_time(fields["tst"])
-    return Entry(Message(fields["topic"], payload, time_s, _is_set(fields, "retain")), _is_set(fields, "merged"))
+    retained, merged, evidence = (_is_set(fields, name) for name in FLAGS)
+    return Entry(Message(fields["topic"], payload, time_s, retained), merged, evidence)
 
 
 def _is_set(fields: dict[str, object], name: str) -> bool:

@@ -1,29 +1,25 @@
 """Run recorded messages through the daemon's own pipeline, with no broker, sink or store."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
 from secmon.base.errors import Fault, InputError, quote
-from secmon.base.times import LATEST_S
-from secmon.formats.reading.limits import PROBLEMS_MAX
-from secmon.pipeline.checkpoint import CHECKPOINT, Checkpoint
-from secmon.pipeline.pipeline import CONCLUDED, Entry, Pipeline
+from secmon.pipeline.checkpoint import Checkpoint
+from secmon.pipeline.follower import OWN_TOPICS, Follower
+from secmon.pipeline.journal import CHECKPOINT, PREFIX, Entry, Notice
+from secmon.pipeline.pipeline import Pipeline, Settings
 from secmon.pipeline.recording import LINE_BYTES_MAX, read_line
-from secmon.service import notices
-from secmon.service.config.setup import Setup
-from secmon.service.notices import Notice
 from secmon.watch.alert import Alert
 
-OWN_TOPICS = frozenset((*Notice, CONCLUDED, CHECKPOINT))
+BAD_LINES_MAX = 200
 AFRESH = "to judge its messages by this config instead, pipe the journal through `grep -v secmon/checkpoint`"
 
 
-def replay(setup: Setup, lines: Iterable[bytes], name: str, start_s: float) -> Iterator[Alert | Fault]:
-    """Yield the alerts, and a problem for what the daemon would reject or never see.
+def replay(settings: Settings, lines: Iterable[bytes], name: str, start_s: float) -> Iterator[Alert | Fault]:
+    """Yield the alerts, and a fault for what the daemon would reject or never see.
 
     Lines that are no recorded message are skipped, and raise one `InputError` at the end.
     """
-    player, unreadable = _Player(setup, start_s), []
+    player, unreadable = _Player(settings, start_s), []
     is_empty = True
     for number, line in enumerate(lines, 1):
         place = f"{name}:{number}"
@@ -36,7 +32,7 @@ def replay(setup: Setup, lines: Iterable[bytes], name: str, start_s: float) -> I
             recorded = _read(line, player.clock_s)
         except ValueError as error:
             unreadable.append(Fault(place, str(error)))
-            if len(unreadable) == PROBLEMS_MAX:
+            if len(unreadable) == BAD_LINES_MAX:
                 raise InputError(*unreadable, Fault(name, "too many bad lines; is this the right file?")) from None
             continue
         yield from player.restore(recorded, place) if isinstance(recorded, Checkpoint) else player.play(recorded, place)
@@ -50,59 +46,58 @@ def replay(setup: Setup, lines: Iterable[bytes], name: str, start_s: float) -> I
 def _read(line: bytes, clock_s: float) -> Entry | Checkpoint:
     entry = read_line(line, clock_s)
     topic = entry.message.topic
-    if topic.startswith(notices.PREFIX) and topic not in OWN_TOPICS:
+    if topic.startswith(PREFIX) and topic not in OWN_TOPICS:
         raise ValueError(f"secmon writes no topic {quote(topic)}; print the journal again, with this version")
     return Checkpoint.read(entry.message.payload) if topic == CHECKPOINT else entry
 
 
 class _Player:
-    """Follows the daemon through its restarts and reloads, for as long as it ran the present model."""
+    """Decides a recording as the daemon would. A journal it follows, for as long as that is of the present model."""
 
-    def __init__(self, setup: Setup, start_s: float) -> None:
-        self.clock_s = start_s
-        self._setup = setup
+    def __init__(self, settings: Settings, start_s: float) -> None:
+        self.clock_s, self._settings = start_s, settings
         self._pipeline: Pipeline | None = None
-        self._following = False
-        """The pipeline came from a checkpoint, and has had every entry since."""
+        self._follower: Follower | None = None
         self._skipping = False
         self._warned: set[str] = set()
         self._unheard, self._first_unheard = 0, ""
 
     def restore(self, checkpoint: Checkpoint, place: str) -> Iterator[Fault]:
-        setup = self._setup
-        self._skipping = checkpoint.model != setup.model.hash
+        self._skipping = checkpoint.model != self._settings.model.hash
         if self._skipping:
-            self._pipeline, self._following = None, False
+            self._pipeline = self._follower = None
             yield from self._warn(place, f"skipping what was recorded under model {checkpoint.model}; {AFRESH}")
-        elif checkpoint.rebuilt or not self._following:
-            if checkpoint.rules != setup.config.alerts:
+        elif checkpoint.rebuilt or not (self._follower and self._follower.from_checkpoint):
+            if checkpoint.rules != self._settings.rules:
                 yield from self._warn(place, f"using the alert rules of that time ({checkpoint.rules}); {AFRESH}")
-            config = setup.config.model_copy(update={"alerts": checkpoint.rules, "solver": checkpoint.solver})
-            self._pipeline, self._following = Pipeline(replace(setup, config=config), checkpoint.memories), True
-            self._pipeline.mute_gateways()
+            settings = self._settings._replace(rules=checkpoint.rules, solver=checkpoint.solver)
+            self._pipeline = Pipeline(settings, checkpoint.memories)
+            self._follower = Follower(self._pipeline, from_checkpoint=True)
 
     def play(self, entry: Entry, place: str) -> Iterator[Alert | Fault]:
-        message, self.clock_s = entry.message, entry.message.time_s
+        topic, self.clock_s = entry.message.topic, entry.message.time_s
         if self._skipping:
             return
-        pipeline = self._pipeline = self._pipeline or Pipeline(self._setup, {})
-        if message.topic.startswith(notices.PREFIX):
-            pipeline.mute_gateways()
-        elif not pipeline.feeds_on(message.topic):
-            self._unheard, self._first_unheard = self._unheard + 1, self._first_unheard or message.topic
-        pipeline.process(message, merged=entry.merged)
+        pipeline = self._pipeline = self._pipeline or Pipeline(self._settings, {})
+        if topic.startswith(PREFIX) or entry.evidence:
+            self._follower = self._follower or Follower(pipeline, from_checkpoint=False)
+        if not (topic.startswith(PREFIX) or pipeline.feeds_on(topic)):
+            self._unheard, self._first_unheard = self._unheard + 1, self._first_unheard or topic
+        faults: list[object] = []
+        if self._follower:
+            faults += (Fault(f"topic {quote(topic)}", fault) for fault in self._follower.follow(entry))
+        else:
+            pipeline.process(entry.message, merged=entry.merged)
         output = pipeline.take_output()
-        yield from (Fault(place, f"rejected: {problem}") for problem in output.rejections)
+        yield from (Fault(place, f"rejected: {fault}") for fault in (*faults, *output.rejections))
         yield from output.alerts
 
     def finish(self, name: str) -> Iterator[Alert | Fault]:
-        """End the last step, and let pending resolutions fall due."""
         if not self._skipping:
-            pipeline = self._pipeline or Pipeline(self._setup, {})
-            pipeline.mute_gateways()
-            pipeline.process(Notice.TICK.at(self.clock_s))
-            while (due_s := pipeline.watch.next_resolution_s()) is not None and due_s <= LATEST_S:
-                pipeline.process(Notice.TICK.at(due_s))
+            pipeline = self._pipeline or Pipeline(self._settings, {})
+            if not self._follower:
+                pipeline.process(Notice.TICK.at(self.clock_s))
+            (self._follower or Follower(pipeline, from_checkpoint=False)).finish(self.clock_s)
             yield from pipeline.take_output().alerts
         if self._unheard:
             example = quote(self._first_unheard)

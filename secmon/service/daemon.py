@@ -8,35 +8,42 @@ that its supervisor restarts it from the store.
 import asyncio
 import time
 from collections.abc import AsyncIterator, Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import AsyncExitStack, asynccontextmanager, closing, suppress
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 import structlog
 
 from secmon import __version__
 from secmon.base.errors import Fault, InputError
-from secmon.base.memory import Memory
 from secmon.feeds.feed import Message
-from secmon.service import notices
-from secmon.service.broker import link
+from secmon.pipeline.journal import PREFIX, Notice
+from secmon.pipeline.memories import DaemonMemories
 from secmon.service.broker.inbox import Inbox
+from secmon.service.broker.link import Link
+from secmon.service.clock import clock_s
 from secmon.service.config.setup import Setup
 from secmon.service.delivery import Delivery
 from secmon.service.engine import Engine
 from secmon.service.logs import RejectionLog, log_alerts, log_list
-from secmon.service.notices import Notice, clock_s
 from secmon.service.snapshot import Health, Snapshot
 from secmon.service.store.database import Store
 from secmon.service.store.outbox import Outbox
-from secmon.service.troubles import Troubles
+from secmon.service.store.retention import ALERTS_MAX, Retention
 from secmon.service.web.metrics import Metrics
 from secmon.service.web.server import serving
+from secmon.telemetry.problems import Problem
+from secmon.watch.alert import Alert
+
+T = TypeVar("T")
 
 TICK_S = 0.25
 """A pause this long ends a retained snapshot, and lets time-driven alerts fall due. Housekeeping has this pace."""
 STUCK_AFTER_S = 60
 DRAIN_MAX_S = 3
+RESULTS_PER_TURN = 50
 THREADS_MAX = 64
 """Name look-ups share the loop's threads with HTTP and with connecting. On a small machine, a few sinks and a dead
 name server would take all that Python provides."""
@@ -47,16 +54,14 @@ log = structlog.get_logger()
 class Daemon:
     """The parts of a running secmon."""
 
-    def __init__(self, setup: Setup, engine: Engine, outbox: Outbox) -> None:
+    def __init__(self, setup: Setup, store: Store, engine: Engine, outbox: Outbox, thread: Executor) -> None:
         self.setup, self.metrics, self.url = setup, Metrics(), ""
         self.advanced_s = time.monotonic()
         """When the last cycle ended."""
-        self._engine, self._outbox = engine, outbox
-        self._inbox = Inbox()
-        self._troubles = Troubles(self._inbox, engine.firing_at_start)
-        memory = Memory(engine.stored.get(link.SCOPE))
-        self._link = link.Link(setup, engine.topics, self._inbox, self._troubles, memory)
-        self._delivery = self._new_delivery()
+        self._engine, self._retention, self._thread, self._outbox = engine, Retention(store), thread, outbox
+        self._memories, self._inbox = DaemonMemories(store.memories()), Inbox()
+        self._link = Link(setup, engine.pipeline.topics, self._inbox, self._memories.link)
+        self._delivery = self._new_delivery(engine.pipeline.judge.firing())
         self._rejections = RejectionLog()
         self._next_setup: Setup | None = None
         self._swapped = asyncio.Event()
@@ -75,7 +80,12 @@ class Daemon:
         )
 
     async def snapshot(self, *, with_results: bool = False, result_of: str | None = None) -> Snapshot:
-        return await self._engine.snapshot(with_results=with_results, result_of=result_of)
+        # In short turns, so that a cycle never waits long for a listing.
+        while with_results and await self._in_turn(
+            lambda: self._engine.pipeline.judge.tracker.prepare_results(RESULTS_PER_TURN)
+        ):
+            pass
+        return await self._in_turn(partial(self._engine.snapshot, with_results=with_results, result_of=result_of))
 
     async def reload(self, load: Callable[[], Setup]) -> None:
         """Read the files while the cycles go on, and swap only if all is well with them."""
@@ -84,8 +94,8 @@ class Daemon:
             _check_reloadable(self.setup, setup)
         except Exception as error:  # noqa: BLE001 (not even a bug in a reader may cost the running config)
             self._last_reload_successful = False
-            problems = error.problems if isinstance(error, InputError) else [repr(error)]
-            log.error("reload_failed", problems=list(map(str, problems)))  # noqa: TRY400
+            faults = error.faults if isinstance(error, InputError) else [repr(error)]
+            log.error("reload_failed", problems=list(map(str, faults)))  # noqa: TRY400
             return
         self._next_setup = setup
         self._swapped.clear()
@@ -105,8 +115,7 @@ class Daemon:
             await self._drain()
             self._delivering.cancel()
             connecting.cancel()
-        await self._engine.hand_over()
-        await self._cycle([])
+        await self._in_turn(partial(self._engine.hand_over, self._memories.take_changes()))
 
     async def _cycle_until_stopped(self) -> None:
         chores_due_s = 0.0
@@ -123,12 +132,12 @@ class Daemon:
                 await self._do_chores()
 
     async def _cycle(self, messages: Sequence[Message], *, merging: bool = False) -> int:
-        changes = {**self._delivery.take_changes(), link.SCOPE: self._link.memory.take_changes()}
-        taken, output = await self._engine.cycle(messages, changes, merging=merging)
+        changes = self._memories.take_changes()
+        taken, output = await self._in_turn(partial(self._engine.cycle, messages, changes, merging=merging))
         self._outbox.note_committed(len(output.alerts))
         self.advanced_s, now_s = time.monotonic(), time.time()
         for message in messages[:taken]:
-            if not message.topic.startswith(notices.PREFIX):
+            if not message.topic.startswith(PREFIX):
                 self.metrics.latency.observe(now_s - message.time_s)
                 if merging and not message.retained:
                     self.metrics.merged.inc()
@@ -141,34 +150,29 @@ class Daemon:
         await self._cycle([Notice.TICK.at(self._inbox.front_s())])
 
     async def _do_chores(self) -> None:
-        self._troubles.review(
-            self._engine.vitals(),
-            listening=self._link.is_connected,
-            silence_after_s=self.setup.config.mqtt.silence_after,
-            undelivered=self._outbox.last + 1 - self._delivery.oldest_needed,
-        )
+        journal, oldest_needed = self.setup.config.journal, self._delivery.oldest_needed
+        if (undelivered := self._outbox.last + 1 - oldest_needed) >= ALERTS_MAX:
+            self._inbox.report(Problem.OUTBOX_FULL, f"{ALERTS_MAX:,}")
+        elif undelivered < ALERTS_MAX // 2:
+            self._inbox.report(Problem.OUTBOX_FULL, None)
         if setup := self._next_setup:
             self._next_setup = None
             await self._swap(setup)
             self._swapped.set()
-        elif await self._engine.prune(self._delivery.oldest_needed):
+        elif await self._in_turn(lambda: self._retention.prune(journal, time.time(), oldest_needed)):
             await self._tick()
-            await self._engine.checkpoint(self._inbox.front_s())
-            await self._cycle([])
+            await self._in_turn(partial(self._engine.checkpoint, self._inbox.front_s()))
 
     async def _swap(self, setup: Setup) -> None:
-        """A restart in all but the connection: commit everything, and build anew from the store."""
+        """Restart all but the connection: commit everything, and build anew from the store."""
         self._delivering.cancel()
         await asyncio.wait([self._delivering])
         await self._tick()
-        await self._engine.hand_over()
-        await self._cycle([])
-        changes = await self._engine.reload(setup, self._inbox.front_s())
+        changes = await self._in_turn(partial(self._engine.reload, setup.settings, self._inbox.front_s()))
         previous, self.setup = self.setup, setup
-        self._delivery = self._new_delivery()
+        self._delivery = self._new_delivery(await self._in_turn(self._engine.pipeline.judge.firing))
         self._delivering = self._tasks.create_task(self._delivery.run(), name="delivery")
-        self._link.reconfigure(setup, self._engine.topics)
-        self._troubles.forget_events()
+        self._link.reconfigure(setup, self._engine.pipeline.topics)
         await self._tick()
         self._last_reload_successful = True
         _log_warnings(setup)
@@ -177,9 +181,12 @@ class Daemon:
         counts = {event: len(entries) for event, entries in changes.items()}
         log.info("reloaded", model=setup.model.hash, previous=previous.model.hash, **counts)
 
-    def _new_delivery(self) -> Delivery:
-        engine = self._engine
-        return Delivery(self.setup.sinks, self._link.publish, self._outbox, engine.stored, engine.firing_at_start)
+    def _new_delivery(self, firing: Sequence[Alert]) -> Delivery:
+        return Delivery(self.setup.sinks, self._link.publish, self._outbox, self._memories, firing)
+
+    def _in_turn(self, work: Callable[[], T]) -> asyncio.Future[T]:
+        """Run work on the engine's thread, where it neither stalls the loop nor sees half a cycle."""
+        return asyncio.get_running_loop().run_in_executor(self._thread, work)
 
     async def _drain(self) -> None:
         with suppress(TimeoutError):
@@ -197,8 +204,9 @@ async def running(setup: Setup) -> AsyncIterator[Daemon]:
     asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(THREADS_MAX))
     async with AsyncExitStack() as stack:
         store = stack.enter_context(closing(await asyncio.to_thread(Store, Path(setup.config.state_dir))))
-        engine = stack.enter_context(closing(await asyncio.to_thread(Engine, setup, store)))
-        daemon = Daemon(setup, engine, stack.enter_context(closing(Outbox(store.path))))
+        engine = await asyncio.to_thread(Engine, setup.settings, store, clock_s())
+        thread = stack.enter_context(ThreadPoolExecutor(1, thread_name_prefix="engine"))
+        daemon = Daemon(setup, store, engine, stack.enter_context(closing(Outbox(store.path))), thread)
         daemon.url = await stack.enter_async_context(serving(daemon))
         model = setup.model
         log.info(

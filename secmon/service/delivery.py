@@ -6,46 +6,41 @@ skip one: a receiver with the wrong secret also answers 400, and the alerts must
 """
 
 import asyncio
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
 from itertools import islice
-from typing import Any
 
 import structlog
 
-from secmon.base.memory import Memory
-from secmon.pipeline.pipeline import Stored
+from secmon.pipeline.memories import DaemonMemories
 from secmon.service.backoff import delays_s
-from secmon.service.config.sinks import SinkPlans
+from secmon.service.config.sinks import SinksSetup
 from secmon.service.store.outbox import Outbox
 from secmon.sinks.mqtt import Publish
 from secmon.sinks.sink import DeliveryError, Sink
 from secmon.watch.alert import Alert
 
-SCOPE = "sink/"
-PLACE = "delivered"
-"""The key of the number of the last alert that a sink took."""
-OWED = "owed/"
-"""The keys of the alerts that were already firing when a sink was added, until it has taken them."""
 RETRY_MAX_S = 10
 
 log = structlog.get_logger()
 
 
 class Courier:
-    """Drains the outbox into one sink. The two share a memory, so what the sink remembers fits its place."""
+    """Drains the outbox into one sink. Its place is committed together with what the sink remembers."""
 
-    def __init__(self, name: str, sink: Sink, outbox: Outbox, memory: Memory, firing: Sequence[Alert]) -> None:
-        self.name, self.memory = name, memory
-        self._sink, self._outbox = sink, outbox
-        if PLACE not in memory:
-            memory[PLACE] = outbox.last
-            memory.update({f"{OWED}{position:09}": alert.as_json() for position, alert in enumerate(firing)})
-        self._owed = deque(sorted(key for key in memory if key.startswith(OWED)))
+    def __init__(
+        self, name: str, sink: Sink, outbox: Outbox, memories: DaemonMemories, firing: Sequence[Alert]
+    ) -> None:
+        self.name, self._sink, self._outbox = name, sink, outbox
+        self._places, self._owed_alerts = memories.places, memories.owed[name]
+        if name not in self._places:
+            self._places[name] = outbox.last
+            self._owed_alerts.update({f"{position:09}": alert for position, alert in enumerate(firing)})
+        self._owed = deque(sorted(self._owed_alerts))
 
     @property
     def place(self) -> int:
-        return int(self.memory[PLACE])
+        return self._places[self.name]
 
     @property
     def waiting(self) -> int:
@@ -55,7 +50,7 @@ class Courier:
         try:
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._persist(self._carry))
-                tasks.create_task(self._persist(self._sink.tend))
+                tasks.create_task(self._persist(self._sink.keep_up))
         finally:
             await self._sink.close()
 
@@ -76,33 +71,30 @@ class Courier:
 
     async def _carry(self) -> None:
         if owed := list(islice(self._owed, self._sink.batch_max)):
-            await self._sink.deliver([Alert.from_json(self.memory[key]) for key in owed])
+            await self._sink.deliver([self._owed_alerts[key] for key in owed])
             for _ in owed:
-                del self.memory[self._owed.popleft()]
+                del self._owed_alerts[self._owed.popleft()]
             return
         batch = await self._outbox.after(self.place, self._sink.batch_max)
         await self._sink.deliver([alert for _, alert in batch])
         if pruned := batch[-1][0] - self.place - len(batch):
             log.error("alerts_missed", sink=self.name, count=pruned, reason="the store pruned them first")
-        self.memory[PLACE] = batch[-1][0]
+        self._places[self.name] = batch[-1][0]
 
 
 class Delivery:
     """All the couriers. `firing` must be as of the outbox's last alert."""
 
     def __init__(
-        self, plans: SinkPlans, publish: Publish, outbox: Outbox, stored: Stored, firing: Sequence[Alert]
+        self, setup: SinksSetup, publish: Publish, outbox: Outbox, memories: DaemonMemories, firing: Sequence[Alert]
     ) -> None:
-        ours = {scope.removeprefix(SCOPE): Memory(stored[scope]) for scope in stored if scope.startswith(SCOPE)}
-        self._memories = defaultdict(Memory, ours)
-        sinks = plans.open(publish, self._memories)
-        self._couriers = [Courier(name, sink, outbox, self._memories[name], firing) for name, sink in sinks.items()]
-        for name, memory in self._memories.items():
-            if name not in sinks and PLACE in memory:
-                # Were it to come back, weeks of old alerts would be no use to it.
-                log.warning("sink_removed", sink=name, undelivered=outbox.count_after(memory[PLACE]))
-                for key in list(memory):
-                    del memory[key]
+        sinks = setup.open(publish, memories.posted)
+        self._couriers = [Courier(name, sink, outbox, memories, firing) for name, sink in sinks.items()]
+        for name in memories.places.keys() - sinks:
+            # Were it to come back, weeks of old alerts would be no use to it.
+            log.warning("sink_removed", sink=name, undelivered=outbox.count_after(memories.places.pop(name)))
+            memories.owed[name].keep_only()
+            memories.posted[name].keep_only()
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
@@ -117,7 +109,3 @@ class Delivery:
     def waiting(self) -> dict[str, int]:
         """How many alerts each sink has yet to take."""
         return {courier.name: courier.waiting for courier in self._couriers}
-
-    def take_changes(self) -> dict[str, dict[str, Any]]:
-        """What the next commit must store."""
-        return {SCOPE + name: memory.take_changes() for name, memory in self._memories.items()}

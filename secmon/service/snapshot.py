@@ -14,9 +14,9 @@ from secmon.grid.status import Status
 from secmon.index.rating import Rating, Result, State
 from secmon.index.solvers import Solver
 from secmon.pipeline.pipeline import Pipeline
+from secmon.telemetry.telemetry import Outcome
 from secmon.watch.alert import Alert
-from secmon.watch.reports import Outcome
-from secmon.watch.watch import Watch
+from secmon.watch.judge import Judge
 
 CLASSES = ("1", "2", "3+", "unattackable", "protected", "inactive")
 DOUBTED_LISTED_MAX = 100
@@ -38,7 +38,7 @@ class Health:
 class Snapshot:
     """What the pipeline knows. Copying it costs a few lists; listings are built from it, elsewhere."""
 
-    watch: Watch
+    judge: Judge
     """For what never changes in it: the model, the rules and the baseline's ratings."""
     status: Status
     ratings: Sequence[Rating]
@@ -58,27 +58,27 @@ class Snapshot:
 
     @classmethod
     def of(cls, pipeline: Pipeline, *, with_results: bool, result_of: str | None = None) -> Self:
-        watch, tracker = pipeline.watch, pipeline.watch.tracker
-        meter = watch.model.meter_number.get(result_of or "")
+        judge, tracker, picture = pipeline.judge, pipeline.judge.tracker, pipeline.telemetry.picture
+        meter = judge.model.meter_number.get(result_of or "")
         return cls(
-            watch=watch,
+            judge=judge,
             status=tracker.status.copy(),
             ratings=tracker.ratings.copy(),
             results=tracker.results() if with_results else (),
             result=None if meter is None else tracker.result(meter),
             unobservable=frozenset(tracker.unobservable),
-            firing=watch.firing(),
-            outcomes=dict(pipeline.judged_outcomes),
+            firing=judge.firing(),
+            outcomes=dict(pipeline.outcomes),
             solves=dict(tracker.solves),
-            unreported=dict(watch.reports.unreported),
+            unreported=dict(picture.unreported),
             last_event_s=pipeline.last_event_s,
-            uncertain_branches=sorted({branch for feed in pipeline.feeds for branch in feed.uncertain_branches()}),
-            doubted=heapq.nsmallest(DOUBTED_LISTED_MAX, watch.reports.doubted),
+            uncertain_branches=sorted(pipeline.telemetry.uncertain_branches()),
+            doubted=heapq.nsmallest(DOUBTED_LISTED_MAX, picture.doubted),
         )
 
     @property
     def model(self) -> Model:
-        return self.watch.model
+        return self.judge.model
 
     def meters_by_class(self) -> dict[str, int]:
         counts = dict.fromkeys(CLASSES, 0)
@@ -109,7 +109,7 @@ class Snapshot:
 
     def elements_json(self) -> dict[str, Any]:
         """The body of `/api/v1/elements`: all that a study needs to start from the present status."""
-        model, status, rules = self.model, self.status, self.watch.rules
+        model, status, rules = self.model, self.status, self.judge.rules
         return {
             "model": model.hash,
             "rules": {"threshold": rules.threshold, "standing": rules.standing},

@@ -1,10 +1,10 @@
 """Keep one Alertmanager peer in step with the alerts that are firing.
 
 Alertmanager holds a state, not a history: it knows an alert by its labels, and forgets one that is not
-repeated. So `deliver` only folds transitions into the state that the peer should have, and `tend` sends what
+repeated. So `deliver` only folds transitions into the state that the peer should have, and `keep_up` sends what
 the peer lacks. After an outage the peer gets the present, and nobody is paged for what is already over.
 
-Invariant: a subject has at most one live label set, and each label set that fired ends under those labels.
+Invariant: a subject has at most one firing label set, and each label set that fired ends under those labels.
 """
 
 import asyncio
@@ -12,15 +12,17 @@ import json
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 from urllib.parse import quote
 
 from secmon.base.memory import Memory
-from secmon.base.times import format_time, parse_time
+from secmon.base.times import format_time
+from secmon.pipeline.memories import Posted
 from secmon.sinks.config import AlertmanagerConfig
 from secmon.sinks.endpoint import Endpoint
-from secmon.sinks.fields import IDENTIFYING, cause_of, printable, remedy_of, subject_of
+from secmon.sinks.fields import facts_of, printable
 from secmon.sinks.sink import Sink
 from secmon.watch.alert import Alert, AlertStatus, AlertType, Severity
 
@@ -29,8 +31,6 @@ RESEND_S = 60.0
 RESENDS_TO_EXPIRY = 4
 """As in Prometheus: a few resends may fail before the peer takes an alert for resolved."""
 ALERTS_PER_POST = 500
-KEY = "labels/"
-"""The memory has an entry for each label set that is live, or has ended without the peer knowing."""
 
 ALERTNAMES = {
     AlertType.INDEX: "SecmonMeterExposed",
@@ -44,10 +44,11 @@ class AlertmanagerSink(Sink):
 
     batch_max = ALERTS_PER_POST
 
-    def __init__(self, config: AlertmanagerConfig, endpoint: Endpoint, memory: Memory) -> None:
+    def __init__(self, config: AlertmanagerConfig, endpoint: Endpoint, memory: Memory[Posted]) -> None:
         self._config, self._endpoint, self._memory = config, endpoint, memory
-        self._unsent = dict.fromkeys(key for key in memory if key.startswith(KEY))
-        self._live = {memory[key]["subject"]: key for key in self._unsent if "ends_s" not in memory[key]}
+        # The memory has each label set that is firing, or has ended without the peer knowing.
+        self._unsent = dict.fromkeys(memory)
+        self._firing = {entry.key: key for key, entry in memory.items() if entry.ends_s is None}
         self._changed = asyncio.Event()
         self._resend_s = time.monotonic() + RESEND_S
 
@@ -61,77 +62,76 @@ class AlertmanagerSink(Sink):
                 self._fold(alert)
         self._changed.set()
 
-    async def tend(self) -> None:
+    async def keep_up(self) -> None:
         while not self._gather_due():
             self._changed.clear()
             with suppress(TimeoutError):
                 async with asyncio.timeout(self._resend_s - time.monotonic()):
                     await self._changed.wait()
         sent = {key: self._memory[key] for key in islice(self._unsent, ALERTS_PER_POST)}
-        await self._endpoint.post(json.dumps([self._posted(entry) for entry in sent.values()]).encode())
+        await self._endpoint.post(json.dumps([self._as_json(entry) for entry in sent.values()]).encode())
         for key, entry in sent.items():
             if self._memory[key] is entry:  # Otherwise it changed while the request was under way.
                 del self._unsent[key]
-                if "ends_s" in entry:
+                if entry.ends_s is not None:
                     del self._memory[key]
 
     async def close(self) -> None:
         await self._endpoint.close()
 
     def _fold(self, alert: Alert) -> None:
-        subject, time_s = f"{alert.type}/{subject_of(alert)}", parse_time(alert.time)
         annotations = self._annotations(alert)
-        if key := self._live.get(subject):
-            entry = {**self._memory[key], "annotations": annotations}
-            escalates = alert.severity is Severity.CRITICAL and entry["labels"]["severity"] != Severity.CRITICAL
+        if key := self._firing.get(alert.key):
+            entry = replace(self._memory[key], annotations=annotations)
+            escalates = alert.severity is Severity.CRITICAL and entry.labels["severity"] != Severity.CRITICAL
             if alert.status is AlertStatus.FIRING and not escalates:
                 self._put(key, entry)
                 return
-            if escalates:
-                entry["annotations"] = {**annotations, "summary": f"Escalated to critical. {annotations['summary']}"}
-            self._put(self._live.pop(subject), {**entry, "ends_s": time_s})
+            note = {"summary": f"Escalated to critical. {annotations['summary']}"} if escalates else {}
+            self._put(self._firing.pop(alert.key), replace(entry, annotations=annotations | note, ends_s=alert.time_s))
         if alert.status is AlertStatus.FIRING:
             # An escalation takes its own cause, or the silence for a planned outage would hide it.
             labels = self._labels(alert)
-            key = self._live[subject] = KEY + json.dumps(labels, sort_keys=True)
-            self._put(key, {"subject": subject, "labels": labels, "annotations": annotations, "starts_s": time_s})
+            key = self._firing[alert.key] = json.dumps(labels, sort_keys=True)
+            self._put(key, Posted(alert.key, labels, annotations, alert.time_s))
 
-    def _put(self, key: str, entry: dict[str, Any]) -> None:
+    def _put(self, key: str, entry: Posted) -> None:
         self._memory[key] = entry
         self._unsent[key] = None
 
     def _gather_due(self) -> bool:
         if time.monotonic() >= self._resend_s:
             self._resend_s = time.monotonic() + RESEND_S
-            self._unsent.update(dict.fromkeys(self._live.values()))
+            self._unsent.update(dict.fromkeys(self._firing.values()))
             # The peer has let these expire by now. Dropping them bounds the memory while it is away.
             expired_s = time.time() - RESEND_S * RESENDS_TO_EXPIRY
-            for key in [key for key in self._unsent if self._memory[key].get("ends_s", expired_s) < expired_s]:
+            for key in [key for key in self._unsent if (self._memory[key].ends_s or expired_s) < expired_s]:
                 del self._unsent[key], self._memory[key]
         return bool(self._unsent)
 
     def _labels(self, alert: Alert) -> dict[str, str]:
-        named = {name: alert.details.get(name) for name in (*IDENTIFYING[alert.type], "substation")}
-        own = {"alertname": ALERTNAMES[alert.type], "severity": alert.severity, "cause": cause_of(alert)}
-        return _texts({**self._config.labels, **named, **own})
+        facts = facts_of(alert)
+        own = {"alertname": ALERTNAMES[alert.type], "severity": alert.severity, "cause": facts.cause}
+        return _texts({**self._config.labels, **alert.identity, "substation": facts.substation, **own})
 
     def _annotations(self, alert: Alert) -> dict[str, str]:
+        facts = facts_of(alert)
         return _texts(
             {
                 "summary": alert.summary,
-                "remedy": remedy_of(alert),
-                "attack": ", ".join(alert.details.get("attack") or ()),
-                **{name: alert.details.get(name) for name in ("index", "previous", "baseline", "rtu", "reason")},
+                "remedy": facts.remedy,
+                "attack": ", ".join(facts.attack),
+                **{name: getattr(facts, name) for name in ("index", "previous", "baseline", "rtu", "reason")},
                 "runbook_url": f"{self._config.runbook_url}#{ALERTNAMES[alert.type].lower()}",
             }
         )
 
-    def _posted(self, entry: dict[str, Any]) -> dict[str, Any]:
-        labels, ends_s = entry["labels"], entry.get("ends_s", time.time() + RESEND_S * RESENDS_TO_EXPIRY)
+    def _as_json(self, entry: Posted) -> dict[str, Any]:
+        labels, ends_s = entry.labels, entry.ends_s or time.time() + RESEND_S * RESENDS_TO_EXPIRY
         posted = {
             "labels": labels,
-            "annotations": entry["annotations"],
-            "startsAt": format_time(min(entry["starts_s"], ends_s)),  # The clock may have been set back.
+            "annotations": entry.annotations,
+            "startsAt": format_time(min(entry.starts_s, ends_s)),  # The clock may have been set back.
             "endsAt": format_time(ends_s),
         }
         if console := self._config.console_url:

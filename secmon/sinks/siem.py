@@ -2,14 +2,16 @@
 
 import json
 import re
-from collections.abc import Callable
-from dataclasses import replace
+import sys
+from functools import partial
 from typing import Any, NamedTuple
 
 from secmon.base.times import parse_time
-from secmon.sinks.fields import cause_of, printable, remedy_of, subject_of
-from secmon.watch.alert import Alert, AlertType, Severity
+from secmon.sinks.fields import facts_of, printable
+from secmon.watch.alert import ENVELOPE, Alert, AlertType, Severity
 
+WHOLE = (*ENVELOPE, "since")
+"""The fields that are never cut."""
 SYSLOG_SEVERITIES = {Severity.CRITICAL: 2, Severity.WARNING: 4, Severity.INFO: 6}
 CEF_SEVERITIES = {Severity.CRITICAL: 9, Severity.WARNING: 6, Severity.INFO: 2}
 CEF_NAMES = {
@@ -49,17 +51,17 @@ def syslog_message(alert: Alert, format_: str, sender: Sender, bytes_max: int) -
     host = re.sub(r"[^!-~]", "_", sender.host)[:255] or "-"
     priority = 8 * sender.facility + SYSLOG_SEVERITIES[alert.severity]
     header = f"<{priority}>1 {alert.time} {host} secmon {sender.process} {alert.type}.{alert.status} - "
-    shown, size, tags = alert, bytes_max, _techniques(alert)
-    while len(message := (header + FORMATS[format_](shown, tags, sender)).encode()) > bytes_max and size:
+    write = partial(FORMATS[format_], alert, _techniques(alert), sender)
+    message, size = (header + write(None)).encode(), bytes_max
+    while len(message) > bytes_max and size:
         size //= 2
-        details = {**_cut(dict(alert.details), size), "since": alert.details["since"], "truncated": True}
-        shown = replace(alert, summary=_cut(alert.summary, size), details=details)
+        message = (header + write(size)).encode()
     return message
 
 
 def _techniques(alert: Alert) -> tuple[str, ...]:
     """Those that the exposure would let through or could come from. None of them has been detected."""
-    lost_a_meter = any(cause["status"] == "failed" for cause in alert.details.get("cause", ()))
+    lost_a_meter = any(change.status == "failed" for change in facts_of(alert).changes)
     return TECHNIQUES[alert.type] + (BLOCKED_REPORTS if lost_a_meter else ())
 
 
@@ -75,36 +77,41 @@ def _cut(value: Any, size: int) -> Any:  # noqa: ANN401
             return value
 
 
-def _json(alert: Alert, techniques: tuple[str, ...], _: Sender) -> str:
-    return json.dumps({**alert.as_json(), "mitre_attack": techniques})
+def _json(alert: Alert, techniques: tuple[str, ...], _: Sender, size: int | None) -> str:
+    fields = alert.as_json()
+    if size is not None:
+        fields = {name: value if name in WHOLE else _cut(value, size) for name, value in fields.items()}
+        fields["truncated"] = True
+    return json.dumps({**fields, "mitre_attack": techniques})
 
 
-def _cef(alert: Alert, techniques: tuple[str, ...], sender: Sender) -> str:
-    details, event = alert.details, f"{alert.type}.{alert.status}"
+def _cef(alert: Alert, techniques: tuple[str, ...], sender: Sender, size: int | None) -> str:
+    facts, event = facts_of(alert), f"{alert.type}.{alert.status}"
+    cut = partial(_cut, size=sys.maxsize if size is None else size)
     fields = {
-        "rt": round(1000 * parse_time(alert.time)),
-        "start": round(1000 * parse_time(details["since"])),
+        "rt": round(1000 * alert.time_s),
+        "start": round(1000 * parse_time(alert.since)),
         "externalId": alert.id,
         "dvchost": sender.host,
         "cat": alert.type,
         "act": alert.status,
-        "reason": details.get("reason"),
+        "reason": facts.reason,
     }
     custom = {
-        "cs1": ("subject", subject_of(alert)),
-        "cs2": ("substation", details.get("substation")),
-        "cs3": ("cause", cause_of(alert)),
-        "cs4": ("attack", ",".join(details.get("attack") or ())),
-        "cs5": ("remedy", remedy_of(alert)),
+        "cs1": ("subject", cut(alert.subject)),
+        "cs2": ("substation", cut(facts.substation)),
+        "cs3": ("cause", cut(facts.cause)),
+        "cs4": ("attack", cut(",".join(facts.attack))),
+        "cs5": ("remedy", cut(facts.remedy)),
         "cs6": ("mitreAttack", ",".join(techniques)),
-        "cn1": ("index", details.get("index")),
-        "cn2": ("previous", details.get("previous")),
-        "cn3": ("baseline", details.get("baseline")),
+        "cn1": ("index", facts.index),
+        "cn2": ("previous", facts.previous),
+        "cn3": ("baseline", facts.baseline),
     }
     for key, (label, value) in custom.items():
         if value:
             fields |= {f"{key}Label": label, key: value}
-    fields["msg"] = alert.summary
+    fields["msg"] = cut(alert.summary)
     # Names appear only in the extension, so the header needs no escaping.
     extension = " ".join(f"{key}={_cef_value(value)}" for key, value in fields.items() if value is not None)
     return (
@@ -116,4 +123,4 @@ def _cef_value(value: object) -> str:
     return printable(str(value)).replace("\\", "\\\\").replace("=", "\\=")
 
 
-FORMATS: dict[str, Callable[[Alert, tuple[str, ...], Sender], str]] = {"cef": _cef, "json": _json}
+FORMATS = {"cef": _cef, "json": _json}

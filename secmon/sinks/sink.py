@@ -51,13 +51,13 @@ class Sink(ABC):
     async def deliver(self, alerts: Sequence[Alert]) -> None:
         """Return once all of them are safe, in order."""
 
-    async def tend(self) -> None:
+    async def keep_up(self) -> None:
         """Wait for work that no new alert brings, and do it. Called over and over, beside `deliver`."""
         await asyncio.Future()
 
     @property
     def unsent(self) -> int:
-        """How many alerts `tend` has yet to get through."""
+        """How many alerts `keep_up` has yet to get through."""
         return 0
 
     async def close(self) -> None:  # noqa: B027

@@ -1,15 +1,13 @@
 """Where a study starts."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
-from secmon.base.memory import Memory
 from secmon.grid.events import Event, EventKind
 from secmon.grid.model import Model
 from secmon.grid.status import Flag, Setting, Status, edited
 from secmon.index.solvers import Solver
+from secmon.pipeline.watch import Watch
 from secmon.watch.rules import Rules
-from secmon.watch.watch import Watch
 
 
 class Situation(NamedTuple):
@@ -26,9 +24,9 @@ class Situation(NamedTuple):
         granted = [setting for setting in settings if setting.flag is Flag.PROTECTED]
         return Situation(edited(self.model, granted), status, self.rules)
 
-    def watch(self, memories: Mapping[str, Memory] | None = None) -> Watch:
+    def watch(self) -> Watch:
         """The watch of a daemon in this situation, with its alerts so far already published."""
-        watch = Watch(self.model, self.rules, solver=Solver.FLOW, memories=memories)
+        watch = Watch(self.model, self.rules, solver=Solver.FLOW)
         tell(watch, Status.of(self.model).settings_to(self.status))
         watch.judge(0)
         return watch

@@ -1,1 +1,1 @@
-"""Events and a time in; changes and alerts out."""
+"""Changes of status in, alerts out: the baseline, and the life cycle of an alert."""

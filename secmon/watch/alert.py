@@ -1,22 +1,28 @@
-"""An alert, as every sink and program sees it."""
+"""The types of alert, as every sink and program sees them."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any, Self
+from functools import cache
+from typing import Annotated, Any, ClassVar
+
+from pydantic import PlainSerializer, PlainValidator, TypeAdapter
+
+from secmon.base.times import parse_time
+from secmon.grid.events import Change
+
+ENVELOPE = ("id", "type", "status", "severity", "time")
+OMITTED_IF_EMPTY = ("remedy", "reason")
 
 
 class AlertType(StrEnum):
     """What an alert is about."""
 
     INDEX = "index"
-    """A meter's index has dropped."""
     OBSERVABILITY = "observability"
-    """The meters no longer determine a branch's flow."""
     BASELINE = "baseline"
-    """How many meters a model leaves weak by design."""
     FEED = "feed"
-    """secmon is blind, or out of step with the grid."""
 
 
 class AlertStatus(StrEnum):
@@ -35,32 +41,145 @@ class Severity(StrEnum):
     INFO = "info"
 
 
-@dataclass(frozen=True, slots=True)
-class Alert:
-    """One transition. It keeps its id however often it is delivered."""
+class Reason(StrEnum):
+    """Why an alert resolved."""
 
-    id: str
-    type: AlertType
-    status: AlertStatus
+    RECOVERED = "recovered"
+    INACTIVE = "inactive"
+    REBASELINED = "rebaselined"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Alert(ABC):
+    """One transition. It keeps its id however often it is delivered.
+
+    The fields that have a default here are filled in when it is published.
+    """
+
+    type: ClassVar[AlertType]
+    id: str = ""
+    status: AlertStatus = AlertStatus.FIRING
     severity: Severity
-    time: str
+    time: str = ""
+    since: str = ""
+    model: str = ""
     summary: str
-    details: Mapping[str, Any]
-    """The fields of its type, as JSON values."""
+
+    @property
+    @abstractmethod
+    def identity(self) -> dict[str, str]:
+        """The fields that say what it is about."""
+
+    @property
+    def subject(self) -> str:
+        """What it is about. That stays the same from a firing to its resolution."""
+        return "/".join(self.identity.values())
+
+    @property
+    def key(self) -> str:
+        """The type and the subject, which no two unresolved alerts share."""
+        return f"{self.type}/{self.subject}"
+
+    @property
+    def time_s(self) -> float:
+        return parse_time(self.time)
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """The fields of its type, as JSON values."""
+        return {name: value for name, value in self.as_json().items() if name not in (*ENVELOPE, "summary")}
 
     def as_json(self) -> dict[str, Any]:
-        envelope = {name: str(getattr(self, name)) for name in ("id", "type", "status", "severity", "time")}
-        return {**envelope, **self.details, "summary": self.summary}
+        fields = {"id": self.id, "type": self.type.value, **_adapter(self.type).dump_python(self, mode="json")}
+        fields["summary"] = fields.pop("summary")
+        return {name: value for name, value in fields.items() if value or name not in OMITTED_IF_EMPTY}
 
-    @classmethod
-    def from_json(cls, fields: Mapping[str, Any]) -> Self:
-        details = dict(fields)
-        return cls(
-            details.pop("id"),
-            AlertType(details.pop("type")),
-            AlertStatus(details.pop("status")),
-            Severity(details.pop("severity")),
-            details.pop("time"),
-            details.pop("summary"),
-            details,
-        )
+    @staticmethod
+    def from_json(fields: Mapping[str, Any]) -> "Alert":
+        return _adapter(fields["type"]).validate_python(fields)
+
+
+@dataclass(frozen=True, slots=True)
+class Remedy:
+    """Two ways to end an exposure."""
+
+    restore: tuple[Change, ...]
+    protect: tuple[str, ...]
+    summary: str
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class IndexAlert(Alert):
+    """A meter's index has dropped."""
+
+    type = AlertType.INDEX
+    meter: str
+    substation: str
+    rtu: str | None
+    index: int | None
+    previous: int | None
+    baseline: int | None
+    attack: tuple[str, ...] | None
+    cause: tuple[Change, ...]
+    remedy: Remedy | None = None
+    reason: Reason | None = None
+
+    @property
+    def identity(self) -> dict[str, str]:
+        return {"meter": self.meter}
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ObservabilityAlert(Alert):
+    """The meters no longer determine a branch's flow."""
+
+    type = AlertType.OBSERVABILITY
+    branch: str
+    substation: str
+    cause: tuple[Change, ...]
+    reason: Reason | None = None
+
+    @property
+    def identity(self) -> dict[str, str]:
+        return {"branch": self.branch}
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class BaselineAlert(Alert):
+    """How many meters a model leaves weak by design."""
+
+    type = AlertType.BASELINE
+    meters: int
+    weak: int
+    critical: int
+    unobservable: int
+
+    @property
+    def identity(self) -> dict[str, str]:
+        return {"model": self.model}
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class FeedAlert(Alert):
+    """secmon is blind, or out of step with the grid."""
+
+    type = AlertType.FEED
+    feed: str
+    problem: str
+    reason: Reason | None = None
+
+    @property
+    def identity(self) -> dict[str, str]:
+        return {"feed": self.feed, "problem": self.problem}
+
+
+GridAlert = IndexAlert | ObservabilityAlert
+"""An alert that has a substation and a cause."""
+StoredAlert = Annotated[Alert, PlainValidator(Alert.from_json), PlainSerializer(Alert.as_json)]
+"""An alert within a record of the store."""
+
+
+@cache
+def _adapter(type_: str) -> TypeAdapter[Alert]:
+    classes = (IndexAlert, ObservabilityAlert, BaselineAlert, FeedAlert)
+    return TypeAdapter({each.type: each for each in classes}[AlertType(type_)])

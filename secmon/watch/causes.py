@@ -4,9 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import islice
-from typing import NamedTuple
 
-from secmon.grid.events import EventKind
+from secmon.grid.events import Change, EventKind
 from secmon.grid.model import Model
 
 NAMED_ALL_MAX = 20
@@ -15,49 +14,34 @@ NAMED_NEAREST = 5
 SEARCHED_BUSES_MAX = 200
 
 
-class Cause(NamedTuple):
-    """An element and the status that it took."""
-
-    kind: EventKind
-    element: str
-    status: str
-
-
 class Causes:
     """The net changes of one step, in their order of arrival."""
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
-        self._causes: dict[Cause, None] = {}
+    def __init__(self, model: Model, changes: Iterable[Change]) -> None:
+        self._model, self._causes = model, tuple(changes)
 
     def __len__(self) -> int:
         return len(self._causes)
-
-    def add(self, kind: EventKind, element: str, former: str, status: str) -> None:
-        if (undone := Cause(kind, element, former)) in self._causes:
-            del self._causes[undone]
-        else:
-            self._causes[Cause(kind, element, status)] = None
 
     @property
     def is_storm(self) -> bool:
         return len(self._causes) > NAMED_ALL_MAX
 
-    def near(self, start: int) -> list[Cause]:
-        """The causes to name for an alert at a bus. Ask only once the step is complete."""
+    def near(self, start: int) -> tuple[Change, ...]:
+        """The causes to name for an alert at a bus."""
         if not self.is_storm:
-            return list(self._causes)
-        found: dict[Cause, None] = {}
+            return self._causes
+        found: dict[Change, None] = {}
         for bus in islice(buses_around(self._model, [start]), SEARCHED_BUSES_MAX):
             found.update(self._by_bus.get(bus, {}))
             if len(found) >= NAMED_NEAREST:
                 break
-        return list(islice(found or self._causes, NAMED_NEAREST))
+        return tuple(islice(found or self._causes, NAMED_NEAREST))
 
     @cached_property
-    def _by_bus(self) -> dict[int, dict[Cause, None]]:
+    def _by_bus(self) -> dict[int, dict[Change, None]]:
         model = self._model
-        by_bus: defaultdict[int, dict[Cause, None]] = defaultdict(dict)
+        by_bus: defaultdict[int, dict[Change, None]] = defaultdict(dict)
         for cause in self._causes:
             buses: Iterable[int]
             if cause.kind is EventKind.TOPOLOGY:

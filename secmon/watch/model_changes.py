@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 from secmon.grid.model import Model
 from secmon.index.rating import State
+from secmon.watch.judge import Judge
 from secmon.watch.rules import level
-from secmon.watch.watch import Watch
 
 
-def model_changes(old: Watch, new: Watch) -> dict[str, list[dict[str, object]]]:
+def model_changes(old: Judge, new: Judge) -> dict[str, list[dict[str, object]]]:
     """Lists of changes, by the log event that tells them."""
     before, after = _places(old.model), _places(new.model)
     return {
@@ -31,7 +31,7 @@ def _places(model: Model) -> Mapping[tuple[str, str], list[str]]:
     return places | {("rtu", rtu): [] for rtu in model.rtu_meters}
 
 
-def _lowered(old: Watch, new: Watch) -> list[dict[str, object]]:
+def _lowered(old: Judge, new: Judge) -> list[dict[str, object]]:
     lowered: list[dict[str, object]] = []
     for meter, before in zip(old.model.meters, old.baseline.ratings, strict=True):
         if before.state is not State.INACTIVE and meter.id in new.model.meter_number:

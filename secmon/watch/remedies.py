@@ -10,12 +10,12 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from typing import NamedTuple
 
-from secmon.grid.events import EventKind
+from secmon.grid.events import Change, EventKind, Item
 from secmon.grid.status import Flag, Setting
 from secmon.index.tracker import Tracker
+from secmon.telemetry.picture import Picture
 from secmon.watch.baseline import Baseline
-from secmon.watch.causes import Cause, buses_around
-from secmon.watch.reports import Reports
+from secmon.watch.causes import buses_around
 from secmon.watch.rules import Rules
 
 Element = tuple[EventKind, str]
@@ -27,16 +27,16 @@ SEARCHED_BUSES_MAX = 60
 class Fix(NamedTuple):
     """Putting one element back as it is in the baseline."""
 
-    events: tuple[Cause, ...]
+    events: tuple[Change, ...]
     settings: tuple[Setting, ...]
 
 
 class Remedies:
     """Finds remedies in the tracker's present state, and leaves it as it is."""
 
-    def __init__(self, tracker: Tracker, baseline: Baseline, reports: Reports, rules: Rules) -> None:
+    def __init__(self, tracker: Tracker, baseline: Baseline, picture: Picture, rules: Rules) -> None:
         self._model, self._tracker = tracker.model, tracker
-        self._baseline, self._reports, self._rules = baseline, reports, rules
+        self._baseline, self._picture, self._rules = baseline, picture, rules
 
     def to_protect(self, meter: int) -> list[int]:
         """Every member of a critical set gets the same answer, so that one job ends all their alerts."""
@@ -45,21 +45,22 @@ class Remedies:
         members = sorted(self._tracker.method.critical_set(meter))
         return members if self._rules.threshold > 2 else members[:-1]  # The one left over may have index 3.
 
-    def to_restore(self, meter: int, suspects: list[Element], *, newly_exposed: bool) -> list[Cause]:
+    def to_restore(self, meter: int, causes: Iterable[Change], *, newly_exposed: bool) -> tuple[Change, ...]:
         """The events that would be enough, with none to spare; or none, if no such set was found."""
         if self._rules.is_exposed(self._baseline.ratings[meter], self._baseline.ratings[meter]):
-            return []  # Under `standing`, the baseline is no way out.
+            return ()  # Under `standing`, the baseline is no way out.
+        suspects = [(cause.kind, cause.element) for cause in causes]
         fixes = self._fixes(suspects)
         if newly_exposed and len(suspects) == len(fixes) == 1 and fixes[0].events[0].kind is not EventKind.METER:
-            return list(fixes[0].events)  # It undoes the whole step, so it needs no trial.
+            return fixes[0].events  # It undoes the whole step, so it needs no trial.
         if not self._is_enough(meter, fixes):
             fixes = self._fixes(chain(suspects, self._nearby(meter)))
             if not self._is_enough(meter, fixes):
-                return []
+                return ()
         for fix in fixes[::-1]:
             if self._is_enough(meter, fewer := [other for other in fixes if other != fix]):
                 fixes = fewer
-        return list(dict.fromkeys(event for fix in fixes for event in fix.events))
+        return tuple(dict.fromkeys(event for fix in fixes for event in fix.events))
 
     def _is_enough(self, meter: int, fixes: list[Fix]) -> bool:
         if not fixes:
@@ -72,13 +73,13 @@ class Remedies:
         return list(islice(fixes, FIXES_TRIED_MAX))
 
     def _fixes_of(self, kind: EventKind, element: str) -> Iterator[Fix]:
-        model, reports, normal = self._model, self._reports, self._baseline.status
+        model, picture, normal = self._model, self._picture, self._baseline.status
         if kind is EventKind.TOPOLOGY and (branch := model.branch_number.get(element)) is not None:
             if self._tracker.status.closed[branch] != (closed := normal.closed[branch]):
-                yield Fix((Cause(kind, element, kind.word(closed)),), (Setting(Flag.CLOSED, branch, closed),))
-        elif kind is EventKind.RTU and not reports.status(kind, element):
-            sound = (m for m in model.rtu_meters[element] if reports.status(EventKind.METER, model.meters[m].id))
-            yield Fix((Cause(kind, element, "ok"),), tuple(Setting(Flag.WORKING, m, value=True) for m in sound))
+                yield Fix((Change(kind, element, kind.word(closed)),), (Setting(Flag.CLOSED, branch, closed),))
+        elif kind is EventKind.RTU and not picture.status(Item(kind, element)):
+            sound = (m for m in model.rtu_meters[element] if picture.status(Item(EventKind.METER, model.meters[m].id)))
+            yield Fix((Change(kind, element, "ok"),), tuple(Setting(Flag.WORKING, m, value=True) for m in sound))
         elif kind is EventKind.METER and (meter := model.meter_number.get(element)) is not None:
             yield from self._meter_fixes(meter)
 
@@ -87,11 +88,11 @@ class Remedies:
         if described.ok and not status.working[meter]:
             of_rtu = [*self._fixes_of(EventKind.RTU, described.rtu)] if described.rtu else []
             yield from of_rtu
-            if not self._reports.status(EventKind.METER, described.id):
-                events = (Cause(EventKind.METER, described.id, "ok"), *(of_rtu[0].events if of_rtu else ()))
+            if not self._picture.status(Item(EventKind.METER, described.id)):
+                events = (Change(EventKind.METER, described.id, "ok"), *(of_rtu[0].events if of_rtu else ()))
                 yield Fix(events, (Setting(Flag.WORKING, meter, value=True),))
         if described.protected and not status.protected[meter]:
-            events = (Cause(EventKind.METER, described.id, "protected"),)
+            events = (Change(EventKind.METER, described.id, "protected"),)
             yield Fix(events, (Setting(Flag.PROTECTED, meter, value=True),))
 
     def _nearby(self, meter: int) -> Iterator[Element]:

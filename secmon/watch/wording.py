@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from secmon.grid.events import EventKind
-from secmon.watch.causes import Cause
+from secmon.grid.events import Change
+from secmon.watch.alert import AlertType, Reason
 
 VERBS = {
     "open": "opened",
@@ -21,11 +21,11 @@ def listed(names: Sequence[str]) -> str:
     return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
 
 
-def happened(cause: Cause) -> str:
-    return f"{EventKind(cause.kind).noun} {cause.element} {VERBS[cause.status]}"
+def happened(cause: Change) -> str:
+    return f"{cause.kind.noun} {cause.element} {VERBS[cause.status]}"
 
 
-def sentence(causes: Sequence[Cause], changes: int, consequence: str) -> str:
+def sentence(causes: Sequence[Change], changes: int, consequence: str) -> str:
     """Lead with what happened, out of a step with so many changes, and follow with what it means."""
     spoken = [happened(cause) for cause in causes[:SPOKEN_CAUSES_MAX]]
     if spoken and (others := changes - len(spoken)):
@@ -46,9 +46,9 @@ def weakness(meter: str, attack: Sequence[str], *, changed: bool) -> str:
     return f"{subject} {standing} and can be forged together with {listed(partners)}, undetected"
 
 
-def remedy(restore: Sequence[Cause], protect: Sequence[str]) -> str:
+def remedy(restore: Sequence[Change], protect: Sequence[str]) -> str:
     protecting = f"protect {'meter' if len(protect) == 1 else 'meters'} {listed(protect)}"
-    steps = [f"{RESTORING[status]} {EventKind(kind).noun} {element}" for kind, element, status in restore]
+    steps = [f"{RESTORING[change.status]} {change.kind.noun} {change.element}" for change in restore]
     return _capitalised(f"{listed(steps)}, or {protecting}." if steps else f"{protecting}.")
 
 
@@ -61,14 +61,12 @@ def weak_by_design(weak: int, critical: int, meters: int, threshold: int, *, sta
     )
 
 
-METER_RESOLVED = {
-    "recovered": "meter {} is no longer exposed",
-    "inactive": "meter {} is no longer in use, so it cannot be forged",
-    "rebaselined": "meter {} does not count as exposed under the new model or rules",
-}
 BRANCH_FIRING = "the flow on branch {} cannot be determined from the meters"
-BRANCH_RESOLVED = {
-    "recovered": "branch {} is observable again",
-    "inactive": "branch {} is open or dead, so it has no flow to determine",
-    "rebaselined": "branch {} does not count as lost from view under the new model",
+RESOLVED: dict[tuple[AlertType, Reason | None], str] = {
+    (AlertType.INDEX, Reason.RECOVERED): "meter {} is no longer exposed",
+    (AlertType.INDEX, Reason.INACTIVE): "meter {} is no longer in use, so it cannot be forged",
+    (AlertType.INDEX, Reason.REBASELINED): "meter {} does not count as exposed under the new model or rules",
+    (AlertType.OBSERVABILITY, Reason.RECOVERED): "branch {} is observable again",
+    (AlertType.OBSERVABILITY, Reason.INACTIVE): "branch {} is open or dead, so it has no flow to determine",
+    (AlertType.OBSERVABILITY, Reason.REBASELINED): "branch {} does not count as lost from view under the new model",
 }

@@ -1,19 +1,21 @@
-"""A pipeline on ieee14 with some feeds, driven by hand on a clock of its own."""
+"""The daemon's engine and store on ieee14 with some feeds, driven by hand on a clock of its own."""
 
 import json
+import tempfile
 from functools import cache
 from pathlib import Path
 
 from secmon.feeds.feed import Message
-from secmon.feeds.sparkplug_payload import Payload
+from secmon.feeds.sparkplug.payload import Payload
 from secmon.formats import load_model
 from secmon.grid.elements import Plan
 from secmon.grid.model import Model
-from secmon.pipeline.checkpoint import Checkpoint
-from secmon.pipeline.pipeline import Entry, Pipeline
+from secmon.pipeline.journal import Notice
 from secmon.service.config.keys import Config
 from secmon.service.config.setup import setup_for
-from secmon.service.notices import Notice
+from secmon.service.engine import Engine
+from secmon.service.store import history
+from secmon.service.store.database import Store
 
 START_S = 1_700_000_000.0
 HEADER = "tag,branch,meter,rtu,position,invert\n"
@@ -48,37 +50,36 @@ def sparkplug(seq, *metrics):
 
 
 class Rig:
+    stores = []  # noqa: RUF012 (conftest closes them after each test)
+
     def __init__(self, folder, *feeds, **sections):
-        self.folder, self.sections, self.now_s, self.stored = folder, sections, START_S, {}
-        self.alerts, self.journal, self.rejections, self.writes = [], [], [], 0
+        self.folder, self.sections, self.now_s = folder, sections, START_S
+        self.alerts, self.rejections = [], []
+        self.store = Store(Path(tempfile.mkdtemp(dir=folder)))
+        self.store.database.execute("PRAGMA synchronous = OFF")
+        self.stores.append(self.store)
         self.setup = make_setup(folder, *feeds, **sections)
-        self.rebuild()
+        self.engine = Engine(self.setup.settings, self.store, self.now_s)
 
-    def rebuild(self):
-        self.pipeline = Pipeline(self.setup, self.stored)
-        self.checkpoint(rebuilt=True)
+    @property
+    def pipeline(self):
+        return self.engine.pipeline
 
-    def checkpoint(self, *, rebuilt):
-        config = self.setup.config
-        checkpoint = Checkpoint(ieee14().hash, config.alerts, config.solver, self.stored, rebuilt)
-        self.journal.append(Entry(checkpoint.at(self.now_s)))
+    @property
+    def journal(self):
+        return list(history.entries(self.store.database, 0))
+
+    @property
+    def writes(self):
+        return self.store.database.total_changes
 
     def process(self, message, *, merged=False):
+        """A merged message is committed alone here, as if its cycle had been cut short."""
         self.pipeline.process(message, merged=merged)
-        output = self.pipeline.take_output()
+        output = self.engine.cycle([], {}).output
         self.alerts += output.alerts
-        self.journal += output.journal
         self.rejections += map(str, output.rejections)
-        self.commit()
         return self
-
-    def commit(self):
-        for scope, memory in self.pipeline.memories.items():
-            for key, value in memory.take_changes().items():
-                self.writes += 1
-                self.stored.setdefault(scope, {})[key] = json.loads(json.dumps(value))
-                if value is None:
-                    del self.stored[scope][key]
 
     def send(self, topic, payload, *, retained=False, merged=False):
         if not isinstance(payload, bytes):
@@ -98,40 +99,38 @@ class Rig:
         return self
 
     def reload(self, *feeds):
-        self.pipeline.hand_over()
-        self.commit()
+        self.notice(Notice.TICK)
         self.setup = make_setup(self.folder, *feeds, **self.sections)
-        self.rebuild()
+        self.engine.reload(self.setup.settings, self.now_s)
         return self.notice(Notice.TICK)
 
     def restart(self, *, clean=False, away_s=0, resumed=True):
         if clean:
-            self.pipeline.hand_over()
-            self.commit()
+            self.engine.hand_over({})
         self.now_s += away_s
-        self.rebuild()
+        self.engine = Engine(self.setup.settings, self.store, self.now_s)
         return self.notice(Notice.STARTED).notice(Notice.CONNECTED, resumed=resumed)
 
     @property
     def opened(self):
         """The open branches, besides the one that the model has open."""
-        status = self.pipeline.watch.tracker.status
+        status = self.pipeline.judge.tracker.status
         return {branch.id for branch, closed in zip(ieee14().branches, status.closed, strict=True) if not closed} ^ {
             "2-4"
         }
 
     @property
     def failed(self):
-        status = self.pipeline.watch.tracker.status
+        status = self.pipeline.judge.tracker.status
         return {meter.id for meter, working in zip(ieee14().meters, status.working, strict=True) if not working}
 
     @property
     def uncertain(self):
-        return {branch for feed in self.pipeline.feeds for branch in feed.uncertain_branches()}
+        return self.pipeline.telemetry.uncertain_branches()
 
     @property
     def problems(self):
-        firing = self.pipeline.watch.firing()
+        firing = self.pipeline.judge.firing()
         return {alert.details["problem"]: alert.summary for alert in firing if alert.type == "feed"}
 
     @property
@@ -140,4 +139,4 @@ class Rig:
 
     @property
     def outcomes(self):
-        return {outcome.value: count for outcome, count in self.pipeline.judged_outcomes.items() if count}
+        return {outcome.value: count for outcome, count in self.pipeline.outcomes.items() if count}

@@ -26,9 +26,9 @@ def test_an_example_works_as_written(tmp_path, name):
     (tmp_path / "points.csv").write_text(blocks["csv"])
     (tmp_path / "secmon.yaml").write_text("model: {grid: ieee14}\n" + blocks["yaml"])
     setup = load_setup(tmp_path / "secmon.yaml")
-    assert len(setup.feeds.plans[0].points) == 2
+    assert len(setup.feeds.feeds[0].points) == 2
 
-    pipeline = Pipeline(setup, {})
+    pipeline = Pipeline(setup.settings, {})
     for topic, payload in re.findall(r"On `(.*?)`:\n\n```json\n(.*?)```", EXAMPLES[name], re.DOTALL):
         pipeline.process(Message(topic, payload.encode(), 1_700_000_001))
     output = pipeline.take_output()

@@ -10,7 +10,7 @@ import random
 import pytest
 
 from secmon.feeds.quality import Scheme
-from secmon.feeds.sparkplug_payload import Payload
+from secmon.feeds.sparkplug.payload import Payload
 from tests.feeds import test_json_feed, test_sparkplug
 from tests.feeds.rig import VECTORS, Rig
 
@@ -45,7 +45,7 @@ def fuzz(rig, rng, make, rounds):
     for _ in range(rounds):
         rig.now_s += rng.random()
         rig.send(*make(), retained=rng.random() < 0.1)
-    json.dumps([rig.stored, [alert.as_json() for alert in rig.wait(0).alerts]], allow_nan=False)
+    json.dumps([rig.store.memories(), [alert.as_json() for alert in rig.wait(0).alerts]], allow_nan=False)
     assert all(len(rejection.encode()) < 1000 for rejection in rig.rejections)
     assert rig.outcomes.keys() - {"rejected"}, "the fuzzer never got past the parser"
 
@@ -88,4 +88,4 @@ def test_sparkplug_b(tmp_path):
         return f"spBv1.0/G/{rng.choice(kinds)}", damaged(data, rng)
 
     fuzz(rig, rng, make, ROUNDS * 10)
-    assert len(rig.stored["feed/sparkplug:spBv1.0/#"]) < 10
+    assert sum(len(records) for scope, records in rig.store.memories().items() if "sparkplug" in scope) < 10

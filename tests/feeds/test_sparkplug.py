@@ -4,9 +4,9 @@ import zlib
 
 import pytest
 
-from secmon.feeds import sparkplug as dialect
-from secmon.feeds.sparkplug_payload import COMPRESSED, Payload
-from secmon.service.notices import Notice
+from secmon.feeds.sparkplug import payload as dialect
+from secmon.feeds.sparkplug.payload import COMPRESSED, Payload
+from secmon.pipeline.journal import Notice
 from tests.feeds.rig import VECTORS, Rig, sparkplug
 
 POINTS = "G/N/D/CB12,1-2,,,single G/N/D/P612,,6-12:from G/N/D/Bay1/Switch/Pos,2-3,,,double"

@@ -75,7 +75,7 @@ def test_endless_nesting_is_refused(tmp_path):
 
 def test_reading_stops_after_many_faults(tmp_path):
     found = faults(save(tmp_path, "from_bus,to_bus\n" + "1,\n" * 1000))
-    assert len(found) == limits.PROBLEMS_MAX + 1
+    assert len(found) == limits.FAULTS_MAX + 1
     assert found[-1].startswith("reading stopped")
 
 

@@ -6,11 +6,13 @@ import time
 from contextlib import suppress
 
 from secmon import Event, EventKind, Rules, Watch, load_model
+from secmon.pipeline.memories import DaemonMemories
 from secmon.service.config.keys import Config
 from secmon.service.config.sinks import load_sinks
 from secmon.service.delivery import Delivery
 from secmon.service.store.database import Store
 from secmon.service.store.outbox import Outbox
+from secmon.telemetry.problems import Problem
 
 
 async def until(condition, timeout_s=60):
@@ -32,8 +34,9 @@ class Dispatch:
     async def start(self, *sinks):
         """Whatever the last couriers had not committed is lost, as in a crash."""
         await self._stop()
-        plans = load_sinks(Config.model_validate({"model": {"grid": "ieee14"}, "sinks": sinks}))
-        self.delivery = Delivery(plans, self._publish, self.outbox, self.store.memories(), self.watch.firing())
+        setup = load_sinks(Config.model_validate({"model": {"grid": "ieee14"}, "sinks": sinks}))
+        self.memories = DaemonMemories(self.store.memories())
+        self.delivery = Delivery(setup, self._publish, self.outbox, self.memories, self.watch.firing())
         self._task = asyncio.create_task(self.delivery.run())
 
     async def close(self):
@@ -41,13 +44,17 @@ class Dispatch:
         self.outbox.close()
         self.store.close()
 
+    def fall_silent(self, text):
+        """Have the next step fire a feed alert with this text in its summary."""
+        self.watch._pipeline.telemetry.problems.note("mqtt", Problem.SILENCE, "", text, time.time())
+
     def step(self, **statuses):
         """Open or close lines, fail or restore meters, and commit. Return the new alerts as JSON."""
         for element, status in statuses.items():
             kind = EventKind.TOPOLOGY if status in ("open", "closed") else EventKind.METER
             self.watch.apply(Event(kind, element, status in ("closed", "ok")), time.time())
         alerts = self.watch.judge(time.time())
-        self.store.commit(self.delivery.take_changes(), [], alerts)
+        self.store.commit(self.memories.take_changes(), [], alerts)
         self.outbox.note_committed(len(alerts))
         self.committed += (fresh := [alert.as_json() for alert in alerts])
         return fresh

@@ -1,11 +1,14 @@
 """`secmon run` against real Mosquitto."""
 
 import json
+import re
 import socket
+import time
 
 import paho.mqtt.client as paho
 import pytest
 
+from secmon.base.times import parse_time
 from secmon.index.tracker import Tracker
 from secmon.service.broker.connection import Connection
 from secmon.service.web import api
@@ -21,13 +24,20 @@ def told(alerts):
 
 @pytest.mark.parametrize("protocol", ["5", "3.1.1"])
 def test_an_outage_alerts_on_mqtt_in_the_log_in_the_api_and_in_the_metrics(run_daemon, client, protocol):
-    daemon = run_daemon(mqtt={"protocol": protocol})
+    daemon, sent_s = run_daemon(mqtt={"protocol": protocol}), time.time()
     client.publish("grid/topology/1-2", {"status": "open", "time": "2026-01-05T10:00:00Z"})
     daemon.settle(1)
 
     [alert] = wait_for(client.alerts)
-    assert alert == {
-        **{name: alert[name] for name in ("id", "time", "model", "remedy") if name in alert},
+    assert re.fullmatch("[0-9a-f]{32}", alert["id"])
+    assert sent_s - 0.001 <= parse_time(alert["time"]) <= time.time()
+    assert {name: value for name, value in alert.items() if name not in ("id", "time")} == {
+        "model": "6ab0a167b2833f25",
+        "remedy": {
+            "restore": [{"kind": "topology", "element": "1-2", "status": "closed"}],
+            "protect": ["1-5:from"],
+            "summary": "Close branch 1-2, or protect meter 1-5:from.",
+        },
         "type": "index",
         "status": "firing",
         "severity": "critical",

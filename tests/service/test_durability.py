@@ -99,7 +99,11 @@ def test_memory_is_flat_over_200000_events(run_daemon, client):
 def test_a_full_inbox_stops_reading_and_loses_nothing(embed_daemon, client, monkeypatch, limit, value, protocol):
     model, backlogs, put = load_model("ieee118"), [], inbox.Inbox.put
     monkeypatch.setattr(inbox, limit, value)
-    monkeypatch.setattr(inbox.Inbox, "put", lambda self, *more: (put(self, *more), backlogs.append(len(self))))
+    monkeypatch.setattr(
+        inbox.Inbox,
+        "put",
+        lambda self, *more: (put(self, *more), backlogs.append(len(self) * more[0].topic.startswith("grid/"))),
+    )
     daemon, events = embed_daemon(mqtt={"protocol": protocol}, **QUICK), list(storm.outages(model, 300, seed=5))
     daemon.stop()
     client.publish_all(map(storm.as_message, events))

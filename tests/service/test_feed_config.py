@@ -76,7 +76,7 @@ def test_a_point_names_its_element_in_any_letter_case_or_by_a_display_name_that_
     (tmp_path / "points.csv").write_text("tag,branch,meter\nA,north  line,\nB,l2,\nC,Twin,\nP,,l1:FROM\n")
     path = write_config(tmp_path, model={"grid": "grid.csv"}, feeds=[KEPWARE | {"points": "points.csv"}])
     feeds = load_setup(path).feeds
-    assert {point.tag: point.element for point in feeds.plans[0].points} == {"A": "L1", "B": "L2", "P": "L1:from"}
+    assert {point.tag: point.element for point in feeds.feeds[0].points} == {"A": "L1", "B": "L2", "P": "L1:from"}
     assert "row 4" in feeds.findings[0]
 
 

@@ -11,12 +11,13 @@ import pytest
 from secmon import InputError
 from secmon.feeds.feed import Message
 from secmon.pipeline.checkpoint import Checkpoint
-from secmon.pipeline.pipeline import Entry, Pipeline
+from secmon.pipeline.journal import STEP, Entry, Notice
+from secmon.pipeline.pipeline import Pipeline
 from secmon.pipeline.recording import write_line
 from secmon.pipeline.replay import replay
+from secmon.pipeline.version1 import TROUBLE
 from secmon.service.config.file import read_config
 from secmon.service.config.setup import load_setup
-from secmon.service.notices import Notice
 from secmon.watch.alert import Alert
 from tests.harness.secmon import write_config
 
@@ -86,14 +87,14 @@ def test_configs(tmp_path):
 
 
 def test_native_payloads(setup):
-    pipeline = Pipeline(setup, {})
+    pipeline = Pipeline(setup.settings, {})
     for generator in rounds(3000):
         topic, payload = generator.choice(MESSAGES)
         pipeline.process(Message(topic, damaged(payload, generator), NOW_S, generator.random() < 0.1))
         output = pipeline.take_output()
-        json.dumps([[alert.as_json() for alert in output.alerts], dict(pipeline.memories["reports"])], allow_nan=False)
+        json.dumps([[alert.as_json() for alert in output.alerts], pipeline.memories.take_changes()], allow_nan=False)
         assert all(len(str(problem)) < 500 and str(problem).isprintable() for problem in output.rejections)
-    assert min(pipeline.judged_outcomes.values()) > 0
+    assert min(pipeline.outcomes.values()) > 0
 
 
 def test_recordings(setup):
@@ -101,7 +102,8 @@ def test_recordings(setup):
         Checkpoint(setup.model.hash, setup.config.alerts, setup.config.solver, {}, rebuilt=True).at(NOW_S),
         Notice.STARTED.at(NOW_S),
         Notice.CONNECTED.at(NOW_S, resumed=False),
-        Notice.TROUBLE.at(NOW_S, feed="mqtt", problem="silence", summary="Quiet.", severity="critical"),
+        Message(TROUBLE, b'{"feed": "mqtt", "problem": "silence", "summary": "Quiet.", "severity": "critical"}', NOW_S),
+        Message(STEP, b'{"changes": [{"kind": "meter", "element": "6-12:from", "status": "failed"}]}', NOW_S),
         *(Message(topic, payload, NOW_S) for topic, payload in MESSAGES[:3]),
     ]
     alerts = 0
@@ -113,5 +115,5 @@ def test_recordings(setup):
         if not inside:
             lines[number] = damaged(lines[number], generator)
         with suppress(InputError):
-            alerts += sum(isinstance(item, Alert) for item in replay(setup, lines, "journal", NOW_S))
+            alerts += sum(isinstance(item, Alert) for item in replay(setup.settings, lines, "journal", NOW_S))
     assert alerts

@@ -28,7 +28,8 @@ def test_sighup_with_a_bad_file_leaves_the_old_config_running_and_shows_in_the_m
     assert daemon.metric("secmon_config_last_reload_successful") == 1
     assert daemon.get("/api/v1/alerts") == firing
     assert daemon.metric("secmon_events_total") == 2
-    assert client.heard("secmon/status") == [{"state": "online"}] * len(client.heard("secmon/status"))
+    wait_for(lambda: len(client.heard("secmon/status")) == 2)
+    assert client.heard("secmon/status") == [{"state": "online"}] * 2  # At the start, and at the good reload.
     assert len(daemon.log("broker_connected")) == 1
 
 
@@ -83,7 +84,7 @@ def test_a_subscription_that_is_no_longer_wanted_is_withdrawn(embed_daemon, clie
     daemon = embed_daemon()
     if how == "reload":
         assert daemon.reload(mqtt={"events_prefix": "new"})
-        daemon.wait_for(lambda: "grid/batch" not in daemon.daemon._link.memory["subscriptions"])
+        daemon.wait_for(lambda: "grid/batch" not in daemon.daemon._memories.link.value.subscriptions)
     else:
         daemon.stop()
         daemon.configure(mqtt={"events_prefix": "new"})

@@ -9,7 +9,7 @@ import pytest
 
 from secmon import InputError
 from secmon.feeds.feed import Message
-from secmon.pipeline.pipeline import Entry
+from secmon.pipeline.journal import Entry
 from secmon.service.store import database as store
 from secmon.service.store.database import Store
 from tests.feeds.rig import sparkplug
@@ -103,14 +103,19 @@ def test_an_alert_in_a_store_of_version_1_ends_at_alertmanager_under_the_labels_
 
 def test_a_migration_is_applied_whole_or_not_at_all(folder, monkeypatch):
     released = store.MIGRATIONS
-    monkeypatch.setattr(store, "MIGRATIONS", (*released, "DELETE FROM memory; SELECT no_such_column;"))
+
+    def add_migration(*statements):
+        monkeypatch.setattr(store, "VERSION", len(released) + 1)
+        monkeypatch.setattr(store, "MIGRATIONS", (*released, lambda database: list(map(database.execute, statements))))
+
+    add_migration("DELETE FROM memory", "SELECT no_such_column")
     with pytest.raises(InputError):
         Store(folder)
-    monkeypatch.setattr(store, "MIGRATIONS", (*released, "INSERT INTO memory VALUES ('new', 'key', '1');"))
+    add_migration("INSERT INTO memory VALUES ('new', 'key', '1')")
     for _ in range(2):
         with closing(Store(folder)) as migrated:
             assert migrated.memories()["new"] == {"key": 1}
-            assert migrated.memories()["reports"]
+            assert migrated.memories()["picture"]
 
 
 def overwrite(folder, offset):
@@ -125,6 +130,7 @@ def overwrite(folder, offset):
         (lambda folder: change(folder, "PRAGMA user_version = 99"), "a newer secmon wrote this store .*; upgrade"),
         (lambda folder: change(folder, "PRAGMA application_id = 0"), "not secmon's store"),
         (lambda folder: change(folder, "UPDATE memory SET value = '{'"), "damaged .*; restore the state folder"),
+        (lambda folder: change(folder, "UPDATE memory SET value = '[1]'"), "damaged .a record is not as secmon wrote"),
         (lambda folder: change(folder, "UPDATE alerts SET body = '{'"), "damaged"),
         (lambda folder: change(folder, "DROP TABLE alerts"), "damaged"),
         (lambda folder: (folder / "secmon.db").write_bytes(b""), "or it was emptied"),

@@ -1,13 +1,11 @@
 """The Alertmanager sink, against real Alertmanager."""
 
 import base64
-import time
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
 from secmon.sinks import alertmanager as sink_module
-from secmon.watch.alert import Severity
 from tests.harness.dispatch import until
 from tests.harness.models import HOSTILE, hostile_lines, star
 from tests.harness.receivers import Alertmanager
@@ -79,7 +77,7 @@ async def test_the_worst_severity_and_its_cause_last_until_the_resolve_even_acro
     assert await after(L1="open") == [("M3", "critical", "L2")]
     assert await after(L1="closed", L2="closed") == []
     assert live() == []
-    assert [list(memory) for memory in dispatch.store.memories().values()] == [["delivered"]] * 2
+    assert list(dispatch.store.memories()) == ["places"]
 
 
 async def test_a_resolve_uses_the_labels_that_fired_though_the_config_has_changed(dispatch, sink, live):
@@ -150,12 +148,12 @@ async def test_what_ended_long_ago_is_not_kept_for_a_peer_that_stays_away(dispat
     dispatch.step(L1="closed")
     await dispatch.drained()
     dispatch.step()
-    assert [list(memory) for memory in dispatch.store.memories().values()] == [["delivered"]] * 2
+    assert list(dispatch.store.memories()) == ["places"]
 
 
 async def test_a_sink_added_later_learns_of_firing_alerts_of_every_type(dispatch, sink, live):
     await dispatch.start()
-    dispatch.watch.raise_trouble("mqtt", "silence", "Nothing has arrived.", Severity.CRITICAL, time.time())
+    dispatch.fall_silent("60 s")
     dispatch.step(M1="failed", M2="failed", M3="failed", L2="open", L3="open")
     await dispatch.start(sink)
     await dispatch.drained()

@@ -67,7 +67,7 @@ async def test_a_removed_sink_is_forgotten_and_says_what_it_missed(dispatch, web
     dispatch.step()
     await dispatch.drained()
     assert {"event": "sink_removed", "log_level": "warning", "sink": "webhook", "undelivered": 3} in logs
-    assert list(dispatch.store.memories()) == ["sink/mqtt"]
+    assert {scope: list(values) for scope, values in dispatch.store.memories().items()} == {"places": ["mqtt"]}
     assert dispatch.delivery.oldest_needed == 4
 
 

@@ -5,7 +5,6 @@ import json
 import re
 import socket
 import time
-from dataclasses import replace
 from datetime import datetime
 
 import pytest
@@ -13,7 +12,7 @@ import pytest
 from secmon import __version__
 from secmon.sinks import syslog
 from secmon.sinks.siem import Sender, syslog_message
-from secmon.watch.alert import Alert, Severity
+from secmon.watch.alert import Alert
 from tests.harness.dispatch import until
 from tests.harness.models import HOSTILE, hostile_lines
 from tests.harness.receivers import Rsyslog
@@ -129,10 +128,10 @@ async def test_cef_has_the_alert_in_fields_and_no_name_can_forge_one(dispatch, p
 
 async def test_every_type_and_status_has_a_cef_form(dispatch, plain):
     await dispatch.start(sink_for(plain))
-    dispatch.watch.raise_trouble("mqtt", "silence", "One\r\n<2>1 forged\0\x1b[2J\u2028", Severity.WARNING, time.time())
+    dispatch.fall_silent("One\r\n<2>1 forged\0\x1b[2J\u2028")
     dispatch.step(M1="failed")
     dispatch.step(M2="failed", M3="failed")
-    dispatch.watch.end_trouble("mqtt", "silence", time.time())
+    dispatch.watch._pipeline.telemetry.vitals.hear(time.time())
     dispatch.step(M1="ok", M2="ok", M3="ok")
     events = {
         header[4]: fields for header, fields in (read_cef(m["msg"]) for m in await received(plain, dispatch.committed))
@@ -140,7 +139,7 @@ async def test_every_type_and_status_has_a_cef_form(dispatch, plain):
 
     kinds = [f"{type_}.{status}" for type_ in ("index", "observability", "feed") for status in ("firing", "resolved")]
     assert set(events) == {*kinds, "baseline.standing"}
-    assert events["feed.firing"]["msg"] == r"One\r\n<2>1 forged\x00\x1b[2J\u2028"
+    assert events["feed.firing"]["msg"].startswith(r"No message has arrived for One\r\n<2>1 forged\x00\x1b[2J\u2028. ")
     assert events["feed.firing"]["subject"] == "mqtt/silence"
     assert events["observability.firing"]["mitreAttack"].startswith("T0815,T0829")
 
@@ -153,7 +152,9 @@ async def test_a_huge_alert_is_cut_to_size_and_still_parses(dispatch, format_, c
     causes = [{"kind": "meter", "element": f"{n}{name}", "status": "failed"} for n in range(20)]
     details = {**alert.details, "meter": name, "substation": name, "attack": [name] * 50, "cause": causes}
     sender = Sender("höst name", 1, "1.0", 16)
-    message = syslog_message(replace(alert, summary=name * 9, details=details), format_, sender, 2048)
+    message = syslog_message(
+        Alert.from_json({**alert.as_json(), **details, "summary": name * 9}), format_, sender, 2048
+    )
 
     assert len(message) <= 2048
     *header, body = message.decode().split(" ", 7)

@@ -4,7 +4,8 @@ import pytest
 
 from secmon import load_model
 from secmon.grid.status import edited, named_settings
-from secmon.watch.alert import Severity
+from secmon.pipeline.journal import Notice
+from tests.feeds.rig import Rig
 from tests.watch.timeline import Timeline, told
 
 IEEE14 = load_model("ieee14")
@@ -120,24 +121,19 @@ def test_an_alert_on_a_meter_that_left_the_model_resolves():
     assert "1-5:from" not in [alert.details.get("meter") for alert in timeline.watch.firing()]
 
 
-def test_nothing_resolves_while_blind_and_the_wait_then_starts_again():
-    timeline = Timeline(IEEE14, resolve_after="10s")
-    timeline.step("topology 1-2 open")
-    timeline.step("topology 1-2 closed")
-    timeline.watch.lose_sight()
-    assert timeline.step(after_s=100) == []
-    timeline.watch.regain_sight(timeline.now_s, missed_messages=False)
-    assert timeline.step(after_s=9) == []
-    assert told(timeline.step()) == [RECOVERED]
+def test_nothing_resolves_while_blind_and_the_wait_then_starts_again(tmp_path):
+    rig = Rig(tmp_path, alerts={"resolve_after": "10s"}).send("grid/topology/1-2", "open")
+    before = len(rig.send("grid/topology/1-2", "closed").alerts)
+    rig.notice(Notice.DISCONNECTED).wait(100).notice(Notice.CONNECTED, resumed=True).wait(9)
+    assert rig.alerts[before:] == []
+    assert {alert.status for alert in rig.wait(1).alerts[before:]} == {"resolved"}
 
 
-def test_a_trouble_fires_once_and_resolves_at_once():
-    watch = Timeline(IEEE14, resolve_after="1h").watch
-    for now_s in (1, 2):
-        watch.raise_trouble("mqtt", "silence", "Nothing heard.", Severity.CRITICAL, now_s)
-    for now_s in (3, 4):
-        watch.end_trouble("mqtt", "silence", now_s)
-    assert [(alert.type, alert.status) for alert in watch.judge(4)] == [("feed", "firing"), ("feed", "resolved")]
+def test_a_feed_problem_fires_once_and_resolves_at_once(tmp_path):
+    rig = Rig(tmp_path, alerts={"resolve_after": "1h"})
+    for text in ("here", "there", None, None):
+        rig.notice(Notice.SYMPTOM, problem="publish_denied", text=text)
+    assert rig.feed_alerts == [("publish_denied", "firing"), ("publish_denied", "resolved")]
 
 
 @pytest.mark.parametrize(("plan", "previous", "index"), [("from", 4, 3), ("full", 7, 6)])

@@ -1,9 +1,6 @@
 """Drive a watch on fake time, with events written as words."""
 
-from collections import defaultdict
-
 from secmon import Event, EventKind, Rules, Watch
-from secmon.base.memory import Memory
 
 WORDS = {"open": False, "closed": True, "failed": False, "ok": True}
 
@@ -23,11 +20,11 @@ def told(alerts, type_="index"):
 
 class Timeline:
     def __init__(self, model, resolve_after=0, **rules):
-        self.rules, self.memories, self.now_s = Rules(resolve_after=resolve_after, **rules), defaultdict(Memory), 0
+        self.rules, self.watch, self.now_s = Rules(resolve_after=resolve_after, **rules), None, 0
         self.at_start = self.restart(model)
 
     def restart(self, model=None):
-        self.watch = Watch(model or self.watch.model, self.rules, memories=self.memories)
+        self.watch = Watch(model or self.watch.model, self.rules, stored=self.watch and self.watch.memories.dump())
         return self.watch.judge(self.now_s)
 
     def step(self, *events, after_s=1):

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from secmon.base.errors import Fault, InputError, quote
-from secmon.formats.reading.limits import PROBLEMS_MAX
+from secmon.formats.reading.limits import FAULTS_MAX
 
 EXAMPLES_MAX = 3
 
@@ -27,8 +27,8 @@ class Findings:
 
     def fault(self, where: Where, message: str) -> None:
         self.faults.append(Fault(self.place(where), message))
-        if len(self.faults) == PROBLEMS_MAX:
-            raise self.fatal(None, f"reading stopped after {PROBLEMS_MAX} problems; mend these first")
+        if len(self.faults) == FAULTS_MAX:
+            raise self.fatal(None, f"reading stopped after {FAULTS_MAX} problems; mend these first")
 
     def fatal(self, where: Where, message: str) -> InputError:
         """The error for a fault past which nothing can be read."""

@@ -18,7 +18,7 @@ ID_CHARS_MAX = 500
 EXPONENT_MAX = 100
 """The power of ten in a reactance, positive or negative."""
 CONVERSION_SECONDS_MAX = 1800
-PROBLEMS_MAX = 200
+FAULTS_MAX = 200
 """The number of faults at which reading stops, since so many have a common cause."""
 
 

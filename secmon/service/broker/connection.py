@@ -21,11 +21,12 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from secmon.feeds.feed import PAYLOAD_BYTES_MAX, Message
-from secmon.service import notices
+from secmon.feeds.feed import Message
+from secmon.feeds.payloads import PAYLOAD_BYTES_MAX
+from secmon.pipeline.journal import PREFIX
 from secmon.service.broker.inbox import Inbox
+from secmon.service.clock import clock_s
 from secmon.service.config.setup import Setup
-from secmon.service.notices import clock_s
 
 T = TypeVar("T")
 
@@ -106,9 +107,9 @@ class Connection:
         grants = await self._wait_for(self._answer_to(mid), ANSWER_MAX_S)
         return [topic for topic, grant in zip(topics, grants, strict=False) if grant != 1]
 
-    async def unsubscribe(self, topics: Sequence[str], timeout: float = ANSWER_MAX_S) -> None:  # noqa: ASYNC109
+    async def unsubscribe(self, topics: Sequence[str]) -> None:
         _, mid = self._client.unsubscribe(list(topics))
-        await self._wait_for(self._answer_to(mid), timeout)
+        await self._wait_for(self._answer_to(mid), ANSWER_MAX_S)
 
     async def send(self, topic: str, payloads: Sequence[str], *, retain: bool = False) -> None:
         """Publish at QoS 1, in order, and wait until the broker has accepted everything."""
@@ -244,7 +245,7 @@ class Connection:
     def _on_message(self, client: Any, userdata: Any, message: MQTTMessage) -> None:
         self._heard = True
         topic = message._topic.decode(errors="replace")  # noqa: SLF001
-        if topic.startswith(notices.PREFIX):  # Nobody else gives notices.
+        if topic.startswith(PREFIX):  # Nobody else gives notices.
             topic = "$"
         payload = bytes(message.payload[: PAYLOAD_BYTES_MAX + 1])  # Enough for the pipeline to refuse it.
         acknowledge = partial(self._acknowledge, message.mid) if message.qos else None

@@ -12,7 +12,9 @@ from itertools import islice
 from typing import NamedTuple
 
 from secmon.feeds.feed import Message
-from secmon.service.notices import clock_s
+from secmon.pipeline.journal import Notice
+from secmon.service.clock import clock_s
+from secmon.telemetry.problems import Problem
 
 MESSAGES_MAX = 100_000
 BYTES_MAX = 64 << 20
@@ -30,11 +32,10 @@ class Inbox:
     """A queue whose messages stay in it until they are committed, so that its length is the backlog."""
 
     def __init__(self) -> None:
-        self.committed = 0
-        """How many messages have passed through."""
         self._arrivals: deque[Arrival] = deque()
         self._bytes = 0
-        self._stirred = asyncio.Event()
+        self._reported: dict[Problem, str | None] = {}
+        self._arrived = asyncio.Event()
         self._resume: Callable[[], object] | None = None
 
     def __len__(self) -> int:
@@ -44,10 +45,6 @@ class Inbox:
     def is_full(self) -> bool:
         return self._bytes >= BYTES_MAX or len(self._arrivals) >= MESSAGES_MAX
 
-    @property
-    def ends_in_snapshot(self) -> bool:
-        return bool(self._arrivals) and self._arrivals[-1].message.retained
-
     def front_s(self) -> float:
         """The time for something that goes ahead of every waiting message."""
         return self._arrivals[0].message.time_s if self._arrivals else clock_s()
@@ -55,7 +52,13 @@ class Inbox:
     def put(self, message: Message, acknowledge: Callable[[], object] | None = None) -> None:
         self._arrivals.append(Arrival(message, acknowledge))
         self._bytes += len(message.topic) + len(message.payload)
-        self._stirred.set()
+        self._arrived.set()
+
+    def report(self, problem: Problem, text: str | None) -> None:
+        """Give notice of a problem's symptom or, with None, of its end, unless that has been given already."""
+        if self._reported.get(problem, "") != text:
+            self._reported[problem] = text
+            self.put(Notice.SYMPTOM.at(clock_s(), problem=problem, text=text))
 
     def call_with_room(self, resume: Callable[[], object]) -> None:
         self._resume = resume
@@ -63,10 +66,10 @@ class Inbox:
     async def peek(self, timeout_s: float) -> list[Message]:
         """The messages that are waiting; none if the time runs out first."""
         if not self._arrivals:
-            self._stirred.clear()
+            self._arrived.clear()
             with suppress(TimeoutError):
                 async with asyncio.timeout(timeout_s):
-                    await self._stirred.wait()
+                    await self._arrived.wait()
         # The client reads a few packets per turn of the loop. Let it empty the socket, or a backlog would hide
         # there, and each message would pay for a commit of its own.
         seen = 0
@@ -83,7 +86,6 @@ class Inbox:
             self._bytes -= len(message.topic) + len(message.payload)
             if acknowledge:
                 acknowledge()
-        self.committed += count
         if self._resume and not self.is_full:
             resume, self._resume = self._resume, None
             resume()

@@ -8,21 +8,23 @@ import asyncio
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import structlog
 
-from secmon.base.memory import Memory
+from secmon.base.memory import Cell
+from secmon.pipeline.journal import Notice
+from secmon.pipeline.memories import AtBroker, Session
 from secmon.service.backoff import delays_s
-from secmon.service.broker.connection import ANSWER_MAX_S, OFFLINE, ONLINE, Connection, DeniedError, NoConnectionError
+from secmon.service.broker.connection import OFFLINE, ONLINE, Connection, DeniedError, NoConnectionError
 from secmon.service.broker.filters import disjoint
 from secmon.service.broker.inbox import Inbox
+from secmon.service.clock import clock_s
 from secmon.service.config.setup import Setup
-from secmon.service.notices import Notice, clock_s
-from secmon.service.troubles import Trouble, Troubles
 from secmon.sinks.sink import DeliveryError
+from secmon.telemetry.problems import Problem
 
-SCOPE = "link"
 RETRY_MAX_S = 5
 ASK_AGAIN_S = 5
 """How often a denied subscription or status is tried again."""
@@ -38,9 +40,8 @@ log = structlog.get_logger()
 class Link:
     """Connects, subscribes, and does both again whenever the connection ends."""
 
-    def __init__(self, setup: Setup, topics: Sequence[str], inbox: Inbox, troubles: Troubles, memory: Memory) -> None:
-        self.memory, self.is_subscribed = memory, False
-        self._inbox, self._troubles = inbox, troubles
+    def __init__(self, setup: Setup, topics: Sequence[str], inbox: Inbox, memory: Cell[AtBroker]) -> None:
+        self.is_subscribed, self._inbox, self._memory = False, inbox, memory
         self._connection: Connection | None = None
         self._connected = asyncio.Event()
         self._reconfigured: asyncio.Future[None] = asyncio.Future()
@@ -63,7 +64,7 @@ class Link:
         while True:
             setup, self._connected_s = self._setup, None
             try:
-                async with Connection(setup, self._inbox, self._greet) as connection:
+                async with Connection(setup, self._inbox, self._note_session) as connection:
                     await self._hold(connection, setup)
                 continue
             except NoConnectionError as error:
@@ -78,9 +79,7 @@ class Link:
             broker, delay_s = setup.config.mqtt.broker, next(delays)
             reason += self._hint(reason, setup)
             log.warning("broker_unavailable", broker=str(broker), error=reason, retry_in_s=round(delay_s, 1))
-            summary = f"secmon has no connection to the broker at {broker}, so it cannot see the grid: {reason}."
-            self._troubles.report(Trouble.BROKER_LOST, summary)
-            self._troubles.announce()
+            self._inbox.report(Problem.BROKER_LOST, f"{broker}, so it cannot see the grid: {reason}")
             await asyncio.wait([self._reconfigured], timeout=delay_s)
 
     async def publish(self, topic: str, payloads: Sequence[str]) -> None:
@@ -94,24 +93,19 @@ class Link:
 
     def _configure(self, setup: Setup, topics: Sequence[str]) -> None:
         self._setup, self._topics = setup, disjoint(topics)
-        self.memory["subscriptions"] = sorted({*self.memory.get("subscriptions", ()), *self._topics})
+        self._memory.update(subscriptions=tuple(sorted({*self._memory.value.subscriptions, *self._topics})))
         prefix = setup.config.mqtt.output_prefix
-        self._note_denied([topic for topic in self.memory.get("denied", ()) if topic.rpartition("/")[0] == prefix])
+        self._note_denied([topic for topic in self._memory.value.denied if topic.rpartition("/")[0] == prefix])
 
-    def _greet(self, resumed: bool) -> None:
-        self._connected_s = time.monotonic()
-        # The notices may wait behind a backlog. Until they are committed, a restart must repeat them.
-        resumed = resumed and self.memory.get("session") != "lost"
-        self._inbox.put(Notice.CONNECTED.at(clock_s(), resumed=resumed))
-        lost = not resumed and "session" in self.memory
-        self.memory["session"] = "lost" if lost else "kept"
-        if lost:
-            self._troubles.lose_session()
+    def _note_session(self, resumed: bool) -> None:
+        self._connected_s, session = time.monotonic(), self._memory.value.session
+        resumed, first = resumed and session is not Session.LOST, session is Session.NONE
+        is_lost = not (resumed or first)
+        self._memory.update(session=Session.LOST if is_lost else Session.KEPT)
+        once_committed = partial(self._memory.update, session=Session.KEPT) if is_lost else None
+        self._inbox.put(Notice.CONNECTED.at(clock_s(), resumed=resumed, first=first), once_committed)
         if self._short_connections < FLAPPING_FROM:
-            self._troubles.report(Trouble.BROKER_LOST, None)
-        self._troubles.announce()
-        if lost:
-            self._inbox.put(Notice.TICK.at(clock_s()), lambda: self.memory.update(session="kept"))
+            self._inbox.report(Problem.BROKER_LOST, None)
 
     async def _hold(self, connection: Connection, setup: Setup) -> None:
         """Raise when the connection is lost, and return when a reload calls for another."""
@@ -132,9 +126,10 @@ class Link:
     async def _serve(self, connection: Connection, reconfigured: asyncio.Future[None]) -> None:
         """A denial holds up nothing else, and is tried again until the broker's ACL is put right."""
         denied = await self._subscribe(connection, self._topics)
-        if unwanted := [topic for topic in self.memory["subscriptions"] if topic not in self._topics]:
-            await connection.unsubscribe(unwanted, timeout=ANSWER_MAX_S)
-            self.memory["subscriptions"] = sorted({*self.memory["subscriptions"]} - {*unwanted} | {*self._topics})
+        if unwanted := [topic for topic in self._memory.value.subscriptions if topic not in self._topics]:
+            await connection.unsubscribe(unwanted)
+            kept = {*self._memory.value.subscriptions} - {*unwanted} | {*self._topics}  # A reload may have come.
+            self._memory.update(subscriptions=tuple(sorted(kept)))
         online = False
         while not reconfigured.done():
             with suppress(DeniedError):
@@ -147,29 +142,27 @@ class Link:
             if connection.ended.done():
                 raise NoConnectionError(connection.ended.result())
             if self._is_stable():
-                self._troubles.report(Trouble.BROKER_LOST, None)
+                self._inbox.report(Problem.BROKER_LOST, None)
             if denied:
                 denied = await self._subscribe(connection, denied)
 
     async def _subscribe(self, connection: Connection, topics: Sequence[str]) -> list[str]:
         denied = await connection.subscribe_to(topics)
-        summary = f"The broker denies a QoS 1 subscription to {', '.join(denied)}, so events are missed. Check its ACL."
-        self._troubles.report(Trouble.SUBSCRIPTION_DENIED, summary if denied else None)
+        self._inbox.report(Problem.SUBSCRIPTION_DENIED, ", ".join(denied) or None)
         return denied
 
     async def _send(self, connection: Connection, topic: str, payloads: Sequence[str], *, retain: bool = False) -> None:
         try:
             await connection.send(topic, payloads, retain=retain)
         except DeniedError:
-            self._note_denied(sorted({*self.memory["denied"], topic}))
+            self._note_denied(sorted({*self._memory.value.denied, topic}))
             raise
-        if topic in self.memory["denied"]:
-            self._note_denied([other for other in self.memory["denied"] if other != topic])
+        if topic in self._memory.value.denied:
+            self._note_denied([other for other in self._memory.value.denied if other != topic])
 
     def _note_denied(self, topics: list[str]) -> None:
-        self.memory["denied"] = topics
-        summary = f"The broker denies publishing on {', '.join(topics)}. Check its ACL."
-        self._troubles.report(Trouble.PUBLISH_DENIED, summary if topics else None)
+        self._memory.update(denied=tuple(topics))
+        self._inbox.report(Problem.PUBLISH_DENIED, ", ".join(topics) or None)
 
     def _is_stable(self) -> bool:
         return self._connected_s is not None and time.monotonic() - self._connected_s >= STABLE_AFTER_S

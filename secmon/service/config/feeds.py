@@ -1,23 +1,17 @@
-"""Make the feeds that a config asks for, and check their point lists against the model."""
+"""Read the point lists of a config's feeds, and check them against the model."""
 
 import glob
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 from paho.mqtt.client import topic_matches_sub
 
-from secmon.base.errors import Fault, InputError, quote, suggest
+from secmon.base.errors import Fault, InputError, quote, some_of, suggest
 from secmon.base.extras import install_advice
-from secmon.base.memory import Memory
-from secmon.feeds.config import JsonConfig, SparkplugConfig
-from secmon.feeds.gateway import Gateway, some_of
-from secmon.feeds.gateways import Gateways
-from secmon.feeds.json_feed import JsonFeed
+from secmon.feeds.config import FeedSetup, JsonConfig, SparkplugConfig
 from secmon.feeds.paths import BRACES, TOPIC
-from secmon.feeds.tracks import Elements
 from secmon.formats import load_points
 from secmon.formats.reading.ids import Lookup
 from secmon.grid.events import EventKind
@@ -27,75 +21,46 @@ from secmon.service.config.keys import Config
 
 LISTED_MAX = 20
 """Of one kind of fault in one point list, only so many are listed singly."""
-FEED_SCOPE = "feed/"
 
 
-class FeedPlan(NamedTuple):
-    """One entry of `feeds`, with its usable points."""
-
-    name: str
-    config: JsonConfig | SparkplugConfig
-    points: Sequence[Point]
-
-    def open(self, memory: Memory, elements: Elements) -> Gateway:
-        if isinstance(self.config, JsonConfig):
-            return JsonFeed(self.name, self.config, self.points, memory, elements)
-        from secmon.feeds.sparkplug import SparkplugFeed
-
-        return SparkplugFeed(self.name, self.config, self.points, memory, elements)
-
-
-@dataclass(frozen=True, slots=True)
-class FeedPlans:
+class FeedsSetup(NamedTuple):
     """The feeds of a config, with their files read and checked."""
 
-    plans: Sequence[FeedPlan] = ()
+    feeds: Sequence[FeedSetup] = ()
     findings: tuple[str, ...] = ()
     """What `secmon check` says about them."""
 
-    def open(self, model: Model, memories: Mapping[str, Memory]) -> Gateways:
-        """Give each feed its memory, and empty those of feeds that have left the config."""
-        scopes = [FEED_SCOPE + plan.name for plan in self.plans]
-        for scope, memory in memories.items():
-            if scope.startswith(FEED_SCOPE) and scope not in scopes:
-                for key in list(memory):
-                    del memory[key]
-        elements = Elements(model, memories["elements"])
-        feeds = [plan.open(memories[scope], elements) for plan, scope in zip(self.plans, scopes, strict=True)]
-        return Gateways(feeds, elements, memories["problems"])
 
-
-def load_feeds(config: Config, model: Model) -> FeedPlans:
-    known = {EventKind.TOPOLOGY: model.branch_number, EventKind.METER: model.meter_number}
-    ids: dict[EventKind, Collection[str]] = {**known, EventKind.RTU: model.rtu_meters}
+def load_feeds(config: Config, model: Model) -> FeedsSetup:
+    ids = {kind: model.ids(kind) for kind in EventKind}
     lookups = {kind: Lookup(kind.noun, dict.fromkeys(ids[kind], "")) for kind in ids}
     lookups[EventKind.TOPOLOGY] = Lookup("branch", {branch.id: branch.name for branch in model.branches})
-    plans, names = [], Counter[str]()
+    feeds, names = [], Counter[str]()
     findings: list[str] = []
-    problems: list[Fault] = []
+    faults: list[Fault] = []
     for number, feed in enumerate(config.feeds):
         name = f"{feed.type}:{feed.topic}"
         names[name] += 1
         try:
             listed = [_with_id(point, lookups[point.kind]) for point in load_points(feed.points)]
         except InputError as error:
-            problems += error.problems
+            faults += error.faults
             continue
         points = [_with_position(point, feed.position) for point in listed if point.element in ids[point.kind]]
         if isinstance(feed, JsonConfig) and all(shape.tag == "$topic" for shape in feed.shapes):
             points = [point._replace(tag=_whole_topic(feed.topic, point.tag)) for point in points]
         strays = _strays([point for point in listed if point.element not in ids[point.kind]], ids)
         if points:
-            findings += (f"{problem} (the point is ignored)" for problem in strays)
+            findings += (f"{fault} (the point is ignored)" for fault in strays)
         else:
-            problems += strays
-        problems += _first_few(list(_unreadable(points, feed)), feed.points)
+            faults += strays
+        faults += _first_few(list(_unreadable(points, feed)), feed.points)
         if isinstance(feed, SparkplugConfig) and not _has_protobuf():
-            problems.append(Fault(f"feeds[{number}]", f"Sparkplug needs protobuf; {install_advice('sparkplug')}"))
-        plans.append(FeedPlan(name if names[name] == 1 else f"{name} ({names[name]})", feed, points))
-    if problems:
-        raise InputError(*problems)
-    return FeedPlans(plans, (*findings, *_uncovered(plans, model, ids)) if plans else ())
+            faults.append(Fault(f"feeds[{number}]", f"Sparkplug needs protobuf; {install_advice('sparkplug')}"))
+        feeds.append(FeedSetup(name if names[name] == 1 else f"{name} ({names[name]})", feed, points))
+    if faults:
+        raise InputError(*faults)
+    return FeedsSetup(feeds, (*findings, *_uncovered(feeds, model, ids)) if feeds else ())
 
 
 def _with_id(point: Point, lookup: Lookup) -> Point:
@@ -121,17 +86,17 @@ def _whole_topic(topic_filter: str, tag: str) -> str:
 
 
 def _strays(points: Sequence[Point], ids: Mapping[EventKind, Collection[str]]) -> list[Fault]:
-    problems = []
+    faults = []
     for number, (_, kind, element, _, _, place) in enumerate(points):
         # Searching a large model for the nearest id is slow, and the first few show the pattern.
         remedy = suggest(element, ids[kind] if number < 3 else (), "`secmon export` lists its ids")
-        problems.append(Fault(place, f"the model has no {kind.noun} {quote(element)}{remedy}"))
-    return _first_few(problems, "")
+        faults.append(Fault(place, f"the model has no {kind.noun} {quote(element)}{remedy}"))
+    return _first_few(faults, "")
 
 
-def _first_few(problems: list[Fault], place: str) -> list[Fault]:
-    rest = len(problems) - LISTED_MAX
-    return problems if rest <= 0 else [*problems[:LISTED_MAX], Fault(place, f"and {rest:,} more like these")]
+def _first_few(faults: list[Fault], place: str) -> list[Fault]:
+    rest = len(faults) - LISTED_MAX
+    return faults if rest <= 0 else [*faults[:LISTED_MAX], Fault(place, f"and {rest:,} more like these")]
 
 
 def _unreadable(points: Sequence[Point], feed: JsonConfig | SparkplugConfig) -> Iterator[Fault]:
@@ -178,14 +143,14 @@ def _form(template: str, topic_filter: str) -> str:
 
 def _has_protobuf() -> bool:
     try:
-        import secmon.feeds.sparkplug_payload  # noqa: F401
+        import secmon.feeds.sparkplug.payload  # noqa: F401
     except ImportError:
         return False
     return True
 
 
-def _uncovered(plans: Sequence[FeedPlan], model: Model, ids: Mapping[EventKind, Collection[str]]) -> Iterator[str]:
-    covered = {(point.kind, point.element) for plan in plans for point in plan.points}
+def _uncovered(feeds: Sequence[FeedSetup], model: Model, ids: Mapping[EventKind, Collection[str]]) -> Iterator[str]:
+    covered = {(point.kind, point.element) for feed in feeds for point in feed.points}
     for kind, known in ids.items():
         elements = [element for element in known if (kind, element) not in covered]
         # With no switch of its own, a line in a node-breaker model is opened by those at its ends.

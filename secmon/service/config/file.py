@@ -1,4 +1,4 @@
-"""Read the config file and the environment, and say exactly where each problem is."""
+"""Read the config file and the environment, and say exactly where each fault is."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -11,7 +11,7 @@ from pydantic_core import ErrorDetails
 
 from secmon.base.errors import Fault, InputError, quote, suggest
 from secmon.formats.reading.files import File
-from secmon.formats.reading.limits import PROBLEMS_MAX
+from secmon.formats.reading.limits import FAULTS_MAX
 from secmon.service.config.keys import SECRET_KEYS, Config
 
 ENVIRONMENT_PREFIX = "SECMON_"
@@ -49,27 +49,27 @@ def read_config(path: Path, environment: Mapping[str, str]) -> Config:
     """`SECMON_MQTT__HOST` and the like override the file."""
     settings: object
     settings, places = _read_yaml(path)
-    problems = [
+    faults = [
         Fault(places[key], f"{_dotted(key)}: a secret does not belong in this file; use {_dotted(key)}_file")
         for key in SECRET_KEYS
         if key in places
     ]
-    if problems:  # Now, since a later message might quote it.
-        raise InputError(*problems)
-    problems += _misspelt(environment)
+    if faults:  # Now, since a later message might quote it.
+        raise InputError(*faults)
+    faults += _misspelt(environment)
     for name, key, value in _overrides(environment):
         place = f"environment variable {name}"
         try:
             settings = _override(settings, key, value)
         except IndexError as error:
-            problems.append(Fault(place, f"the list has no entry {error}; count from 0, and leave no gap"))
+            faults.append(Fault(place, f"the list has no entry {error}; count from 0, and leave no gap"))
         places = {**{key[:n]: place for n in range(1, len(key))}, **places, key: place}
     try:
         config = Config.model_validate(settings, context=path.absolute().parent)
     except ValidationError as error:
-        problems += dict.fromkeys(_explain(fault, path, places) for fault in error.errors()[:PROBLEMS_MAX])
-    if problems:
-        raise InputError(*problems)
+        faults += dict.fromkeys(_explain(fault, path, places) for fault in error.errors()[:FAULTS_MAX])
+    if faults:
+        raise InputError(*faults)
     return config
 
 

@@ -11,11 +11,12 @@ from secmon.base.errors import Fault, InputError
 from secmon.formats import load_model
 from secmon.grid.model import Model
 from secmon.index.cuts.flow_only import is_flow_only
-from secmon.service.config.feeds import FeedPlans, load_feeds
+from secmon.pipeline.pipeline import Settings
+from secmon.service.config.feeds import FeedsSetup, load_feeds
 from secmon.service.config.file import read_config
 from secmon.service.config.keys import Config
 from secmon.service.config.secrets import configured_secret
-from secmon.service.config.sinks import SinkPlans, load_sinks
+from secmon.service.config.sinks import SinksSetup, load_sinks
 from secmon.service.config.tls import client_context, server_context
 
 T = TypeVar("T")
@@ -27,12 +28,18 @@ class Setup:
 
     config: Config
     model: Model
-    feeds: FeedPlans
-    sinks: SinkPlans
+    feeds: FeedsSetup
+    sinks: SinksSetup
     password: str | None = field(default=None, repr=False)
     token: str | None = field(default=None, repr=False)
     mqtt_tls: ssl.SSLContext | None = None
     http_tls: ssl.SSLContext | None = None
+
+    @property
+    def settings(self) -> Settings:
+        config, mqtt = self.config, self.config.mqtt
+        prefixes = mqtt.events_prefix, mqtt.output_prefix
+        return Settings(self.model, config.alerts, config.solver, self.feeds.feeds, *prefixes, mqtt.silence_after)
 
     @property
     def warnings(self) -> list[str]:
@@ -59,13 +66,13 @@ def load_setup(path: Path, *, offline: bool = False) -> Setup:
 
 
 def setup_for(config: Config, model: Model | None = None, *, offline: bool = False) -> Setup:
-    problems: list[Fault] = []
+    faults: list[Fault] = []
 
     def attempt(load: Callable[[], T]) -> T | None:
         try:
             return load()
         except InputError as error:
-            problems.extend(error.problems)
+            faults.extend(error.faults)
             return None
 
     files = config.model
@@ -79,6 +86,6 @@ def setup_for(config: Config, model: Model | None = None, *, offline: bool = Fal
         token = attempt(lambda: configured_secret(http.token, http.token_file, "http.token_file"))
         mqtt_tls = attempt(lambda: client_context(mqtt.tls, "mqtt.tls") if mqtt.tls else None)
         http_tls = attempt(lambda: server_context(http.tls, "http.tls") if http.tls else None)
-    if problems or model is None or feeds is None or sinks is None:
-        raise InputError(*problems)
+    if faults or model is None or feeds is None or sinks is None:
+        raise InputError(*faults)
     return Setup(config, model, feeds, sinks, password, token, mqtt_tls, http_tls)

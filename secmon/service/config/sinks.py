@@ -9,6 +9,7 @@ from secmon import __version__
 from secmon.base.errors import Fault, InputError
 from secmon.base.memory import Memory
 from secmon.base.section import ClientTls
+from secmon.pipeline.memories import Posted
 from secmon.service.config.keys import Config
 from secmon.service.config.secrets import read_secret
 from secmon.service.config.tls import client_context
@@ -16,36 +17,36 @@ from secmon.sinks.config import AlertmanagerConfig, SyslogConfig, WebhookConfig
 from secmon.sinks.mqtt import MqttSink, Publish
 from secmon.sinks.sink import Sink
 
-Makers = dict[str, Callable[[Memory], Sink]]
+Makers = dict[str, Callable[[Memory[Posted]], Sink]]
 """By each sink's name, what makes it from its memory."""
 
 USER_AGENT = {"User-Agent": f"secmon/{__version__}"}
 
 
 @dataclass(frozen=True, slots=True)
-class SinkPlans:
+class SinksSetup:
     """The sinks of a config, with their secrets and certificates read."""
 
     output_prefix: str
     makers: Makers
 
-    def open(self, publish: Publish, memories: Mapping[str, Memory]) -> dict[str, Sink]:
+    def open(self, publish: Publish, memories: Mapping[str, Memory[Posted]]) -> dict[str, Sink]:
         others = {name: make(memories[name]) for name, make in self.makers.items()}
         return {"mqtt": MqttSink(publish, self.output_prefix), **others}
 
 
-def load_sinks(config: Config, *, offline: bool = False) -> SinkPlans:
+def load_sinks(config: Config, *, offline: bool = False) -> SinksSetup:
     """Offline nothing is delivered, so no secret need be at hand."""
     makers: Makers = {}
-    problems: list[Fault] = []
+    faults: list[Fault] = []
     for position, sink in enumerate(() if offline else config.sinks):
         try:
             makers |= LOADERS[sink.type](sink, f"sinks[{position}]")
         except InputError as error:
-            problems += error.problems
-    if problems:
-        raise InputError(*problems)
-    return SinkPlans(config.mqtt.output_prefix, makers)
+            faults += error.faults
+    if faults:
+        raise InputError(*faults)
+    return SinksSetup(config.mqtt.output_prefix, makers)
 
 
 def _alertmanager(config: AlertmanagerConfig, key: str) -> Makers:
@@ -56,7 +57,7 @@ def _alertmanager(config: AlertmanagerConfig, key: str) -> Makers:
     if password := read_secret(config.password_file, f"{key}.password_file"):
         headers["Authorization"] = "Basic " + base64.b64encode(f"{config.username}:{password}".encode()).decode()
 
-    def maker(url: str) -> Callable[[Memory], Sink]:
+    def maker(url: str) -> Callable[[Memory[Posted]], Sink]:
         target = url.rstrip("/").removesuffix(ROUTE) + ROUTE
         return lambda memory: AlertmanagerSink(config, Endpoint(target, tls, headers), memory)
 

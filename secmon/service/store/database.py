@@ -9,38 +9,35 @@ import fcntl
 import json
 import sqlite3
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 from secmon.base.errors import Fault, InputError
-from secmon.pipeline.checkpoint import CHECKPOINT
-from secmon.pipeline.pipeline import Entry, Stored
+from secmon.base.memory import Stored
+from secmon.pipeline import version1
+from secmon.pipeline.checkpoint import VERSION
+from secmon.pipeline.journal import CHECKPOINT, Entry
+from secmon.pipeline.memories import DaemonMemories, Memories
 from secmon.watch.alert import Alert
 
 DATABASE = "secmon.db"
 APPLICATION_ID = int.from_bytes(b"SECM")
 
-MIGRATIONS = (
-    f"""
-    PRAGMA application_id = {APPLICATION_ID};
-    CREATE TABLE memory (scope TEXT, key TEXT, value TEXT NOT NULL, PRIMARY KEY (scope, key)) WITHOUT ROWID;
-    CREATE TABLE journal (
+VERSION_1 = (
+    f"PRAGMA application_id = {APPLICATION_ID}",
+    "CREATE TABLE memory (scope TEXT, key TEXT, value TEXT NOT NULL, PRIMARY KEY (scope, key)) WITHOUT ROWID",
+    """CREATE TABLE journal (
         seq INTEGER PRIMARY KEY, topic TEXT NOT NULL, time_s REAL NOT NULL,
         retained INTEGER NOT NULL, merged INTEGER NOT NULL, payload BLOB NOT NULL
-    );
-    CREATE INDEX checkpoints ON journal (seq, time_s) WHERE topic = '{CHECKPOINT}';
-    CREATE VIEW checkpoint AS SELECT seq, time_s FROM journal INDEXED BY checkpoints WHERE topic = '{CHECKPOINT}';
-    CREATE TABLE alerts (seq INTEGER PRIMARY KEY AUTOINCREMENT, body TEXT NOT NULL);
-    """,  # noqa: S608
+    )""",
+    f"CREATE INDEX checkpoints ON journal (seq, time_s) WHERE topic = '{CHECKPOINT}'",
+    f"CREATE VIEW checkpoint AS SELECT seq, time_s FROM journal INDEXED BY checkpoints WHERE topic = '{CHECKPOINT}'",  # noqa: S608
+    "CREATE TABLE alerts (seq INTEGER PRIMARY KEY AUTOINCREMENT, body TEXT NOT NULL)",
 )
-"""The script at position n takes a store from version n to the next. Add to them, and never edit one."""
 
 DAMAGED = "restore the state folder from a backup, or move it away to start from the model file"
-
-Changes = Mapping[str, Mapping[str, Any]]
-"""New values of memories, by scope and key. None deletes."""
 
 
 class Store:
@@ -74,25 +71,18 @@ class Store:
         with refusing(self.path):
             return _memories(self.database)
 
-    def commit(self, changes: Changes, journal: Sequence[Entry], alerts: Sequence[Alert]) -> None:
+    def commit(self, changes: Stored, journal: Sequence[Entry], alerts: Sequence[Alert]) -> None:
         """Write everything durably, or raise `InputError` with nothing written."""
-        values = [(scope, key, value) for scope, changed in changes.items() for key, value in changed.items()]
-        if not (values or journal or alerts):
+        if not (changes or journal or alerts):
             return
-        statements: dict[str, list[Any]] = {
-            "INSERT OR REPLACE INTO memory VALUES (?, ?, ?)": [
-                (scope, key, json.dumps(value)) for scope, key, value in values if value is not None
-            ],
-            "DELETE FROM memory WHERE scope = ? AND key = ?": [row[:2] for row in values if row[2] is None],
-            "INSERT INTO journal (topic, payload, time_s, retained, merged) VALUES (?, ?, ?, ?, ?)": [
-                (*entry.message, entry.merged) for entry in journal
-            ],
-            "INSERT INTO alerts (body) VALUES (?)": [(json.dumps(alert.as_json()),) for alert in alerts],
-        }
         with refusing(self.path), self.database:
-            for statement, rows in statements.items():
-                if rows:
-                    self.database.executemany(statement, rows)
+            _write_memories(self.database, changes)
+            self.database.executemany(
+                "INSERT INTO journal (topic, payload, time_s, retained, merged, evidence) VALUES (?, ?, ?, ?, ?, ?)",
+                ((*entry.message, entry.merged, entry.evidence) for entry in journal),
+            )
+            bodies = (json.dumps(alert.as_json()) for alert in alerts)
+            self.database.executemany("INSERT INTO alerts (body) VALUES (?)", zip(bodies))
 
 
 @contextmanager
@@ -102,8 +92,8 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
         database.execute("BEGIN")
         if _pragma(database, "application_id") != APPLICATION_ID:
             raise InputError(Fault(str(path), f"this is not secmon's store, or it was emptied; {DAMAGED}"))
-        if (version := _pragma(database, "user_version")) > len(MIGRATIONS):
-            fault = f"a newer secmon wrote this store (version {version}; this one reads up to {len(MIGRATIONS)})"
+        if (version := _pragma(database, "user_version")) > VERSION:
+            fault = f"a newer secmon wrote this store (version {version}; this one reads up to {VERSION})"
             raise InputError(Fault(str(path), f"{fault}; upgrade secmon, or restore a backup of the state folder"))
         yield database
 
@@ -139,14 +129,46 @@ def _create(path: Path) -> None:
 def _verify(database: sqlite3.Connection) -> None:
     if (verdict := _pragma(database, "quick_check(1)")) != "ok":
         raise sqlite3.DatabaseError(verdict.splitlines()[-1])
-    _memories(database)
+    stored = _memories(database)
+    try:
+        for declared in (Memories, DaemonMemories):
+            declared(version1.upgrade(stored) if _pragma(database, "user_version") == 1 else stored)
+    except (ValueError, TypeError, LookupError, AttributeError):
+        raise sqlite3.DatabaseError("a record is not as secmon wrote it") from None
     if broken := database.execute("SELECT seq FROM alerts WHERE NOT json_valid(body)").fetchone():
         raise sqlite3.DatabaseError(f"alert {broken[0]} is not JSON")
 
 
 def _migrate(database: sqlite3.Connection) -> None:
-    for version in range(_pragma(database, "user_version"), len(MIGRATIONS)):
-        database.executescript(f"BEGIN; {MIGRATIONS[version]} PRAGMA user_version = {version + 1}; COMMIT;")
+    for version in range(_pragma(database, "user_version"), VERSION):
+        with database:
+            database.execute("BEGIN")
+            MIGRATIONS[version](database)
+            database.execute(f"PRAGMA user_version = {version + 1}")
+
+
+def _to_version_1(database: sqlite3.Connection) -> None:
+    for statement in VERSION_1:
+        database.execute(statement)
+
+
+def _to_version_2(database: sqlite3.Connection) -> None:
+    """Give the memories named fields. The journal's old entries stay as they are, and a replay reads them."""
+    database.execute("ALTER TABLE journal ADD COLUMN evidence INTEGER NOT NULL DEFAULT 0")
+    if memories := _memories(database):
+        database.execute("DELETE FROM memory")
+        _write_memories(database, version1.upgrade(memories))
+
+
+MIGRATIONS = (_to_version_1, _to_version_2)
+"""The one at position n takes a store from version n to the next. Add to them, and never edit a released one."""
+
+
+def _write_memories(database: sqlite3.Connection, changes: Stored) -> None:
+    rows = [(scope, key, value) for scope, changed in changes.items() for key, value in changed.items()]
+    kept = ((scope, key, json.dumps(value)) for scope, key, value in rows if value is not None)
+    database.executemany("INSERT OR REPLACE INTO memory VALUES (?, ?, ?)", kept)
+    database.executemany("DELETE FROM memory WHERE scope = ? AND key = ?", (row[:2] for row in rows if row[2] is None))
 
 
 def _memories(database: sqlite3.Connection) -> Stored:

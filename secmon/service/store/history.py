@@ -3,14 +3,12 @@
 import json
 import sqlite3
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from secmon.base.times import parse_time
 from secmon.feeds.feed import Message
-from secmon.pipeline.pipeline import Entry
-
-Fields = dict[str, Any]
-"""An alert as it was sent."""
+from secmon.pipeline.journal import Entry
+from secmon.sinks.fields import facts_of
+from secmon.watch.alert import Alert, AlertStatus
 
 
 class Episode(NamedTuple):
@@ -27,51 +25,47 @@ class Episode(NamedTuple):
     """Of its first alert, which says why it began."""
 
 
-def subject_of(alert: Fields) -> tuple[str, str]:
-    """What an alert is about, which is the same from its firing to its resolution."""
-    return alert["type"], alert.get("meter") or alert.get("branch") or f"{alert.get('feed')}: {alert.get('problem')}"
-
-
 def entries(database: sqlite3.Connection, since_s: float) -> Iterator[Entry]:
     """The journal from the last checkpoint that is no later than `since_s`, or else from the first."""
     query = """
-        SELECT topic, payload, time_s, retained, merged FROM journal WHERE seq >= coalesce(
+        SELECT * FROM journal WHERE seq >= coalesce(
             (SELECT max(seq) FROM checkpoint WHERE time_s <= ?), (SELECT min(seq) FROM checkpoint)
         ) ORDER BY seq
     """
-    for topic, payload, time_s, retained, merged in database.execute(query, (since_s,)):
-        yield Entry(Message(topic, payload, time_s, bool(retained)), bool(merged))
+    # A store of version 1, which no daemon has migrated yet, lacks the last column.
+    for _, topic, time_s, retained, merged, payload, *evidence in database.execute(query, (since_s,)):
+        yield Entry(Message(topic, payload, time_s, bool(retained)), bool(merged), any(evidence))
 
 
-def alerts(database: sqlite3.Connection, since_s: float) -> Iterator[Fields]:
+def alerts(database: sqlite3.Connection, since_s: float) -> Iterator[Alert]:
     """The alerts from `since_s` on, after the last one of all that was firing at that time."""
-    sent = (json.loads(body) for (body,) in database.execute("SELECT body FROM alerts ORDER BY seq"))
-    firing: dict[tuple[str, str], Fields] = {}
+    sent = (Alert.from_json(json.loads(body)) for (body,) in database.execute("SELECT body FROM alerts ORDER BY seq"))
+    firing: dict[str, Alert] = {}
     for alert in sent:
-        if parse_time(alert["time"]) >= since_s:
+        if alert.time_s >= since_s:
             yield from (*firing.values(), alert)
             yield from sent
             return
-        if alert["status"] == "firing":
-            firing[subject_of(alert)] = alert
-        elif alert["status"] == "resolved":
-            firing.pop(subject_of(alert), None)
+        if alert.status is AlertStatus.FIRING:
+            firing[alert.key] = alert
+        elif alert.status is AlertStatus.RESOLVED:
+            firing.pop(alert.key, None)
     yield from firing.values()
 
 
-def episodes(sent: Iterable[Fields]) -> list[Episode]:
+def episodes(sent: Iterable[Alert]) -> list[Episode]:
     """Pair each firing with its resolution, in order of their beginning."""
     found: list[Episode] = []
-    unresolved: dict[tuple[str, str], int] = {}
+    unresolved: dict[str, int] = {}
     for alert in sent:
-        subject, index = subject_of(alert), alert.get("index")
-        if alert["status"] == "firing" and subject not in unresolved:
-            unresolved[subject] = len(found)
-            found.append(Episode(*subject, alert["since"], None, index, None, alert["summary"]))
-        elif alert["status"] == "firing":
-            episode = found[unresolved[subject]]
-            lowest = min(filter(None, (episode.lowest_index, index)), default=None)
-            found[unresolved[subject]] = episode._replace(lowest_index=lowest)
-        elif alert["status"] == "resolved" and (position := unresolved.pop(subject, None)) is not None:
-            found[position] = found[position]._replace(until=alert["time"], reason=alert["reason"])
+        facts, is_firing = facts_of(alert), alert.status is AlertStatus.FIRING
+        if is_firing and alert.key not in unresolved:
+            unresolved[alert.key], subject = len(found), ": ".join(alert.identity.values())
+            found.append(Episode(alert.type, subject, alert.since, None, facts.index, None, alert.summary))
+        elif is_firing:
+            episode = found[unresolved[alert.key]]
+            lowest = min(filter(None, (episode.lowest_index, facts.index)), default=None)
+            found[unresolved[alert.key]] = episode._replace(lowest_index=lowest)
+        elif alert.status is AlertStatus.RESOLVED and (position := unresolved.pop(alert.key, None)) is not None:
+            found[position] = found[position]._replace(until=alert.time, reason=facts.reason)
     return found

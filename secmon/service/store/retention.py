@@ -7,10 +7,9 @@ has it, and the last word on something that is still firing stays for as long as
 import json
 from typing import Any
 
-from secmon.base.times import parse_time
 from secmon.service.config.keys import JournalConfig
 from secmon.service.store.database import Store, refusing
-from secmon.service.store.history import subject_of
+from secmon.watch.alert import Alert, AlertStatus
 
 ALERTS_MAX = 1_000_000
 """Older ones go even if they are undelivered: a dead sink must not fill the disk and stop the rest."""
@@ -28,7 +27,7 @@ class Retention:
         self._path, self._database = store.path, store.database
         self._checkpoint = self._measured_to = self._segment_bytes = 0
         self._examined_to = 0
-        self._firing: dict[object, int] = {}
+        self._firing: dict[str, int] = {}
         """The alerts that are past retention, and kept."""
 
     def wants_checkpoint(self, config: JournalConfig, now_s: float) -> bool:
@@ -45,10 +44,12 @@ class Retention:
         is_old = now_s - time_s >= min(CHECKPOINT_EVERY_S, max(1, config.retention / SEGMENTS))
         return bool(self._segment_bytes > (0 if is_old else config.max_megabytes * 1e6 / SEGMENTS))
 
-    def prune(self, config: JournalConfig, now_s: float, oldest_needed: int) -> None:
+    def prune(self, config: JournalConfig, now_s: float, oldest_needed: int) -> bool:
+        """Drop some of what is past retention, and say whether a checkpoint is due."""
         with refusing(self._path), self._database:
             self._prune_journal(now_s - config.retention, config.max_megabytes * 1e6)
             self._prune_alerts(now_s - config.retention, oldest_needed)
+        return self.wants_checkpoint(config, now_s)
 
     def _prune_journal(self, before_s: float, bytes_max: float) -> None:
         [first] = self._one("SELECT min(seq) FROM journal")
@@ -64,14 +65,14 @@ class Retention:
         query = "SELECT seq, body FROM alerts WHERE seq > ? ORDER BY seq LIMIT ?"
         doomed = []
         for seq, body in self._database.execute(query, (self._examined_to, ROWS_PER_TURN)):
-            alert = json.loads(body)
-            if seq > last - ALERTS_MAX and (seq >= oldest_needed or parse_time(alert["time"]) > before_s):
+            alert = Alert.from_json(json.loads(body))
+            if seq > last - ALERTS_MAX and (seq >= oldest_needed or alert.time_s > before_s):
                 break
             self._examined_to = seq
-            if alert["status"] != "standing" and subject_of(alert) in self._firing:
-                doomed.append(self._firing.pop(subject_of(alert)))
-            if alert["status"] == "firing":
-                self._firing[subject_of(alert)] = seq
+            if alert.status is not AlertStatus.STANDING and alert.key in self._firing:
+                doomed.append(self._firing.pop(alert.key))
+            if alert.status is AlertStatus.FIRING:
+                self._firing[alert.key] = seq
             else:
                 doomed.append(seq)
         if doomed:

@@ -12,10 +12,9 @@ from prometheus_client import CollectorRegistry, Histogram, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from secmon import __version__
-from secmon.base.times import parse_time
 from secmon.service.snapshot import Health, Snapshot
-from secmon.sinks.fields import cause_of, subject_of
-from secmon.watch.alert import AlertType, Severity
+from secmon.sinks.fields import facts_of
+from secmon.watch.alert import AlertType, FeedAlert, Severity
 
 LATENCY_BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 FIRING_TYPES = (AlertType.INDEX, AlertType.OBSERVABILITY, AlertType.FEED)
@@ -59,7 +58,7 @@ class _Collected:
 
 
 def _exposure(snapshot: Snapshot, series_max: int) -> Iterator[Metric]:
-    model, rules, baseline = snapshot.model, snapshot.watch.rules, snapshot.watch.baseline.ratings
+    model, rules, baseline = snapshot.model, snapshot.judge.rules, snapshot.judge.baseline.ratings
     best = [result.rating for result in snapshot.results] or snapshot.ratings  # Bounds may be still to come.
     ranked = (
         (not rules.is_exposed(snapshot.ratings[meter], baseline[meter]), rating.lower, meter)
@@ -92,10 +91,8 @@ def _alerts(snapshot: Snapshot, series_max: int) -> Iterator[Metric]:
     yield _gauge("alerts_firing", "Alerts that have fired and not resolved.", firing, "type", "severity")
 
     worst = heapq.nsmallest(series_max, snapshot.firing, key=lambda alert: alert.severity is not Severity.CRITICAL)
-    times = {
-        (a.type, a.severity, subject_of(a), a.details.get("substation", ""), cause_of(a)): parse_time(a.time)
-        for a in worst
-    }
+    with_facts = ((alert, facts_of(alert)) for alert in worst)
+    times = {(a.type, a.severity, a.subject, facts.substation, facts.cause): a.time_s for a, facts in with_facts}
     labels = ("type", "severity", "subject", "substation", "cause")
     yield _gauge("alert_timestamp_seconds", "When each firing alert reached its present level.", times, *labels)
 
@@ -114,8 +111,8 @@ def _operation(snapshot: Snapshot, health: Health) -> Iterator[Metric]:
         "Whether secmon is connected to the broker.",
         health.broker_connected,
     )
-    troubles = {(a.details["feed"], a.details["problem"]): 1 for a in snapshot.firing if a.type is AlertType.FEED}
-    yield _gauge("feed_problem", "1 for each problem that has a feed alert firing.", troubles, "feed", "problem")
+    problems = {(alert.feed, alert.problem): 1 for alert in snapshot.firing if isinstance(alert, FeedAlert)}
+    yield _gauge("feed_problem", "1 for each problem that has a feed alert firing.", problems, "feed", "problem")
     yield _gauge("uncertain_branches", "Branches held at their last good position.", len(snapshot.uncertain_branches))
     yield _gauge(
         "unreported_elements",

@@ -9,7 +9,7 @@ from secmon.index.report import meter_ids
 from secmon.service.snapshot import Snapshot
 from secmon.service.web.console.diagram import diagram
 from secmon.service.web.console.listing import Listing
-from secmon.sinks.fields import remedy_of, subject_of
+from secmon.sinks.fields import facts_of
 from secmon.watch import wording
 from secmon.watch.alert import Alert, AlertType
 
@@ -36,7 +36,7 @@ def meter_detail(snapshot: Snapshot, listing: Listing, meter: int) -> dict[str, 
         "severity": row["severity"],
         "facts": {**facts, "Substation": row["substation"], "RTU": row["rtu"]},
         "meaning": meaning,
-        "remedy": remedy_of(alert) if alert and row["severity"] else None,
+        "remedy": facts_of(alert).remedy if alert and row["severity"] else None,
         **diagram(snapshot, centre + _cause_buses(model, alert), set(attack)),
     }
 
@@ -50,13 +50,13 @@ def branch_detail(snapshot: Snapshot, branch: int) -> dict[str, Any]:
         "severity": alert.severity if alert and lost else None,
         "facts": {"Status": status, "Kind": described.kind, "Substation": model.substations[ends[0]]},
         "meaning": wording.sentence((), 0, wording.BRANCH_FIRING.format(described.id)) if lost else "",
-        "remedy": remedy_of(alert) if alert and lost else None,
+        "remedy": facts_of(alert).remedy if alert and lost else None,
         **diagram(snapshot, [*ends, *_cause_buses(model, alert)], ()),
     }
 
 
 def _firing(snapshot: Snapshot, type_: AlertType, subject: str) -> Alert | None:
-    return next((alert for alert in snapshot.firing if alert.type is type_ and subject_of(alert) == subject), None)
+    return next((alert for alert in snapshot.firing if alert.type is type_ and alert.subject == subject), None)
 
 
 def _buses_of(model: Model, meter: int) -> tuple[int, ...]:
@@ -66,9 +66,9 @@ def _buses_of(model: Model, meter: int) -> tuple[int, ...]:
 def _cause_buses(model: Model, alert: Alert | None) -> list[int]:
     """Where the alert's first few causes are, if the model still has them."""
     buses: list[int] = []
-    for cause in alert.details["cause"][: wording.SPOKEN_CAUSES_MAX] if alert else ():
-        if cause["kind"] == EventKind.TOPOLOGY and cause["element"] in model.branch_number:
-            buses += model.ends[model.branch_number[cause["element"]]]
-        elif cause["kind"] == EventKind.METER and cause["element"] in model.meter_number:
-            buses += _buses_of(model, model.meter_number[cause["element"]])
+    for cause in facts_of(alert).changes[: wording.SPOKEN_CAUSES_MAX] if alert else ():
+        if cause.kind is EventKind.TOPOLOGY and cause.element in model.branch_number:
+            buses += model.ends[model.branch_number[cause.element]]
+        elif cause.kind is EventKind.METER and cause.element in model.meter_number:
+            buses += _buses_of(model, model.meter_number[cause.element])
     return buses

@@ -16,8 +16,8 @@ class Listing:
 
     def __init__(self, snapshot: Snapshot) -> None:
         self.made_s = time.time()
-        self._model, self._ratings, self._rules = snapshot.model, snapshot.ratings, snapshot.watch.rules
-        self._baseline = snapshot.watch.baseline.ratings
+        self._model, self._ratings, self._rules = snapshot.model, snapshot.ratings, snapshot.judge.rules
+        self._baseline = snapshot.judge.baseline.ratings
         self.exposed = {n for n, now in enumerate(self._ratings) if self._rules.is_exposed(now, self._baseline[n])}
         self._classes = list(map(index_class, self._ratings))
         self._order = sorted(
@@ -27,7 +27,7 @@ class Listing:
 
     def describes(self, snapshot: Snapshot) -> bool:
         # Equal ratings are one object, so this comparison runs at the speed of C.
-        return self._baseline is snapshot.watch.baseline.ratings and self._ratings == snapshot.ratings
+        return self._baseline is snapshot.judge.baseline.ratings and self._ratings == snapshot.ratings
 
     def exposed_by_class(self) -> Counter[str]:
         return Counter(self._classes[meter] for meter in self.exposed)

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from secmon.base.times import parse_time
+from secmon.grid.events import Change
 from secmon.service.snapshot import Health, Snapshot
 from secmon.service.web.console.listing import Listing
-from secmon.sinks.fields import subject_of
+from secmon.sinks.fields import facts_of
+from secmon.telemetry.telemetry import Outcome
 from secmon.watch import wording
 from secmon.watch.alert import Alert, AlertType, Severity
-from secmon.watch.causes import Cause
-from secmon.watch.reports import Outcome
 
 GROUPS_MAX = 30
 ALERTS_PER_GROUP_MAX = 25
@@ -21,14 +21,14 @@ def overview(snapshot: Snapshot, health: Health, listing: Listing) -> dict[str, 
     by_cause = defaultdict(list)
     for alert in snapshot.firing:
         if alert.type is not AlertType.FEED:
-            by_cause[tuple(sorted(Cause(**cause) for cause in alert.details["cause"]))].append(alert)
+            by_cause[tuple(sorted(facts_of(alert).changes))].append(alert)
     groups = sorted(by_cause.items(), key=lambda group: (_is_critical(group[1]), _began_s(group[1])), reverse=True)
     return {
         "status": snapshot.status_json(health),
         # While this stays the same, so do the table and every diagram.
         "revision": [listing.made_s, snapshot.outcomes[Outcome.APPLIED], len(snapshot.firing)],
         "buses": len(snapshot.model.buses),
-        "branches_lost": len(snapshot.unobservable - snapshot.watch.baseline.unobservable),
+        "branches_lost": len(snapshot.unobservable - snapshot.judge.baseline.unobservable),
         "feed_alerts": [alert.as_json() for alert in snapshot.firing if alert.type is AlertType.FEED],
         "groups": [_group(causes, alerts, snapshot, listing) for causes, alerts in groups[:GROUPS_MAX]],
         "groups_left_out": len(groups[GROUPS_MAX:]),
@@ -44,7 +44,7 @@ def _began_s(alerts: Sequence[Alert]) -> float:
     return min(map(parse_time, {alert.time for alert in alerts}))
 
 
-def _group(causes: Sequence[Cause], alerts: Sequence[Alert], snapshot: Snapshot, listing: Listing) -> dict[str, Any]:
+def _group(causes: Sequence[Change], alerts: Sequence[Alert], snapshot: Snapshot, listing: Listing) -> dict[str, Any]:
     worst = sorted(alerts, key=lambda alert: (alert.severity is not Severity.CRITICAL, alert.type))
     spoken = [wording.happened(cause) for cause in causes[: wording.SPOKEN_CAUSES_MAX]]
     if others := len(causes) - len(spoken):
@@ -60,7 +60,7 @@ def _group(causes: Sequence[Cause], alerts: Sequence[Alert], snapshot: Snapshot,
 
 
 def _line(alert: Alert, snapshot: Snapshot, listing: Listing) -> dict[str, Any]:
-    model, subject = snapshot.model, subject_of(alert)
+    model, subject = snapshot.model, alert.subject
     if alert.type is AlertType.OBSERVABILITY:
         kind, state = "branch", "unobservable" if model.branch_number.get(subject) in snapshot.unobservable else None
     else:

@@ -17,16 +17,16 @@ const blinds = ({ severity, problem }) => severity === "critical" && !ABOUT_DELI
 const sum = (counts) => Object.values(counts).reduce((total, count) => total + count, 0);
 
 // Unknown is never shown as safe: whatever casts doubt on the data outranks what the data says.
-export function verdictOf({ status, groups, exposed_by_class: exposed, branches_lost: lost, feed_alerts: troubles }) {
+export function verdictOf({ status, groups, exposed_by_class: exposed, branches_lost: lost, feed_alerts: problems }) {
   const alone = exposed[1] ?? 0, together = sum(exposed) - alone;
   const exposure = [
     alone && `${counted(alone, "meter")} can now be forged alone`,
     together && `${counted(together, "meter")} can now be forged with others`,
     lost && `${counted(lost, "branch is", "branches are")} unobservable`,
   ].filter(Boolean);
-  const doubts = troubles.map((alert) => alert.summary);
+  const doubts = problems.map((alert) => alert.summary);
 
-  if (!status.ready || troubles.some(blinds)) {
+  if (!status.ready || problems.some(blinds)) {
     const reason = status.broker_connected ? "It is not taking events." : "It is not connected to the broker.";
     const notes = [...(doubts.length ? doubts : [reason]), "This is the last state that it knew."];
     return { style: "stale", headline: "Stale: secmon cannot see the grid", notes };

@@ -48,10 +48,10 @@ def test_a_retained_message_yields_to_what_was_heard_live_until_messages_are_mis
     assert outcomes(watch, ("topology 1-2 open",), retained=True) == ["applied"]
     assert outcomes(watch, ("topology 1-2 closed",)) == ["applied"]
     assert outcomes(watch, ("topology 1-2 open",), ("topology 1-2 closed",), retained=True) == ["stale", "unchanged"]
-    watch.regain_sight(NOW_S, missed_messages=True)
-    assert watch.reports.doubted
+    watch._pipeline.telemetry.reconnect(NOW_S, session_kept=False)
+    assert watch._pipeline.telemetry.picture.doubted
     assert outcomes(watch, ("topology 1-2 open",), retained=True) == ["applied"]
-    assert not watch.reports.doubted
+    assert not watch._pipeline.telemetry.picture.doubted
 
 
 def test_a_retained_message_with_a_time_applies_only_if_it_is_newer(watch):
@@ -81,7 +81,7 @@ def test_an_unknown_id_is_refused_and_what_is_heard_is_no_longer_unreported(watc
     with pytest.raises(InputError, match="no branch '2-1'"):
         outcomes(watch, ("topology 2-1 open",))
     outcomes(watch, ("topology 1-2 closed",), ("topology 1-2 open",))
-    assert watch.reports.unreported["topology"] == 19
+    assert watch._pipeline.telemetry.picture.unreported["topology"] == 19
 
 
 @pytest.mark.parametrize(
@@ -90,5 +90,5 @@ def test_an_unknown_id_is_refused_and_what_is_heard_is_no_longer_unreported(watc
 def test_a_malformed_event_is_refused_and_changes_nothing(watch, fields):
     with pytest.raises(InputError, match=r"is no (EventKind|bool)"):
         watch.apply(event("meter 7-8:from failed")._replace(**fields), NOW_S)
-    assert watch.reports.unreported["meter"] == 20
+    assert watch._pipeline.telemetry.picture.unreported["meter"] == 20
     assert outcomes(watch, ("meter 7-8:from failed",)) == ["applied"]

@@ -3,7 +3,7 @@
 import pytest
 
 from secmon.base.times import format_time
-from secmon.service.notices import Notice
+from secmon.pipeline.journal import Notice
 from tests.feeds.rig import START_S, Rig
 
 POINTS = "CB,1-2 A,2-3 B,2-3 P,,6-12:from Q,,9-14:from LINK,,,R6"
@@ -81,10 +81,10 @@ def test_uncertainty_alerts_only_if_it_lasts_and_at_its_own_time(rig):
 
 @pytest.mark.parametrize("feeds", [[], [FEED | {"points": "P,,6-12:from"}]])
 def test_a_feed_alert_ends_when_its_feed_or_point_is_removed(rig, feeds):
-    rig.notice(Notice.TROUBLE, feed="mqtt", problem="broker_lost", summary="Lost.", severity="critical")
+    rig.notice(Notice.SYMPTOM, problem="broker_lost", text="here")
     say(rig, CB=FAULTY).wait(60).reload(*feeds)
     assert (list(rig.problems), rig.uncertain) == (["broker_lost"], set())
-    assert not rig.stored["feed/json:gw"]
+    assert "tracks/json:gw" not in rig.store.memories()
 
 
 def test_a_branch_is_closed_only_when_all_its_tags_are(rig):
@@ -105,20 +105,20 @@ def test_an_end_that_is_not_yet_heard_has_the_models_position_and_is_uncertain(t
     say(say(rig, A=OPEN), A=CLOSED, C=CLOSED)
     assert (rig.opened, rig.uncertain) == (set(), {"2-3", "2-4"})
     say(rig, B=CLOSED, D=CLOSED)
-    assert all(rig.pipeline.watch.tracker.status.closed)
+    assert all(rig.pipeline.judge.tracker.status.closed)
     assert rig.uncertain == set()
 
 
 def test_a_first_report_counts_as_heard_even_if_it_agrees_with_the_model(rig):
-    before = rig.pipeline.watch.reports.unreported.copy()
+    before = rig.pipeline.telemetry.picture.unreported.copy()
     say(rig, CB=CLOSED, P=1.5, LINK=1, A=TRANSIT)
-    assert before - rig.pipeline.watch.reports.unreported == {"topology": 1, "meter": 1, "rtu": 1}
+    assert before - rig.pipeline.telemetry.picture.unreported == {"topology": 1, "meter": 1, "rtu": 1}
 
 
 @pytest.mark.parametrize("retained", [False, True])
 def test_after_a_lost_session_an_element_is_confirmed_once_all_its_tags_are_stated_again(rig, retained):
     say(rig, CB=(CLOSED, 0, 0), A=CLOSED, B=CLOSED, P=1).restart(resumed=False).restart()
-    reports = rig.pipeline.watch.reports
+    reports = rig.pipeline.telemetry.picture
     assert len(reports.doubted) == 3
     say(rig, retained=retained, CB=(CLOSED, 0, 0), A=CLOSED, P=2)
     assert list(reports.doubted) == ["topology/2-3"]
@@ -134,10 +134,10 @@ def test_an_rtu_is_ok_only_while_its_tag_is_true_and_usable(rig, value):
 
 def test_values_that_change_nothing_reach_neither_journal_nor_store_nor_solver(ageing):
     rig = say(ageing, CB=CLOSED, P=0.0, Q=0.0)
-    before = len(rig.journal), rig.writes, dict(rig.pipeline.watch.tracker.solves)
+    before = len(rig.journal), rig.writes, dict(rig.pipeline.judge.tracker.solves)
     for second in range(100):
         say(rig.wait(1), CB=(CLOSED, 0, second), P=(second / 3, 0, second), Q=second, unlisted=second)
-    assert (len(rig.journal), rig.writes, rig.pipeline.watch.tracker.solves) == before
+    assert (len(rig.journal), rig.writes, rig.pipeline.judge.tracker.solves) == before
     assert rig.outcomes == {"unchanged": 303}
 
 

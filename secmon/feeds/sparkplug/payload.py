@@ -1,21 +1,26 @@
-"""Sparkplug B's protobuf payload, as far as secmon reads it. Only this module needs the `sparkplug` extra.
+"""Sparkplug B's protobuf payload, as far as secmon reads it.
 
 The schema is built from the table below, because generated code ties itself to one version of protobuf.
 """
 
 import zlib
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 from google.protobuf.message import DecodeError
 
 from secmon.base.errors import quote
-from secmon.feeds.feed import PAYLOAD_BYTES_MAX
-from secmon.feeds.payloads import MalformedError
+from secmon.feeds.payloads import PAYLOAD_BYTES_MAX, MalformedError, check_size
 
 Proto: TypeAlias = Any
 """A protobuf message. Its class is made at run time."""
+Member: TypeAlias = tuple[str | None, Proto, tuple[Proto, ...]]
+"""A metric's name if it is known, the metric, and the template instances that hold it."""
 
+METRICS_MAX = 200_000
+NAME_CHARS_MAX = 1000
+TEMPLATE_DEPTH_MAX = 16
 COMPRESSED = b"SPBV1.0_COMPRESSED"
 ZLIB_OR_GZIP = 32 + zlib.MAX_WBITS
 
@@ -67,6 +72,7 @@ Payload = _payload_class()
 
 def read_payload(data: bytes) -> Proto:
     """Parse a payload, or the compressed one inside it."""
+    check_size(data)
     try:
         payload = Payload.FromString(data)
         if payload.uuid != COMPRESSED:
@@ -81,6 +87,35 @@ def read_payload(data: bytes) -> Proto:
     if payload.HasField("seq") and not inner.HasField("seq"):
         inner.seq = payload.seq
     return inner
+
+
+def flatten(metrics: Sequence[Proto], names: Mapping[int, str]) -> Iterator[Member]:
+    """Go through metrics and their templates' members, naming each by its own name or by its alias."""
+    count = 0
+    queue: list[tuple[str, Sequence[Proto], tuple[Proto, ...]]] = [("", metrics, ())]
+    for prefix, members, holders in queue:
+        count += len(members)
+        if count > METRICS_MAX or len(holders) > TEMPLATE_DEPTH_MAX:
+            limits = f"{METRICS_MAX:,} metrics or {TEMPLATE_DEPTH_MAX} levels of templates"
+            raise MalformedError(f"the payload has more than {limits}; split it")
+        for metric in members:
+            if own := metric.name:
+                name: str | None = prefix + own.decode(errors="replace")
+                if len(own) + len(prefix) > NAME_CHARS_MAX:
+                    raise MalformedError(f"the name {quote(name)} is over {NAME_CHARS_MAX:,} long; shorten it")
+            else:
+                name = names.get(metric.alias) if metric.HasField("alias") else None
+            if metric.HasField("template"):
+                if metric.template.is_definition or metric.is_historical:
+                    continue
+                if name is not None:
+                    queue.append((f"{name}/", metric.template.metrics, (*holders, metric)))
+            yield name, metric, holders
+
+
+def bd_seq_of(payload: Proto) -> int | None:
+    value = next((value_of(metric) for metric in payload.metrics if metric.name == b"bdSeq"), None)
+    return value if type(value) is int else None
 
 
 def value_of(holder: Proto) -> object:

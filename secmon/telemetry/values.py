@@ -1,9 +1,8 @@
-"""What a tag's value and time mean."""
+"""What a tag's value means."""
 
 import math
 
 from secmon.base.errors import quote
-from secmon.base.times import MILLISECONDS_FROM, parse_time
 from secmon.feeds.payloads import MalformedError
 from secmon.grid.events import EventKind
 from secmon.grid.points import Point, Position
@@ -37,7 +36,7 @@ def is_measurement(value: object) -> bool:
 
 
 def read_code(value: object, point: Point) -> Code:
-    """Raise `MalformedError` unless the point's encoding has this value."""
+    """Put a status value in its plainest form. One that the point's encoding lacks raises `MalformedError`."""
     if isinstance(value, str | bool):  # True equals 1, which as a double point is open: so it becomes a word.
         word = str(value).strip().casefold()
         value = int(word[0]) if word.removesuffix(".0") in ("0", "1", "2", "3") else word
@@ -53,17 +52,3 @@ def status_of(code: Code | None, point: Point) -> bool | None:
     """True for closed or ok; None for a breaker that is in transit or faulty."""
     status = None if code is None else MEANINGS[point.position].get(code)
     return None if status is None else status != point.invert
-
-
-def read_time(value: object) -> float | None:
-    """ISO 8601, or a count since 1970. Its unit is plain from its size, and 0 is what gateways send for none."""
-    if not value:
-        return None
-    if type(value) is int or type(value) is float:
-        for per_second in (1, 1e3, 1e6, 1e9):
-            if 0 < value < MILLISECONDS_FROM * per_second:
-                return value / per_second
-    try:
-        return parse_time(value)
-    except ValueError as error:
-        raise MalformedError(str(error)) from None

@@ -6,11 +6,12 @@ import random
 import pytest
 
 from secmon.base.times import format_time, parse_time
-from secmon.feeds.feed import PAYLOAD_BYTES_MAX, Message
-from secmon.pipeline.pipeline import CONCLUDED
+from secmon.feeds.feed import Message
+from secmon.feeds.payloads import PAYLOAD_BYTES_MAX
+from secmon.pipeline.journal import STEP, Entry, Notice
 from secmon.pipeline.recording import write_line
 from secmon.pipeline.replay import replay
-from secmon.service.notices import Notice
+from secmon.pipeline.version1 import CONCLUDED, TROUBLE
 from secmon.watch.alert import Alert
 from tests.feeds.rig import START_S, Rig, ieee14, sparkplug
 
@@ -87,7 +88,7 @@ class Chaos:
 def replayed(rig, start):
     """The alerts that `replay` makes of the printed journal, without the resolutions still pending at its end."""
     lines = [write_line(entry).encode() for entry in rig.journal[start:]]
-    alerts = [alert for alert in replay(rig.setup, lines, "journal", 0) if isinstance(alert, Alert)]
+    alerts = [alert for alert in replay(rig.setup.settings, lines, "journal", 0) if isinstance(alert, Alert)]
     return [alert for alert in alerts if parse_time(alert.time) <= rig.now_s]
 
 
@@ -96,7 +97,7 @@ def test_the_journal_gives_the_same_alerts_from_its_start_or_a_checkpoint_whatev
     chaos = Chaos(tmp_path, seed)
     rig = chaos.run(300)
     entries, alerts = len(rig.journal), len(rig.alerts)
-    rig.checkpoint(rebuilt=False)
+    rig.engine.checkpoint(rig.now_s)
     chaos.run(200)
     assert {"index", "feed"} <= {alert.type for alert in rig.alerts[alerts:]}
     assert replayed(rig, 0) == rig.alerts
@@ -108,15 +109,15 @@ def test_the_journal_gives_the_same_alerts_from_its_start_or_a_checkpoint_whatev
 def test_every_feed_alert_that_is_remembered_was_published_and_the_store_has_all_that_is_remembered(tmp_path, seed):
     rig = Chaos(tmp_path, seed).run(400)
     last = {(a.details["feed"], a.details["problem"]): a for a in rig.alerts if a.type == "feed"}
-    firing = {alert.id for alert in rig.pipeline.watch.firing() if alert.type == "feed"}
+    firing = {alert.id for alert in rig.pipeline.judge.firing() if alert.type == "feed"}
     assert firing == {alert.id for alert in last.values() if alert.status == "firing"}
-    remembered = {scope: dict(memory) for scope, memory in rig.pipeline.memories.items() if memory}
-    assert remembered == {scope: values for scope, values in rig.stored.items() if values}
+    rig.engine.hand_over({})
+    assert rig.pipeline.memories.dump() == rig.store.memories()
 
 
 def test_in_a_raw_recording_timers_fall_due_at_their_own_times_and_stop_at_its_end(tmp_path):
     feed = KEPWARE | {"points": "B,1-2 P,,6-12:from Q,,9-14:from", "max_age": "1h"}
-    setup = Rig(tmp_path, feed, alerts={"resolve_after": "2h"}).setup
+    setup = Rig(tmp_path, feed, alerts={"resolve_after": "2h"}).setup.settings
     recording = [(0, "B", 0), (0, "P", 1), (3000, "Q", 1), (4000, "P", 1), (4000, "B", 2)]
     lines = [
         json.dumps({"tst": START_S + at_s, "topic": "gw", "payload": {"id": tag, "v": value, "q": True}}).encode()
@@ -148,7 +149,13 @@ def test_a_payload_past_the_limit_is_rejected_once(tmp_path):
 
 @pytest.mark.parametrize(
     ("topic", "payload"),
-    [(Notice.TROUBLE, b'{"severity": "loud"}'), (Notice.CONNECTED, b"["), (CONCLUDED, b'{"events": [["bus", 1]]}')],
+    [
+        (TROUBLE, b'{"severity": 1}'),
+        (STEP, b'{"changes": 1}'),
+        (Notice.CONNECTED, b"["),
+        (CONCLUDED, b'{"events": [["bus", 1]]}'),
+    ],
 )
 def test_a_notice_that_was_edited_badly_is_rejected(tmp_path, topic, payload):
-    assert "not what secmon wrote" in Rig(tmp_path).process(Message(topic, payload, START_S)).rejections[0]
+    line = write_line(Entry(Message(topic, payload, START_S))).encode()
+    assert "not what secmon wrote" in next(replay(Rig(tmp_path).setup.settings, [line], "journal", 0)).message

@@ -1,0 +1,1 @@
+"""Sparkplug B 3.0. `payload` and `feed` need the `sparkplug` extra."""

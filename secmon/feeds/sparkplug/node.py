@@ -1,0 +1,74 @@
+"""What is known of one edge node: its listed tags, the aliases of its births, and its place in its sequence."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from secmon.base.memory import Memory
+
+
+@dataclass(frozen=True, slots=True)
+class Birth:
+    """The last birth of a node or a device."""
+
+    aliases: dict[str, int | None]
+    """Every metric's, listed or not, since a later point list may want any of them."""
+    bd_seq: int | None = None
+    """A node's: it numbers the connection, and so does the will."""
+    seq: int | None = None
+    """A node's last sequence number. It is stored only at a clean stop or a reload."""
+
+
+class Node:
+    """An edge node that has listed tags. The node itself is the device whose name is empty."""
+
+    def __init__(self, name: str, tags: Iterable[str], memory: Memory[Birth]) -> None:
+        self.name, self._memory = name, memory
+        self.tags: dict[str, list[str]] = {"": list(tags)}
+        """The listed tags that may be each device's."""
+        for tag in self.tags[""]:
+            device, slash, _ = tag.removeprefix(f"{name}/").partition("/")
+            if device and slash:
+                self.tags.setdefault(device, []).append(tag)
+        self.names: dict[str, dict[int, str]] = {}
+        """Each born device's metrics, by alias."""
+        self.seq: int | None = None
+        for device in self.tags:
+            if birth := self.birth(device):
+                self.seq = self.seq if device else birth.seq
+                self.set_birth(device, replace(birth, seq=None))  # After a crash, that number would be out of date.
+
+    def prefix(self, device: str) -> str:
+        """What a device's tags begin with. It is also the key of its birth."""
+        return f"{self.name}/{device}/" if device else f"{self.name}/"
+
+    def birth(self, device: str = "") -> Birth | None:
+        return self._memory.get(self.prefix(device))
+
+    def set_birth(self, device: str, birth: Birth) -> None:
+        self._memory[self.prefix(device)] = birth
+        names = self.names[device] = {}
+        aliases = ((name, alias) for name, alias in birth.aliases.items() if alias is not None)
+        for shared in {alias for name, alias in aliases if names.setdefault(alias, name) != name}:
+            del names[shared]
+
+    def forget_births(self) -> None:
+        for device in self.names:
+            del self._memory[self.prefix(device)]
+        self.names = {}
+
+    def unborn_tags(self) -> list[str]:
+        births = ((self.prefix(device), self._memory[self.prefix(device)]) for device in self.names)
+        born = {prefix + metric for prefix, birth in births for metric in birth.aliases}
+        return [tag for tag in self.tags[""] if tag not in born]
+
+    def hand_over(self) -> None:
+        if birth := self.birth():
+            self._memory[self.prefix("")] = replace(birth, seq=self.seq)
+
+
+def tags_by_node(tags: Iterable[str]) -> dict[str, list[str]]:
+    """Group tags, which are `GROUP/NODE/METRIC` or `GROUP/NODE/DEVICE/METRIC`, by `GROUP/NODE`."""
+    nodes: dict[str, list[str]] = {}
+    for tag in tags:
+        nodes.setdefault("/".join(tag.split("/", 2)[:2]), []).append(tag)
+    return nodes

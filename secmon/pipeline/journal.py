@@ -1,0 +1,66 @@
+"""The entries of the journal, and the notices by which the daemon tells the pipeline about itself.
+
+A notice travels as a message, on a topic that no broker can deliver to secmon. All that can cause an alert
+therefore comes through one queue, in one order.
+
+The journal keeps each step that changed anything as one `STEP` entry, and a replay follows those alone. The
+messages and notices that led to a step stand before it, as evidence. They would not be enough for a replay: most
+of what gateways send is not kept, and yet their silence, their gaps and their order depend on it.
+"""
+
+import json
+from enum import StrEnum
+from typing import NamedTuple
+
+from pydantic import BaseModel, TypeAdapter
+
+from secmon.feeds.feed import Message
+from secmon.telemetry.problems import Problem
+from secmon.telemetry.telemetry import Step
+
+PREFIX = "$secmon/"
+STEP = f"{PREFIX}step"
+CHECKPOINT = f"{PREFIX}checkpoint"
+STEP_JSON = TypeAdapter(Step)
+
+
+class Notice(StrEnum):
+    """A notice's topic. Its payload is some `NoticeFields`."""
+
+    STARTED = f"{PREFIX}started"
+    """The daemon is up and not yet connected."""
+    CONNECTED = f"{PREFIX}connected"
+    DISCONNECTED = f"{PREFIX}disconnected"
+    TICK = f"{PREFIX}tick"
+    """Time has passed with no message waiting."""
+    SYMPTOM = f"{PREFIX}symptom"
+    """A feed problem that only the daemon can see has begun or ended."""
+
+    def at(self, time_s: float, **fields: object) -> Message:
+        return Message(self.value, json.dumps(fields).encode(), time_s)
+
+
+class NoticeFields(BaseModel):
+    """What a notice may say."""
+
+    resumed: bool = False
+    """The broker had kept the MQTT session."""
+    first: bool = False
+    """There has never been a session to keep."""
+    problem: Problem | None = None
+    text: str | None = None
+    """The symptom of the problem; none if that is over."""
+
+
+class Entry(NamedTuple):
+    """A line of the journal, or of any recording."""
+
+    message: Message
+    merged: bool = False
+    """A backlog made it part of the same step as the message after it."""
+    evidence: bool = False
+    """Its effect, if it had any, is in the next `STEP` entry."""
+
+
+def step_entry(step: Step, now_s: float) -> Entry:
+    return Entry(Message(STEP, STEP_JSON.dump_json(step, exclude_defaults=True), now_s))

@@ -1,0 +1,99 @@
+"""The picture: the status that secmon holds to be true of each item, over the model's own."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+from secmon.base.memory import Memory
+from secmon.grid.events import Change, EventKind, Item
+from secmon.grid.model import Model
+from secmon.grid.status import Flag, Setting
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    """The status of an item that has been heard from."""
+
+    status: bool
+    by_tags: bool | None = None
+    """What its tags said together, when they last said anything."""
+    doubted: bool = False
+    """The MQTT session has been lost since it was last stated."""
+
+
+class Picture:
+    """Each item's status, and the net changes of the present step."""
+
+    def __init__(self, model: Model, memory: Memory[Report]) -> None:
+        self.model, self._memory = model, memory
+        memory.keep_only([key for key in memory if self.has(Item.parse(key))])
+        self.unreported = Counter({kind: len(model.ids(kind)) for kind in EventKind})
+        """How many elements of each kind have only the model's word for their status."""
+        self.unreported.subtract(item.kind for item in map(Item.parse, memory) if not item.protection)
+        self.doubted = {key for key, report in memory.items() if report.doubted}
+        self.statements = 0
+        """How often any item has been stated."""
+        self._changed: dict[Item, bool] = {}
+
+    def has(self, item: Item) -> bool:
+        """Whether the model has an item. Only what the plan protects has a protection."""
+        return item.element in self.model.ids(item.kind) and (not item.protection or self.in_model(item))
+
+    def in_model(self, item: Item) -> bool:
+        """An item's status in the model's files."""
+        model = self.model
+        if item.kind is EventKind.TOPOLOGY:
+            return model.branches[model.branch_number[item.element]].closed
+        if item.kind is EventKind.RTU:
+            return True
+        meter = model.meters[model.meter_number[item.element]]
+        return meter.protected if item.protection else meter.ok
+
+    def report(self, item: Item) -> Report | None:
+        return self._memory.get(str(item))
+
+    def status(self, item: Item) -> bool:
+        return report.status if (report := self.report(item)) else self.in_model(item)
+
+    def state(self, item: Item, status: bool, *, by_tags: bool = False) -> bool:
+        """Set an item's status, and say whether that changed it."""
+        key, former = str(item), self.report(item)
+        self._memory[key] = Report(status, status if by_tags else former.by_tags if former else None)
+        self.unreported[item.kind] -= not (former or item.protection)
+        self.doubted.discard(key)
+        self.statements += 1
+        changed = status != (former.status if former else self.in_model(item))
+        if changed and self._changed.pop(item, None) is None:
+            self._changed[item] = status
+        return changed
+
+    def forget_tags_except(self, tagged: set[str]) -> None:
+        for key, report in list(self._memory.items()):
+            if report.by_tags is not None and key not in tagged:
+                self._memory[key] = replace(report, by_tags=None)
+
+    def doubt_all(self) -> None:
+        self.doubted = set(self._memory)
+        for key in self.doubted:
+            self._memory[key] = replace(self._memory[key], doubted=True)
+
+    def take_changes(self) -> list[Change]:
+        """End the step, and return its net changes in their order of arrival."""
+        changed, self._changed = self._changed, {}
+        return [item.change(status) for item, status in changed.items()]
+
+    def settings(self, item: Item) -> list[Setting]:
+        """The flags of the branch or meters that an item stands for."""
+        model, (kind, element, protection) = self.model, item
+        if kind is EventKind.TOPOLOGY:
+            return [Setting(Flag.CLOSED, model.branch_number[element], self.status(item))]
+        if protection:
+            return [Setting(Flag.PROTECTED, model.meter_number[element], self.status(item))]
+        meters = model.rtu_meters[element] if kind is EventKind.RTU else [model.meter_number[element]]
+        return [Setting(Flag.WORKING, meter, self._works(meter)) for meter in meters]
+
+    def all_settings(self) -> list[Setting]:
+        return [setting for key in self._memory for setting in self.settings(Item.parse(key))]
+
+    def _works(self, meter: int) -> bool:
+        name, rtu = self.model.meters[meter].id, self.model.meters[meter].rtu
+        return self.status(Item(EventKind.METER, name)) and (rtu is None or self.status(Item(EventKind.RTU, rtu)))

@@ -1,0 +1,197 @@
+"""Decide what is true now, from the readings of every feed.
+
+Each source's readings of an item go through a track, which orders them. A native event then states its item. Tags
+state theirs together, and only when they come to say something new: a line is closed while all its tags say so,
+though its two ends may be behind two gateways. Between native events and tags, the last change wins.
+
+Invariant: the picture changes only here, and `end_step` returns every change and every piece of news once.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+from secmon.base.memory import Memory
+from secmon.feeds.config import FeedSetup, SparkplugConfig
+from secmon.feeds.feed import Reading, Sign, Signal
+from secmon.feeds.native import NATIVE
+from secmon.feeds.sparkplug.node import tags_by_node
+from secmon.grid.events import Change, EventKind, Item
+from secmon.telemetry.nodes import Nodes, Sync
+from secmon.telemetry.picture import Picture
+from secmon.telemetry.problems import MQTT, News, Problem, Problems, Symptom
+from secmon.telemetry.source import Intake, NativeSource, Source
+from secmon.telemetry.track import Currency, Heard, Track
+from secmon.telemetry.vitals import Vitals
+
+
+class Outcome(StrEnum):
+    """What became of a reading."""
+
+    APPLIED = "applied"
+    UNCHANGED = "unchanged"
+    STALE = "stale"
+    REJECTED = "rejected"
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """All that telemetry tells the judge at once. A replay needs nothing else."""
+
+    changes: Sequence[Change] = ()
+    news: Sequence[News] = ()
+    blind: bool = False
+    """Events cannot reach secmon."""
+
+
+class Telemetry:
+    """The tracks, nodes and problems of all feeds, over one picture."""
+
+    def __init__(
+        self,
+        picture: Picture,
+        problems: Problems,
+        feeds: Sequence[FeedSetup],
+        tracks: Mapping[str, Memory[Heard]],
+        syncs: Mapping[str, Memory[Sync]],
+        silence_after_s: float | None,
+    ) -> None:
+        self.picture, self.problems, self.vitals = picture, problems, Vitals(problems, silence_after_s)
+        self.outcomes = Counter(dict.fromkeys(Outcome, 0))
+        gateways = [Source(name, points, tracks[name], config.max_age) for name, config, points in feeds]
+        native = NativeSource(NATIVE, filter(picture.has, map(Item.parse, tracks[NATIVE])), tracks[NATIVE])
+        self._sources = {source.name: source for source in (native, *gateways)}
+        self._tagged: defaultdict[Item, list[Track]] = defaultdict(list)
+        for track in (track for source in gateways for track in source.tracks):
+            self._tagged[track.item].append(track)
+        self._nodes = {
+            name: Nodes(name, tags_by_node(point.tag for point in points), syncs[name], problems)
+            for name, config, points in feeds
+            if isinstance(config, SparkplugConfig)
+        }
+        self._forget_unlisted()
+
+    def begin(self, now_s: float) -> None:
+        """Read the remembered tags anew, since a point list may have changed."""
+        for nodes in self._nodes.values():
+            nodes.begin(now_s)
+        for item in self._tagged:
+            self._state_by_tags(item, now_s, confirms=False)
+
+    def take(self, feed: str, said: Iterable[Reading | Signal], now_s: float) -> Intake:
+        """Take what one message said on one feed."""
+        source, intake = self._sources[feed], Intake()
+        for each in said:
+            if type(each) is Reading:
+                source.take(each, now_s, intake)
+            elif type(each) is Signal:
+                self._take_signal(source, each, now_s, intake)
+        self._settle(intake, now_s)
+        if (intake.taken or intake.stale) and not self.picture.doubted:
+            self.problems.clear(MQTT, Problem.SESSION_LOST)
+        return intake
+
+    def reconnect(self, now_s: float, *, session_kept: bool) -> None:
+        """Note that secmon was away. What was sent at QoS 0 is lost, and without the MQTT session so is the rest."""
+        for nodes in self._nodes.values():
+            nodes.note_absence(now_s)
+        if not session_kept:
+            self.picture.doubt_all()
+            for source in self._sources.values():
+                source.unconfirm()
+
+    def listen_from(self, now_s: float) -> None:
+        for timer in self._timers():
+            timer.listen_from(now_s)
+
+    def next_due_s(self) -> float:
+        return min(self.problems.next_due_s(), *(timer.next_due_s() for timer in self._timers()))
+
+    def advance(self, now_s: float) -> None:
+        self.vitals.advance(now_s)
+        intake = Intake()
+        for source in self._sources.values():
+            source.advance(now_s, intake)
+        self._settle(intake, now_s)
+
+    def end_step(self, now_s: float, *, blind: bool) -> Step:
+        return Step(self.picture.take_changes(), self.problems.take_news(now_s), blind)
+
+    def hand_over(self) -> None:
+        for source in self._sources.values():
+            source.hand_over()
+
+    def heard_tags(self, feed: str) -> set[str]:
+        return {track.point.tag for track in self._sources[feed].tracks if track.usable is not None}
+
+    def is_in_step(self, feed: str, node: str) -> bool:
+        return self._nodes[feed].is_in_step(node)
+
+    def uncertain_branches(self) -> set[str]:
+        """The branches that are held at their last good position."""
+        return {symptom.element for symptom in self.problems.symptoms(Problem.UNCERTAIN_POSITION)}
+
+    def _timers(self) -> Iterable[Source | Vitals]:
+        return (self.vitals, *self._sources.values())
+
+    def _take_signal(self, source: Source, signal: Signal, now_s: float, intake: Intake) -> None:
+        node, sign, tags = signal
+        nodes = self._nodes[source.name]
+        if sign is Sign.TAGS_LOST:
+            source.lose(tags, intake)
+        elif sign is Sign.TAGS_BORN:
+            for tag in tags:
+                self.problems.clear(source.name, Problem.MISSING_TAGS, tag)
+        elif sign is Sign.TAGS_MISSING:
+            for tag in tags:
+                self.problems.note(source.name, Problem.MISSING_TAGS, tag, tag, now_s)
+            if nodes.is_in_step(node):  # Otherwise it may be secmon that missed the birth.
+                source.lose(tags, intake, only_usable=True)
+        else:
+            nodes.take(node, sign, now_s)
+
+    def _settle(self, intake: Intake, now_s: float) -> None:
+        """Bring the picture up to date with the tracks that changed, and count the outcomes."""
+        for track, confirms in intake.touched.items():
+            if track.feed == NATIVE:
+                intake.applied += self.picture.state(track.item, bool(track.status))
+            else:
+                intake.applied += self._state_by_tags(track.item, now_s, confirms=confirms)
+        self.outcomes[Outcome.APPLIED] += intake.applied
+        self.outcomes[Outcome.UNCHANGED] += max(0, intake.taken - intake.applied)
+        self.outcomes[Outcome.STALE] += intake.stale
+
+    def _state_by_tags(self, item: Item, now_s: float, *, confirms: bool) -> bool:
+        tracks, report = self._tagged[item], self.picture.report(item)
+        statuses = {track.status for track in tracks}
+        status = False not in statuses
+        if item.kind is EventKind.TOPOLOGY:
+            # Where some ends are closed and the others unheard, those have the model's position and are uncertain.
+            if partly_heard := statuses == {True, None}:
+                status = self.picture.in_model(item)
+            for track in tracks:
+                self._mark_position(track, track.usable is False or (partly_heard and track.usable is None), now_s)
+        # After a lost MQTT session, that nothing has changed is news too.
+        restated = confirms and all(track.currency is not Currency.UNCONFIRMED for track in tracks)
+        is_new = restated or not report or report.by_tags is not status
+        return statuses != {None} and is_new and self.picture.state(item, status, by_tags=True)
+
+    def _mark_position(self, track: Track, is_uncertain: bool, now_s: float) -> None:
+        if is_uncertain:
+            text = f"{track.item.element} (tag {track.point.tag})"
+            self.problems.note(track.feed, Problem.UNCERTAIN_POSITION, track.key, text, now_s, track.item.element)
+        else:
+            self.problems.clear(track.feed, Problem.UNCERTAIN_POSITION, track.key)
+
+    def _forget_unlisted(self) -> None:
+        """Drop what is remembered of feeds, nodes and points that have left the config."""
+        self.picture.forget_tags_except({str(item) for item in self._tagged})
+        tracks = [track for source in self._sources.values() for track in source.tracks]
+        listed = {(track.feed, key) for track in tracks for key in (track.key, track.point.tag)}
+        listed.update((feed, node) for feed, nodes in self._nodes.items() for node in nodes.names)
+
+        def is_listed(symptom: Symptom) -> bool:
+            return symptom.feed == MQTT or (symptom.feed, symptom.key) in listed
+
+        self.problems.clear_unless(is_listed)

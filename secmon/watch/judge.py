@@ -1,0 +1,126 @@
+"""Decide which alerts each step calls for.
+
+A step is usually one message. A batch, a retained snapshot or a merged backlog is one too.
+
+Invariant: after `judge`, the alerts that are firing and not clearing are exactly the exposed meters and the
+branches lost from view, whatever the history, the restarts or the model that the memory came from.
+"""
+
+from collections.abc import Iterable, Mapping
+
+from secmon.base.memory import Cell, Memory
+from secmon.grid.status import Status
+from secmon.index.rating import Rating, State
+from secmon.index.solvers import Solver
+from secmon.index.tracker import Tracker
+from secmon.telemetry.picture import Picture
+from secmon.telemetry.problems import News
+from secmon.telemetry.telemetry import Step
+from secmon.watch.alert import Alert, AlertType, IndexAlert, ObservabilityAlert
+from secmon.watch.baseline import Baseline
+from secmon.watch.board import Board, Ledger, Unresolved
+from secmon.watch.causes import Causes
+from secmon.watch.rules import Rules, level
+from secmon.watch.writer import Writer, feed_alert
+
+
+class Judge:
+    """A picture's indices and alerts. It has no clock: each step comes with its time."""
+
+    def __init__(
+        self, picture: Picture, rules: Rules, solver: Solver, alerts: Memory[Unresolved], ledger: Memory[Ledger]
+    ) -> None:
+        self.model, self.rules, self._picture = (model := picture.model), rules, picture
+        self.tracker = Tracker(model, Status.of(model, normal=True), solver=solver, follow_bounds=rules.threshold > 2)
+        self.baseline = Baseline(self.tracker)
+        self.tracker.apply(self.tracker.status.settings_to(Status.of(model)) + picture.all_settings())
+        self.is_fresh = True
+        """The remembered alerts have yet to be squared with this model, which the first step does."""
+        self._ledger = Cell(Ledger(), ledger)
+        self._board = Board(model.hash, alerts, self._ledger)
+        self._writer = Writer(self.tracker, self.baseline, picture, rules)
+
+    @property
+    def is_blind(self) -> bool:
+        return self._ledger.value.blind
+
+    def judge(self, step: Step, now_s: float) -> list[Alert]:
+        """Re-solve what a step's changes affect, and return the alerts that are due by now."""
+        if self.is_fresh:
+            self.is_fresh = False
+            self._judge_everything(now_s)
+        if step.blind != self.is_blind:
+            self._ledger.update(blind=step.blind)
+            if not step.blind:  # Each recovery must prove itself anew, against the events that were held up.
+                self._board.restart_clearing(now_s)
+        for news in step.news:
+            self._tell(news, now_s)
+        self._resolve_due(now_s)
+        if step.changes:
+            causes = Causes(self.model, step.changes)
+            effect = self.tracker.apply([s for change in step.changes for s in self._picture.settings(change.item)])
+            self._judge_meters(sorted(effect.previous), effect.previous, causes, now_s)
+            self._judge_branches(sorted(effect.branches), causes, now_s)
+            self._resolve_due(now_s)
+        return self._board.take_published()
+
+    def firing(self) -> list[Alert]:
+        """The latest alert about everything that has fired and not yet resolved."""
+        return self._board.unresolved()
+
+    def next_resolution_s(self) -> float | None:
+        clear_s = self._board.next_clear_s()
+        return None if clear_s is None or self.is_blind else clear_s + self.rules.resolve_after
+
+    def _tell(self, news: News, now_s: float) -> None:
+        last = self._board.last((alert := feed_alert(news)).key)
+        if news.summary is None and last:
+            self._board.resolve(alert, now_s)
+        elif news.summary is not None and not (last and last.summary == alert.summary):
+            self._board.fire(alert, now_s)
+
+    def _judge_everything(self, now_s: float) -> None:
+        """Square the remembered alerts with this model, as it stood before the step."""
+        model, no_causes = self.model, Causes(self.model, ())
+        if self._ledger.value.model != model.hash:
+            self._ledger.update(model=model.hash)
+            self._board.announce(self._writer.baseline(), now_s)
+        for alert in self.firing():
+            lost_meter = isinstance(alert, IndexAlert) and alert.meter not in model.meter_number
+            lost_branch = isinstance(alert, ObservabilityAlert) and alert.branch not in model.branch_number
+            if (lost_meter or lost_branch) and self._board.is_firing(alert.key):
+                self._board.clear(alert.key, (), now_s)
+        self._judge_meters(range(len(model.meters)), {}, no_causes, now_s)
+        self._judge_branches(range(len(model.branches)), no_causes, now_s)
+
+    def _judge_meters(
+        self, meters: Iterable[int], previous: Mapping[int, Rating], causes: Causes, now_s: float
+    ) -> None:
+        board = self._board
+        for meter in meters:
+            key = f"{AlertType.INDEX}/{self.model.meters[meter].id}"
+            rating, before = self.tracker.ratings[meter], previous.get(meter)
+            if self.rules.is_exposed(rating, self.baseline.ratings[meter]):
+                if board.is_news(key, index := int(level(rating))):
+                    board.fire(self._writer.exposed_meter(meter, before, causes, board.last(key)), now_s, index)
+                continue
+            if board.is_firing(key):
+                board.clear(key, causes.near(self.model.bus_of(meter)), now_s)
+            dropped = before and before.state is not State.INACTIVE and level(rating) < level(before)
+            if dropped and self.rules.is_weak(rating):
+                board.announce(self._writer.standing_meter(meter, before, causes), now_s)
+
+    def _judge_branches(self, branches: Iterable[int], causes: Causes, now_s: float) -> None:
+        board = self._board
+        for branch in branches:
+            key = f"{AlertType.OBSERVABILITY}/{self.model.branches[branch].id}"
+            if branch in self.tracker.unobservable and branch not in self.baseline.unobservable:
+                if board.is_news(key):
+                    board.fire(self._writer.unobservable_branch(branch, causes), now_s)
+            elif board.is_firing(key):
+                board.clear(key, causes.near(self.model.ends[branch][0]), now_s)
+
+    def _resolve_due(self, now_s: float) -> None:
+        if not self.is_blind:  # A relapse would go unseen.
+            for cleared, due_s in self._board.due(now_s, self.rules.resolve_after):
+                self._board.resolve(self._writer.resolution(cleared), due_s)

@@ -1,0 +1,126 @@
+"""Write the alerts: the fields of each type, and its summary."""
+
+from dataclasses import replace
+
+from secmon.grid.events import Change
+from secmon.index.rating import Rating, State
+from secmon.index.report import meter_ids
+from secmon.index.tracker import Tracker
+from secmon.telemetry.picture import Picture
+from secmon.telemetry.problems import News
+from secmon.watch import wording
+from secmon.watch.alert import (
+    Alert,
+    BaselineAlert,
+    FeedAlert,
+    IndexAlert,
+    ObservabilityAlert,
+    Reason,
+    Remedy,
+    Severity,
+)
+from secmon.watch.baseline import Baseline
+from secmon.watch.board import Unresolved
+from secmon.watch.causes import Causes
+from secmon.watch.remedies import Remedies
+from secmon.watch.rules import Rules, level
+
+
+class Writer:
+    """Describes the tracker's present state against the baseline."""
+
+    def __init__(self, tracker: Tracker, baseline: Baseline, picture: Picture, rules: Rules) -> None:
+        self._model, self._tracker, self._baseline, self._rules = tracker.model, tracker, baseline, rules
+        self._remedies = Remedies(tracker, baseline, picture, rules)
+
+    def baseline(self) -> BaselineAlert:
+        rules, ratings = self._rules, self._baseline.ratings
+        weak, critical = sum(map(rules.is_weak, ratings)), sum(rating.index == 1 for rating in ratings)
+        return BaselineAlert(
+            severity=Severity.INFO,
+            summary=wording.weak_by_design(weak, critical, len(ratings), rules.threshold, standing=rules.standing),
+            meters=len(ratings),
+            weak=weak,
+            critical=critical,
+            unobservable=len(self._baseline.unobservable),
+        )
+
+    def exposed_meter(self, meter: int, previous: Rating | None, causes: Causes, last: Alert | None) -> IndexAlert:
+        """`last` is the alert that this one follows up, if any."""
+        alert = self._weak_meter(meter, previous, causes, "")
+        restore: tuple[Change, ...] = ()
+        if not causes.is_storm:  # A storm has too many alerts to wait for trials, and no small cure.
+            earlier = last.remedy.restore if isinstance(last, IndexAlert) and last.remedy else ()
+            restore = self._remedies.to_restore(meter, alert.cause + earlier, newly_exposed=not last)
+        protect = meter_ids(self._model, self._remedies.to_protect(meter))
+        severity = Severity.CRITICAL if alert.index == 1 else Severity.WARNING
+        return replace(alert, severity=severity, remedy=Remedy(restore, protect, wording.remedy(restore, protect)))
+
+    def standing_meter(self, meter: int, previous: Rating | None, causes: Causes) -> IndexAlert:
+        return self._weak_meter(meter, previous, causes, "; its baseline is no better")
+
+    def unobservable_branch(self, branch: int, causes: Causes) -> ObservabilityAlert:
+        name, bus = self._model.branches[branch].id, self._model.ends[branch][0]
+        named = causes.near(bus)
+        return ObservabilityAlert(
+            severity=Severity.CRITICAL,  # Losing a critical meter ends its alert, and must not look like good news.
+            summary=wording.sentence(named, len(causes), wording.BRANCH_FIRING.format(name)),
+            branch=name,
+            substation=self._model.substations[bus],
+            cause=named,
+        )
+
+    def resolution(self, cleared: Unresolved) -> Alert:
+        last, causes = cleared.alert, cleared.causes
+        if isinstance(last, IndexAlert):
+            alert: IndexAlert | ObservabilityAlert = self._resolved_meter(last, cleared.level, causes)
+        else:
+            assert isinstance(last, ObservabilityAlert)
+            alert = replace(last, cause=causes, reason=self._branch_reason(last.branch))
+        consequence = wording.RESOLVED[alert.type, alert.reason].format(alert.subject)
+        return replace(alert, severity=Severity.INFO, summary=wording.sentence(causes, len(causes), consequence))
+
+    def _resolved_meter(self, last: IndexAlert, last_level: int, causes: tuple[Change, ...]) -> IndexAlert:
+        if (meter := self._model.meter_number.get(last.meter)) is None:
+            gone = replace(last, index=None, previous=last.index, baseline=None, attack=None, remedy=None)
+            return replace(gone, cause=(), reason=Reason.REBASELINED)
+        rating = self._tracker.ratings[meter]
+        improved = Reason.RECOVERED if level(rating) > last_level else Reason.REBASELINED
+        reason = Reason.INACTIVE if rating.state is State.INACTIVE else improved
+        return replace(self._meter(meter, last.index, causes), reason=reason)
+
+    def _branch_reason(self, name: str) -> Reason:
+        branch = self._model.branch_number.get(name)
+        if branch is None or branch in self._tracker.unobservable:
+            return Reason.REBASELINED
+        return Reason.RECOVERED if self._tracker.carries(branch) else Reason.INACTIVE
+
+    def _weak_meter(self, meter: int, previous: Rating | None, causes: Causes, afterword: str) -> IndexAlert:
+        named = causes.near(self._model.bus_of(meter))
+        alert = self._meter(meter, previous.index if previous else None, named)
+        weakness = wording.weakness(alert.meter, alert.attack or (), changed=bool(named))
+        return replace(alert, summary=wording.sentence(named, len(causes), weakness + afterword))
+
+    def _meter(self, meter: int, previous: int | None, causes: tuple[Change, ...]) -> IndexAlert:
+        result = self._tracker.result(meter)
+        return IndexAlert(
+            severity=Severity.INFO,
+            summary="",
+            meter=self._model.meters[meter].id,
+            substation=self._model.substation_of(meter),
+            rtu=self._model.meters[meter].rtu,
+            index=result.rating.index,
+            previous=previous,
+            baseline=self._baseline.best_rating(meter).index,
+            attack=meter_ids(self._model, result.attack) if result.attack else None,
+            cause=causes,
+        )
+
+
+def feed_alert(news: News) -> FeedAlert:
+    feed, problem = news.feed, news.problem
+    if news.summary is None:
+        summary = f"The problem '{problem.replace('_', ' ')}' of feed {feed} is over."
+        return FeedAlert(severity=Severity.INFO, summary=summary, feed=feed, problem=problem, reason=Reason.RECOVERED)
+    severity = Severity.CRITICAL if news.critical else Severity.WARNING
+    return FeedAlert(severity=severity, summary=news.summary, feed=feed, problem=problem)

@@ -1,0 +1,51 @@
+"""The feed problems of the stream as a whole, on fake time."""
+
+from secmon.pipeline.journal import Notice
+from tests.feeds.rig import Rig
+
+
+def send_meters(rig, *names):
+    for name in names:
+        rig.send(f"grid/meter/{name}", "ok")
+    return set(rig.problems)
+
+
+def test_rejections_fire_above_a_half_outlast_a_restart_and_end_at_a_quarter(tmp_path):
+    rig = Rig(tmp_path)
+    assert send_meters(rig, *["1-2:from", "unknown"] * 50) == set()
+    assert send_meters(rig, "unknown") == {"events_rejected"}
+    assert send_meters(rig.restart(), *["1-2:from"] * 6, *["unknown"] * 3, "1-2:from", "1-2:from") == {
+        "events_rejected"
+    }
+    assert send_meters(rig, "1-2:from") == set()
+
+
+def test_a_few_rejections_prove_nothing(tmp_path):
+    assert send_meters(Rig(tmp_path), *["unknown"] * 9) == set()
+
+
+def test_silence_is_ended_by_a_live_message_and_not_by_a_retained_one_or_a_restart(tmp_path):
+    rig = Rig(tmp_path, mqtt={"silence_after": "1m"}).restart()
+    assert not rig.wait(59).problems
+    assert "for 60 s" in rig.wait(1).problems["silence"]
+    rig.restart().send("grid/topology/1-2", "closed", retained=True).wait(100)
+    assert rig.feed_alerts == [("silence", "firing")]
+    assert not rig.send("grid/topology/1-2", "closed").problems
+
+
+def test_without_a_broker_silence_is_no_second_problem(tmp_path):
+    rig = Rig(tmp_path, mqtt={"silence_after": "1m"}).notice(Notice.DISCONNECTED).wait(100)
+    assert not rig.notice(Notice.CONNECTED, resumed=True).wait(59).problems
+
+
+def test_a_session_lost_before_any_event_ends_with_the_first(tmp_path):
+    rig = Rig(tmp_path).restart(resumed=False)
+    assert set(rig.wait(600).problems) == {"session_lost"}
+    assert not rig.send("grid/topology/1-2", "closed").problems
+
+
+def test_a_symptom_does_not_cut_a_retained_snapshot_in_two(tmp_path):
+    rig = Rig(tmp_path).send("grid/topology/1-2", "open", retained=True)
+    rig.notice(Notice.SYMPTOM, problem="publish_denied", text="secmon/status")
+    rig.send("grid/topology/1-2", "closed", retained=True).wait(0)
+    assert [alert.type for alert in rig.alerts] == ["baseline", "feed"]
