@@ -14,6 +14,33 @@ class BranchKind(StrEnum):
     SWITCH = "switch"
 
 
+class SwitchKind(StrEnum):
+    """What a switch is. It plays no part in any index."""
+
+    BREAKER = "breaker"
+    DISCONNECTOR = "disconnector"
+    LOAD_BREAK_SWITCH = "load break switch"
+    FUSE = "fuse"
+    JUMPER = "jumper"
+
+
+class DeviceKind(StrEnum):
+    """What a device is. `OTHER` is anything unknown, which may draw power."""
+
+    LOAD = "load"
+    GENERATOR = "generator"
+    STORAGE = "storage"
+    EXTERNAL_GRID = "external grid"
+    CONVERTER = "converter"
+    SHUNT = "shunt"
+    OTHER = "other"
+
+    @property
+    def is_source(self) -> bool:
+        """Whether such a device can energise an island."""
+        return self not in (DeviceKind.LOAD, DeviceKind.SHUNT, DeviceKind.OTHER)
+
+
 class MeterKind(StrEnum):
     """What a meter reads: a branch's active power, a bus's net active power, or a bus's angle."""
 
@@ -34,6 +61,11 @@ class Bus(NamedTuple):
     """Whether the file shows no load, shunt conductance or source here. False where the format cannot tell."""
     zero_injection: bool = False
     """Whether nothing can be connected here, as at a transformer's star point."""
+    kv: Decimal | None = None
+    """The nominal voltage."""
+    voltage_level: str = ""
+    """The name of its voltage level within the substation."""
+    bay: str = ""
 
 
 class Branch(NamedTuple):
@@ -49,6 +81,19 @@ class Branch(NamedTuple):
     normally_closed: bool | None = None
     """The normal position, or None where the format has none."""
     name: str = ""
+    switch: SwitchKind | None = None
+    """What kind of switch it is, where the file tells."""
+    bay: str = ""
+
+
+class Device(NamedTuple):
+    """A load, a generator, or anything else that draws or feeds active power at one bus."""
+
+    id: str
+    bus: str
+    kind: DeviceKind = DeviceKind.LOAD
+    name: str = ""
+    bay: str = ""
 
 
 class Meter(NamedTuple):
@@ -64,6 +109,9 @@ class Meter(NamedTuple):
     rtu: str | None = None
     substation: str = ""
     """The meter's substation. If empty, that of its bus applies."""
+    name: str = ""
+    device: str | None = None
+    """The device whose power it reads, where the plan or the grid file names one."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,6 +126,7 @@ class Grid:
     """What the reader skipped or assumed, each kind counted once."""
     skipped_measurements: tuple[tuple[str, int], ...] = ()
     """How many of the file's measurements did not become meters, by kind."""
+    devices: tuple[Device, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
