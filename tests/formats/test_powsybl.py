@@ -20,7 +20,7 @@ def test_a_cgmes_folder_gives_switches_substations_and_meters(tmp_path):
         "CB": ("N1", "N2", None, False),
         "TIE": ("N3", "X", 0.4, True),
     }
-    assert model.branches[model.branch_number["CB"]][6:] == (True, "CB name")
+    assert model.branches[model.branch_number["CB"]][6:8] == (True, "CB name")
     assert model.buses[model.bus_number["N2"]][1:3] == ("N2 name", "North name")
     assert buses_where(model, "source") == {"N1", "X"}
     assert model.zero_injections == {model.bus_number["N2"]}

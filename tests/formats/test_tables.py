@@ -80,7 +80,7 @@ def test_a_grid_keeps_its_columns(grid):
         "L3": ("1", "8", -0.3, True),
         "L4": ("2", "1", 0.4, True),
     }
-    assert grid.branches[3][4:] == ("switch", True, False, "Coupler")
+    assert grid.branches[3][4:8] == ("switch", True, False, "Coupler")
     assert not any(bus.passive or bus.source for bus in grid.buses)
 
 
