@@ -10,6 +10,7 @@ from functools import cached_property
 
 from secmon.grid.elements import BranchKind, Grid, MeterKind, Plan
 from secmon.grid.events import EventKind
+from secmon.grid.names import Names
 
 
 class Model:
@@ -107,6 +108,10 @@ class Model:
             for bus in group:
                 names[bus] = names[bus] or shared
         return names
+
+    @cached_property
+    def names(self) -> Names:
+        return Names(self)
 
     def substation_of(self, meter: int) -> str:
         return self.meters[meter].substation or self.substations[self.bus_of(meter)]

@@ -1,0 +1,54 @@
+"""Tell the texts in a grid file that mean something to people from those that an exporter made up."""
+
+import re
+import unicodedata
+
+OPAQUE = re.compile(r"[0-9a-f]{8}([-_][0-9a-f]{4}){3}|(?=[0-9]{0,23}[a-f])[0-9a-f]{24}", re.IGNORECASE)
+"""An mRID: a UUID, perhaps cut short or without its hyphens."""
+SERIAL = re.compile(
+    r"(connectivity[ _]?node|topological[ _]?node|node|busbar[ _]?section|busbar|bus|bay|breaker|disconnector|switch)"
+    r"[ _-]*[0-9]*( [hmlztv]v)?",
+    re.IGNORECASE,
+)
+"""A class and a serial number, such as BREAKER59 or Bus 3 HV."""
+WORD = re.compile(r"[^\W\d_]+|\d+")
+UNDECOMPOSED = str.maketrans({"ø": "o", "æ": "ae", "œ": "oe", "ł": "l", "đ": "d", "ð": "d", "þ": "th", "\u0131": "i"})
+MENTION_CHARS = 8  # Files often cut a substation's name to this length within the names of its equipment.
+
+
+def readable(text: str) -> str:
+    """The text with single spaces, or nothing if it holds an mRID."""
+    return "" if OPAQUE.search(text) else " ".join(text.split())
+
+
+def telling(text: str) -> str:
+    """The text with single spaces, or nothing if it holds an mRID or is only a serial number."""
+    return "" if not text or SERIAL.fullmatch(text.strip()) else readable(text)
+
+
+def spoken(text: str) -> str:
+    """The form in which texts that differ only in letter case, accents and spacing are equal."""
+    text = text.casefold()
+    if not text.isascii():
+        letters = unicodedata.normalize("NFKD", text).translate(UNDECOMPOSED)
+        text = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return " ".join(text.split())
+
+
+def words(text: str) -> tuple[str, ...]:
+    """The runs of letters and of digits in a text, as spoken."""
+    return tuple(WORD.findall(spoken(text)))
+
+
+def mentions(text: str, place: str) -> bool:
+    """Whether a text has the name of a place in it, whole or cut short."""
+    said, whole = words(text), "".join(words(place))
+    for first in range(len(said)):
+        run = ""
+        for word in said[first:]:
+            run += word
+            if not whole.startswith(run):
+                break
+            if len(run) >= min(len(whole), MENTION_CHARS):
+                return True
+    return False
