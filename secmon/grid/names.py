@@ -19,6 +19,9 @@ from secmon.grid.naming import Naming, numbered
 if TYPE_CHECKING:
     from secmon.grid.model import Model
 
+Legend = dict[str, dict[str, str]]
+"""Names by id, under `branch`, `meter`, `rtu` and `substation`. It leaves out those that equal their ids."""
+
 
 class Register:
     """The names of all elements of one kind."""
@@ -111,6 +114,16 @@ class Names:
 
     def substation(self, substation: str) -> str:
         return self.substations.by_id.get(substation, substation)
+
+    def legend(self, elements: Iterable[tuple[EventKind, str]], substations: Iterable[str] = ()) -> Legend:
+        """The names to send along with some ids, to a reader that has no model."""
+        entries = [(kind.noun.lower(), element, self.of(kind, element)) for kind, element in elements]
+        entries += [("substation", substation, self.substation(substation)) for substation in substations]
+        legend: Legend = {}
+        for heading, element, name in entries:
+            if name != element:
+                legend.setdefault(heading, {})[element] = name
+        return legend
 
     def find(self, kind: EventKind, text: str) -> str | None:
         """The id of the one element that has this id or name."""

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cache
 from typing import Annotated, Any, ClassVar
@@ -11,9 +11,10 @@ from pydantic import PlainSerializer, PlainValidator, TypeAdapter
 
 from secmon.base.times import parse_time
 from secmon.grid.events import Change
+from secmon.grid.names import Legend
 
 ENVELOPE = ("id", "type", "status", "severity", "time")
-OMITTED_IF_EMPTY = ("remedy", "reason")
+OMITTED_IF_EMPTY = ("remedy", "reason", "names")
 
 
 class AlertType(StrEnum):
@@ -64,6 +65,7 @@ class Alert(ABC):
     since: str = ""
     model: str = ""
     summary: str
+    names: Legend = field(default_factory=dict, hash=False)
 
     @property
     @abstractmethod
@@ -74,6 +76,15 @@ class Alert(ABC):
     def subject(self) -> str:
         """What it is about. That stays the same from a firing to its resolution."""
         return "/".join(self.identity.values())
+
+    @property
+    def name(self) -> str:
+        """The subject, as people know it."""
+        return "/".join(self.name_of(kind, element) for kind, element in self.identity.items())
+
+    def name_of(self, kind: str, element: str) -> str:
+        """The name of a `branch`, `meter`, `rtu` or `substation` that it mentions."""
+        return self.names.get(kind, {}).get(element, element)
 
     @property
     def key(self) -> str:
@@ -91,7 +102,8 @@ class Alert(ABC):
 
     def as_json(self) -> dict[str, Any]:
         fields = {"id": self.id, "type": self.type.value, **_adapter(self.type).dump_python(self, mode="json")}
-        fields["summary"] = fields.pop("summary")
+        for last in ("names", "summary"):
+            fields[last] = fields.pop(last)
         return {name: value for name, value in fields.items() if value or name not in OMITTED_IF_EMPTY}
 
     @staticmethod

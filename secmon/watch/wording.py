@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from secmon.grid.events import Change
+from secmon.grid.events import Change, EventKind
+from secmon.grid.names import Names
 from secmon.watch.alert import AlertType, Reason
 
 VERBS = {
@@ -21,13 +22,13 @@ def listed(names: Sequence[str]) -> str:
     return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
 
 
-def happened(cause: Change) -> str:
-    return f"{cause.kind.noun} {cause.element} {VERBS[cause.status]}"
+def happened(names: Names, cause: Change) -> str:
+    return f"{names.phrase(cause.kind, cause.element)} {VERBS[cause.status]}"
 
 
-def sentence(causes: Sequence[Change], changes: int, consequence: str) -> str:
+def sentence(names: Names, causes: Sequence[Change], changes: int, consequence: str) -> str:
     """Lead with what happened, out of a step with so many changes, and follow with what it means."""
-    spoken = [happened(cause) for cause in causes[:SPOKEN_CAUSES_MAX]]
+    spoken = [happened(names, cause) for cause in causes[:SPOKEN_CAUSES_MAX]]
     if spoken and (others := changes - len(spoken)):
         spoken.append(f"{others:,} more changed")
     return _capitalised(f"{listed(spoken)}: {consequence}." if spoken else f"{consequence}.")
@@ -37,18 +38,24 @@ def _capitalised(text: str) -> str:
     return text[0].upper() + text[1:]
 
 
-def weakness(meter: str, attack: Sequence[str], *, changed: bool) -> str:
-    subject = f"meter {meter} is now" if changed else f"meter {meter} is"
-    partners = [other for other in attack if other != meter]
+def weakness(names: Names, meter: str, attack: Sequence[str], *, changed: bool) -> str:
+    subject = f"meter {names.meter(meter)} {'is now' if changed else 'is'}"
+    partners = [names.meter(other) for other in attack if other != meter]
     if not partners:
         return f"{subject} a critical measurement and can be forged alone, undetected"
     standing = "in a critical set" if len(partners) == 1 else f"open to an attack on {len(attack)} meters"
     return f"{subject} {standing} and can be forged together with {listed(partners)}, undetected"
 
 
-def remedy(restore: Sequence[Change], protect: Sequence[str]) -> str:
-    protecting = f"protect {'meter' if len(protect) == 1 else 'meters'} {listed(protect)}"
-    steps = [f"{RESTORING[change.status]} {change.kind.noun} {change.element}" for change in restore]
+def lost_from_view(names: Names, branch: str) -> str:
+    return f"the flow on {names.phrase(EventKind.TOPOLOGY, branch)} cannot be determined from the meters"
+
+
+def remedy(names: Names, restore: Sequence[Change], protect: Sequence[str]) -> str:
+    protecting = (
+        f"protect {'meter' if len(protect) == 1 else 'meters'} {listed([names.meter(each) for each in protect])}"
+    )
+    steps = [f"{RESTORING[change.status]} {names.phrase(change.kind, change.element)}" for change in restore]
     return _capitalised(f"{listed(steps)}, or {protecting}." if steps else f"{protecting}.")
 
 
@@ -61,12 +68,11 @@ def weak_by_design(weak: int, critical: int, meters: int, threshold: int, *, sta
     )
 
 
-BRANCH_FIRING = "the flow on branch {} cannot be determined from the meters"
 RESOLVED: dict[tuple[AlertType, Reason | None], str] = {
-    (AlertType.INDEX, Reason.RECOVERED): "meter {} is no longer exposed",
-    (AlertType.INDEX, Reason.INACTIVE): "meter {} is no longer in use, so it cannot be forged",
-    (AlertType.INDEX, Reason.REBASELINED): "meter {} does not count as exposed under the new model or rules",
-    (AlertType.OBSERVABILITY, Reason.RECOVERED): "branch {} is observable again",
-    (AlertType.OBSERVABILITY, Reason.INACTIVE): "branch {} is open or dead, so it has no flow to determine",
-    (AlertType.OBSERVABILITY, Reason.REBASELINED): "branch {} does not count as lost from view under the new model",
+    (AlertType.INDEX, Reason.RECOVERED): "{} is no longer exposed",
+    (AlertType.INDEX, Reason.INACTIVE): "{} is no longer in use, so it cannot be forged",
+    (AlertType.INDEX, Reason.REBASELINED): "{} does not count as exposed under the new model or rules",
+    (AlertType.OBSERVABILITY, Reason.RECOVERED): "{} is observable again",
+    (AlertType.OBSERVABILITY, Reason.INACTIVE): "{} is open or dead, so it has no flow to determine",
+    (AlertType.OBSERVABILITY, Reason.REBASELINED): "{} does not count as lost from view under the new model",
 }

@@ -1,8 +1,9 @@
 """Write the alerts: the fields of each type, and its summary."""
 
 from dataclasses import replace
+from typing import TypeVar
 
-from secmon.grid.events import Change
+from secmon.grid.events import Change, EventKind
 from secmon.index.rating import Rating, State
 from secmon.index.report import meter_ids
 from secmon.index.tracker import Tracker
@@ -13,6 +14,7 @@ from secmon.watch.alert import (
     Alert,
     BaselineAlert,
     FeedAlert,
+    GridAlert,
     IndexAlert,
     ObservabilityAlert,
     Reason,
@@ -25,6 +27,8 @@ from secmon.watch.causes import Causes
 from secmon.watch.remedies import Remedies
 from secmon.watch.rules import Rules, level
 
+Named = TypeVar("Named", bound=GridAlert)
+
 
 class Writer:
     """Describes the tracker's present state against the baseline."""
@@ -32,6 +36,7 @@ class Writer:
     def __init__(self, tracker: Tracker, baseline: Baseline, picture: Picture, rules: Rules) -> None:
         self._model, self._tracker, self._baseline, self._rules = tracker.model, tracker, baseline, rules
         self._remedies = Remedies(tracker, baseline, picture, rules)
+        self._names = self._model.names
 
     def baseline(self) -> BaselineAlert:
         rules, ratings = self._rules, self._baseline.ratings
@@ -54,31 +59,53 @@ class Writer:
             restore = self._remedies.to_restore(meter, alert.cause + earlier, newly_exposed=not last)
         protect = meter_ids(self._model, self._remedies.to_protect(meter))
         severity = Severity.CRITICAL if alert.index == 1 else Severity.WARNING
-        return replace(alert, severity=severity, remedy=Remedy(restore, protect, wording.remedy(restore, protect)))
+        remedy = Remedy(restore, protect, wording.remedy(self._names, restore, protect))
+        return self._with_names(replace(alert, severity=severity, remedy=remedy))
 
     def standing_meter(self, meter: int, previous: Rating | None, causes: Causes) -> IndexAlert:
-        return self._weak_meter(meter, previous, causes, "; its baseline is no better")
+        return self._with_names(self._weak_meter(meter, previous, causes, "; its baseline is no better"))
 
     def unobservable_branch(self, branch: int, causes: Causes) -> ObservabilityAlert:
         name, bus = self._model.branches[branch].id, self._model.ends[branch][0]
         named = causes.near(bus)
-        return ObservabilityAlert(
+        alert = ObservabilityAlert(
             severity=Severity.CRITICAL,  # Losing a critical meter ends its alert, and must not look like good news.
-            summary=wording.sentence(named, len(causes), wording.BRANCH_FIRING.format(name)),
+            summary=wording.sentence(self._names, named, len(causes), wording.lost_from_view(self._names, name)),
             branch=name,
             substation=self._model.substations[bus],
             cause=named,
         )
+        return self._with_names(alert)
 
     def resolution(self, cleared: Unresolved) -> Alert:
         last, causes = cleared.alert, cleared.causes
         if isinstance(last, IndexAlert):
-            alert: IndexAlert | ObservabilityAlert = self._resolved_meter(last, cleared.level, causes)
+            alert: GridAlert = self._resolved_meter(last, cleared.level, causes)
+            kind = EventKind.METER
         else:
             assert isinstance(last, ObservabilityAlert)
             alert = replace(last, cause=causes, reason=self._branch_reason(last.branch))
-        consequence = wording.RESOLVED[alert.type, alert.reason].format(alert.subject)
-        return replace(alert, severity=Severity.INFO, summary=wording.sentence(causes, len(causes), consequence))
+            kind = EventKind.TOPOLOGY
+        if alert.subject in self._model.ids(kind):
+            alert, subject = self._with_names(alert), self._names.phrase(kind, alert.subject)
+        else:  # A reload has removed it, so only its last alert knows its name.
+            subject = f"{kind.noun} {last.name}"
+        summary = wording.sentence(
+            self._names, causes, len(causes), wording.RESOLVED[alert.type, alert.reason].format(subject)
+        )
+        return replace(alert, severity=Severity.INFO, summary=summary)
+
+    def _with_names(self, alert: Named) -> Named:
+        """Sinks have no model, so an alert carries the names of what it mentions."""
+        elements = [(change.kind, change.element) for change in alert.cause]
+        if isinstance(alert, IndexAlert):
+            restore, protect = (alert.remedy.restore, alert.remedy.protect) if alert.remedy else ((), ())
+            elements += [(EventKind.METER, meter) for meter in (alert.meter, *(alert.attack or ()), *protect)]
+            elements += [(change.kind, change.element) for change in restore]
+            elements += [(EventKind.RTU, alert.rtu)] if alert.rtu else []
+        else:
+            elements.append((EventKind.TOPOLOGY, alert.subject))
+        return replace(alert, names=self._names.legend(elements, [alert.substation]))
 
     def _resolved_meter(self, last: IndexAlert, last_level: int, causes: tuple[Change, ...]) -> IndexAlert:
         if (meter := self._model.meter_number.get(last.meter)) is None:
@@ -98,8 +125,8 @@ class Writer:
     def _weak_meter(self, meter: int, previous: Rating | None, causes: Causes, afterword: str) -> IndexAlert:
         named = causes.near(self._model.bus_of(meter))
         alert = self._meter(meter, previous.index if previous else None, named)
-        weakness = wording.weakness(alert.meter, alert.attack or (), changed=bool(named))
-        return replace(alert, summary=wording.sentence(named, len(causes), weakness + afterword))
+        weakness = wording.weakness(self._names, alert.meter, alert.attack or (), changed=bool(named))
+        return replace(alert, summary=wording.sentence(self._names, named, len(causes), weakness + afterword))
 
     def _meter(self, meter: int, previous: int | None, causes: tuple[Change, ...]) -> IndexAlert:
         result = self._tracker.result(meter)

@@ -27,7 +27,8 @@ def meter_detail(snapshot: Snapshot, listing: Listing, meter: int) -> dict[str, 
     assert result
     attack, alert = result.attack or (), _firing(snapshot, AlertType.INDEX, row["id"])
     if attack:
-        meaning = wording.sentence((), 0, wording.weakness(row["id"], meter_ids(model, attack), changed=False))
+        weakness = wording.weakness(model.names, row["id"], meter_ids(model, attack), changed=False)
+        meaning = wording.sentence(model.names, (), 0, weakness)
     else:
         meaning = MEANINGS[result.rating.state]
     facts = {"Index": str(result.rating), "Baseline": row["baseline"], "Kind": row["kind"]}
@@ -46,10 +47,11 @@ def branch_detail(snapshot: Snapshot, branch: int) -> dict[str, Any]:
     described, ends = model.branches[branch], model.ends[branch]
     alert = _firing(snapshot, AlertType.OBSERVABILITY, described.id)
     status = EventKind.TOPOLOGY.word(snapshot.status.closed[branch])
+    meaning = wording.sentence(model.names, (), 0, wording.lost_from_view(model.names, described.id))
     return {
         "severity": alert.severity if alert and lost else None,
         "facts": {"Status": status, "Kind": described.kind, "Substation": model.substations[ends[0]]},
-        "meaning": wording.sentence((), 0, wording.BRANCH_FIRING.format(described.id)) if lost else "",
+        "meaning": meaning if lost else "",
         "remedy": facts_of(alert).remedy if alert and lost else None,
         **diagram(snapshot, [*ends, *_cause_buses(model, alert)], ()),
     }

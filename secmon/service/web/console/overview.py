@@ -46,7 +46,7 @@ def _began_s(alerts: Sequence[Alert]) -> float:
 
 def _group(causes: Sequence[Change], alerts: Sequence[Alert], snapshot: Snapshot, listing: Listing) -> dict[str, Any]:
     worst = sorted(alerts, key=lambda alert: (alert.severity is not Severity.CRITICAL, alert.type))
-    spoken = [wording.happened(cause) for cause in causes[: wording.SPOKEN_CAUSES_MAX]]
+    spoken = [wording.happened(snapshot.model.names, cause) for cause in causes[: wording.SPOKEN_CAUSES_MAX]]
     if others := len(causes) - len(spoken):
         spoken.append(f"{others} more changed")
     title = wording.listed(spoken) if spoken else "already so when the model was loaded"
