@@ -1,6 +1,6 @@
 """What the tracker asks of a method of computing indices."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple, Protocol
 
 from secmon.grid.status import Setting
@@ -23,14 +23,14 @@ class Method(Protocol):
     def rate(self, meter: int) -> Rating:
         """The index, `UNATTACKABLE`, or `ABOVE_TWO` where the method can tell no more."""
 
-    def rate_if(self, settings: list[Setting], meter: int) -> Rating:
-        """The rating that the meter would have after some settings, which are not kept."""
+    def rate_if(self, changed: list[Setting], meters: Collection[int]) -> dict[int, Rating]:
+        """Rate meters under settings that the status has only during this call. May raise `OverBudgetError`."""
 
     def attack(self, meter: int) -> Collection[int]:
         """A smallest attack on a meter whose index `rate` gave."""
 
-    def critical_set(self, meter: int) -> Collection[int]:
-        """The critical set of a meter of index 2: itself, and every meter with which it makes an attack."""
+    def critical_set(self, meter: int) -> Sequence[int]:
+        """The critical set of a meter of index 2, in order: itself, and every meter with which it makes an attack."""
 
     def is_observable(self, branch: int) -> bool:
         """Whether the meters determine the flow on a closed line or transformer."""

@@ -1,15 +1,17 @@
 """Keep every meter's rating, and every branch's observability, current as the status changes.
 
 Invariant: after `apply`, `ratings` and `unobservable` equal those of a new tracker on the same status, and
-the work done followed the size of the change rather than the size of the grid. Attacks, and bounds above 2
+the work done followed the size of the change rather than the size of the grid. Where following a change
+would cost more than starting again, each part gives up early and starts again. Attacks, and bounds above 2
 where the plan has injections, are worked out on request, so that alerts never wait for them.
 
 Islands do not affect each other's indices, so the methods need not know which are dead; the tracker masks
 the meters and branches there.
 """
 
+import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from itertools import islice
 from typing import NamedTuple
@@ -25,6 +27,14 @@ from secmon.index.islands import Islands
 from secmon.index.method import Method, Touched
 from secmon.index.rating import ABOVE_TWO, INACTIVE, PROTECTED, Rating, Result
 from secmon.index.solvers import BULK_FROM, Progress, Solver, Solvers
+from secmon.index.work import OverBudgetError, Work, allowance
+
+RATING_WORK = 12
+ISLANDS_SHARE = 0.1
+"""The share of a start-up's work that a step may spend on following islands."""
+BOUNDED_PER_STEP = 20
+"""For how many of a step's meters an LP is solved only to tell an index above 2. A count, unlike work, does not
+depend on what earlier listings have left solved."""
 
 
 class Effect(NamedTuple):
@@ -52,12 +62,15 @@ class Tracker:
         self.model = model
         self.status = status.copy() if status else Status.of(model)
         self._follow_bounds = follow_bounds
-        self._solvers = Solvers(solver)
+        self._work = Work()
+        self._solvers = Solvers(solver, self._work)
         self.solves = self._solvers.solves
-        self._islands = Islands(model, self.status.closed)
+        self._islands = Islands(model, self.status.closed, self._work)
         flow_only = is_flow_only(model)
         self.method: Method = (
-            FlowOnly(model, self.status, self._solvers, progress) if flow_only else Signatures(model, self.status)
+            FlowOnly(model, self.status, self._solvers, progress)
+            if flow_only
+            else Signatures(model, self.status, self._work)
         )
         self._bounds = None if flow_only else Bounds(model, self.status, self._solvers)
         meters = range(len(model.meters))
@@ -67,6 +80,13 @@ class Tracker:
         self._stale = set(meters)
         if self._bounds and follow_bounds:
             self.ratings = [result.rating for result in self.results(progress)]
+        self.startup_work = self.work
+        """The work of solving from scratch."""
+
+    @property
+    def work(self) -> int:
+        """All the work done so far, in units that are roughly proportional to time. It never falls."""
+        return self._work.done
 
     def apply(self, settings: Iterable[Setting]) -> Effect:
         """Apply the settings as one step."""
@@ -85,16 +105,33 @@ class Tracker:
         self.unobservable ^= branches
         return Effect(previous, branches)
 
-    def rate_if(self, settings: list[Setting], meter: int) -> Rating:
-        """An attackable meter's rating if some settings were applied. They must make no island dead."""
+    def rate_if(
+        self, settings: list[Setting], meters: Iterable[int], work_max: float = math.inf
+    ) -> dict[int, Rating] | None:
+        """Attackable meters' ratings if some settings were applied, which must make no island dead.
+
+        The meters share one trial. It gives up, with None, rather than do much more work than `work_max`.
+        """
         changed = self.status.apply(settings)
-        masked = self._mask(meter)
-        self.status.apply(setting.undone() for setting in changed)
-        return masked or self.method.rate_if(changed, meter)
+        try:
+            masks = {meter: self._mask(meter) for meter in meters}
+            self._work.done += RATING_WORK * len(masks)
+            with self._work.budget(work_max):
+                ratings = self.method.rate_if(changed, [meter for meter, mask in masks.items() if not mask])
+            return {meter: mask or ratings[meter] for meter, mask in masks.items()}
+        except OverBudgetError:
+            return None
+        finally:
+            self.status.apply(setting.undone() for setting in changed)
+
+    def critical_set(self, meter: int) -> Sequence[int]:
+        """The critical set of a meter of index 2, in order. Its members all get the same tuple, made once."""
+        return self.method.critical_set(meter)
 
     def result(self, meter: int, *, bulk: bool = False) -> Result:
         """A meter's best bounds and attack."""
         if meter in self._stale:
+            self._work.done += RATING_WORK
             self._stale.remove(meter)
             rating = self.ratings[meter]
             if rating.lower is None:
@@ -126,16 +163,16 @@ class Tracker:
         if not self._bounds:
             return ratings.__getitem__
         bounds = Bounds(self.model, self.status, self._solvers)
-        return lambda meter: bounds.result(meter, bulk=False).rating if ratings[meter] is ABOVE_TWO else ratings[meter]
+        return lambda meter: bounds.result(meter, bulk=True).rating if ratings[meter] is ABOVE_TWO else ratings[meter]
 
     def is_energised(self, bus: int) -> bool:
         return self._islands.is_energised(bus)
 
     def _update_bounds(self, bounds: Bounds, changed: list[Setting], previous: dict[int, Rating]) -> dict[int, Rating]:
         # Ask for the former value of each weakened index first, while `bounds` still has the old status.
-        for meter, former in previous.items():
-            if former is ABOVE_TWO and self.ratings[meter].index:
-                previous[meter] = bounds.result(meter, bulk=len(changed) > BULK_FROM).rating
+        weakened = sorted(m for m, former in previous.items() if former is ABOVE_TWO and self.ratings[m].index)
+        for meter in weakened[:BOUNDED_PER_STEP]:
+            previous[meter] = bounds.result(meter, bulk=True).rating
         self._stale |= bounds.update(changed)
         if not self._follow_bounds:
             return previous
@@ -150,7 +187,13 @@ class Tracker:
         model = self.model
         buses: set[int] = set()
         branches = set()
+        limit = self.work + allowance(ISLANDS_SHARE, self.startup_work)
         for flag, number, value in changed:
+            if self.work > limit:
+                self._islands = Islands(model, self.status.closed, self._work)
+                touched.meters.update(range(len(model.meters)))
+                touched.branches.update(range(len(model.branches)))
+                return
             if flag is Flag.CLOSED:
                 branches.add(number)
                 buses.update(model.ends[number])
@@ -166,6 +209,7 @@ class Tracker:
             touched.meters.update(model.injection_meters.get(bus, ()), model.angle_meters.get(bus, ()))
 
     def _rate(self, meter: int) -> Rating:
+        self._work.done += RATING_WORK
         return self._mask(meter) or self.method.rate(meter)
 
     def _mask(self, meter: int) -> Rating | None:

@@ -14,6 +14,7 @@ from secmon.index.algebra.dependence import Dependency, Shift, search
 from secmon.index.algebra.rows import Row, Rows, is_protected
 from secmon.index.rating import INACTIVE
 from secmon.index.tracker import Tracker
+from secmon.index.work import Work
 
 ONE = 0
 """The unknown that stands for the number 1. The others are named by their residues, which are never 0."""
@@ -35,7 +36,7 @@ class Matrix:
 
     def test(self, meter: int, without: Collection[int]) -> Dependency | Shift:
         """Test whether the rows outside `without` determine a meter's reading. `without` must include the meter."""
-        return search(self.rows[meter], self.rows, self.rows_at, without)
+        return search(self.rows[meter], self.rows, self.rows_at, Work(), without)
 
 
 class Forgery(NamedTuple):

@@ -102,7 +102,7 @@ class _Search:
             if rating.index == 1 < target:
                 self.demands.append(self._demand([meter], 1))
             elif rating.index == 2 < target and meter not in self._critical_set:
-                critical_set = tuple(sorted(self._tracker.method.critical_set(meter)))
+                critical_set = tuple(self._tracker.critical_set(meter))
                 self._critical_set |= dict.fromkeys(critical_set, critical_set)
                 self.demands.append(self._demand(critical_set, len(critical_set) - 1))
 

@@ -105,7 +105,7 @@ def test_a_trial_gives_the_rating_that_applying_would_and_changes_nothing(flow_o
         after.apply(mending)
         for meter, rating in enumerate(tracker.ratings):
             if rating.lower:
-                assert tracker.rate_if(mending, meter) == after.ratings[meter], seed
+                assert tracker.rate_if(mending, [meter]) == {meter: after.ratings[meter]}, seed
                 tried += 1
         assert tracker.status == status
         tracker.apply(mending)

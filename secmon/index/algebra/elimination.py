@@ -14,8 +14,11 @@ from random import Random
 from typing import NamedTuple
 
 from secmon.index.algebra.rows import Row
+from secmon.index.work import Work
 
 PRIME = (1 << 61) - 1
+PIVOT_WORK, ROW_WORK = 40, 8
+"""The work of solving a row for a column, and of substituting it into another, apart from their lengths."""
 
 
 def inverse(value: int) -> int:
@@ -36,7 +39,7 @@ class Pivot(NamedTuple):
 class Elimination:
     """The record of an elimination, from which both null spaces can be sampled."""
 
-    def __init__(self, matrix: Mapping[int, Row]) -> None:
+    def __init__(self, matrix: Mapping[int, Row], work: Work) -> None:
         self._keys = list(matrix)
         self.pivots: list[Pivot] = []
         rows = {key: row.copy() for key, row in matrix.items()}
@@ -51,6 +54,7 @@ class Elimination:
                 self.pivots.append(pivot := _eliminate(key, rows, rows_at))
                 for other, _ in pivot.added_to:
                     heapq.heappush(queue, (len(rows[other]), other))
+                work.done += PIVOT_WORK + len(pivot.added_to) * (ROW_WORK + len(pivot.solved))
 
     def random_solution(self, columns: int, random: Random) -> list[int]:
         """A uniformly random x with `H x = 0`."""

@@ -6,77 +6,131 @@ rows that are always in the same dependencies have proportional ones.
 
 Invariant: x and each y are uniformly distributed over their null spaces. Adding or removing a row changes one
 of the two spaces by one dimension. A space that grows gets a random multiple of the new direction; one that
-shrinks is projected along a direction that it loses. `search` finds that direction nearby.
+shrinks is projected along a direction that it loses. `search` finds that direction nearby. Where it is not
+nearby the search would cost far more than a new elimination, so it has a budget.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from random import Random
 
+from secmon.base.garbage import collector_paused
 from secmon.index.algebra.dependence import Dependency, search
 from secmon.index.algebra.elimination import PRIME, Elimination
 from secmon.index.algebra.rows import Row
+from secmon.index.work import OverBudgetError, Work, allowance
+
+Edit = Mapping[int, Row | None]
+"""The rows to have, by key, and None under the key of each row not to have."""
+
+LOCAL_SHARE = 0.5
+"""The work that an edit may spend on searches, as a share of an elimination's. No edit costs more than both."""
+
+
+class Overwritten:
+    """The former values of what an edit changed: signatures by row, and x by column."""
+
+    def __init__(self) -> None:
+        self.signatures: dict[int, list[int]] = {}
+        self.x: dict[int, int] = {}
 
 
 class NullSpaces:
     """A matrix with a random solution x and, if `signed`, two random dependencies y."""
 
-    def __init__(self, rows: Mapping[int, Row], columns: int, random: Random, *, signed: bool) -> None:
-        self.rows = dict(rows)
+    def __init__(self, rows: Mapping[int, Row], columns: int, random: Random, work: Work, *, signed: bool) -> None:
+        self.rows: dict[int, Row] = {}
         self.rows_at: list[list[int]] = [[] for _ in range(columns)]
-        for key, row in rows.items():
-            for column in row:
-                self.rows_at[column].append(key)
-        self._random = random
-        elimination = Elimination(rows)
-        self.x = elimination.random_solution(columns, random)
-        self.ys = [elimination.random_dependency(random) for _ in range(2 if signed else 0)]
-        self._changed_rows: set[int] = set()
-        self._changed_columns: set[int] = set()
+        self._random, self._work, self._signed = random, work, signed
+        self._set_rows(rows)
+        self._eliminate()
 
     def value(self, row: Row) -> int:
         """The row's product with x, which is zero exactly when the matrix determines the row."""
         return sum(factor * self.x[column] for column, factor in row.items()) % PRIME
 
-    def add(self, key: int, row: Row) -> None:
-        value = self.value(row)
-        for y in self.ys:
-            y[key] = 0
-        self._changed_rows.add(key)
-        if value or self.ys:
-            found = search(row, self.rows, self.rows_at)
+    def edit(self, edit: Edit) -> Overwritten | None:
+        """Change the rows. Return what that overwrote, or None if the vectors were drawn afresh."""
+        try:
+            with self._work.budget(allowance(LOCAL_SHARE, self._elimination_work)):
+                self._edit_locally(edit, overwritten := Overwritten())
+        except OverBudgetError:
+            self._set_rows(edit)
+            self._eliminate()
+            return None
+        return overwritten
+
+    @contextmanager
+    def trial(self, edit: Edit) -> Iterator[Overwritten]:
+        """Make an edit for the time being, by searches alone. It is taken back even if they run over budget."""
+        former, overwritten = {key: self.rows.get(key) for key in edit}, Overwritten()
+        try:
+            self._edit_locally(edit, overwritten)
+            yield overwritten
+        finally:
+            self._set_rows(former)
+            for key, signature in overwritten.signatures.items():
+                for y, entry in zip(self.ys, signature, strict=True):
+                    y[key] = entry
+            for column, value in overwritten.x.items():
+                self.x[column] = value
+
+    @collector_paused()
+    def _eliminate(self) -> None:
+        start = self._work.done
+        elimination = Elimination(self.rows, self._work)
+        self.x = elimination.random_solution(len(self.rows_at), self._random)
+        self.ys = [elimination.random_dependency(self._random) for _ in range(2 if self._signed else 0)]
+        self._elimination_work = self._work.done - start
+
+    def _edit_locally(self, edit: Edit, overwritten: Overwritten) -> None:
+        # Adding first keeps the rank up, and so the searches short.
+        for key, row in edit.items():
+            if row is not None and key not in self.rows:
+                self._add(key, row, overwritten)
+        for key, row in edit.items():
+            if row is None and key in self.rows:
+                self._remove(key, overwritten)
+
+    def _add(self, key: int, row: Row, overwritten: Overwritten) -> None:
+        if (value := self.value(row)) or self.ys:
+            for y in self.ys:
+                y[key] = 0
+            found = search(row, self.rows, self.rows_at, self._work)
             if isinstance(found, Dependency):
-                self._move_ys({**found.weights, key: 1}, [self._random.randrange(PRIME) for _ in self.ys])
+                self._move_ys({**found.weights, key: 1}, [self._random.randrange(PRIME) for _ in self.ys], overwritten)
             else:
-                self._move_x(found.changes, -value)
-        self.rows[key] = row
-        for column in row:
-            self.rows_at[column].append(key)
+                self._move_x(found.changes, -value, overwritten)
+        self._set_rows({key: row})
 
-    def remove(self, key: int) -> None:
-        row = self.rows.pop(key)
-        for column in row:
-            self.rows_at[column].remove(key)
-        multiples = [-y.pop(key) for y in self.ys]
-        self._changed_rows.add(key)
-        found = search(row, self.rows, self.rows_at)
+    def _remove(self, key: int, overwritten: Overwritten) -> None:
+        row = self.rows[key]
+        self._set_rows({key: None})
+        found = search(row, self.rows, self.rows_at, self._work)
         if isinstance(found, Dependency):
-            self._move_ys(found.weights, multiples)
+            self._move_ys({**found.weights, key: 1}, [-y[key] for y in self.ys], overwritten)
         else:
-            self._move_x(found.changes, self._random.randrange(PRIME))
+            self._move_x(found.changes, self._random.randrange(PRIME), overwritten)
 
-    def take_changes(self) -> tuple[set[int], set[int]]:
-        """The rows whose signatures, and the columns whose x, have changed since the last call."""
-        changes = self._changed_rows, self._changed_columns
-        self._changed_rows, self._changed_columns = set(), set()
-        return changes
+    def _set_rows(self, edit: Edit) -> None:
+        for key, row in edit.items():
+            for column in self.rows.pop(key, ()):
+                self.rows_at[column].remove(key)
+            if row is not None:
+                self.rows[key] = row
+                for column in row:
+                    self.rows_at[column].append(key)
 
-    def _move_ys(self, weights: Mapping[int, int], multiples: list[int]) -> None:
+    def _move_ys(self, weights: Mapping[int, int], multiples: list[int], overwritten: Overwritten) -> None:
+        for key in weights.keys() - overwritten.signatures.keys():
+            overwritten.signatures[key] = [y[key] for y in self.ys]
         for y, multiple in zip(self.ys, multiples, strict=True):
             for key, weight in weights.items():
                 y[key] = (y[key] + multiple * weight) % PRIME
-        self._changed_rows.update(weights)
+        self._work.done += 5 * len(weights)
 
-    def _move_x(self, changes: Mapping[int, int], multiple: int) -> None:
+    def _move_x(self, changes: Mapping[int, int], multiple: int, overwritten: Overwritten) -> None:
         for column, change in changes.items():
+            overwritten.x.setdefault(column, self.x[column])
             self.x[column] = (self.x[column] + multiple * change) % PRIME
-        self._changed_columns.update(changes)
+        self._work.done += 2 * len(changes)

@@ -11,7 +11,7 @@ Switching is then the swap of one row. Eliminating the flows gives the usual H, 
 
 from secmon.grid.elements import MeterKind
 from secmon.grid.model import Model
-from secmon.grid.status import Status
+from secmon.grid.status import Flag, Setting, Status
 
 Row = dict[int, int]
 """Coefficients by column, none of them zero. Buses' angles come first, then branches' flows."""
@@ -31,6 +31,16 @@ class Rows:
         laws = dict(self.law(branch, closed) for branch, closed in enumerate(status.closed))
         zeros = {zero_injection_key(bus): self._injection(bus) for bus in self._model.zero_injections}
         return meters | laws | zeros
+
+    def edit(self, changed: list[Setting], status: Status) -> dict[int, Row | None]:
+        """The rows that some settings concern, as they are in the status that has them. None is for an absent row."""
+        edit: dict[int, Row | None] = {}
+        for flag, number, value in changed:
+            if flag is Flag.CLOSED:
+                edit.update([self.law(number, value), (self.law(number, not value)[0], None)])
+            else:
+                edit[number] = self.of_meter(number) if status.working[number] else None
+        return edit
 
     def of_meter(self, meter: int) -> Row:
         """A meter's row. A flow is counted from the branch's from end, whichever end is metered."""

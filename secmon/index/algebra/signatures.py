@@ -9,87 +9,120 @@ protected rows determine it. With m rows, the chance of any wrong answer is abou
 Invariant: every working, unprotected meter is filed under the ratio of its signature, and no other is.
 """
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
 from random import Random
 
 from secmon.grid.model import Model
-from secmon.grid.status import Flag, Setting, Status
+from secmon.grid.status import Setting, Status
 from secmon.index.algebra.elimination import PRIME, inverse
-from secmon.index.algebra.nullspaces import NullSpaces
-from secmon.index.algebra.rows import Row, Rows, is_protected
+from secmon.index.algebra.nullspaces import LOCAL_SHARE, Edit, NullSpaces
+from secmon.index.algebra.rows import Rows, is_protected
 from secmon.index.method import Touched
 from secmon.index.rating import ABOVE_TWO, UNATTACKABLE, Rating, attackable
-from secmon.index.solvers import BULK_FROM
+from secmon.index.work import OverBudgetError, Work, allowance
 
 CRITICAL = -1
 """Stands in for the ratio of the signature (0, 0), which is that of a meter with index 1."""
-AFRESH_FROM_SHARE = 0.05
-"""The size of a step, as a share of the branches, from which eliminating afresh is quicker than updating."""
+RATIO_WORK = 40
 
 
 class Signatures:
     """Rates meters from the null spaces of H and of its protected rows."""
 
-    def __init__(self, model: Model, status: Status) -> None:
-        self._model, self._status, self._rows = model, status, Rows(model)
-        self._random = Random(0)  # Any seed is as good, and a fixed one makes a fault repeatable.
-        self._eliminate()
-
-    def _eliminate(self) -> set[int]:
-        rows, columns = self._rows.present(self._status), self._rows.columns
-        self.matrix = NullSpaces(rows, columns, self._random, signed=True)
-        protected = {key: row for key, row in rows.items() if is_protected(key, self._status)}
-        self._protected = NullSpaces(protected, columns, self._random, signed=False)
+    def __init__(self, model: Model, status: Status, work: Work) -> None:
+        self._model, self._status, self._rows, self._work = model, status, Rows(model), work
+        start = work.done
+        random = Random(0)  # Any seed is as good, and a fixed one makes a fault repeatable.
+        rows, columns = self._rows.present(status), self._rows.columns
+        self._matrix = NullSpaces(rows, columns, random, work, signed=True)
+        protected = {key: row for key, row in rows.items() if is_protected(key, status)}
+        self._protected = NullSpaces(protected, columns, random, work, signed=False)
         self._ratio: dict[int, int] = {}
         self._by_ratio: defaultdict[int, set[int]] = defaultdict(set)
-        return self._file(set(range(len(self._model.meters))))
+        self._sorted: dict[int, Sequence[int]] = {}
+        """The critical sets that have been asked for since they last changed, by ratio."""
+        self._file(set(range(len(model.meters))))
+        self._fresh_work = work.done - start
 
     def update(self, changed: list[Setting]) -> Touched:
-        if len(changed) >= max(BULK_FROM, AFRESH_FROM_SHARE * len(self._model.branches)):
-            return Touched(self._eliminate(), set(range(len(self._model.branches))))
-        status, rows = self._status, self._rows
-        meters = {number for flag, number, _ in changed if flag is not Flag.CLOSED}
-        switched = [(number, closed) for flag, number, closed in changed if flag is Flag.CLOSED]
-        keys = [*meters, *(rows.law(branch, not closed)[0] for branch, closed in switched)]
-        wanted = dict(rows.law(branch, closed) for branch, closed in switched)
-        wanted |= {meter: rows.of_meter(meter) for meter in meters if status.working[meter]}
-        _replace(self.matrix, keys, wanted)
-        _replace(self._protected, keys, {key: row for key, row in wanted.items() if is_protected(key, status)})
-
-        signed, columns = self.matrix.take_changes()
-        _, protected_columns = self._protected.take_changes()
-        touched = self._file(meters | {key for key in signed if key >= 0})
-        touched.update(key for column in protected_columns for key in self.matrix.rows_at[column] if key >= 0)
-        return Touched(touched, {column - rows.first_flow for column in columns if column >= rows.first_flow})
+        edit, protected_edit = self._edits(changed)
+        moved, protected_moved = self._matrix.edit(edit), self._protected.edit(protected_edit)
+        meters, branches, first_flow = range(len(self._model.meters)), self._model.branches, self._rows.first_flow
+        if not moved:
+            return Touched(self._file(set(meters)), set(range(len(branches))))
+        touched = self._file({key for key in (*edit, *moved.signatures) if key >= 0})
+        if protected_moved:
+            touched.update(key for column in protected_moved.x for key in self._matrix.rows_at[column] if key >= 0)
+        else:
+            touched.update(meters)
+        return Touched(touched, {column - first_flow for column in moved.x if column >= first_flow})
 
     def rate(self, meter: int) -> Rating:
-        if self._ratio[meter] == CRITICAL:
-            return attackable(1, 1)
-        if len(self.critical_set(meter)) > 1:
-            return attackable(2, 2)
-        return ABOVE_TWO if self._protected.value(self.matrix.rows[meter]) else UNATTACKABLE
+        ratio = self._ratio[meter]
+        return self._rating(meter, ratio, len(self._by_ratio.get(ratio, ())))
 
-    def rate_if(self, settings: list[Setting], meter: int) -> Rating:
-        self.update(changed := self._status.apply(settings))
-        rating = self.rate(meter)
-        self.update(self._status.apply(setting.undone() for setting in changed))
-        return rating
+    def rate_if(self, changed: list[Setting], meters: Collection[int]) -> dict[int, Rating]:
+        try:
+            with self._work.budget(allowance(LOCAL_SHARE, self._fresh_work)):
+                return self._rate_locally(changed, meters)
+        except OverBudgetError:
+            if self._work.done + self._fresh_work > self._work.limit:
+                raise
+        fresh = Signatures(self._model, self._status, self._work)
+        return {meter: fresh.rate(meter) for meter in meters}
 
     def attack(self, meter: int) -> Collection[int]:
         if self._ratio[meter] == CRITICAL:
             return (meter,)
-        return meter, min(other for other in self.critical_set(meter) if other != meter)
+        first, second = self.critical_set(meter)[:2]
+        return meter, second if meter == first else first
 
-    def critical_set(self, meter: int) -> Collection[int]:
-        return self._by_ratio[self._ratio[meter]]
+    def critical_set(self, meter: int) -> Sequence[int]:
+        if (ratio := self._ratio[meter]) not in self._sorted:
+            self._sorted[ratio] = tuple(sorted(self._by_ratio[ratio]))
+            self._work.done += len(self._sorted[ratio])
+        return self._sorted[ratio]
 
     def is_observable(self, branch: int) -> bool:
-        return self.matrix.x[self._rows.first_flow + branch] == 0
+        return self._matrix.x[self._rows.first_flow + branch] == 0
+
+    def _edits(self, changed: list[Setting]) -> tuple[Edit, Edit]:
+        """What some settings do to H, and to its protected rows."""
+        edit = self._rows.edit(changed, self._status)
+        return edit, {key: row if is_protected(key, self._status) else None for key, row in edit.items()}
+
+    def _rating(self, meter: int, ratio: int, set_size: int) -> Rating:
+        if ratio == CRITICAL:
+            return attackable(1, 1)
+        if set_size > 1:
+            return attackable(2, 2)
+        return ABOVE_TWO if self._protected.value(self._matrix.rows[meter]) else UNATTACKABLE
+
+    def _rate_locally(self, changed: list[Setting], meters: Collection[int]) -> dict[int, Rating]:
+        edit, protected_edit = self._edits(changed)
+        with self._matrix.trial(edit) as moved, self._protected.trial(protected_edit):
+            refiled = {key for key in (*edit, *moved.signatures) if key >= 0}
+            self._work.spend(RATIO_WORK * len(refiled))
+            ratios = {meter: self._ratio_now(meter) for meter in refiled if self._is_forgeable(meter)}
+            growth = Counter(ratios.values())
+            growth.subtract(self._ratio[meter] for meter in refiled if meter in self._ratio)
+            ratings = {}
+            for meter in meters:
+                ratio = ratios[meter] if meter in ratios else self._ratio[meter]
+                ratings[meter] = self._rating(meter, ratio, len(self._by_ratio.get(ratio, ())) + growth[ratio])
+            return ratings
+
+    def _is_forgeable(self, meter: int) -> bool:
+        return self._status.working[meter] and not self._status.protected[meter]
+
+    def _ratio_now(self, meter: int) -> int:
+        first, second = self._matrix.ys
+        return first[meter] * inverse(second[meter]) % PRIME if second[meter] else CRITICAL
 
     def _file(self, meters: set[int]) -> set[int]:
         """File meters under their new ratios. Return them, and the members of the sets that they left or joined."""
-        first, second = self.matrix.ys
+        self._work.done += RATIO_WORK * len(meters)
         ratios = set()
         for meter in meters:
             if (former := self._ratio.pop(meter, CRITICAL)) != CRITICAL:
@@ -97,20 +130,11 @@ class Signatures:
                 self._by_ratio[former].remove(meter)
                 if not self._by_ratio[former]:
                     del self._by_ratio[former]
-            if not self._status.working[meter] or self._status.protected[meter]:
-                continue
-            ratio = self._ratio[meter] = first[meter] * inverse(second[meter]) % PRIME if second[meter] else CRITICAL
-            if ratio != CRITICAL:
-                ratios.add(ratio)
-                self._by_ratio[ratio].add(meter)
+            if self._is_forgeable(meter):
+                ratio = self._ratio[meter] = self._ratio_now(meter)
+                if ratio != CRITICAL:
+                    ratios.add(ratio)
+                    self._by_ratio[ratio].add(meter)
+        for ratio in ratios:
+            self._sorted.pop(ratio, None)
         return meters.union(*(self._by_ratio.get(ratio, ()) for ratio in ratios))
-
-
-def _replace(spaces: NullSpaces, keys: Iterable[int], wanted: dict[int, Row]) -> None:
-    """Add the wanted rows and remove the other `keys`. Adding first keeps the rank up, and so the searches short."""
-    for key, row in wanted.items():
-        if key not in spaces.rows:
-            spaces.add(key, row)
-    for key in keys:
-        if key in spaces.rows and key not in wanted:
-            spaces.remove(key)

@@ -14,6 +14,8 @@ from itertools import chain
 from secmon.index.cuts.network import Certificate, Network, Pair
 from secmon.index.solvers import Solvers
 
+CERTIFICATE_WORK = 50
+
 
 class Cuts:
     """The minimum cuts between pairs of nodes, each solved when first asked for and again once broken."""
@@ -33,6 +35,7 @@ class Cuts:
             return found
         near = chain.from_iterable(self._near.pop(pair, ()))
         found = self._valid[pair] = self._solvers.solve(self.network, *pair, near, bulk=bulk)
+        self.network.work.done += CERTIFICATE_WORK + len(found.side) + 5 * len(found.flow)
         for node in found.side:
             self._enclosing[node].add(pair)
         for node, _ in found.flow:

@@ -7,11 +7,11 @@ exactly when shifting its ends apart costs nothing.
 Invariant: every edge with a closed line or a working meter has a valid certificate.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 from secmon.grid.model import Model
 from secmon.grid.status import Setting, Status
-from secmon.index.cuts.certificates import Cuts
+from secmon.index.cuts.certificates import CERTIFICATE_WORK, Cuts
 from secmon.index.cuts.edges import Edges
 from secmon.index.cuts.flow import solve_by_flow
 from secmon.index.cuts.network import UNBOUNDED, Certificate, Network, Pair
@@ -31,7 +31,9 @@ class FlowOnly:
     def __init__(self, model: Model, status: Status, solvers: Solvers, progress: Progress | None) -> None:
         self._model, self._status = model, status
         self._edges = Edges(model, status)
-        self._cuts = Cuts(Network(self._edges.ground + 1), solvers)
+        self._cuts = Cuts(Network(self._edges.ground + 1, solvers.work), solvers)
+        self._critical_sets: dict[int, Sequence[int]] = {}
+        """The critical sets that have been asked for since the last change, under each member."""
         self._load(self._edges.branches)
         edges = [edge for edge in self._edges.branches if self._matters(edge)]
         for done, edge in enumerate(edges, 1):
@@ -46,6 +48,7 @@ class FlowOnly:
         return bool(self._edges.meters(edge))
 
     def update(self, changed: list[Setting]) -> Touched:
+        self._critical_sets = {}
         edges = {self._edges.of_setting(setting) for setting in changed}
         for edge in edges:
             self._cuts.set_edge(edge, self._edges.capacity(edge))
@@ -64,18 +67,34 @@ class FlowOnly:
     def rate(self, meter: int) -> Rating:
         return _rating(self.certificate(meter))
 
-    def rate_if(self, settings: list[Setting], meter: int) -> Rating:
+    def rate_if(self, changed: list[Setting], meters: Collection[int]) -> dict[int, Rating]:
         # Change the network directly, bypassing `Cuts`, so that no certificate is broken.
-        self._load(map(self._edges.of_setting, changed := self._status.apply(settings)))
-        certificate = solve_by_flow(self._cuts.network, *self._edges.of_meter(meter))
-        self._load(map(self._edges.of_setting, self._status.apply(setting.undone() for setting in changed)))
-        return _rating(certificate)
+        network = self._cuts.network
+        former = {(u, v): network.capacity[u].get(v, 0) for u, v in map(self._edges.of_setting, changed)}
+        self._load(former)
+        try:
+            ratings = {}
+            for edge in dict.fromkeys(map(self._edges.of_meter, meters)):
+                network.work.spend(CERTIFICATE_WORK)
+                ratings[edge] = _rating(solve_by_flow(network, *edge))
+            return {meter: ratings[self._edges.of_meter(meter)] for meter in meters}
+        finally:
+            for edge, capacity in former.items():
+                network.set_capacities(*edge, capacity, capacity)
 
     def attack(self, meter: int) -> Collection[int]:
-        return list(self._edges.meters_leaving(set(self.certificate(meter).side), self._cuts.network))
+        side, network = set(self.certificate(meter).side), self._cuts.network
+        network.work.done += 2 * len(side)
+        return list(self._edges.meters_leaving(side, network))
 
-    def critical_set(self, meter: int) -> Collection[int]:
-        """The meters on any minimum cut. An arc of the flow is on one when no residual path joins its ends."""
+    def critical_set(self, meter: int) -> Sequence[int]:
+        if meter not in self._critical_sets:
+            members = tuple(sorted(member for edge in self._on_cuts(meter) for member in self._edges.meters(edge)))
+            self._critical_sets |= dict.fromkeys(members, members)
+        return self._critical_sets[meter]
+
+    def _on_cuts(self, meter: int) -> set[Pair]:
+        """The edges on any minimum cut. An arc of the flow is on one when no residual path joins its ends."""
         flow, network = self.certificate(meter).flow, self._cuts.network
         edges = {self._edges.of_meter(meter)}
         network.send(flow)
@@ -83,7 +102,7 @@ class FlowOnly:
             if (edge := (min(u, v), max(u, v))) not in edges and not network.search(u, v)[0]:
                 edges.add(edge)
         network.send(flow, -1)
-        return [member for edge in edges for member in self._edges.meters(edge)]
+        return edges
 
     def is_observable(self, branch: int) -> bool:
         return self._cuts.certificate(self._edges.of_branch[branch]).value > 0

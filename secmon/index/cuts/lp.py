@@ -25,6 +25,7 @@ OPTIONS = {
     "simplex_scale_strategy": 0,
     "simplex_primal_edge_weight_strategy": 0,
 }
+LP_WORK, COLUMN_WORK = 800, 30
 
 
 class Simplex:
@@ -68,6 +69,7 @@ class Simplex:
         limits.append(np.inf)
         rows += (row_of[sink], row_of[source])
         columns = len(limits)
+        network.work.done += LP_WORK + COLUMN_WORK * columns
         costs, signs, balance = np.ones(columns), np.ones(2 * columns), np.zeros(len(window))
         costs[-1], signs[1::2] = -len(window), -1
         self._highs.passModel(

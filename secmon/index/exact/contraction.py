@@ -13,6 +13,7 @@ from secmon.index.algebra.elimination import PRIME, Elimination, inverse
 from secmon.index.algebra.rows import Row, Rows, is_protected
 from secmon.index.rating import State
 from secmon.index.tracker import Tracker
+from secmon.index.work import Work
 
 
 class Contraction:
@@ -40,7 +41,7 @@ class Contraction:
 
     def test(self, meter: int, without: Collection[int]) -> Dependency | Shift:
         """Test whether the rows outside `without` determine a meter's reading. `without` must include the meter."""
-        return search(self._rows[meter], self._rows, self._rows_at, without)
+        return search(self._rows[meter], self._rows, self._rows_at, Work(), without)
 
     def moves(self, shift: Shift, meter: int) -> bool:
         return sum(value * shift.changes.get(column, 0) for column, value in self._rows[meter].items()) % PRIME != 0
@@ -51,7 +52,7 @@ class _Substitution:
 
     def __init__(self, matrix: Mapping[int, Row]) -> None:
         self._solved: dict[int, Row] = {}
-        for pivot in reversed(Elimination(matrix).pivots):
+        for pivot in reversed(Elimination(matrix, Work()).pivots):
             self._solved[pivot.column] = self.rewrite(pivot.solved)
 
     def rewrite(self, row: Row) -> Row:

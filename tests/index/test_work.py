@@ -1,0 +1,83 @@
+"""No step costs much more than a start-up, and giving up changes no answer."""
+
+from decimal import Decimal
+from random import Random
+
+import pytest
+
+from benchmarks.plans import seeded_model
+from secmon.formats import load_grid
+from secmon.grid.elements import Branch, Bus, Grid, Meter, MeterKind, Plan
+from secmon.grid.model import Model
+from secmon.grid.plans import standard_plan
+from secmon.grid.status import Flag, Setting
+from secmon.index import work
+from secmon.index.tracker import Tracker
+from tests.index.random_models import random_model, random_step
+from tests.index.test_tracker import SCALE
+
+
+def work_of(tracker, call, *arguments):
+    before = tracker.work
+    return call(*arguments), (tracker.work - before) / tracker.startup_work
+
+
+def test_a_loss_whose_check_crosses_the_grid_costs_no_more_than_a_start_up():
+    grid = load_grid("polish2383")
+    injections = (Meter(f"{bus.id}:inj", MeterKind.INJECTION, bus.id) for bus in grid.buses if not bus.passive)
+    tracker = Tracker(model := Model(grid, Plan(tuple(injections)), zero_injection=True))
+    loss = Setting(Flag.WORKING, model.meter_number["534:inj"], False)
+    others = [meter for meter, rating in enumerate(tracker.ratings) if rating.lower and meter != loss.number]
+    answer, share = work_of(tracker, tracker.rate_if, [loss], others, tracker.startup_work / 20)
+    assert answer is None
+    assert share < 0.1
+    tried = tracker.rate_if([loss], others)
+
+    _, share = work_of(tracker, tracker.apply, [loss])
+    assert 0.1 < share < 1.5
+    assert tracker.ratings == Tracker(model, tracker.status).ratings
+    assert tried == {meter: tracker.ratings[meter] for meter in others}
+
+
+@pytest.mark.parametrize("count", [10, 40, 160, 400])
+def test_no_number_of_openings_costs_two_start_ups(count):
+    tracker = Tracker(model := seeded_model("ieee300", 0.4))
+    storm = [Setting(Flag.CLOSED, branch, False) for branch in Random(count).sample(range(len(model.ends)), count)]
+    for step in (storm, [setting.undone() for setting in storm]):
+        assert work_of(tracker, tracker.apply, step)[1] < 2
+        fresh = Tracker(model, tracker.status)
+        assert (tracker.ratings, tracker.unobservable) == (fresh.ratings, fresh.unobservable)
+
+
+@pytest.mark.parametrize("flow_only", [True, False])
+def test_steps_and_trials_that_give_up_at_any_point_end_where_a_fresh_solve_does(monkeypatch, flow_only):
+    answers = set()
+    for seed in range(60 * SCALE):
+        random = Random(seed)
+        monkeypatch.setattr(work, "SMALL_WORK", random.randrange(600))
+        tracker = Tracker(model := random_model(random, flow_only=flow_only, meters_max=20))
+        for _ in range(10):
+            mending = [setting._replace(value=True) for setting in random_step(random, tracker.status)]
+            meters = [meter for meter, rating in enumerate(tracker.ratings) if rating.lower]
+            after = Tracker(model, tracker.status)
+            after.apply(mending)
+            tried = tracker.rate_if(mending, meters, random.choice([100, 300, 10_000]))
+            assert tried in (None, {meter: after.ratings[meter] for meter in meters}), seed
+            answers.add(tried is None)
+
+            tracker.apply(random_step(random, tracker.status))
+            fresh = Tracker(model, tracker.status)
+            assert (tracker.ratings, tracker.unobservable) == (fresh.ratings, fresh.unobservable), seed
+    assert answers == {True, False}
+
+
+@pytest.mark.parametrize("zero_injection", [True, False])
+def test_the_members_of_a_large_critical_set_share_the_work_of_listing_it(zero_injection):
+    buses = tuple(Bus(str(n), zero_injection=zero_injection and n == 0) for n in range(150))
+    grid = Grid(buses, tuple(Branch(f"l{n}", str(n), str((n + 1) % 150), Decimal(1)) for n in range(150)))
+    tracker = Tracker(Model(grid, standard_plan(grid, "from")))
+    members = tracker.critical_set(70)
+    assert len(members) >= 148
+    assert all(tracker.critical_set(meter) is members for meter in members)
+    tracker.apply([Setting(Flag.PROTECTED, 71, True)])
+    assert tracker.critical_set(70) == tuple(meter for meter in members if meter != 71)
