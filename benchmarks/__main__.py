@@ -3,7 +3,19 @@
 import subprocess
 import sys
 
-NAMES = ("solving", "daemon", "injections", "exact", "contingencies", "feeds", "reading", "console", "paper", "soak")
+NAMES = (
+    "solving",
+    "daemon",
+    "injections",
+    "steps",
+    "exact",
+    "contingencies",
+    "feeds",
+    "reading",
+    "console",
+    "paper",
+    "soak",
+)
 
 failed = []
 for name in sys.argv[1:] or NAMES:

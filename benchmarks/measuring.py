@@ -2,7 +2,7 @@
 
 import gc
 from random import Random
-from time import perf_counter
+from time import perf_counter, process_time
 from typing import NamedTuple
 
 from secmon.cli.output import print_table
@@ -44,6 +44,12 @@ def seconds(work, *arguments, **options):
     start = perf_counter()
     work(*arguments, **options)
     return perf_counter() - start
+
+
+def cpu_seconds(work, *arguments, **options):
+    """What some work returns, and the CPU time that it takes."""
+    start = process_time()
+    return work(*arguments, **options), process_time() - start
 
 
 def best_of(rounds, *measures):

@@ -104,6 +104,8 @@ class Alert(ABC):
         fields = {"id": self.id, "type": self.type.value, **_adapter(self.type).dump_python(self, mode="json")}
         for last in ("names", "summary"):
             fields[last] = fields.pop(last)
+        if (remedy := fields.get("remedy")) and remedy["protect_total"] is None:
+            del remedy["protect_total"]
         return {name: value for name, value in fields.items() if value or name not in OMITTED_IF_EMPTY}
 
     @staticmethod
@@ -118,6 +120,8 @@ class Remedy:
     restore: tuple[Change, ...]
     protect: tuple[str, ...]
     summary: str
+    protect_total: int | None = None
+    """The true length of `protect`, if that was cut."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

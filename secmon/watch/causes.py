@@ -11,38 +11,46 @@ from secmon.grid.model import Model
 NAMED_ALL_MAX = 20
 """An alert names every change of a step up to this size. Of a storm it names only the nearest."""
 NAMED_NEAREST = 5
-SEARCHED_BUSES_MAX = 200
+SEARCHED_BUSES_MAX, SEARCHED_BUSES_MIN = 200, 10
+SEARCHED_PER_STEP = 20_000
+"""Once a step's alerts have searched this many buses between them, each searches the least."""
 
 
 class Causes:
     """The net changes of one step, in their order of arrival."""
 
     def __init__(self, model: Model, changes: Iterable[Change]) -> None:
-        self._model, self._causes = model, tuple(changes)
+        self._model, self.changes = model, tuple(changes)
+        self._near: dict[int, tuple[Change, ...]] = {}
+        self._searched = 0
 
     def __len__(self) -> int:
-        return len(self._causes)
+        return len(self.changes)
 
     @property
     def is_storm(self) -> bool:
-        return len(self._causes) > NAMED_ALL_MAX
+        return len(self.changes) > NAMED_ALL_MAX
 
     def near(self, start: int) -> tuple[Change, ...]:
         """The causes to name for an alert at a bus."""
         if not self.is_storm:
-            return self._causes
-        found: dict[Change, None] = {}
-        for bus in islice(buses_around(self._model, [start]), SEARCHED_BUSES_MAX):
-            found.update(self._by_bus.get(bus, {}))
-            if len(found) >= NAMED_NEAREST:
-                break
-        return tuple(islice(found or self._causes, NAMED_NEAREST))
+            return self.changes
+        if start not in self._near:
+            found: dict[Change, None] = {}
+            reach = SEARCHED_BUSES_MAX if self._searched < SEARCHED_PER_STEP else SEARCHED_BUSES_MIN
+            for bus in islice(buses_around(self._model, [start]), reach):
+                self._searched += 1
+                found.update(self._by_bus.get(bus, {}))
+                if len(found) >= NAMED_NEAREST:
+                    break
+            self._near[start] = tuple(islice(found or self.changes, NAMED_NEAREST))
+        return self._near[start]
 
     @cached_property
     def _by_bus(self) -> dict[int, dict[Change, None]]:
         model = self._model
         by_bus: defaultdict[int, dict[Change, None]] = defaultdict(dict)
-        for cause in self._causes:
+        for cause in self.changes:
             buses: Iterable[int]
             if cause.kind is EventKind.TOPOLOGY:
                 buses = model.ends[model.branch_number[cause.element]]

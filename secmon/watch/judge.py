@@ -6,7 +6,7 @@ Invariant: after `judge`, the alerts that are firing and not clearing are exactl
 branches lost from view, whatever the history, the restarts or the model that the memory came from.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from secmon.base.memory import Cell, Memory
 from secmon.grid.status import Status
@@ -94,13 +94,15 @@ class Judge:
         self._judge_branches(range(len(model.branches)), no_causes, now_s)
 
     def _judge_meters(
-        self, meters: Iterable[int], previous: Mapping[int, Rating], causes: Causes, now_s: float
+        self, meters: Sequence[int], previous: Mapping[int, Rating], causes: Causes, now_s: float
     ) -> None:
-        board = self._board
+        board, ratings = self._board, self.tracker.ratings
+        exposed = {meter for meter in meters if self.rules.is_exposed(ratings[meter], self.baseline.ratings[meter])}
+        self._writer.begin(causes, exposed)
         for meter in meters:
             key = f"{AlertType.INDEX}/{self.model.meters[meter].id}"
-            rating, before = self.tracker.ratings[meter], previous.get(meter)
-            if self.rules.is_exposed(rating, self.baseline.ratings[meter]):
+            rating, before = ratings[meter], previous.get(meter)
+            if meter in exposed:
                 if board.is_news(key, index := int(level(rating))):
                     board.fire(self._writer.exposed_meter(meter, before, causes, board.last(key)), now_s, index)
                 continue
@@ -122,5 +124,7 @@ class Judge:
 
     def _resolve_due(self, now_s: float) -> None:
         if not self.is_blind:  # A relapse would go unseen.
-            for cleared, due_s in self._board.due(now_s, self.rules.resolve_after):
+            for order, (cleared, due_s) in enumerate(self._board.due(now_s, self.rules.resolve_after)):
+                if not order:
+                    self._writer.begin(Causes(self.model, ()), ())
                 self._board.resolve(self._writer.resolution(cleared), due_s)

@@ -4,9 +4,12 @@ Protecting is settled by theory: a critical measurement must be protected itself
 index 2 once all but one of its members are. What to restore is found by trial, among the elements that differ
 from the baseline: those behind this alert and the last one, and then those nearby. It is named only if it is
 sure to be enough.
+
+The meters of a step share their trials and one budget of work, so that remedies never hold the alerts up for long.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from functools import cached_property
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -15,13 +18,17 @@ from secmon.grid.status import Flag, Setting
 from secmon.index.tracker import Tracker
 from secmon.telemetry.picture import Picture
 from secmon.watch.baseline import Baseline
-from secmon.watch.causes import buses_around
+from secmon.watch.causes import Causes, buses_around
 from secmon.watch.rules import Rules
 
 Element = tuple[EventKind, str]
 
 FIXES_TRIED_MAX = 8
 SEARCHED_BUSES_MAX = 60
+BUDGET_SHARE, BUDGET_MIN = 0.5, 100_000
+"""The work that a step's trials may do: a share of a start-up's, but on a small grid enough for them all."""
+ASKING_WORK = 1500
+"""The work of looking around one meter for fixes."""
 
 
 class Fix(NamedTuple):
@@ -32,45 +39,79 @@ class Fix(NamedTuple):
 
 
 class Remedies:
-    """Finds remedies in the tracker's present state, and leaves it as it is."""
+    """The remedies for the meters that one step has exposed. It leaves the tracker as it is."""
 
-    def __init__(self, tracker: Tracker, baseline: Baseline, picture: Picture, rules: Rules) -> None:
+    def __init__(
+        self,
+        tracker: Tracker,
+        baseline: Baseline,
+        picture: Picture,
+        rules: Rules,
+        causes: Causes,
+        meters: Iterable[int],
+    ) -> None:
         self._model, self._tracker = tracker.model, tracker
-        self._baseline, self._picture, self._rules = baseline, picture, rules
+        self._baseline, self._picture, self._rules, self._causes = baseline, picture, rules, causes
+        self._waiting = set(meters)
+        self._work_left = max(BUDGET_MIN, BUDGET_SHARE * tracker.startup_work)
+        self._cured: dict[frozenset[Fix], Collection[int]] = {}
+        """The meters for which each set of fixes was found to be enough."""
 
-    def to_protect(self, meter: int) -> list[int]:
-        """Every member of a critical set gets the same answer, so that one job ends all their alerts."""
+    def to_protect(self, meter: int) -> tuple[Sequence[int], int]:
+        """Some meters, and how many of the first to protect. A whole critical set gets one answer, which is one job."""
         if self._tracker.ratings[meter].index != 2:
-            return [meter]
-        members = sorted(self._tracker.method.critical_set(meter))
-        return members if self._rules.threshold > 2 else members[:-1]  # The one left over may have index 3.
+            return [meter], 1
+        members = self._tracker.critical_set(meter)
+        return members, len(members) - (self._rules.threshold <= 2)  # The one left over may have index 3.
 
-    def to_restore(self, meter: int, causes: Iterable[Change], *, newly_exposed: bool) -> tuple[Change, ...]:
-        """The events that would be enough, with none to spare; or none, if no such set was found."""
-        if self._rules.is_exposed(self._baseline.ratings[meter], self._baseline.ratings[meter]):
-            return ()  # Under `standing`, the baseline is no way out.
-        suspects = [(cause.kind, cause.element) for cause in causes]
-        fixes = self._fixes(suspects)
-        if newly_exposed and len(suspects) == len(fixes) == 1 and fixes[0].events[0].kind is not EventKind.METER:
-            return fixes[0].events  # It undoes the whole step, so it needs no trial.
-        if not self._is_enough(meter, fixes):
-            fixes = self._fixes(chain(suspects, self._nearby(meter)))
+    def to_restore(self, meter: int, earlier: Sequence[Change], *, newly_exposed: bool) -> tuple[Change, ...]:
+        """The events that would be enough, or none if no such set was found. `earlier` are those last advised."""
+        baseline = self._baseline.ratings[meter]
+        # A storm has no small cure, and under `standing` the baseline may be no way out.
+        hopeless = self._causes.is_storm or self._rules.is_exposed(baseline, baseline)
+        fixes = [] if hopeless else self._fewest_fixes(meter, earlier, newly_exposed=newly_exposed)
+        self._waiting.discard(meter)
+        return tuple(dict.fromkeys(event for fix in fixes for event in fix.events))
+
+    def _fewest_fixes(self, meter: int, earlier: Sequence[Change], *, newly_exposed: bool) -> list[Fix]:
+        fixes = _first(chain(self._step_fixes, self._fixes((c.kind, c.element) for c in earlier)))
+        if not ((newly_exposed and self._can_undo_step) or self._is_enough(meter, fixes)):
+            if self._work_left <= 0:
+                return []
+            self._work_left -= ASKING_WORK
+            fixes = _first(chain(fixes, self._fixes(self._nearby(meter))))
             if not self._is_enough(meter, fixes):
-                return ()
+                return []
         for fix in fixes[::-1]:
             if self._is_enough(meter, fewer := [other for other in fixes if other != fix]):
                 fixes = fewer
-        return tuple(dict.fromkeys(event for fix in fixes for event in fix.events))
+        return fixes
 
     def _is_enough(self, meter: int, fixes: list[Fix]) -> bool:
-        if not fixes:
-            return False
-        lower = self._tracker.rate_if([setting for fix in fixes for setting in fix.settings], meter).lower
-        return lower is None or not self._rules.is_exposed_at(lower, self._baseline.ratings[meter])
+        """False also where the budget is too small to tell."""
+        if (key := frozenset(fixes)) not in self._cured and fixes and self._work_left > 0:
+            tracker, start = self._tracker, self._tracker.work
+            ratings = tracker.rate_if([s for fix in fixes for s in fix.settings], self._waiting, self._work_left)
+            self._work_left -= tracker.work - start
+            self._cured[key] = {
+                other
+                for other, rating in (ratings or {}).items()
+                if rating.lower is None or not self._rules.is_exposed_at(rating.lower, self._baseline.ratings[other])
+            }
+        return meter in self._cured.get(key, ())
 
-    def _fixes(self, elements: Iterable[Element]) -> list[Fix]:
-        fixes = dict.fromkeys(fix for kind, element in elements for fix in self._fixes_of(kind, element))
-        return list(islice(fixes, FIXES_TRIED_MAX))
+    @cached_property
+    def _step_fixes(self) -> list[Fix]:
+        return _first(self._fixes((cause.kind, cause.element) for cause in self._causes.changes))
+
+    @cached_property
+    def _can_undo_step(self) -> bool:
+        """Whether the step's fixes lead back to where it began. That needs no trial for a meter that it has exposed."""
+        undoing = [(cause.item.change(not cause.value),) for cause in self._causes.changes]
+        return bool(undoing) and undoing == [fix.events for fix in self._step_fixes]
+
+    def _fixes(self, elements: Iterable[Element]) -> Iterator[Fix]:
+        return (fix for kind, element in elements for fix in self._fixes_of(kind, element))
 
     def _fixes_of(self, kind: EventKind, element: str) -> Iterator[Fix]:
         model, picture, normal = self._model, self._picture, self._baseline.status
@@ -108,3 +149,7 @@ class Remedies:
             for other in meters:
                 if status.working[other] < normal.working[other] or status.protected[other] < normal.protected[other]:
                     yield EventKind.METER, model.meters[other].id
+
+
+def _first(fixes: Iterable[Fix]) -> list[Fix]:
+    return list(islice(dict.fromkeys(fixes), FIXES_TRIED_MAX))

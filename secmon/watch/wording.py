@@ -51,10 +51,9 @@ def lost_from_view(names: Names, branch: str) -> str:
     return f"the flow on {names.phrase(EventKind.TOPOLOGY, branch)} cannot be determined from the meters"
 
 
-def remedy(names: Names, restore: Sequence[Change], protect: Sequence[str]) -> str:
-    protecting = (
-        f"protect {'meter' if len(protect) == 1 else 'meters'} {listed([names.meter(each) for each in protect])}"
-    )
+def remedy(names: Names, restore: Sequence[Change], protect: Sequence[str], total: int) -> str:
+    rest = [f"{total - len(protect):,} more of their critical set"] if total > len(protect) else []
+    protecting = f"protect {'meter' if total == 1 else 'meters'} {listed([*map(names.meter, protect), *rest])}"
     steps = [f"{RESTORING[change.status]} {names.phrase(change.kind, change.element)}" for change in restore]
     return _capitalised(f"{listed(steps)}, or {protecting}." if steps else f"{protecting}.")
 

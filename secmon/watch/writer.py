@@ -1,12 +1,13 @@
 """Write the alerts: the fields of each type, and its summary."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import TypeVar
 
 from secmon.grid.events import Change, EventKind
-from secmon.index.rating import Rating, State
+from secmon.index.rating import Rating, Result, State
 from secmon.index.report import meter_ids
-from secmon.index.tracker import Tracker
+from secmon.index.tracker import BOUNDED_PER_STEP, Tracker
 from secmon.telemetry.picture import Picture
 from secmon.telemetry.problems import News
 from secmon.watch import wording
@@ -28,6 +29,7 @@ from secmon.watch.remedies import Remedies
 from secmon.watch.rules import Rules, level
 
 Named = TypeVar("Named", bound=GridAlert)
+PROTECT_LISTED_MAX = 20
 
 
 class Writer:
@@ -35,8 +37,14 @@ class Writer:
 
     def __init__(self, tracker: Tracker, baseline: Baseline, picture: Picture, rules: Rules) -> None:
         self._model, self._tracker, self._baseline, self._rules = tracker.model, tracker, baseline, rules
-        self._remedies = Remedies(tracker, baseline, picture, rules)
         self._names = self._model.names
+        self._picture = picture
+        self.begin(Causes(self._model, ()), ())
+
+    def begin(self, causes: Causes, exposed: Iterable[int]) -> None:
+        """Start on the alerts of a step, which share its budgets."""
+        self._remedies = Remedies(self._tracker, self._baseline, self._picture, self._rules, causes, exposed)
+        self._written = 0
 
     def baseline(self) -> BaselineAlert:
         rules, ratings = self._rules, self._baseline.ratings
@@ -53,13 +61,13 @@ class Writer:
     def exposed_meter(self, meter: int, previous: Rating | None, causes: Causes, last: Alert | None) -> IndexAlert:
         """`last` is the alert that this one follows up, if any."""
         alert = self._weak_meter(meter, previous, causes, "")
-        restore: tuple[Change, ...] = ()
-        if not causes.is_storm:  # A storm has too many alerts to wait for trials, and no small cure.
-            earlier = last.remedy.restore if isinstance(last, IndexAlert) and last.remedy else ()
-            restore = self._remedies.to_restore(meter, alert.cause + earlier, newly_exposed=not last)
-        protect = meter_ids(self._model, self._remedies.to_protect(meter))
+        earlier = last.remedy.restore if isinstance(last, IndexAlert) and last.remedy else ()
+        restore = self._remedies.to_restore(meter, earlier, newly_exposed=not last)
+        members, total = self._remedies.to_protect(meter)
+        protect = meter_ids(self._model, members[: min(total, PROTECT_LISTED_MAX)])
+        summary = wording.remedy(self._names, restore, protect, total)
+        remedy = Remedy(restore, protect, summary, total if total > len(protect) else None)
         severity = Severity.CRITICAL if alert.index == 1 else Severity.WARNING
-        remedy = Remedy(restore, protect, wording.remedy(self._names, restore, protect))
         return self._with_names(replace(alert, severity=severity, remedy=remedy))
 
     def standing_meter(self, meter: int, previous: Rating | None, causes: Causes) -> IndexAlert:
@@ -129,7 +137,10 @@ class Writer:
         return replace(alert, summary=wording.sentence(self._names, named, len(causes), weakness + afterword))
 
     def _meter(self, meter: int, previous: int | None, causes: tuple[Change, ...]) -> IndexAlert:
-        result = self._tracker.result(meter)
+        self._written += 1
+        rating, baseline = self._tracker.ratings[meter], self._baseline.ratings[meter]
+        in_full = self._written <= BOUNDED_PER_STEP
+        result = self._tracker.result(meter, bulk=True) if in_full or rating.index else Result(rating)
         return IndexAlert(
             severity=Severity.INFO,
             summary="",
@@ -138,7 +149,7 @@ class Writer:
             rtu=self._model.meters[meter].rtu,
             index=result.rating.index,
             previous=previous,
-            baseline=self._baseline.best_rating(meter).index,
+            baseline=(self._baseline.best_rating(meter) if in_full else baseline).index,
             attack=meter_ids(self._model, result.attack) if result.attack else None,
             cause=causes,
         )

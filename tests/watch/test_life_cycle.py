@@ -1,10 +1,16 @@
 """Alerts as timelines. In ieee14, bus 1 hangs on lines 1-2 and 1-5, and bus 8 on line 7-8 alone."""
 
+from decimal import Decimal
+
 import pytest
 
 from secmon import load_model
+from secmon.grid.elements import Branch, Bus, Grid, Meter, MeterKind, Plan
+from secmon.grid.model import Model
 from secmon.grid.status import edited, named_settings
+from secmon.index.tracker import Tracker
 from secmon.pipeline.journal import Notice
+from secmon.watch import remedies
 from tests.feeds.rig import Rig
 from tests.watch.timeline import Timeline, told
 
@@ -154,3 +160,36 @@ def test_protecting_what_a_remedy_names_leaves_the_meter_no_longer_weak(threshol
 def test_the_baseline_speaks_of_one_meter_in_the_singular():
     [alert] = Timeline(IEEE14, threshold=1).at_start
     assert "1 of 20 meters has an index of 1 or less, 1 of them a critical measurement." in alert.summary
+
+
+def ring(size):
+    """A ring with a meter on each line, and two angle meters that divide it into two large critical sets."""
+    buses = tuple(Bus(str(n), zero_injection=n == 0) for n in range(size))
+    grid = Grid(buses, tuple(Branch(f"l{n}", str(n), str((n + 1) % size), Decimal(1)) for n in range(size)))
+    meters = [Meter(f"m{n}", MeterKind.FLOW, str(n), f"l{n}") for n in range(size)]
+    meters += (Meter(f"angle{n}", MeterKind.ANGLE, str(n)) for n in (0, size // 2))
+    return Model(grid, Plan(tuple(meters)))
+
+
+def test_a_steps_meters_share_their_trials_and_a_long_remedy_is_cut(monkeypatch):
+    timeline, trials, rate_if = Timeline(ring(80)), [], Tracker.rate_if
+    monkeypatch.setattr(Tracker, "rate_if", lambda *arguments: trials.append(1) or rate_if(*arguments))
+    alerts = [a for a in timeline.step("meter m10 failed", "meter m60 failed") if a.type == "index"]
+    assert len(alerts) > 70
+    assert len(trials) <= 2
+    for alert in alerts:
+        assert alert.remedy.restore
+
+    remedy = Timeline(ring(80), standing=True).at_start[10].remedy
+    assert (len(remedy.protect), remedy.protect_total) == (20, 38)
+    assert remedy.summary.endswith("and 18 more of their critical set.")
+
+
+def test_without_a_budget_a_remedy_still_undoes_the_step_or_is_left_out(monkeypatch):
+    monkeypatch.setattr(remedies, "BUDGET_MIN", 0)
+    monkeypatch.setattr(remedies, "BUDGET_SHARE", 0)
+    timeline = Timeline(ring(80))
+    alerts = timeline.step("meter m10 failed", "meter m60 failed")
+    assert {tuple(change.element for change in alert.remedy.restore) for alert in alerts} == {("m10", "m60")}
+    alerts = Timeline(ring(80)).step(*(f"meter m{n} failed" for n in range(10, 19)))  # Too many to undo.
+    assert {alert.remedy.restore for alert in alerts if alert.type == "index"} == {()}
