@@ -2,12 +2,13 @@
 
 A bay runs from the terminal of a line, a transformer or a device, through any disconnectors, to a breaker, and
 ends with the disconnectors that lead from that breaker to the busbars. A switch that two bays reach, as in a ring,
-is in neither.
+has a seat in neither, though it takes both out.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from enum import StrEnum
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from secmon.grid.elements import Branch, Device, SwitchKind
@@ -15,7 +16,11 @@ from secmon.grid.elements import Branch, Device, SwitchKind
 if TYPE_CHECKING:
     from secmon.grid.model import Model
 
+Equipment = Branch | Device
+"""A line, a transformer or a device."""
+
 CHAIN_MAX = 3  # Disconnector, breaker, disconnector: a longer chain has run through a busbar.
+STUB_BUSES_MAX = 16  # More buses than this are a busbar with its bays, and no line's end.
 
 
 class Side(StrEnum):
@@ -32,7 +37,7 @@ class Side(StrEnum):
 class Seat(NamedTuple):
     """A switch's place in a bay."""
 
-    equipment: Branch | Device
+    equipment: Equipment
     terminal: int
     """The bus at which the equipment joins the bay."""
     side: Side
@@ -44,44 +49,104 @@ def switch_kind(switch: Branch) -> SwitchKind | None:
     return switch.switch or next((kind for kind in SwitchKind if name.startswith(kind)), None)
 
 
-def find_seats(model: "Model") -> dict[int, Seat]:
-    """The seat of each switch that is in exactly one bay."""
-    if not model.switches:
-        return {}
-    equipment: dict[int, list[Branch | Device]] = defaultdict(list)
-    for number, branch in enumerate(model.branches):
-        if number not in model.switches:
-            for bus in model.ends[number]:
-                equipment[bus].append(branch)
-    for device in model.grid.devices:
-        equipment[model.bus_number[device.bus]].append(device)
+class Bays:
+    """The bays of one model. Branches and buses are given by their numbers."""
 
-    seats: dict[int, list[Seat]] = defaultdict(list)
-    for terminal, (first, *others) in equipment.items():
-        if not others:
-            for switch, side in _bay(model, terminal, equipment):
-                seats[switch].append(Seat(first, terminal, side))
-    return {switch: seat for switch, (seat, *others) in seats.items() if not others}
+    def __init__(self, model: "Model") -> None:
+        self._model = model
 
+    @cached_property
+    def _devices_at(self) -> dict[int, list[Device]]:
+        devices = defaultdict(list)
+        for device in self._model.grid.devices:
+            devices[self._model.bus_number[device.bus]].append(device)
+        return dict(devices)
 
-def _bay(model: "Model", terminal: int, equipment: dict[int, list[Branch | Device]]) -> Iterator[tuple[int, Side]]:
-    def onward(bus: int, last: int | None) -> list[int]:
-        return [branch for branch in model.branches_at[bus] if branch != last and branch in model.switches]
+    def equipment_at(self, bus: int) -> list[Equipment]:
+        model = self._model
+        branches = (model.branches[branch] for branch in model.branches_at[bus] if branch not in model.switches)
+        return [*branches, *self._devices_at.get(bus, ())]
 
-    def kind(switch: int) -> SwitchKind | None:
-        return switch_kind(model.branches[switch])
+    @cached_property
+    def seats(self) -> dict[int, Seat]:
+        """The seat of each switch that is in exactly one bay."""
+        model = self._model
+        seats: dict[int, list[Seat]] = defaultdict(list)
+        for terminal in {bus for switch in model.switches for bus in model.ends[switch]}:
+            if len(equipment := self.equipment_at(terminal)) == 1:
+                for switch, side in self._bay(terminal):
+                    seats[switch].append(Seat(equipment[0], terminal, side))
+        return {switch: seat for switch, (seat, *others) in seats.items() if not others}
 
-    chain: list[int] = []
-    bus, ahead = terminal, onward(terminal, None)
-    while len(ahead) == 1 and len(chain) < CHAIN_MAX:
-        switch = ahead[0]
-        bus = model.far_end(switch, bus)
-        ahead = [] if bus in equipment else onward(bus, switch)
-        if kind(switch) is SwitchKind.BREAKER:
-            yield from ((passed, Side.EQUIPMENT) for passed in chain)
-            yield switch, Side.BREAKER
-            if all(kind(selector) is SwitchKind.DISCONNECTOR for selector in ahead):
-                yield from ((selector, Side.BUSBAR) for selector in ahead)
-            return
-        chain.append(switch)
-    yield from ((passed, Side.UNKNOWN) for passed in chain)
+    def _bay(self, terminal: int) -> Iterator[tuple[int, Side]]:
+        model = self._model
+        chain: list[int] = []
+        bus, ahead = terminal, self._switches_at(terminal)
+        while len(ahead) == 1 and len(chain) < CHAIN_MAX:
+            switch = ahead[0]
+            bus = model.far_end(switch, bus)
+            ahead = [] if self.equipment_at(bus) else [each for each in self._switches_at(bus) if each != switch]
+            if self._is(switch, SwitchKind.BREAKER):
+                yield from ((passed, Side.EQUIPMENT) for passed in chain)
+                yield switch, Side.BREAKER
+                if all(self._is(selector, SwitchKind.DISCONNECTOR) for selector in ahead):
+                    yield from ((selector, Side.BUSBAR) for selector in ahead)
+                return
+            chain.append(switch)
+        yield from ((passed, Side.UNKNOWN) for passed in chain)
+
+    def switches_of(self, branch: int) -> set[int]:
+        """The switches with which people take a line or transformer out: its breakers, and their disconnectors."""
+        found: set[int] = set()
+        for terminal in self._model.ends[branch]:
+            if len(self.equipment_at(terminal)) > 1:
+                continue
+            found.update(switch for switch, _ in self._bay(terminal))
+            # In a ring, or with one and a half breakers, the bay forks before its breakers.
+            for bus in self._stub(terminal, lambda switch: self._is(switch, SwitchKind.DISCONNECTOR)):
+                for switch in self._switches_at(bus):
+                    beyond = self._switches_at(far := self._model.far_end(switch, bus))
+                    is_in_series = len(beyond) == 2 and not self.equipment_at(far)
+                    isolators = (each for each in beyond if is_in_series and self._is(each, SwitchKind.DISCONNECTOR))
+                    found.update([switch], isolators)
+        return found
+
+    def taken_out(self, switches: Iterable[int], is_closed: Callable[[int], bool]) -> dict[int, list[int]]:
+        """The lines and transformers that some open switches leave dead at an end, each with its share of those.
+
+        It looks only near those switches. One that takes nothing out, such as a coupler, is in no share.
+        """
+        model, opened = self._model, {switch for switch in switches if not is_closed(switch)} & self._model.switches
+        near = {model.branch_number[line.id] for switch in opened for line in self._lines_near(switch)}
+        shares = {}
+        for line in sorted(near):
+            if stubs := [bus for end in model.ends[line] for bus in self._stub(end, is_closed)]:
+                serving = self.switches_of(line).union(*map(self._switches_at, stubs))
+                if share := sorted(opened & serving):
+                    shares[line] = share
+        return shares
+
+    def _lines_near(self, switch: int) -> Iterator[Branch]:
+        """The lines and transformers whose bays could hold a switch."""
+        model = self._model
+        buses = set(model.ends[switch])
+        for _ in range(CHAIN_MAX):
+            buses |= {model.far_end(each, bus) for bus in buses for each in self._switches_at(bus)}
+        return (each for bus in buses for each in self.equipment_at(bus) if isinstance(each, Branch))
+
+    def _stub(self, terminal: int, conducts: Callable[[int], bool]) -> list[int]:
+        """The buses that some switches join to a terminal, or none if anything else is connected to them."""
+        model, buses = self._model, [terminal]
+        for bus in buses:
+            is_empty = bus in model.zero_injections and len(self.equipment_at(bus)) == (bus == terminal)
+            if not is_empty or len(buses) > STUB_BUSES_MAX:
+                return []
+            joined = {model.far_end(switch, bus) for switch in self._switches_at(bus) if conducts(switch)}
+            buses += sorted(joined.difference(buses))
+        return buses
+
+    def _switches_at(self, bus: int) -> list[int]:
+        return [branch for branch in self._model.branches_at[bus] if branch in self._model.switches]
+
+    def _is(self, switch: int, kind: SwitchKind) -> bool:
+        return switch_kind(self._model.branches[switch]) is kind

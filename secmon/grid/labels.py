@@ -5,6 +5,7 @@ import unicodedata
 
 OPAQUE = re.compile(r"[0-9a-f]{8}([-_][0-9a-f]{4}){3}|(?=[0-9]{0,23}[a-f])[0-9a-f]{24}", re.IGNORECASE)
 """An mRID: a UUID, perhaps cut short or without its hyphens."""
+OPAQUE_CHARS_MIN = 23
 SERIAL = re.compile(
     r"(connectivity[ _]?node|topological[ _]?node|node|busbar[ _]?section|busbar|bus|bay|breaker|disconnector|switch)"
     r"[ _-]*[0-9]*( [hmlztv]v)?",
@@ -18,7 +19,7 @@ MENTION_CHARS = 8  # Files often cut a substation's name to this length within t
 
 def readable(text: str) -> str:
     """The text with single spaces, or nothing if it holds an mRID."""
-    return "" if OPAQUE.search(text) else " ".join(text.split())
+    return "" if len(text) >= OPAQUE_CHARS_MIN and OPAQUE.search(text) else " ".join(text.split())
 
 
 def telling(text: str) -> str:
@@ -42,6 +43,8 @@ def words(text: str) -> tuple[str, ...]:
 
 def mentions(text: str, place: str) -> bool:
     """Whether a text has the name of a place in it, whole or cut short."""
+    if text.isascii() and "A" <= place[:1].upper() <= "Z" and place[0].upper() not in text.upper():
+        return False  # The usual answer, found without splitting either.
     said, whole = words(text), "".join(words(place))
     for first in range(len(said)):
         run = ""

@@ -5,20 +5,22 @@ not depend on the order of a file's rows.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 from secmon.base.errors import quote, some_of, suggest
-from secmon.grid.bays import switch_kind
+from secmon.base.garbage import collector_paused
+from secmon.grid.bays import Bays, switch_kind
 from secmon.grid.elements import BranchKind
 from secmon.grid.events import EventKind
 from secmon.grid.labels import spoken
-from secmon.grid.naming import Naming, numbered
+from secmon.grid.naming import Detail, Naming, numbered
 
 if TYPE_CHECKING:
     from secmon.grid.model import Model
 
+Proposer = Callable[[int, Detail], str]
 Legend = dict[str, dict[str, str]]
 """Names by id, under `branch`, `meter`, `rtu` and `substation`. It leaves out those that equal their ids."""
 
@@ -26,21 +28,22 @@ Legend = dict[str, dict[str, str]]
 class Register:
     """The names of all elements of one kind."""
 
-    def __init__(self, noun: str, proposals: Mapping[str, list[str]], aliases: Iterable[tuple[str, str]] = ()) -> None:
-        """`aliases` pairs ids with the names in the file, which need not be unique."""
+    def __init__(self, noun: str, ids: Sequence[str], propose: Proposer, aliases: Iterable[str] = ()) -> None:
+        """`aliases` are the elements' names in the file, which need not be unique."""
         self._noun = noun
-        self._aliases = [(element, alias) for element, alias in aliases if alias]
-        self.by_id = _unique(proposals)
+        with collector_paused():
+            self._aliases = list(aliases)
+            self.by_id = dict(zip(ids, _unique(ids, propose), strict=True))
 
     @cached_property
     def _fitting(self) -> dict[str, list[str]]:
         fitting: dict[str, list[str]] = {}
-        for texts in (self._aliases, self.by_id.items(), zip(self.by_id, self.by_id, strict=True)):
+        for texts in (self._aliases, self.by_id.values(), self.by_id):
             found = defaultdict(list)
-            for element, text in texts:
+            for element, text in zip(self.by_id, texts, strict=False):
                 found[spoken(text)].append(element)
             fitting |= found
-        return fitting
+        return fitting | {"": []}
 
     def fitting(self, text: str) -> list[str]:
         """The ids that a text may mean: as an id, or else as a name, or else as the name in the file."""
@@ -65,34 +68,41 @@ class Names:
 
     def __init__(self, model: "Model") -> None:
         self._model = model
-        self.naming = Naming(model)
+        self.bays = Bays(model)
+
+    @cached_property
+    def naming(self) -> Naming:
+        return Naming(self._model, self.bays)
 
     @cached_property
     def buses(self) -> Register:
-        buses = self._model.buses
-        proposals = {bus.id: self.naming.bus(n) for n, bus in enumerate(buses)}
-        return Register("bus", proposals, ((bus.id, bus.name) for bus in buses))
+        model = self._model
+        return Register("bus", list(model.bus_number), self.naming.bus, (bus.name for bus in model.buses))
 
     @cached_property
     def branches(self) -> Register:
-        branches = self._model.branches
-        proposals = {branch.id: self.naming.branch(n) for n, branch in enumerate(branches)}
-        return Register("branch", proposals, ((branch.id, branch.name) for branch in branches))
+        model = self._model
+        return Register("branch", list(model.branch_number), self.naming.branch, (each.name for each in model.branches))
 
     @cached_property
     def meters(self) -> Register:
-        meters = self._model.meters
-        proposals = {meter.id: self.naming.meter(n) for n, meter in enumerate(meters)}
-        return Register("meter", proposals, ((meter.id, meter.name) for meter in meters))
+        model = self._model
+        return Register("meter", list(model.meter_number), self.naming.meter, (each.name for each in model.meters))
 
     @cached_property
     def rtus(self) -> Register:
-        return Register("RTU", {rtu: self.naming.rtu(rtu) for rtu in self._model.rtu_meters})
+        ids = list(self._model.rtu_meters)
+        return Register("RTU", ids, lambda number, _: self.naming.rtu(ids[number]))
 
     @cached_property
     def substations(self) -> Register:
-        known = {*self._model.substations, *(meter.substation for meter in self._model.meters)} - {""}
-        return Register("substation", {substation: self.naming.substation(substation) for substation in known})
+        model = self._model
+        ids = list({*model.substations, *(meter.substation for meter in model.meters)} - {""})
+        return Register("substation", ids, lambda number, detail: self.naming.substation(ids[number], detail))
+
+    def prepare(self) -> None:
+        """Name all that an alert can mention now, so that the first one does not wait for it."""
+        _ = self.branches, self.meters, self.rtus, self.substations
 
     def register(self, kind: EventKind) -> Register:
         if kind is EventKind.TOPOLOGY:
@@ -114,6 +124,14 @@ class Names:
 
     def substation(self, substation: str) -> str:
         return self.substations.by_id.get(substation, substation)
+
+    def substation_of(self, kind: EventKind, element: str) -> str:
+        """The id of the substation that an element is in: for a line, its `from` end's; for an RTU, most meters'."""
+        model = self._model
+        if kind is EventKind.TOPOLOGY:
+            return model.substations[model.ends[model.branch_number[element]][0]]
+        meters = [model.meter_number[element]] if kind is EventKind.METER else model.rtu_meters[element]
+        return Counter(sorted(map(model.substation_of, meters))).most_common(1)[0][0]
 
     def legend(self, elements: Iterable[tuple[EventKind, str]], substations: Iterable[str] = ()) -> Legend:
         """The names to send along with some ids, to a reader that has no model."""
@@ -140,38 +158,34 @@ class Names:
         return name if f" {noun.lower()} " in f" {name.lower()} " else f"{noun} {name}"
 
 
-def _unique(proposals: Mapping[str, list[str]]) -> dict[str, str]:
-    """Give each element the first of its proposals that sets it apart, and number those that stay alike."""
-    names = {element: element for element, (first, *_) in proposals.items() if first == element}
-    if len(names) == len(proposals):
+def _unique(ids: Sequence[str], propose: Proposer) -> list[str]:
+    """Give each element the least detail that sets it apart, and number those that stay alike."""
+    names = [propose(number, Detail.NONE) for number in range(len(ids))]
+    if names == ids:
         return names
-    taken = {spoken(element) for element in proposals}
-    alike: dict[str, list[str]] = defaultdict(list)
-    for element in sorted(proposals.keys() - names.keys()):
-        alike[spoken(proposals[element][0])].append(element)
-    chosen: dict[str, str] = {}
-    for group in alike.values():
-        chosen |= _set_apart(group, proposals)
+    sounds = list(map(spoken, names))
+    uses, taken = Counter(sounds), set(map(spoken, ids))
+    if len(uses) < len(names):
+        alike = defaultdict(list)
+        for number, sound in enumerate(sounds):
+            if uses[sound] > 1:
+                alike[sound].append(number)
+        for group in alike.values():
+            rounds = ([propose(number, detail) for number in group] for detail in Detail)
+            for number, name in zip(group, max(rounds, key=lambda names: len(set(map(spoken, names)))), strict=True):
+                names[number], sounds[number] = name, spoken(name)
+        uses = Counter(sounds)
 
-    uses = Counter(map(spoken, chosen.values()))
-    shared = {sound for sound, count in uses.items() if count > 1 or sound in taken}
-    taken.update(uses)
-    numbers: Counter[str] = Counter()
-    for element, name in chosen.items():
-        sound = spoken(name)
-        names[element] = name
-        if sound in shared and (uses[sound] > 1 or sound != spoken(element)):
-            while spoken(names[element]) in taken:
-                numbers[sound] += 1
-                names[element] = numbered(name, numbers[sound])
-            taken.add(spoken(names[element]))
-    return {element: names[element] for element in proposals}
-
-
-def _set_apart(group: list[str], proposals: Mapping[str, list[str]]) -> dict[str, str]:
-    """For elements whose first proposals are alike, the earliest round of proposals that tells most of them apart."""
-    rounds = (
-        {element: proposals[element][min(depth, len(proposals[element]) - 1)] for element in group}
-        for depth in range(max(len(proposals[element]) for element in group) if len(group) > 1 else 1)
-    )
-    return max(rounds, key=lambda names: len(set(names.values())))
+    clashing = [
+        number
+        for number, sound in enumerate(sounds)
+        if (uses[sound] > 1 or (sound in taken and sound != spoken(ids[number]))) and names[number] != ids[number]
+    ]
+    serials: Counter[str] = Counter()
+    for number in sorted(clashing, key=ids.__getitem__):
+        name = names[number]
+        while (sound := spoken(names[number])) in taken or sound in uses:
+            serials[sounds[number]] += 1
+            names[number] = numbered(name, serials[sounds[number]])
+        taken.add(sound)
+    return names

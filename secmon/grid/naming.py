@@ -1,4 +1,4 @@
-"""Propose names for each element, from the shortest to the most exact.
+"""Propose a name for each element, in as much detail as it takes to tell it from the others.
 
 A name says where, what and which kind: `Eastgate T1 MW`, `Erech 31-32 breaker`. What the file calls an element is
 used wherever that tells anything, and the rest comes from its neighbours. An element that has no name, among
@@ -6,10 +6,11 @@ neighbours that have none either, keeps its id if people can read that.
 """
 
 from collections import defaultdict
+from enum import IntEnum
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from secmon.grid.bays import Seat, Side, find_seats, switch_kind
+from secmon.grid.bays import Bays, Equipment, Seat, Side, switch_kind
 from secmon.grid.elements import Branch, BranchKind, Bus, Device, Meter, MeterKind
 from secmon.grid.labels import mentions, readable, telling
 
@@ -17,12 +18,21 @@ if TYPE_CHECKING:
     from secmon.grid.model import Model
 
 
-def _own(element: Bus | Branch | Device) -> str:
+class Detail(IntEnum):
+    """What a name may add to the shortest one."""
+
+    NONE = 0
+    BAY = 1
+    VOLTAGE = 2
+    END = 3
+
+
+def _own(element: Bus | Equipment) -> str:
     """The element's name in the file, if that tells more than its id."""
-    return telling(element.name) if element.name != element.id else ""
+    return telling(element.name) if element.name and element.name != element.id else ""
 
 
-def label(element: Bus | Branch | Device) -> str:
+def label(element: Bus | Equipment) -> str:
     """The best that the file calls an element, which may be nothing."""
     return _own(element) or readable(element.id) or readable(element.name)
 
@@ -37,36 +47,37 @@ def _joined(*parts: str) -> str:
 
 
 def _at(place: str, what: str) -> str:
-    return what if mentions(what, place) else _joined(place, what)
+    return what if not place or mentions(what, place) else _joined(place, what)
 
 
 class Naming:
     """The proposals for the elements of one model, each given by its number."""
 
-    def __init__(self, model: "Model") -> None:
-        self._model = model
-        self._named = [bool(_own(bus)) for bus in model.buses]
-
-    @cached_property
-    def seats(self) -> dict[int, Seat]:
-        return find_seats(self._model)
-
-    @cached_property
-    def _stated(self) -> list[str]:
+    def __init__(self, model: "Model", bays: Bays) -> None:
+        self._model, self._bays = model, bays
+        self._own = [_own(bus) for bus in model.buses]
+        stated = {substation: readable(substation) for substation in {bus.substation for bus in model.buses}}
+        self._stated = [stated.get(substation, "") for substation in model.substations]
         """Each bus's substation, where the file states a readable one."""
-        stated = {bus.substation: readable(bus.substation) for bus in self._model.buses}
-        return [stated.get(substation, "") for substation in self._model.substations]
+        self._spokesmen = self._find_spokesmen()
+        self.places = [
+            stated or own or self._own[self._spokesmen[substation]]
+            for stated, own, substation in zip(self._stated, self._own, model.substations, strict=True)
+        ]
+        """Where each bus is, as people say it, or nothing."""
 
-    @cached_property
-    def _spokesmen(self) -> dict[str, Bus]:
+    def _find_spokesmen(self) -> dict[str, int]:
         """For each substation, the bus whose name stands in for it: one that is named and has most branches."""
         model = self._model
-        best: dict[str, tuple[tuple[bool, int, str], Bus]] = {}
-        for number, (bus, substation) in enumerate(zip(model.buses, model.substations, strict=True)):
-            rank = not self._named[number], -len(model.branches_at[number]), bus.id
-            if substation not in best or rank < best[substation][0]:
-                best[substation] = rank, bus
-        return {substation: bus for substation, (_, bus) in best.items()}
+
+        def rank(bus: int) -> tuple[bool, int, str]:
+            return not self._own[bus], -len(model.branches_at[bus]), model.buses[bus].id
+
+        spokesmen: dict[str, int] = {}
+        for bus, substation in enumerate(model.substations):
+            if (rival := spokesmen.setdefault(substation, bus)) != bus and rank(bus) < rank(rival):
+                spokesmen[substation] = bus
+        return spokesmen
 
     @cached_property
     def _devices(self) -> dict[str, Device]:
@@ -82,101 +93,92 @@ class Naming:
 
     @cached_property
     def _circuits(self) -> dict[str, int]:
-        """A number for each of several lines or transformers that are called alike and join the same substations."""
+        """A number for each of several lines or transformers that are called alike and run side by side."""
         model = self._model
         alike = defaultdict(list)
-        for branch, (u, v) in zip(model.branches, model.ends, strict=True):
+        for branch, ends in zip(model.branches, model.ends, strict=True):
             if branch.kind is not BranchKind.SWITCH and (called := label(branch)) != branch.id:
-                alike[called, branch.kind, *sorted((model.substations[u], model.substations[v]))].append(branch.id)
+                sides = sorted((model.substations[bus], self._voltage(bus)) for bus in ends)
+                alike[called, branch.kind, *sides].append(branch.id)
         return {each: n for ids in alike.values() if len(ids) > 1 for n, each in enumerate(sorted(ids), 1)}
 
-    def circuit(self, equipment: Branch | Device) -> int | None:
-        return self._circuits.get(equipment.id) if isinstance(equipment, Branch) else None
+    def _circuit(self, equipment: Equipment, called: str) -> int | None:
+        return self._circuits.get(equipment.id) if called != equipment.id and isinstance(equipment, Branch) else None
 
-    def place(self, bus: int) -> str:
-        """Where a bus is, as people say it, or nothing."""
-        model = self._model
-        return self._stated[bus] or _own(model.buses[bus]) or _own(self._spokesmen[model.substations[bus]])
-
-    def substation(self, substation: str) -> list[str]:
+    def substation(self, substation: str, detail: Detail) -> str:
         bus = self._spokesmen.get(substation)
-        if bus and bus.id == substation and _own(bus):
-            return [_own(bus)]
-        return [readable(substation) or (bus and label(bus)) or "substation"]
+        if bus is None:
+            return readable(substation) or "substation"
+        if self._stated[bus]:
+            return self._stated[bus]
+        if self._own[bus] or not readable(substation):
+            return self.bus(bus, detail)
+        return substation
 
-    def bus(self, number: int) -> list[str]:
-        model = self._model
-        bus = model.buses[number]
-        if not self._named[number] and readable(bus.id):
-            return [bus.id]
-        what = _own(bus) or self._node(number) or readable(bus.name) or "bus"
-        place = self._stated[number] if self._named[number] else self.place(number)
-        return [_at(place, what), _joined(_at(place, what), self._voltage(number))]
+    def bus(self, number: int, detail: Detail) -> str:
+        bus = self._model.buses[number]
+        if own := self._own[number]:
+            name = _at(self._stated[number], own)
+        elif readable(bus.id):
+            return bus.id
+        else:
+            name = _at(self.places[number], self._node(number) or readable(bus.name) or "bus")
+        return _joined(name, self._voltage(number)) if detail >= Detail.VOLTAGE else name
 
     def _node(self, bus: int) -> str:
         """What to call a bus after the only equipment at it, if there is such."""
-        model = self._model
-        branches = [model.branches[n] for n in model.branches_at[bus] if n not in model.switches]
-        if model.buses[bus].zero_injection and branches and all(b.kind is BranchKind.TRANSFORMER for b in branches):
-            return _joined(label(branches[0]), "star point")
-        device = self._lone_devices.get(model.buses[bus].id)
-        equipment: list[Branch | Device] = [*branches, device] if device else [*branches]
+        model, equipment = self._model, self._bays.equipment_at(bus)
+        if model.buses[bus].zero_injection and {each.kind for each in equipment} == {BranchKind.TRANSFORMER}:
+            return _joined(min(map(label, equipment)), "star point")
         return f"{self._equipment(equipment[0], bus)} terminal" if len(equipment) == 1 else ""
 
-    def branch(self, number: int) -> list[str]:
+    def branch(self, number: int, detail: Detail) -> str:
         branch, (u, v) = self._model.branches[number], self._model.ends[number]
-        if self._keeps_id(number):
-            return [branch.id]
+        own = _own(branch)
+        if not (own or self._own[u] or self._own[v]) and readable(branch.id):
+            return branch.id
         if branch.kind is BranchKind.SWITCH:
-            return self._switch(number)
-        places = [self._stated[u], self._stated[v]] if _own(branch) else [self.place(u), self.place(v)]
-        what = label(branch)
-        if all(places) and places[0] != places[1]:
-            name = what if any(mentions(what, place) for place in places) else _joined(" - ".join(places), what)
+            return self._switch(number, detail)
+        places = self._stated if own else self.places
+        here, there, called = places[u], places[v], own or label(branch)
+        if not (here and there) or here == there:
+            name = _at(here or there, called or branch.kind)
+        elif mentions(called, here) or mentions(called, there):
+            name = called
         else:
-            name = _at(places[0] or places[1], what or branch.kind)
-        name = numbered(name, self.circuit(branch))
-        return [name, _joined(name, self._voltage(u))]
+            name = f"{here} - {there} {called}".rstrip()
+        name = numbered(name, self._circuit(branch, called))
+        return _joined(name, self._voltage(u)) if detail >= Detail.VOLTAGE else name
 
-    def _keeps_id(self, number: int) -> bool:
-        branch, (u, v) = self._model.branches[number], self._model.ends[number]
-        return not (self._named[u] or self._named[v] or _own(branch)) and bool(readable(branch.id))
+    def _switch(self, number: int, detail: Detail) -> str:
+        switch, seat = self._model.branches[number], self._bays.seats.get(number)
+        equipment, bus = (seat.equipment, seat.terminal) if seat else (None, self._model.ends[number][0])
+        own, kind = _own(switch) or readable(switch.id), switch_kind(switch) or "switch"
+        if own and detail is Detail.NONE:
+            return _at(self._stated[bus], own)
+        # The equipment's name is also on its meters and at its far end, as the bay's is not.
+        bay = self._equipment(equipment, bus) if equipment else telling(switch.bay)
+        what = own or (_joined(_side(seat), kind) if bay else readable(switch.name) or kind)
+        return self._in_bay(self.places[bus], bay, equipment, bus, what, detail)
 
-    def _switch(self, number: int) -> list[str]:
-        switch, bus = self._model.branches[number], self._model.ends[number][0]
-        seat, kind = self.seats.get(number), switch_kind(switch) or "switch"
-        bay = telling(switch.bay) or (self._equipment(seat.equipment, seat.terminal) if seat else "")
-        equipment, bus = (seat.equipment, seat.terminal) if seat else (None, bus)
-        if own := _own(switch) or readable(switch.id):
-            place, what = self._stated[bus], own
-            proposals = [_at(place, own)]
-        elif bay:
-            place, what, proposals = self.place(bus), _joined(_side(seat), kind), []
-        else:
-            return [_at(self.place(bus), readable(switch.name) or kind)]
-        return proposals + self._in_bay(place, bay, equipment, bus, what)
-
-    def meter(self, number: int) -> list[str]:
+    def meter(self, number: int, detail: Detail) -> str:
         model = self._model
-        meter, bus = model.meters[number], model.bus_of(number)
-        if meter.name != meter.id and (own := readable(meter.name)):
-            return [own, _at(self._meter_place(meter, bus), own)]
-        equipment = self.metered(number)
-        if meter.branch is None:
-            is_plain = not self._named[bus] and not (equipment and _own(equipment))
-        else:
-            is_plain = self._keeps_id(model.site[number])
-        place = self._meter_place(meter, bus)
-        if readable(meter.id) and (is_plain or mentions(meter.id, place)):
-            return [meter.id]
-        unit = "angle" if meter.kind is MeterKind.ANGLE else "MW"
+        meter, site = model.meters[number], model.site[number]
+        bus, equipment = model.bus_number[meter.bus], self.metered(number)
+        place = self._stated[bus] or readable(meter.substation) or self.places[bus]
+        if meter.name and meter.name != meter.id and detail <= Detail.BAY and (own := readable(meter.name)):
+            return _at(place, own) if detail else own
+        buses = (site, site) if meter.branch is None else model.ends[site]
+        is_named = self._own[buses[0]] or self._own[buses[1]] or (equipment and _own(equipment))
+        if readable(meter.id) and (not is_named or mentions(meter.id, place)):
+            return meter.id
         if equipment is None:
-            return [_joined(name, unit) for name in self.bus(bus)]
-        if isinstance(equipment, Branch) and equipment.kind is BranchKind.SWITCH:
-            return [_joined(name, unit) for name in self.branch(model.site[number])]
-        return self._in_bay(place, self._equipment(equipment, bus), equipment, bus, unit)
+            return f"{self.bus(bus, detail)} {_unit(meter)}"
+        if equipment.kind is BranchKind.SWITCH:
+            return f"{self.branch(site, detail)} {_unit(meter)}"
+        return self._in_bay(place, self._equipment(equipment, bus), equipment, bus, _unit(meter), detail)
 
-    def metered(self, number: int) -> Branch | Device | None:
+    def metered(self, number: int) -> Equipment | None:
         """The branch or the device whose power a meter reads, if it reads only one."""
         meter = self._model.meters[number]
         if meter.branch is not None:
@@ -185,34 +187,34 @@ class Naming:
             return self._devices.get(meter.device)
         return self._lone_devices.get(meter.bus) if meter.kind is MeterKind.INJECTION else None
 
-    def _meter_place(self, meter: Meter, bus: int) -> str:
-        return self._stated[bus] or readable(meter.substation) or self.place(bus)
+    def rtu(self, rtu: str) -> str:
+        places = (self.places[self._model.bus_of(meter)] for meter in self._model.rtu_meters[rtu])
+        return rtu if readable(rtu) else _joined(min(places), "RTU")
 
-    def rtu(self, rtu: str) -> list[str]:
-        places = (self.place(self._model.bus_of(meter)) for meter in self._model.rtu_meters[rtu])
-        return [rtu if readable(rtu) else _joined(min(places), "RTU")]
-
-    def _in_bay(self, place: str, bay: str, equipment: Branch | Device | None, terminal: int, what: str) -> list[str]:
-        """Proposals for something at one terminal of a piece of equipment."""
+    def _in_bay(self, place: str, bay: str, equipment: Equipment | None, bus: int, what: str, detail: Detail) -> str:
+        """The name of something at one terminal of a piece of equipment."""
+        end = self._voltage(bus) if detail >= Detail.VOLTAGE else ""
+        if detail is Detail.END and isinstance(equipment, Branch):
+            end = "from end" if self._model.buses[bus].id == equipment.from_bus else "to end"
         # A line's name may well mention both of its ends, so that does not tell which is meant.
-        is_line = isinstance(equipment, Branch) and equipment.kind is BranchKind.LINE
-        where = _joined(place, bay) if is_line else _at(place, bay)
-        ends = ["", self._voltage(terminal)]
-        if isinstance(equipment, Branch):
-            ends.append("from end" if self._model.buses[terminal].id == equipment.from_bus else "to end")
-        return [_joined(where, end, what) for end in ends]
+        is_line = equipment is not None and equipment.kind is BranchKind.LINE
+        return _joined(place, bay, end, what) if is_line else _joined(_at(place, bay), end, what)
 
-    def _equipment(self, equipment: Branch | Device, terminal: int) -> str:
+    def _equipment(self, equipment: Equipment, terminal: int) -> str:
         """What to call a piece of equipment within a substation. A nameless line goes by where it leads."""
         called = label(equipment)
         if not called and equipment.kind is BranchKind.LINE:
-            far = self.place(self._model.far_end(self._model.branch_number[equipment.id], terminal))
+            far = self.places[self._model.far_end(self._model.branch_number[equipment.id], terminal)]
             called = far and f"to {far}"
-        return numbered(called or equipment.kind, self.circuit(equipment))
+        return numbered(called or equipment.kind, self._circuit(equipment, called))
 
     def _voltage(self, bus: int) -> str:
         kv = self._model.buses[bus].kv
         return f"{float(kv):g} kV" if kv else ""
+
+
+def _unit(meter: Meter) -> str:
+    return "angle" if meter.kind is MeterKind.ANGLE else "MW"
 
 
 def _side(seat: Seat | None) -> str:
