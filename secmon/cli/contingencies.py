@@ -1,6 +1,5 @@
 """`secmon contingencies`."""
 
-from collections.abc import Sequence
 from typing import Annotated
 
 import typer
@@ -8,12 +7,15 @@ import typer
 from secmon.cli import options
 from secmon.cli.live import LiveOption, present_situation
 from secmon.cli.options import Format
-from secmon.cli.output import counted, print_csv, print_json, print_table, progress_bar, say
+from secmon.cli.output import counted, listed, print_json, print_named_csv, print_table, progress_bar, say
+from secmon.grid.events import EventKind
+from secmon.grid.names import Names
 from secmon.studies.contingencies import Contingency, Loss, screen
 
 WORST_SHOWN = 20
 NAMES_SHOWN = 4
 HEADINGS = {Loss.BRANCH: "Branch", Loss.METER: "Meter", Loss.RTU: "RTU"}
+KINDS = {Loss.BRANCH: EventKind.TOPOLOGY, Loss.METER: EventKind.METER, Loss.RTU: EventKind.RTU}
 
 
 def contingencies(
@@ -38,12 +40,12 @@ def contingencies(
     if format is Format.JSON:
         print_json({"contingencies": [dict(zip(columns, row, strict=True)) for row in rows]})
     elif format is Format.CSV:
-        print_csv(columns, rows)
+        print_named_csv(columns, rows, lambda element: model.names.of(KINDS[of], element))
     else:
-        _print_for_people(found, of)
+        _print_for_people(found, of, model.names)
 
 
-def _print_for_people(found: list[Contingency], of: Loss) -> None:
+def _print_for_people(found: list[Contingency], of: Loss, names: Names) -> None:
     exposing, blinding = sum(bool(c.exposed) for c in found), sum(bool(c.unobservable_branches) for c in found)
     say(
         f"Of {counted(len(found), 'loss', 'losses')}, {exposing:,} would expose a meter "
@@ -57,10 +59,10 @@ def _print_for_people(found: list[Contingency], of: Loss) -> None:
         headers += ["Attackable alone"] if of is Loss.RTU else []
         rows = (
             (
-                c.element,
-                _some(c.unobservable_branches),
+                names.of(KINDS[of], c.element),
+                listed(c.unobservable_branches, names.branch, NAMES_SHOWN),
                 len(c.critical),
-                _some(c.exposed),
+                listed(c.exposed, names.meter, NAMES_SHOWN),
                 "yes" if c.attackable_alone else "",
             )
             for c in harmful[:WORST_SHOWN]
@@ -69,8 +71,3 @@ def _print_for_people(found: list[Contingency], of: Loss) -> None:
         print_table(headers, (row[: len(headers)] for row in rows))
     if len(harmful) > WORST_SHOWN:
         say(f"... and {len(harmful) - WORST_SHOWN:,} more; --format csv or json lists every loss.")
-
-
-def _some(names: Sequence[str]) -> str:
-    more = f" and {len(names) - NAMES_SHOWN:,} more" if len(names) > NAMES_SHOWN else ""
-    return ", ".join(names[:NAMES_SHOWN]) + more

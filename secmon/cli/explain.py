@@ -1,18 +1,19 @@
 """`secmon explain`."""
 
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Annotated
 
 import typer
 
-from secmon.base.errors import Fault, InputError, quote, suggest
+from secmon.base.errors import quote
 from secmon.cli import options
 from secmon.cli.options import Format
-from secmon.cli.output import console, counted, print_csv, print_json, print_table, progress_bar, say, warn
+from secmon.cli.output import console, counted, listed, print_csv, print_json, print_table, progress_bar, say, warn
 from secmon.cli.time_limit import TimeLimitOption, timer
-from secmon.grid.elements import Meter
+from secmon.grid.events import EventKind
 from secmon.grid.model import Model
+from secmon.grid.names import Names
 from secmon.grid.status import edited
 from secmon.index.tracker import Tracker
 from secmon.studies import explain as study
@@ -25,7 +26,7 @@ PROSE_WIDTH = 100
 
 def explain(
     grid: options.GridArgument,
-    meter: Annotated[str, typer.Argument(metavar="METER", help="A meter's id.")],
+    meter: Annotated[str, typer.Argument(metavar="METER", help="A meter's id or name.")],
     meters: options.MetersOption = None,
     zero_injection: options.ZeroInjectionOption = False,
     open_: options.OpenOption = None,
@@ -37,9 +38,7 @@ def explain(
 ) -> None:
     """Print a meter's smallest attack, the size of each forged value, and why no smaller attack exists."""
     model = edited(*options.load(grid, meters, zero_injection, open_, close, fail, protect))
-    if meter not in model.meter_number:
-        remedy = suggest(meter, model.meter_number, "`secmon export` lists the ids")
-        raise InputError(Fault("METER", f"the model has no meter {quote(meter)}{remedy}"))
+    meter = model.names.require(EventKind.METER, meter, "METER")
     with progress_bar("Solving") as progress:
         tracker = Tracker(model, progress=progress)
     with progress_bar("Settling"):
@@ -47,48 +46,50 @@ def explain(
     if format is Format.JSON:
         print_json(found.as_json())
     elif format is Format.CSV:
-        print_csv(("fact", "id", "value"), _facts(found))
+        print_csv(("fact", "id", "value"), _facts(found, model.names))
     else:
         _print_for_people(model, found)
-    if assumed := found.assumed_reactances:
+    if assumed := [model.names.branch(branch) for branch in found.assumed_reactances]:
         warn(f"the changes, though not the index, take x as 1 where the grid has none: {quote(assumed)}")
     if found.meter.lower != found.meter.upper:
         warn("the time ran out, so the index is only bounded; raise --time-limit")
 
 
-def _facts(found: Explanation) -> Iterator[tuple[str, str, object]]:
+def _facts(found: Explanation, names: Names) -> Iterator[tuple[str, str, object]]:
     meter = found.meter
     yield from ((name, meter.id, getattr(meter, name)) for name in ("state", "index", "lower", "upper"))
     yield from (("forged", *change) for change in found.forged.items())
     yield from (("shifted_bus", *shift) for shift in found.shifted_buses.items())
     yield "critical_tuple", meter.id, found.critical_tuple
     yield "reason", meter.id, found.reason
-    yield from (("check", meter.id, _spell_check(check, None)) for check in found.checks)
+    yield from (("check", meter.id, _spell_check(check, names, None)) for check in found.checks)
 
 
 def _print_for_people(model: Model, found: Explanation) -> None:
-    meter = found.meter
+    meter, names = found.meter, model.names
+    name = names.meter(meter.id)
     verdict = f"has index {meter.rating}" if meter.lower else f"is {meter.state}"
     named = {1: ": it is a critical measurement", 2: ": it is in a critical set"}.get(meter.index or 0, "")
-    say(f"Meter {meter.id} {verdict}{named}.", "bold")
+    say(f"Meter {name} {verdict}{named}.", "bold")
     if found.forged:
         _print_attack(model, found)
         _section("Why no smaller attack exists" if meter.index else f"Why the index is at least {meter.lower}")
     _prose(found.reason)
     for number, check in enumerate(found.checks, 1):
-        _prose(_spell_check(check, NAMES_SHOWN), f"  {number}. " if len(found.checks) > 1 else "  ")
+        _prose(_spell_check(check, names, NAMES_SHOWN), f"  {number}. " if len(found.checks) > 1 else "  ")
     if critical := found.critical_tuple:
         _section("Critical tuple")
-        lost = "this meter" if len(critical) == 1 else f"all of {_listed(critical, None)}"
+        lost = "this meter" if len(critical) == 1 else f"all of {listed(critical, names.meter)}"
         spare = "" if len(critical) == 1 else " With any one of them left, it can."
-        _prose(f"If {lost} failed, the estimator could not determine what {meter.id} reads.{spare}")
+        _prose(f"If {lost} failed, the estimator could not determine what {name} reads.{spare}")
 
 
 def _print_attack(model: Model, found: Explanation) -> None:
-    _section(f"The attack, for each unit added to {found.meter.id}")
+    names = model.names
+    _section(f"The attack, for each unit added to {names.meter(found.meter.id)}")
     print_table(
         ("Forged meter", "Reads", "Change"),
-        ((name, _reads(model.meters[model.meter_number[name]]), f"{by:+.6g}") for name, by in found.forged.items()),
+        ((names.meter(meter), _reads(model, meter), f"{by:+.6g}") for meter, by in found.forged.items()),
     )
     _section("What the estimator then believes")
     by_shift: dict[float, list[str]] = {}
@@ -97,32 +98,31 @@ def _print_attack(model: Model, found: Explanation) -> None:
     if not by_shift:
         _prose("No bus's angle shifts; only flows through switches do.")
         return
-    rows = [(f"{shift:+.6g}", _listed(buses, NAMES_SHOWN)) for shift, buses in by_shift.items()]
+    rows = [(f"{shift:+.6g}", listed(buses, names.bus, NAMES_SHOWN)) for shift, buses in by_shift.items()]
     print_table(("Angle shift (rad)", "Buses"), rows[:NAMES_SHOWN])
     if hidden := sum(map(len, list(by_shift.values())[NAMES_SHOWN:])):
         say(f"... and {counted(hidden, 'more bus', 'more buses')}; --format csv or json lists them all.")
 
 
-def _reads(meter: Meter) -> str:
-    return f"{meter.kind} at {meter.bus}" if meter.branch is None else f"flow from {meter.bus} into {meter.branch}"
+def _reads(model: Model, meter_id: str) -> str:
+    meter = model.meters[model.meter_number[meter_id]]
+    bus = model.names.bus(meter.bus)
+    return f"flow from {bus} into {model.names.branch(meter.branch)}" if meter.branch else f"{meter.kind} at {bus}"
 
 
-def _spell_check(check: Check, shown: int | None) -> str:
+def _spell_check(check: Check, names: Names, shown: int | None) -> str:
     parts = (
-        ("meter", "meters", check.meters),
-        ("protected meter", "protected meters", check.protected),
-        ("zero injection at", "zero injections at", check.zero_injections),
-        ("closed switch", "closed switches", check.switches),
+        ("meter", "meters", check.meters, names.meter),
+        ("protected meter", "protected meters", check.protected, names.meter),
+        ("zero injection at", "zero injections at", check.zero_injections, names.bus),
+        ("closed switch", "closed switches", check.switches, names.branch),
     )
-    text = "; ".join(f"{one if len(ids) == 1 else many} {_listed(ids, shown)}" for one, many, ids in parts if ids)
+    text = "; ".join(
+        f"{one if len(ids) == 1 else many} {listed(ids, name, shown)}" for one, many, ids, name in parts if ids
+    )
     if check.path:
-        return " > ".join("(angle reference)" if bus is None else bus for bus in check.path) + f": {text}"
+        return " > ".join("(angle reference)" if bus is None else names.bus(bus) for bus in check.path) + f": {text}"
     return text or "the reactances and open branches alone"
-
-
-def _listed(names: Sequence[str], shown: int | None) -> str:
-    hidden = len(names) - len(names[:shown])
-    return ", ".join(names[:shown]) + (f" and {hidden:,} more" if hidden else "")
 
 
 def _section(title: str) -> None:

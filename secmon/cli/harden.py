@@ -1,7 +1,7 @@
 """`secmon harden`."""
 
 import time
-from collections.abc import Collection
+from collections.abc import Mapping
 from typing import Annotated
 
 import typer
@@ -10,7 +10,7 @@ from secmon.base.errors import quote
 from secmon.cli import options
 from secmon.cli.live import LiveOption, present_situation
 from secmon.cli.options import Format
-from secmon.cli.output import counted, print_csv, print_json, print_table, progress_bar, say, warn
+from secmon.cli.output import counted, print_json, print_named_csv, print_table, progress_bar, say, warn
 from secmon.cli.time_limit import DEFAULT_S
 from secmon.studies import harden as study
 from secmon.studies.harden import DEFAULT_COST, Proposal, Unit
@@ -40,15 +40,18 @@ def harden(
     """Propose the fewest or cheapest meters to protect, so that no index is below a target."""
     model, settings = options.load(grid, meters, zero_injection, open_, close, fail, protect)
     present = present_situation(model, live).after(settings)
-    prices = _read_costs(costs, by, study.units(present, by)) if costs is not None else {}
+    names = model.names
+    name = names.rtu if by is Unit.RTU else names.meter
+    prices = {} if costs is None else _read_costs(costs, by, {unit: name(unit) for unit in study.units(present, by)})
     deadline_s = time.monotonic() + time_limit
     with progress_bar("Hardening"):
         proposal = study.harden(present, target, by, prices, lambda: deadline_s - time.monotonic())
     if lost := proposal.unobservable_branches:
-        warn(f"protection cannot make {counted(len(lost), 'branch', 'branches')} observable: {quote(list(lost))}")
+        some = quote([names.branch(branch) for branch in lost])
+        warn(f"protection cannot make {counted(len(lost), 'branch', 'branches')} observable: {some}")
 
     width = 3 if by is Unit.RTU else 2
-    rows = [(name, _tidy(prices.get(name, DEFAULT_COST)), its)[:width] for name, its in proposal.protect.items()]
+    rows = [(unit, _tidy(prices.get(unit, DEFAULT_COST)), its) for unit, its in proposal.protect.items()]
     if format is Format.JSON:
         covered = [meter for its in proposal.protect.values() for meter in its]
         print_json(
@@ -60,9 +63,10 @@ def harden(
             }
         )
     elif format is Format.CSV:
-        print_csv((by.value, "cost", "meters")[:width], rows)
+        print_named_csv((by.value, "cost", "meters")[:width], (row[:width] for row in rows), name)
     elif rows:
-        print_table(("RTU", "Cost", "Meters") if by is Unit.RTU else ("Meter", "Cost"), rows)
+        named = ((name(unit), cost, [*map(names.meter, its)])[:width] for unit, cost, its in rows)
+        print_table(("RTU", "Cost", "Meters") if by is Unit.RTU else ("Meter", "Cost"), named)
         say()
         _conclude(proposal, target, by)
     else:
@@ -71,13 +75,13 @@ def harden(
         warn("the time ran out, so a cheaper proposal may exist; raise --time-limit to look for one")
 
 
-def _read_costs(path: str, by: Unit, known: Collection[str]) -> dict[str, float]:
+def _read_costs(path: str, by: Unit, names: Mapping[str, str]) -> dict[str, float]:
     from secmon.formats.tables.costs import load_costs
 
-    costs, warnings = load_costs(path, by.value, known)
+    costs, warnings = load_costs(path, by.value, names)
     for warning in warnings:
         warn(warning)
-    if unpriced := [name for name in known if name not in costs]:
+    if unpriced := [name for unit, name in names.items() if unit not in costs]:
         warn(f"{path}: {counted(len(unpriced), NOUNS[by])} not priced, so costing {DEFAULT_COST:g}: {quote(unpriced)}")
     return costs
 

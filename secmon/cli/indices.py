@@ -8,9 +8,10 @@ import typer
 
 from secmon.cli import options
 from secmon.cli.options import Format
-from secmon.cli.output import counted, print_csv, print_json, print_table, progress_bar, say, warn
+from secmon.cli.output import counted, print_json, print_named_csv, print_table, progress_bar, say, warn
 from secmon.cli.plot import check_plot, save_plot
 from secmon.cli.time_limit import TimeLimitOption, timer
+from secmon.grid.names import Names
 from secmon.grid.status import edited
 from secmon.index.compute import OfflineSolver, compute_in_stages
 from secmon.index.rating import State
@@ -51,16 +52,17 @@ def indices(
     if format is Format.JSON:
         print_json(found.as_json())
     elif format is Format.CSV:
-        print_csv(COLUMNS, ([getattr(meter, column) for column in COLUMNS] for meter in found.meters.values()))
+        rows = ([getattr(meter, column) for column in COLUMNS] for meter in found.meters.values())
+        print_named_csv(COLUMNS, rows, model.names.meter)
     else:
-        _print_for_people(found, exact=exact)
+        _print_for_people(found, model.names, exact=exact)
     if exact and (bounded := _only_bounded(found)):
         warn(f"the time ran out with {counted(bounded, 'index', 'indices')} only bounded; raise --time-limit")
     if plot:
         save_plot(plot, {Path(grid).name: found})
 
 
-def _print_for_people(found: Indices, *, exact: bool) -> None:
+def _print_for_people(found: Indices, names: Names, *, exact: bool) -> None:
     attackable = [meter for meter in found.meters.values() if meter.state is State.ATTACKABLE]
     weakest = sorted(attackable, key=lambda meter: (meter.lower, meter.upper or len(found.meters) + 1))
     counts = Counter(str(meter.index or f"{meter.lower} or more") for meter in weakest)
@@ -76,15 +78,20 @@ def _print_for_people(found: Indices, *, exact: bool) -> None:
         remedy = "" if exact else "; --exact settles them"
         say(f"{counted(bounded, 'index', 'indices')} above 2 {'is' if bounded == 1 else 'are'} only bounded{remedy}.")
     if unobservable := found.unobservable_branches:
-        names = ", ".join(unobservable[:WEAKEST_SHOWN]) + (", ..." if len(unobservable) > WEAKEST_SHOWN else "")
-        say(f"{counted(len(unobservable), 'branch is', 'branches are')} unobservable: {names}")
+        some = ", ".join(map(names.branch, unobservable[:WEAKEST_SHOWN])) + ", ..." * (
+            len(unobservable) > WEAKEST_SHOWN
+        )
+        say(f"{counted(len(unobservable), 'branch is', 'branches are')} unobservable: {some}")
     say()
     print_table(("Index", "Meters"), ((index, f"{count:,}") for index, count in counts.items()))
     if weakest:
         say()
         print_table(
             ("Weakest meters", "Kind", "Index", "Attack"),
-            ((meter.id, meter.kind, meter.rating, meter.attack) for meter in weakest[:WEAKEST_SHOWN]),
+            (
+                (names.meter(meter.id), meter.kind, meter.rating, [*map(names.meter, meter.attack or ())])
+                for meter in weakest[:WEAKEST_SHOWN]
+            ),
         )
     if len(weakest) > WEAKEST_SHOWN:
         say(f"... and {len(weakest) - WEAKEST_SHOWN:,} more; --format csv or json lists every meter.")

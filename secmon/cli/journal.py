@@ -51,7 +51,7 @@ def journal(
             sys.stdout.writelines(json.dumps(alert.as_json()) + "\n" for alert in history.alerts(database, since_s))
         elif format is Format.CSV:
             print_csv(history.Episode._fields, history.episodes(history.alerts(database, since_s)))
-        elif episodes := history.episodes(history.alerts(database, since_s)):
+        elif episodes := history.episodes(history.alerts(database, since_s), by_name=True):
             print_table([name.replace("_", " ").capitalize() for name in history.Episode._fields], episodes)
         else:
             say("No alert was firing in that time.")

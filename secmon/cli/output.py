@@ -4,7 +4,7 @@ import csv
 import json
 import re
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 import rich.progress
@@ -50,6 +50,12 @@ def counted(number: int, noun: str, plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
+def listed(ids: Sequence[str], name: Callable[[str], str], shown: int | None = None) -> str:
+    """The names of the first few ids, and a count of the rest."""
+    hidden = len(ids) - len(ids[:shown])
+    return ", ".join(map(name, ids[:shown])) + (f" and {hidden:,} more" if hidden else "")
+
+
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for header in headers:
@@ -75,6 +81,15 @@ def print_csv(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
             value if isinstance(value, int | float) else re.sub(r"^(?=[=+@-])", "'", plain(_cell(value, ";")))
             for value in row
         )
+
+
+def print_named_csv(headers: Sequence[str], rows: Iterable[Sequence[object]], name: Callable[[str], str]) -> None:
+    """Print CSV whose first column has ids. Unless those are all names too, a last column names them."""
+    named = [(*row, name(str(row[0]))) for row in rows]
+    if all(row[0] == row[-1] for row in named):
+        print_csv(headers, (row[:-1] for row in named))
+    else:
+        print_csv((*headers, "name"), named)
 
 
 def _cell(value: object, separator: str) -> str:

@@ -23,7 +23,8 @@ def silence_command(alerts: Sequence[Alert], duration_s: float) -> str:
     work = sorted({change.element for alert in alerts for change in facts_of(alert).changes})
     patterns["cause"] = "({0})(,({0}))*".format(_any_of(work)) if len(work) > 1 else _any_of(work)
     matchers = ['{}=~"{}"'.format(label, re.sub(r'["\\]', r"\\\g<0>", text)) for label, text in patterns.items()]
-    comment = printable(f"Planned work on {', '.join(work)}")
+    names = sorted({name for alert in alerts for name in facts_of(alert).cause_names})
+    comment = printable(f"Planned work on {', '.join(names)}")
     options = (f"--duration={math.ceil(duration_s)}s", f"--comment={comment}")
     return shlex.join(["amtool", "silence", "add", *options, *matchers])
 

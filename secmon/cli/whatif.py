@@ -9,7 +9,8 @@ from secmon.base.times import parse_duration
 from secmon.cli import options
 from secmon.cli.live import LiveOption, present_situation
 from secmon.cli.options import Format
-from secmon.cli.output import counted, print_csv, print_json, print_table, progress_bar, say, warn
+from secmon.cli.output import counted, print_json, print_named_csv, print_table, progress_bar, say, warn
+from secmon.grid.names import Names
 from secmon.studies.whatif import Forecast, Shift, what_if
 from secmon.watch.alert import AlertType
 
@@ -61,9 +62,9 @@ def whatif(
         changes = [dict(zip(COLUMNS, _row(change), strict=True)) for change in forecast.changes]
         print_json({"changes": changes, "alerts": alerts})
     elif format is Format.CSV:
-        print_csv(COLUMNS, map(_row, forecast.changes))
+        print_named_csv(COLUMNS, map(_row, forecast.changes), model.names.meter)
     else:
-        _print_for_people(forecast)
+        _print_for_people(forecast, model.names)
     if fail_on_exposure and forecast.harmful:
         raise typer.Exit(1)
 
@@ -83,9 +84,9 @@ def _print_silence(forecast: Forecast, duration_s: float) -> None:
         warn("the work causes no alert, so there is nothing to silence")
 
 
-def _print_for_people(forecast: Forecast) -> None:
+def _print_for_people(forecast: Forecast, names: Names) -> None:
     if forecast.changes:
-        rows = ((change.meter, change.before, change.after) for change in forecast.changes)
+        rows = ((names.meter(change.meter), change.before, change.after) for change in forecast.changes)
         print_table(("Meter", "Index now", "Would be"), rows)
     else:
         say("No index would change.")

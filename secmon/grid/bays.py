@@ -76,7 +76,11 @@ class Bays:
             if len(equipment := self.equipment_at(terminal)) == 1:
                 for switch, side in self._bay(terminal):
                     seats[switch].append(Seat(equipment[0], terminal, side))
-        return {switch: seat for switch, (seat, *others) in seats.items() if not others}
+        # A load on the busbar of a substation with one line looks as if that line's bay were its own.
+        likely = (
+            (switch, [s for s in all_ if isinstance(s.equipment, Branch)] or all_) for switch, all_ in seats.items()
+        )
+        return {switch: seat for switch, (seat, *others) in likely if not others}
 
     def _bay(self, terminal: int) -> Iterator[tuple[int, Side]]:
         model = self._model

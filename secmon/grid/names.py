@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from secmon.base.errors import quote, some_of, suggest
+from secmon.base.errors import Fault, InputError, quote, some_of, suggest
 from secmon.base.garbage import collector_paused
 from secmon.grid.bays import Bays, switch_kind
 from secmon.grid.elements import BranchKind
@@ -49,17 +49,13 @@ class Register:
         """The ids that a text may mean: as an id, or else as a name, or else as the name in the file."""
         return [text] if text in self.by_id else self._fitting.get(spoken(text), [])
 
-    def find(self, text: str) -> str | None:
-        """The id that a text means, if it means exactly one."""
-        fitting = self.fitting(text)
-        return fitting[0] if len(fitting) == 1 else None
-
-    def refusal(self, text: str) -> str:
-        """Why `find` found nothing, with the remedy."""
+    def refusal(self, text: str, *, search: bool = True) -> str:
+        """Why a text does not mean exactly one element, with the remedy. `search` looks for the nearest."""
         if fitting := self.fitting(text):
             choices = some_of([quote(self.by_id[element]) for element in fitting])
             return f"{quote(text)} fits more than one {self._noun}; choose from {choices}"
-        remedy = suggest(text, {*self.by_id, *self.by_id.values()}, "`secmon export` lists the ids")
+        known = [*self.by_id, *self.by_id.values()] if search else ()
+        remedy = suggest(text, known, "`secmon export` lists the ids")
         return f"the model has no {self._noun} {quote(text)}{remedy}"
 
 
@@ -122,6 +118,9 @@ class Names:
     def bus(self, bus: str) -> str:
         return self.buses.by_id.get(bus, bus)
 
+    def rtu(self, rtu: str) -> str:
+        return self.of(EventKind.RTU, rtu)
+
     def substation(self, substation: str) -> str:
         return self.substations.by_id.get(substation, substation)
 
@@ -145,7 +144,14 @@ class Names:
 
     def find(self, kind: EventKind, text: str) -> str | None:
         """The id of the one element that has this id or name."""
-        return text if text in self._model.ids(kind) else self.register(kind).find(text)
+        fitting = [text] if text in self._model.ids(kind) else self.register(kind).fitting(text)
+        return fitting[0] if len(fitting) == 1 else None
+
+    def require(self, kind: EventKind, text: str, place: str) -> str:
+        """Like `find`, but a text that means no one element is a fault at a place."""
+        if (element := self.find(kind, text)) is None:
+            raise InputError(Fault(place, self.register(kind).refusal(text)))
+        return element
 
     def phrase(self, kind: EventKind, element: str) -> str:
         """An element as a sentence has it: `branch 1-2`, `line Northfield - Eastgate 1`, `Eastgate T1 breaker`."""
@@ -164,7 +170,7 @@ def _unique(ids: Sequence[str], propose: Proposer) -> list[str]:
     if names == ids:
         return names
     sounds = list(map(spoken, names))
-    uses, taken = Counter(sounds), set(map(spoken, ids))
+    uses, taken = Counter(sounds), Counter(map(spoken, ids))
     if len(uses) < len(names):
         alike = defaultdict(list)
         for number, sound in enumerate(sounds):
@@ -176,16 +182,16 @@ def _unique(ids: Sequence[str], propose: Proposer) -> list[str]:
                 names[number], sounds[number] = name, spoken(name)
         uses = Counter(sounds)
 
-    clashing = [
-        number
-        for number, sound in enumerate(sounds)
-        if (uses[sound] > 1 or (sound in taken and sound != spoken(ids[number]))) and names[number] != ids[number]
-    ]
+    def clashes(number: int) -> bool:
+        sound = sounds[number]
+        return uses[sound] > 1 or (sound in taken and taken[sound] > (sound == spoken(ids[number])))
+
+    clashing = [number for number in filter(clashes, range(len(ids))) if names[number] != ids[number]]
     serials: Counter[str] = Counter()
     for number in sorted(clashing, key=ids.__getitem__):
         name = names[number]
         while (sound := spoken(names[number])) in taken or sound in uses:
             serials[sounds[number]] += 1
             names[number] = numbered(name, serials[sounds[number]])
-        taken.add(sound)
+        taken[sound] = 1
     return names

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple, Self
 
-from secmon.base.errors import Fault, InputError, quote, suggest
+from secmon.base.errors import Fault, InputError, quote
 from secmon.grid.elements import Plan
+from secmon.grid.events import EventKind
 from secmon.grid.model import Model
 
 
@@ -79,7 +80,7 @@ def named_settings(
     fail: Iterable[str] = (),
     protect: Iterable[str] = (),
 ) -> list[Setting]:
-    """Turn the ids that a user gave into settings, or say which of them the model lacks."""
+    """Turn the ids or names that a user gave into settings, or say which of them the model lacks."""
     settings, faults = [], []
     for verb, ids, flag, value in (
         ("open", open_, Flag.CLOSED, False),
@@ -87,15 +88,15 @@ def named_settings(
         ("fail", fail, Flag.WORKING, False),
         ("protect", protect, Flag.PROTECTED, True),
     ):
-        noun, numbers = ("branch", model.branch_number) if flag is Flag.CLOSED else ("meter", model.meter_number)
+        kind = EventKind.TOPOLOGY if flag is Flag.CLOSED else EventKind.METER
+        numbers = model.branch_number if flag is Flag.CLOSED else model.meter_number
         for name in ids:
-            if name not in numbers:
-                remedy = suggest(name, numbers, "`secmon export` lists the ids")
-                faults.append(Fault(f"--{verb}", f"the model has no {noun} {quote(name)}{remedy}"))
-            elif Setting(flag, numbers[name], not value) in settings:
+            if (element := model.names.find(kind, name)) is None:
+                faults.append(Fault(f"--{verb}", model.names.register(kind).refusal(name)))
+            elif Setting(flag, numbers[element], not value) in settings:
                 faults.append(Fault(f"--{verb}", f"{quote(name)} is also to be opened; choose one"))
             else:
-                settings.append(Setting(flag, numbers[name], value))
+                settings.append(Setting(flag, numbers[element], value))
     if faults:
         raise InputError(*faults)
     return settings

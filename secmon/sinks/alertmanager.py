@@ -22,7 +22,7 @@ from secmon.base.times import format_time
 from secmon.pipeline.memories import Posted
 from secmon.sinks.config import AlertmanagerConfig
 from secmon.sinks.endpoint import Endpoint
-from secmon.sinks.fields import facts_of, printable
+from secmon.sinks.fields import facts_of, names_of, printable
 from secmon.sinks.sink import Sink
 from secmon.watch.alert import Alert, AlertStatus, AlertType, Severity
 
@@ -120,8 +120,10 @@ class AlertmanagerSink(Sink):
             {
                 "summary": alert.summary,
                 "remedy": facts.remedy,
-                "attack": ", ".join(facts.attack),
-                **{name: getattr(facts, name) for name in ("index", "previous", "baseline", "rtu", "reason")},
+                "attack": ", ".join(alert.name_of("meter", meter) for meter in facts.attack),
+                "rtu": facts.rtu and alert.name_of("rtu", facts.rtu),
+                **(names_of(alert) if alert.names else {}),
+                **{name: getattr(facts, name) for name in ("index", "previous", "baseline", "reason")},
                 "runbook_url": f"{self._config.runbook_url}#{ALERTNAMES[alert.type].lower()}",
             }
         )

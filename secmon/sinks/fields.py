@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from secmon.grid.events import Change
-from secmon.watch.alert import Alert, FeedAlert, IndexAlert, ObservabilityAlert
+from secmon.watch.alert import Alert, FeedAlert, GridAlert, IndexAlert, ObservabilityAlert
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,6 +19,7 @@ class Facts:
     index: int | None = None
     previous: int | None = None
     baseline: int | None = None
+    cause_names: tuple[str, ...] = ()
 
     @property
     def cause(self) -> str:
@@ -35,13 +36,27 @@ def facts_of(alert: Alert) -> Facts:
         case IndexAlert():
             advice = alert.attack or (), alert.remedy.summary if alert.remedy else None
             indices = alert.index, alert.previous, alert.baseline
-            return Facts(alert.reason, alert.substation, alert.cause, *advice, alert.rtu, *indices)
+            return Facts(alert.reason, alert.substation, alert.cause, *advice, alert.rtu, *indices, _cause_names(alert))
         case ObservabilityAlert():
-            return Facts(alert.reason, alert.substation, alert.cause)
+            return Facts(alert.reason, alert.substation, alert.cause, cause_names=_cause_names(alert))
         case FeedAlert():
             return Facts(alert.reason)
         case _:
             return Facts()
+
+
+def _cause_names(alert: GridAlert) -> tuple[str, ...]:
+    return tuple(sorted({alert.name_of(change.kind.noun.lower(), change.element) for change in alert.cause}))
+
+
+def names_of(alert: Alert) -> dict[str, str]:
+    """An alert's subject, substation and cause as people know them."""
+    facts = facts_of(alert)
+    return {
+        "name": alert.name,
+        "substation_name": alert.name_of("substation", facts.substation),
+        "cause_name": ", ".join(facts.cause_names),
+    }
 
 
 def printable(text: str) -> str:

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from secmon.base.times import parse_time
-from secmon.sinks.fields import facts_of, printable
+from secmon.sinks.fields import facts_of, names_of, printable
 from secmon.watch.alert import ENVELOPE, Alert, AlertType, Severity
 
 WHOLE = (*ENVELOPE, "since")
@@ -81,6 +81,7 @@ def _json(alert: Alert, techniques: tuple[str, ...], _: Sender, size: int | None
     fields = alert.as_json()
     if size is not None:
         fields = {name: value if name in WHOLE else _cut(value, size) for name, value in fields.items()}
+        fields.pop("names", None)  # Its keys are ids, which cannot be cut.
         fields["truncated"] = True
     return json.dumps({**fields, "mitre_attack": techniques})
 
@@ -108,6 +109,10 @@ def _cef(alert: Alert, techniques: tuple[str, ...], sender: Sender, size: int | 
         "cn2": ("previous", facts.previous),
         "cn3": ("baseline", facts.baseline),
     }
+    if alert.names:
+        names = names_of(alert)
+        custom["flexString1"] = "name", cut(names["name"])
+        custom["flexString2"] = "substationName", cut(names["substation_name"])
     for key, (label, value) in custom.items():
         if value:
             fields |= {f"{key}Label": label, key: value}

@@ -111,16 +111,18 @@ def _what_checks_prove(checks: list[Check]) -> str:
 def _why_inactive(tracker: Tracker, meter: int) -> str:
     model, status = tracker.model, tracker.status
     described = model.meters[meter]
-    bus = model.bus_number[described.bus]
+    bus, names = model.bus_number[described.bus], model.names
     if not status.working[meter]:
         return "It has failed, so the estimator does not use it."
     if described.kind is MeterKind.FLOW and not status.closed[model.site[meter]]:
-        return f"Branch {described.branch} is open, so the meter reads nothing."
+        return f"Branch {names.branch(model.branches[model.site[meter]].id)} is open, so the meter reads nothing."
     if not tracker.is_energised(bus):
-        return f"Bus {described.bus} is in a dead island, which nothing feeds."
+        return f"Bus {names.bus(described.bus)} is in a dead island, which nothing feeds."
     if not any(status.closed[branch] for branch in model.branches_at[bus]):
-        return f"Bus {described.bus} has no closed branch, so the meter reads nothing."
-    return f"The reactances of the parallel branches at bus {described.bus} cancel, so the meter reads nothing."
+        return f"Bus {names.bus(described.bus)} has no closed branch, so the meter reads nothing."
+    return (
+        f"The reactances of the parallel branches at bus {names.bus(described.bus)} cancel, so the meter reads nothing."
+    )
 
 
 def _as_float(value: Fraction) -> float:

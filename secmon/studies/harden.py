@@ -144,7 +144,8 @@ class _Search:
     def _demand(self, meters: Collection[int], need: int) -> Demand:
         supply = Counter(self._owner[meter] for meter in meters if meter in self._owner)
         if supply.total() < need:
-            names = list(meter_ids(self._present.model, (meter for meter in meters if meter not in self._owner)))
+            model = self._present.model
+            names = [model.names.meter(model.meters[meter].id) for meter in meters if meter not in self._owner]
             message = (
                 f"no choice of RTUs can be shown to reach the target, because {quote(names)} have no RTU; "
                 "give them one in the plan, or use --protect"

@@ -8,7 +8,7 @@ from secmon.formats.tables.costs import load_costs
 def read(tmp_path):
     def costs(text, noun="meter"):
         (tmp_path / "costs.csv").write_text(text)
-        return load_costs(str(tmp_path / "costs.csv"), noun, ["a", "b", "c"]).by_id
+        return load_costs(str(tmp_path / "costs.csv"), noun, {"a": "a", "b": "b", "c": "c"}).by_id
 
     return costs
 

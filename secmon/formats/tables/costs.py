@@ -1,7 +1,7 @@
 """What it costs to protect each meter, or each RTU."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from secmon.base.errors import quote
@@ -27,13 +27,13 @@ class Costs(NamedTuple):
     warnings: tuple[str, ...]
 
 
-def load_costs(path: str, noun: str, known: Iterable[str]) -> Costs:
-    """Read the costs of some of the known elements. `noun` is `meter` or `rtu`."""
+def load_costs(path: str, noun: str, names: Mapping[str, str]) -> Costs:
+    """Read the costs of some elements, each given by its id or its name. `noun` is `meter` or `rtu`."""
     file = read_file(path)
     findings = Findings(file.name, "row")
     columns = {noun: f"{noun}id {noun}name id name", "cost": "costs price protectioncost weight"}
     table = Table(file, Layout("cost table", columns, required=([noun], ["cost"]), sheets="cost|price"), findings)
-    lookup = Lookup(noun, {name: name for name in known})
+    lookup = Lookup(noun, dict(names))
     rows = [row for row in table if row.optional("cost")]
     marks = {next(iter(readings)) for row in rows if len(readings := _readings(row)) == 1}
     costs: dict[str, float] = {}

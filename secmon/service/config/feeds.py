@@ -8,12 +8,11 @@ from typing import NamedTuple
 
 from paho.mqtt.client import topic_matches_sub
 
-from secmon.base.errors import Fault, InputError, quote, some_of, suggest
+from secmon.base.errors import Fault, InputError, quote, some_of
 from secmon.base.extras import install_advice
 from secmon.feeds.config import FeedSetup, JsonConfig, SparkplugConfig
 from secmon.feeds.paths import BRACES, TOPIC
 from secmon.formats import load_points
-from secmon.formats.reading.ids import Lookup
 from secmon.grid.events import EventKind
 from secmon.grid.model import Model
 from secmon.grid.points import Point, Position
@@ -33,8 +32,6 @@ class FeedsSetup(NamedTuple):
 
 def load_feeds(config: Config, model: Model) -> FeedsSetup:
     ids = {kind: model.ids(kind) for kind in EventKind}
-    lookups = {kind: Lookup(kind.noun, dict.fromkeys(ids[kind], "")) for kind in ids}
-    lookups[EventKind.TOPOLOGY] = Lookup("branch", {branch.id: branch.name for branch in model.branches})
     feeds, names = [], Counter[str]()
     findings: list[str] = []
     faults: list[Fault] = []
@@ -42,14 +39,14 @@ def load_feeds(config: Config, model: Model) -> FeedsSetup:
         name = f"{feed.type}:{feed.topic}"
         names[name] += 1
         try:
-            listed = [_with_id(point, lookups[point.kind]) for point in load_points(feed.points)]
+            listed = [_with_id(point, model) for point in load_points(feed.points)]
         except InputError as error:
             faults += error.faults
             continue
         points = [_with_position(point, feed.position) for point in listed if point.element in ids[point.kind]]
         if isinstance(feed, JsonConfig) and all(shape.tag == "$topic" for shape in feed.shapes):
             points = [point._replace(tag=_whole_topic(feed.topic, point.tag)) for point in points]
-        strays = _strays([point for point in listed if point.element not in ids[point.kind]], ids)
+        strays = _strays([point for point in listed if point.element not in ids[point.kind]], model)
         if points:
             findings += (f"{fault} (the point is ignored)" for fault in strays)
         else:
@@ -63,9 +60,8 @@ def load_feeds(config: Config, model: Model) -> FeedsSetup:
     return FeedsSetup(feeds, (*findings, *_uncovered(feeds, model, ids)) if feeds else ())
 
 
-def _with_id(point: Point, lookup: Lookup) -> Point:
-    fitting = lookup.fitting(point.element)
-    return point._replace(element=fitting[0]) if len(fitting) == 1 else point
+def _with_id(point: Point, model: Model) -> Point:
+    return point._replace(element=model.names.find(point.kind, point.element) or point.element)
 
 
 def _with_position(point: Point, default: Position | None) -> Point:
@@ -85,12 +81,11 @@ def _whole_topic(topic_filter: str, tag: str) -> str:
     )
 
 
-def _strays(points: Sequence[Point], ids: Mapping[EventKind, Collection[str]]) -> list[Fault]:
+def _strays(points: Sequence[Point], model: Model) -> list[Fault]:
     faults = []
     for number, (_, kind, element, _, _, place) in enumerate(points):
         # Searching a large model for the nearest id is slow, and the first few show the pattern.
-        remedy = suggest(element, ids[kind] if number < 3 else (), "`secmon export` lists its ids")
-        faults.append(Fault(place, f"the model has no {kind.noun} {quote(element)}{remedy}"))
+        faults.append(Fault(place, model.names.register(kind).refusal(element, search=number < 3)))
     return _first_few(faults, "")
 
 
@@ -159,7 +154,8 @@ def _uncovered(feeds: Sequence[FeedSetup], model: Model, ids: Mapping[EventKind,
             numbers = ((element, model.branch_number[element]) for element in elements)
             elements = [name for name, n in numbers if n in model.switches or switched.isdisjoint(model.ends[n])]
         if elements:
+            names = sorted(model.names.of(kind, element) for element in elements)
             yield (
-                f"no point covers {kind.noun} {some_of(sorted(elements))}; unless native events report them, "
+                f"no point covers {kind.noun} {some_of(names)}; unless native events report them, "
                 "they keep the model's status"
             )

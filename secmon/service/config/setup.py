@@ -88,4 +88,6 @@ def setup_for(config: Config, model: Model | None = None, *, offline: bool = Fal
         http_tls = attempt(lambda: server_context(http.tls, "http.tls") if http.tls else None)
     if faults or model is None or feeds is None or sinks is None:
         raise InputError(*faults)
+    if not offline:
+        model.names.prepare()
     return Setup(config, model, feeds, sinks, password, token, mqtt_tls, http_tls)

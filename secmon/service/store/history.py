@@ -53,14 +53,15 @@ def alerts(database: sqlite3.Connection, since_s: float) -> Iterator[Alert]:
     yield from firing.values()
 
 
-def episodes(sent: Iterable[Alert]) -> list[Episode]:
-    """Pair each firing with its resolution, in order of their beginning."""
+def episodes(sent: Iterable[Alert], *, by_name: bool = False) -> list[Episode]:
+    """Pair each firing with its resolution, in order of their beginning. Subjects are ids, unless `by_name`."""
     found: list[Episode] = []
     unresolved: dict[str, int] = {}
     for alert in sent:
         facts, is_firing = facts_of(alert), alert.status is AlertStatus.FIRING
         if is_firing and alert.key not in unresolved:
-            unresolved[alert.key], subject = len(found), ": ".join(alert.identity.values())
+            unresolved[alert.key] = len(found)
+            subject = alert.name if by_name and alert.names else ": ".join(alert.identity.values())
             found.append(Episode(alert.type, subject, alert.since, None, facts.index, None, alert.summary))
         elif is_firing:
             episode = found[unresolved[alert.key]]

@@ -13,7 +13,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 
 from secmon import __version__
 from secmon.service.snapshot import Health, Snapshot
-from secmon.sinks.fields import facts_of
+from secmon.sinks.fields import facts_of, names_of
 from secmon.watch.alert import AlertType, FeedAlert, Severity
 
 LATENCY_BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
@@ -95,6 +95,9 @@ def _alerts(snapshot: Snapshot, series_max: int) -> Iterator[Metric]:
     times = {(a.type, a.severity, a.subject, facts.substation, facts.cause): a.time_s for a, facts in with_facts}
     labels = ("type", "severity", "subject", "substation", "cause")
     yield _gauge("alert_timestamp_seconds", "When each firing alert reached its present level.", times, *labels)
+    names = {(alert.type, alert.subject, *names_of(alert).values()): 1 for alert in worst}
+    labels = ("type", "subject", "name", "substation_name", "cause_name")
+    yield _gauge("alert_info", "1 for each firing alert, labelled with the names that people know.", names, *labels)
 
 
 def _operation(snapshot: Snapshot, health: Health) -> Iterator[Metric]:
