@@ -21,6 +21,9 @@ BOMB = "a0: &a0 [x]\n" + "".join(f"a{n}: &a{n} [{', '.join([f'*a{n - 1}'] * 10)}
 
 BAD = [
     ("", "c.yaml: has no keys; the smallest config is `model: {grid: ieee118}`"),
+    ("model:\n  grid:", "c.yaml:2: model.grid: has no value; give one, or remove it"),
+    (MODEL + "alerts:\n  threshold:", "c.yaml:3: alerts.threshold: has no value; give one, or remove it"),
+    (MODEL + "alerts:\n  resolve_after:", "c.yaml:3: alerts.resolve_after: has no value; give one, or remove it"),
     ("- model", "c.yaml: has no keys"),
     ("solver: lp", "c.yaml: model: is required; add it, as in `model: {grid: ieee118}`"),
     ("model: ieee14", "c.yaml:1: model: 'ieee14' is not a section; give keys and values under it"),
@@ -103,6 +106,19 @@ def test_a_name_is_read_as_it_is_written(read, word):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_windows_editors_are_understood(read, encoding):
     assert read(f"{MODEL}mqtt:\r\n  client_id: Süd\r\n", encoding).mqtt.client_id == "Süd"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "model:\n  grid:_ieee14\n  meters: a_b",
+        "model:_\n__grid_: ieee14__# pasted\n_ meters: 'a_b'",
+        "model: {grid:_ieee14,_meters: a_b}",
+    ],
+)
+def test_a_no_break_space_is_a_space_unless_it_is_within_a_value(read, text):
+    model = read(text.replace("_", "\xa0")).model
+    assert (model.grid, Path(model.meters).name) == ("ieee14", "a\xa0b")
 
 
 def test_paths_are_relative_to_the_file_and_tls_moves_the_port(read, tmp_path):

@@ -22,6 +22,9 @@ VALUES_MAX = 50_000
 TOO_INTRICATE = "is nested too deeply, or its aliases expand too far; write it out"
 PLAIN_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("map", "seq", "str", "null", "int", "float", "merge")}
 
+HARD_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|(?<!\w)[\xa0\u2007\u202f]|[\xa0\u2007\u202f](?!\w)""")
+"""A no-break space, as pasted from a web page, where only a plain one can be meant: outside quotes and words."""
+
 Key = tuple[str | int, ...]
 
 
@@ -108,7 +111,7 @@ def _read_yaml(path: Path) -> tuple[dict[str, Any], dict[Key, str]]:
         raise InputError(Fault(str(path), "is over 1 MiB, so it is no config; the grid goes in its own file"))
     places: dict[Key, str] = {}
     try:
-        loader = _Loader(File(str(path), content).text())
+        loader = _Loader(HARD_SPACE.sub(lambda found: found[1] or " ", File(str(path), content).text()))
         if isinstance(root := loader.get_single_node(), yaml.MappingNode):
             _locate(root, (), path, places)
             # A section whose every line is commented out is no error.
@@ -180,6 +183,8 @@ def _explain(fault: ErrorDetails, path: Path, places: dict[Key, str]) -> Fault:
             message = f"unknown key{suggest(str(key[-1]), known, 'use one of ' + ', '.join(dict.fromkeys(known)))}"
         case "missing":
             message = "is required; add it" + (", as in `model: {grid: ieee118}`" if key[0] == "model" else "")
+        case kind if fault["input"] is None and (kind != "value_error" or "None" in str(fault["ctx"]["error"])):
+            message = "has no value; give one, or remove it"
         case "model_type":
             # A list may hold a password, and so may what comes before the @ of a URL.
             shown = "a list" if isinstance(fault["input"], list) else quote(str(fault["input"]).rpartition("@")[2])

@@ -108,7 +108,9 @@ class MqttConfig(Section):
     client_id: MqttText = "secmon"
     events_prefix: Prefix = "grid"
     output_prefix: Prefix = "secmon"
-    protocol: Annotated[Literal["5", "3.1.1"], BeforeValidator(lambda value: str(value).removesuffix(".0"))] = "5"
+    protocol: Annotated[
+        Literal["5", "3.1.1"], BeforeValidator(lambda value: value and str(value).removesuffix(".0"))
+    ] = "5"
     username: MqttText | None = None
     password: Secret | None = None
     password_file: FileName | None = None
