@@ -20,10 +20,10 @@ def check(config: options.ConfigArgument, format: options.FormatOption = options
     assert isinstance(baseline, BaselineAlert)
     found = {
         "model": model.hash,
-        "buses": len(model.buses),
+        "buses": len(model.grid.buses),
         "branches": len(model.branches) - len(model.switches),
-        "switches": len(model.switches),
-        "zero_injections": len(model.zero_injections),
+        "switches": model.grid.switch_count,
+        "zero_injections": len(model.plan.zero_injections),
         "rtus": len(model.rtu_meters),
         **{name: getattr(baseline, name) for name in ("meters", "weak", "critical", "unobservable")},
         "alerts_at_start": len(firing),
@@ -44,18 +44,18 @@ def check(config: options.ConfigArgument, format: options.FormatOption = options
 
 def _describe(setup: Setup) -> None:
     model, config = setup.model, setup.config
-    kinds = ", ".join(f"{count:,} {kind}" for kind, count in Counter(meter.kind for meter in model.meters).items())
+    kinds = ", ".join(f"{count:,} {kind}" for kind, count in Counter(meter.kind for meter in model.plan.meters).items())
     lines, protected = (
         len(model.branches) - len(model.switches),
         sum(meter.protected for meter in model.meters),
     )
     say(
-        f"Grid:     {counted(len(model.buses), 'bus', 'buses')}, {counted(lines, 'branch', 'branches')}, "
-        f"{counted(len(model.switches), 'switch', 'switches')}; model {model.hash}"
+        f"Grid:     {counted(len(model.grid.buses), 'bus', 'buses')}, {counted(lines, 'branch', 'branches')}, "
+        f"{counted(model.grid.switch_count, 'switch', 'switches')}; model {model.hash}"
     )
     say(
         f"Plan:     {counted(len(model.meters), 'meter')} ({kinds or 'none'}), {protected:,} protected, "
-        f"{counted(len(model.rtu_meters), 'RTU')}, {counted(len(model.zero_injections), 'zero injection')}"
+        f"{counted(len(model.rtu_meters), 'RTU')}, {counted(len(model.plan.zero_injections), 'zero injection')}"
     )
     if skipped := model.grid.skipped_measurements:
         say(f"Skipped:  {', '.join(f'{count:,} {kind}' for kind, count in skipped)} measurements of the grid file")

@@ -105,7 +105,7 @@ def _print_attack(model: Model, found: Explanation) -> None:
 
 
 def _reads(model: Model, meter_id: str) -> str:
-    meter = model.meters[model.meter_number[meter_id]]
+    meter = model.plan.meters[model.meter_number[meter_id]]
     bus = model.names.bus(meter.bus)
     return f"flow from {bus} into {model.names.branch(meter.branch)}" if meter.branch else f"{meter.kind} at {bus}"
 

@@ -24,6 +24,6 @@ def export(
     """Write the grid and its plan as CSV files, to see the ids or to add RTUs and protection."""
     model = edited(*options.load(grid, meters, zero_injection, open_, close, fail, protect))
     grid_path, plan_path = write_model(model, folder)
-    branches = counted(len(model.branches), "branch", "branches")
-    say(f"{grid_path}: {counted(len(model.buses), 'bus', 'buses')}, {branches}")
+    branches = counted(len(model.grid.branches), "branch", "branches")
+    say(f"{grid_path}: {counted(len(model.grid.buses), 'bus', 'buses')}, {branches}")
     say(f"{plan_path}: {counted(len(model.meters), 'meter')}")

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 
 from secmon.formats.reading.draft import Draft
 from secmon.formats.reading.files import File
-from secmon.formats.reading.ids import Circuits
+from secmon.formats.reading.ids import Circuits, numbered_device
 from secmon.formats.reading.records import Record
-from secmon.grid.elements import Branch, BranchKind, Grid
+from secmon.grid.elements import Branch, BranchKind, Bus, DeviceKind, Grid
 
 FIELD = re.compile(r"[-+]?(?:[eE][-+]|[^-+\s])+")  # Wide numbers run together, parted only by their signs.
-BUS_FIELDS = ("_", "_", "load MW", "load Mvar", "generation MW", "generation Mvar", *"____", "conductance")
+BUS_FIELDS: tuple[str, ...] = ("_", "_", "load MW", "load Mvar", "generation MW", "generation Mvar", "base kV", *"___")
+BUS_FIELDS += ("conductance", "susceptance")
 BRANCH_FIELDS = ("_", "reactance", *"______", "ratio")
 GENERATOR_TYPES = (2, 3)
 
@@ -22,11 +23,15 @@ def read(file: File) -> Grid:
         fields = dict(zip(BUS_FIELDS, FIELD.findall(line[26:]), strict=False))
         record = Record(draft, number, fields | {"bus": line[:4], "type": line[24:26]})
         bus = str(record.whole("bus"))
-        draft.add_bus(number, bus, " ".join(line[5:17].split()))
-        if any(record.number(field, 0) for field in ("load MW", "load Mvar", "conductance")):
-            draft.add_device(bus)
+        draft.add_bus(number, Bus(bus, " ".join(line[5:17].split()), kv=record.label_number("base kV")))
+        if record.number("load MW", 0) or record.number("load Mvar", 0):
+            draft.add_device(number, numbered_device(DeviceKind.LOAD, bus))
+        if record.number("conductance", 0):
+            draft.add_device(number, numbered_device(DeviceKind.SHUNT, bus))
+        elif record.label_number("susceptance"):
+            draft.add_device(number, numbered_device(DeviceKind.COMPENSATOR, bus))
         if record.whole("type", 0) in GENERATOR_TYPES or record.number("generation MW", 0):
-            draft.add_device(bus, source=True)
+            draft.add_device(number, numbered_device(DeviceKind.GENERATOR, bus))
     for number, line in _section(draft, lines, "BRANCH"):
         fields = dict(zip(BRANCH_FIELDS, FIELD.findall(line[19:]), strict=False))
         record = Record(draft, number, fields | {"tap bus": line[:4], "Z bus": line[4:9], "type": line[18:19]})

@@ -1,21 +1,23 @@
-"""A pandapower network, read from its JSON as plain data: no class that the file names is ever loaded.
+"""A pandapower network, read from its JSON or workbook as plain data: no class that the file names is ever loaded.
 
 A switch at the end of a line or transformer gets a node of its own between the two, so that it is a branch like
 any other switch.
 """
 
 import math
+import re
 from collections import Counter
 from decimal import Decimal
 from typing import Any
 
 from secmon.base.errors import quote
 from secmon.formats.reading import reactance
-from secmon.formats.reading.draft import SHARED_NODE, Draft
+from secmon.formats.reading.draft import Draft
 from secmon.formats.reading.files import File
 from secmon.formats.reading.ids import Repeats, clean_id, id_fault
 from secmon.formats.reading.records import Record, parse_json
-from secmon.grid.elements import Branch, BranchKind, Grid, Meter, MeterKind
+from secmon.formats.tables.xlsx import sheets
+from secmon.grid.elements import Branch, BranchKind, Bus, Device, DeviceKind, Grid, Meter, MeterKind, SwitchKind
 
 SIDES = {
     "line": ("from", "to"),
@@ -25,9 +27,30 @@ SIDES = {
     "tcsc": ("from", "to"),
 }
 SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
-LOADS = ("load", "motor", "asymmetric_load", "shunt")
-HVDC = ("dcline", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc")
-SOURCES = ("gen", "sgen", "asymmetric_sgen", "ext_grid", "storage", "ward", "xward", *HVDC)
+DEVICES = {
+    table: kind
+    for kind, tables in {
+        DeviceKind.LOAD: "load motor asymmetric_load",
+        DeviceKind.GENERATOR: "gen sgen asymmetric_sgen",
+        DeviceKind.STORAGE: "storage",
+        DeviceKind.EXTERNAL_GRID: "ext_grid ward xward",
+        DeviceKind.CONVERTER: "dcline vsc vsc_stacked vsc_bipolar b2b_vsc",
+        DeviceKind.COMPENSATOR: "shunt svc ssc",
+    }.items()
+    for table in tables.split()
+}
+TABLES = ("bus", *SIDES, "switch", *DEVICES, "measurement")
+"""The tables that are read. Any other that names a bus holds unknown equipment."""
+NO_EQUIPMENT = re.compile(r"_.*|res_.*|busbarsection")
+BUS_COLUMN = re.compile(r"((from|to|hv|mv|lv)_)?bus")
+SWITCH_TYPES = {
+    "cb": SwitchKind.BREAKER,
+    "ds": SwitchKind.DISCONNECTOR,
+    "ls": SwitchKind.LOAD_BREAK_SWITCH,
+    "lbs": SwitchKind.LOAD_BREAK_SWITCH,
+} | {kind.replace(" ", ""): kind for kind in SwitchKind}
+SWITCH_Z_TO_X = Decimal(5).sqrt()
+"""By default pandapower gives a switch's impedance twice as much resistance as reactance."""
 UNUSED_READINGS = {"q": "reactive power", "v": "voltage", "i": "current", "ia": "current angle"}
 STABLE_IDS = ("uuid", "origin_id")
 OLD_NAMES = {f"vk{r}{side}_percent": f"vsc{r}{side}_percent" for r in ("", "r") for side in ("", "_hv", "_mv", "_lv")}
@@ -36,16 +59,28 @@ OLD_NAMES = {f"vk{r}{side}_percent": f"vsc{r}{side}_percent" for r in ("", "r") 
 
 def read(file: File) -> Grid:
     draft = Draft(file.name)
-    document = parse_json(draft, None, file.text())
+    document = _sheets_as_tables(file) if file.is_workbook else parse_json(draft, None, file.text())
     net = parse_json(draft, "_object", document.get("_object", document))
     if "bus" not in net:
         raise draft.fatal(None, "this JSON has no bus table; give a network saved with pandapower.to_json")
     network = _Network(draft, net)
     network.add_buses()
+    network.add_devices()
     network.add_switches()
     network.add_branches()
     network.add_measurements()
     return draft.grid()
+
+
+def _sheets_as_tables(file: File) -> dict[str, Any]:
+    """The sheets that `to_excel` writes, in the form that `to_json` gives its tables."""
+    tables = {}
+    for title, rows in sheets(file):
+        header, *body = [cells for _, cells in rows()] or [[]]
+        padded = [(cells + [""] * len(header))[: len(header)] for cells in body]
+        frame = {"columns": header[1:], "index": [cells[0] for cells in body], "data": [cells[1:] for cells in padded]}
+        tables[title] = {"_class": "DataFrame", "_object": frame}
+    return tables
 
 
 def _rows(draft: Draft, name: str, table: object) -> dict[str, dict[str, Any]]:
@@ -70,6 +105,19 @@ def _rows(draft: Draft, name: str, table: object) -> dict[str, dict[str, Any]]:
     return rows
 
 
+def _records(draft: Draft, name: str, table: object) -> dict[str, Record]:
+    return {label: Record(draft, f"{name} {label}", row) for label, row in _rows(draft, name, table).items()}
+
+
+def _names_buses(draft: Draft, name: str, table: object) -> bool:
+    """Whether an entry of the network is a table with a column of buses."""
+    if not isinstance(table, dict) or table.get("_class") != "DataFrame":
+        return False
+    frame = parse_json(draft, name, table.get("_object"))
+    columns = frame["columns"] if isinstance(frame.get("columns"), list) else frame
+    return any(BUS_COLUMN.fullmatch(str(column)) for column in columns)
+
+
 def _number(record: Record, field: str, default: int | None = None) -> Decimal:
     if field not in record.fields:
         if (in_thousands := field.replace("_mva", "_kva").replace("_mw", "_kw")) in record.fields:
@@ -82,12 +130,11 @@ def _number(record: Record, field: str, default: int | None = None) -> Decimal:
 class _Network:
     def __init__(self, draft: Draft, net: dict[str, Any]) -> None:
         self._draft = draft
-        self._tables = {
-            name: {
-                label: Record(draft, f"{name} {label}", row)
-                for label, row in _rows(draft, name, net.get(name, {})).items()
-            }
-            for name in ("bus", *SIDES, "switch", *LOADS, *SOURCES, "measurement")
+        self._tables = {name: _records(draft, name, net.get(name, {})) for name in TABLES}
+        self._unknown = {
+            name: _records(draft, name, table)
+            for name, table in net.items()
+            if name not in TABLES and not NO_EQUIPMENT.fullmatch(name) and _names_buses(draft, name, table)
         }
         self._ids = self._choose_ids()
         self._nodes: dict[tuple[str, str, str], str] = {}
@@ -124,12 +171,27 @@ class _Network:
 
     def add_buses(self) -> None:
         for label, record in self._tables["bus"].items():
-            self._draft.add_bus(record.where, self._ids["bus", label], record.text("name"), record.text("substation"))
-        for table in LOADS + SOURCES:
-            for record in self._tables[table].values():
-                if table != "shunt" or _number(record, "p_mw", 0):
-                    for field in ("from_bus", "to_bus") if table == "dcline" else ("bus",):
-                        self._draft.add_device(self._bus(record, field), source=table in SOURCES)
+            bus = Bus(self._ids["bus", label], record.text("name"), record.text("substation"))
+            self._draft.add_bus(record.where, bus._replace(kv=record.label_number("vn_kv")))
+
+    def add_devices(self) -> None:
+        for table, kind in DEVICES.items():
+            for label, record in self._tables[table].items():
+                is_lossy = table == "shunt" and _number(record, "p_mw", 0)
+                for side in ("from", "to") if table == "dcline" else ("",):
+                    name, bus = self._terminal(table, label, side)
+                    device = Device(name, bus, DeviceKind.SHUNT if is_lossy else kind, record.text("name"))
+                    self._draft.add_device(record.where, device)
+        for table, records in self._unknown.items():
+            for label, record in records.items():
+                columns = [column for column in record.fields if BUS_COLUMN.fullmatch(column) and record.text(column)]
+                if buses := [self._bus(record, column) for column in columns]:
+                    self._draft.add_unknown(table, f"{table}-{label}", record.text("name"), buses)
+
+    def _terminal(self, table: str, label: str, side: str) -> tuple[str, str]:
+        """A device's id and bus. Each side of a DC line is a device."""
+        name, record = self._ids[table, label], self._tables[table][label]
+        return (f"{name}:{side}", self._bus(record, f"{side}_bus")) if side else (name, self._bus(record, "bus"))
 
     def add_switches(self) -> None:
         for label, record in self._tables["switch"].items():
@@ -149,8 +211,14 @@ class _Network:
                 near, self._nodes[end] = self._nodes.get(end, near), far
                 self._draft.add_inner_bus(record.where, far, near)
             normal = record.flag("normal_closed") if record.text("normal_closed") else None
-            switch = Branch(name, near, far, None, BranchKind.SWITCH, closed, normal, record.text("name"))
-            self._draft.add_branch(record.where, switch)
+            kind = SWITCH_TYPES.get(record.text("type").lower().replace(" ", ""))
+            switch = Branch(name, near, far, None, BranchKind.SWITCH, closed, normal, record.text("name"), kind)
+            if record.text("et") == "b" and (ohms := record.number("z_ohm", 0)) > 0:
+                kv = self._kv(record, "bus")
+                x = reactance.from_ohms(reactance.rebased(ohms, Decimal(1), SWITCH_Z_TO_X), kv, kv)
+                self._draft.add_impedant_switch(record.where, switch, x)
+            else:
+                self._draft.add_branch(record.where, switch)
 
     def add_branches(self) -> None:
         for table, sides in SIDES.items():
@@ -201,17 +269,18 @@ class _Network:
         label = clean_id(record.text("element") or record.text("bus"))
         if reading not in ("p", "va"):
             return UNUSED_READINGS.get(reading, "other")
-        if (table, label) not in self._ids or table in ("switch", "measurement", "dcline"):
+        side = record.text("side") if table == "dcline" else ""
+        is_sideless = table == "dcline" and side not in ("from", "to")
+        if (table, label) not in self._ids or table in ("switch", "measurement") or is_sideless:
             return "unresolved"
-        name, element = self._ids[table, label], self._tables[table][label]
         if table in SIDES:
             return self._branch_meter(record, table, label, is_angle=reading == "va")
-        bus = name if table == "bus" else self._bus(element, "bus")
+        name, bus = (self._ids[table, label],) * 2 if table == "bus" else self._terminal(table, label, side)
         if reading == "va":
             return Meter(f"{name}:angle", MeterKind.ANGLE, bus)
-        if table != "bus" and (self._draft.devices[bus] != 1 or (table == "shunt" and not _number(element, "p_mw", 0))):
-            return SHARED_NODE
-        return Meter(f"{name}:inj", MeterKind.INJECTION, bus)
+        if table == "bus":
+            return Meter(f"{name}:inj", MeterKind.INJECTION, bus)
+        return Meter(f"{name}:inj", MeterKind.FEEDER, bus, device=name)
 
     def _branch_meter(self, record: Record, table: str, label: str, *, is_angle: bool) -> Meter | str:
         named = clean_id(record.text("side") or record.text("bus"))

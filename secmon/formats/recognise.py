@@ -4,6 +4,7 @@ import re
 from importlib import import_module
 
 from secmon.formats.reading.files import File
+from secmon.formats.unread import refuse_unread
 from secmon.grid.elements import Grid
 
 READERS = (
@@ -19,13 +20,6 @@ READERS = (
 )
 """Each reader's module, and a pattern for the start of its files. The first that fits is taken."""
 
-FOREIGN = {
-    b"\x1f\x8b": "this file is compressed; unpack it first",
-    b"BZh9": "this file is compressed; unpack it first",
-    b"\xd0\xcf\x11\xe0": "this is an old or password-protected Office file; save it as plain .xlsx or CSV",
-    b"\x80": "this is a Python pickle, which is not safe to open; save the network with pandapower.to_json",
-}
-
 
 def read_grid(file: File) -> Grid:
     try:
@@ -36,11 +30,11 @@ def read_grid(file: File) -> Grid:
 
 
 def _reader(file: File) -> str:
+    refuse_unread(file)
+    if file.is_workbook:
+        return "pandapower" if {"bus", "dtypes"} <= file.sheet_titles else "tables.grid"
     if file.is_zip:
-        return "tables.grid" if file.is_workbook else "cgmes.network"
-    for magic, message in FOREIGN.items():
-        if file.data.startswith(magic):
-            raise file.error(message)
+        return "cgmes.network"
     for reader, pattern in READERS:
         if re.search(pattern, file.head, re.MULTILINE):
             return reader

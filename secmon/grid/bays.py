@@ -142,7 +142,8 @@ class Bays:
         """The buses that some switches join to a terminal, or none if anything else is connected to them."""
         model, buses = self._model, [terminal]
         for bus in buses:
-            is_empty = bus in model.zero_injections and len(self.equipment_at(bus)) == (bus == terminal)
+            is_zero = model.buses[bus].id in model.plan.zero_injections
+            is_empty = is_zero and len(self.equipment_at(bus)) == (bus == terminal)
             if not is_empty or len(buses) > STUB_BUSES_MAX:
                 return []
             joined = {model.far_end(switch, bus) for switch in self._switches_at(bus) if conducts(switch)}
@@ -150,7 +151,8 @@ class Bays:
         return buses
 
     def _switches_at(self, bus: int) -> list[int]:
-        return [branch for branch in self._model.branches_at[bus] if branch in self._model.switches]
+        model = self._model
+        return [each for each in model.branches_at[bus] if each in model.switches and each < len(model.grid.branches)]
 
     def _is(self, switch: int, kind: SwitchKind) -> bool:
         return switch_kind(self._model.branches[switch]) is kind

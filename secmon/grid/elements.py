@@ -25,7 +25,7 @@ class SwitchKind(StrEnum):
 
 
 class DeviceKind(StrEnum):
-    """What a device is. `OTHER` is anything unknown, which may draw power."""
+    """What a device is. A `SHUNT` has conductance, and a `COMPENSATOR` has none. `OTHER` is anything unknown."""
 
     LOAD = "load"
     GENERATOR = "generator"
@@ -33,20 +33,27 @@ class DeviceKind(StrEnum):
     EXTERNAL_GRID = "external grid"
     CONVERTER = "converter"
     SHUNT = "shunt"
+    COMPENSATOR = "compensator"
     OTHER = "other"
+
+    @property
+    def is_active(self) -> bool:
+        """Whether such a device may draw or feed active power."""
+        return self is not DeviceKind.COMPENSATOR
 
     @property
     def is_source(self) -> bool:
         """Whether such a device can energise an island."""
-        return self not in (DeviceKind.LOAD, DeviceKind.SHUNT, DeviceKind.OTHER)
+        return self not in (DeviceKind.LOAD, DeviceKind.SHUNT, DeviceKind.COMPENSATOR, DeviceKind.OTHER)
 
 
 class MeterKind(StrEnum):
-    """What a meter reads: a branch's active power, a bus's net active power, or a bus's angle."""
+    """What a meter reads: a branch's active power, a bus's net active power, a bus's angle, or a device's power."""
 
     FLOW = "flow"
     INJECTION = "injection"
     ANGLE = "angle"
+    FEEDER = "feeder"
 
 
 class Bus(NamedTuple):
@@ -87,7 +94,7 @@ class Branch(NamedTuple):
 
 
 class Device(NamedTuple):
-    """A load, a generator, or anything else that draws or feeds active power at one bus."""
+    """A load, a generator, or any other equipment that is connected to one bus."""
 
     id: str
     bus: str
@@ -111,7 +118,7 @@ class Meter(NamedTuple):
     """The meter's substation. If empty, that of its bus applies."""
     name: str = ""
     device: str | None = None
-    """The device whose power it reads, where the plan or the grid file names one."""
+    """A feeder's device, if it names one. Feeders of one device are copies of each other."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -128,6 +135,10 @@ class Grid:
     """How many of the file's measurements did not become meters, by kind."""
     devices: tuple[Device, ...] = ()
 
+    @property
+    def switch_count(self) -> int:
+        return sum(branch.kind is BranchKind.SWITCH for branch in self.branches)
+
 
 @dataclass(frozen=True, slots=True)
 class Plan:
@@ -137,3 +148,5 @@ class Plan:
     zero_injections: frozenset[str] = frozenset()
     sources: frozenset[str] = frozenset()
     warnings: tuple[str, ...] = ()
+    unmetered: frozenset[str] = frozenset()
+    """The buses that have a device without a meter, whatever the grid file shows."""

@@ -6,23 +6,34 @@ tuples, so that solvers work on lists. Readers have checked every reference befo
 
 import hashlib
 from collections.abc import Collection
+from dataclasses import replace
 from functools import cached_property
 
 from secmon.grid.elements import BranchKind, Grid, MeterKind, Plan
 from secmon.grid.events import EventKind
+from secmon.grid.feeders import Wiring
 from secmon.grid.names import Names
 
 
 class Model:
-    """A grid and its meter plan. It never changes; a `Status` holds what does."""
+    """A grid and its meter plan. It never changes; a `Status` holds what does.
+
+    `buses`, `branches` and `meters` are what solvers see: feeders are wired in, with inner nodes and switches that
+    come last. `grid` and `plan` have the elements that people know, under the same numbers.
+    """
 
     def __init__(self, grid: Grid, plan: Plan, *, zero_injection: bool = False) -> None:
+        wiring = Wiring(grid, plan)
         self.grid = grid
-        self.buses, self.branches, self.meters = grid.buses, grid.branches, plan.meters
+        self.plan = _completed(plan, grid, every_passive_bus=zero_injection)
+        """The plan, with every zero injection and source that the grid file implies."""
+        self.buses, self.branches = (*grid.buses, *wiring.buses), (*grid.branches, *wiring.branches)
+        self.meters = tuple(wiring.meters)
         self.warnings = grid.warnings + plan.warnings
 
         bus_number = self.bus_number = {bus.id: n for n, bus in enumerate(self.buses)}
-        self.branch_number = {branch.id: n for n, branch in enumerate(self.branches)}
+        self.branch_number = {branch.id: n for n, branch in enumerate(grid.branches)}
+        """Inner switches are left out, so that nothing can open one."""
         self.meter_number = {meter.id: n for n, meter in enumerate(self.meters)}
 
         self.ends = [(bus_number[branch.from_bus], bus_number[branch.to_bus]) for branch in self.branches]
@@ -41,32 +52,23 @@ class Model:
         self.rtu_meters: dict[str, list[int]] = {}
         self._place_meters()
 
-        self.sources = frozenset(n for n, bus in enumerate(self.buses) if bus.source or bus.id in plan.sources)
-        self.zero_injections = self._find_zero_injections(plan, every_passive_bus=zero_injection)
+        self.sources = frozenset(bus_number[bus] for bus in self.plan.sources)
+        self.zero_injections = frozenset(bus_number[bus] for bus in self.plan.zero_injections | wiring.emptied)
 
     def _place_meters(self) -> None:
+        inner = range(len(self.grid.branches), len(self.branches))
+        branch_number = self.branch_number | {self.branches[n].id: n for n in inner}
         by_kind = {
             MeterKind.FLOW: self.flow_meters,
             MeterKind.INJECTION: self.injection_meters,
             MeterKind.ANGLE: self.angle_meters,
         }
         for n, meter in enumerate(self.meters):
-            site = self.bus_number[meter.bus] if meter.branch is None else self.branch_number[meter.branch]
+            site = self.bus_number[meter.bus] if meter.branch is None else branch_number[meter.branch]
             self.site.append(site)
             by_kind[meter.kind].setdefault(site, []).append(n)
             if meter.rtu is not None:
                 self.rtu_meters.setdefault(meter.rtu, []).append(n)
-
-    def _find_zero_injections(self, plan: Plan, *, every_passive_bus: bool) -> frozenset[int]:
-        # A passive bus at a switch is always a zero injection, so that a line open at one end carries nothing.
-        at_switch = {bus for branch in self.switches for bus in self.ends[branch]}
-        return frozenset(
-            n
-            for n, bus in enumerate(self.buses)
-            if bus.zero_injection
-            or bus.id in plan.zero_injections
-            or (bus.passive and n not in self.sources and (every_passive_bus or n in at_switch))
-        )
 
     @cached_property
     def switches(self) -> frozenset[int]:
@@ -84,7 +86,7 @@ class Model:
         return self.meter_number if kind is EventKind.METER else self.rtu_meters
 
     def bus_of(self, meter: int) -> int:
-        return self.bus_number[self.meters[meter].bus]
+        return self.bus_number[self.plan.meters[meter].bus]
 
     def far_end(self, branch: int, bus: int) -> int:
         u, v = self.ends[branch]
@@ -127,3 +129,18 @@ class Model:
         meters = sorted(f"{m.id!r} {m.kind} {m.bus!r} {m.branch!r} {m.protected} {m.ok} {m.rtu!r}" for m in self.meters)
         facts = [sorted(self.buses[n].id for n in buses) for buses in (self.zero_injections, self.sources)]
         return hashlib.sha256(repr((branches, meters, facts)).encode()).hexdigest()[:16]
+
+
+def _completed(plan: Plan, grid: Grid, *, every_passive_bus: bool) -> Plan:
+    occupied = plan.sources | plan.unmetered | {meter.bus for meter in plan.meters if meter.kind is MeterKind.FEEDER}
+    # A passive bus at a switch is always a zero injection, so that a line open at one end carries nothing.
+    at_switch = {bus for b in grid.branches if b.kind is BranchKind.SWITCH for bus in (b.from_bus, b.to_bus)}
+    empty = (bus.id for bus in grid.buses if bus.passive and not bus.source and bus.id not in occupied)
+    return replace(
+        plan,
+        zero_injections=plan.zero_injections.union(
+            (bus.id for bus in grid.buses if bus.zero_injection),
+            empty if every_passive_bus else at_switch.intersection(empty),
+        ),
+        sources=plan.sources.union(bus.id for bus in grid.buses if bus.source),
+    )

@@ -72,8 +72,8 @@ class Names:
 
     @cached_property
     def buses(self) -> Register:
-        model = self._model
-        return Register("bus", list(model.bus_number), self.naming.bus, (bus.name for bus in model.buses))
+        buses = self._model.grid.buses
+        return Register("bus", [bus.id for bus in buses], self.naming.bus, (bus.name for bus in buses))
 
     @cached_property
     def branches(self) -> Register:

@@ -88,7 +88,8 @@ class Naming:
         """The device at each bus that has exactly one."""
         lone: dict[str, Device | None] = {}
         for device in self._model.grid.devices:
-            lone[device.bus] = None if device.bus in lone else device
+            if device.kind.is_active:
+                lone[device.bus] = None if device.bus in lone else device
         return lone
 
     @cached_property
@@ -163,12 +164,12 @@ class Naming:
 
     def meter(self, number: int, detail: Detail) -> str:
         model = self._model
-        meter, site = model.meters[number], model.site[number]
+        meter, site = model.plan.meters[number], model.site[number]
         bus, equipment = model.bus_number[meter.bus], self.metered(number)
         place = self._stated[bus] or readable(meter.substation) or self.places[bus]
         if meter.name and meter.name != meter.id and detail <= Detail.BAY and (own := readable(meter.name)):
             return _at(place, own) if detail else own
-        buses = (site, site) if meter.branch is None else model.ends[site]
+        buses = (bus, bus) if meter.branch is None else model.ends[site]
         is_named = self._own[buses[0]] or self._own[buses[1]] or (equipment and _own(equipment))
         if readable(meter.id) and (not is_named or mentions(meter.id, place)):
             return meter.id
@@ -180,11 +181,11 @@ class Naming:
 
     def metered(self, number: int) -> Equipment | None:
         """The branch or the device whose power a meter reads, if it reads only one."""
-        meter = self._model.meters[number]
+        meter = self._model.plan.meters[number]
         if meter.branch is not None:
             return self._model.branches[self._model.site[number]]
         if meter.device is not None:
-            return self._devices.get(meter.device)
+            return self._devices.get(meter.device) or Device(meter.device, meter.bus)
         return self._lone_devices.get(meter.bus) if meter.kind is MeterKind.INJECTION else None
 
     def rtu(self, rtu: str) -> str:

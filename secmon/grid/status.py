@@ -6,7 +6,6 @@ from enum import IntEnum
 from typing import NamedTuple, Self
 
 from secmon.base.errors import Fault, InputError, quote
-from secmon.grid.elements import Plan
 from secmon.grid.events import EventKind
 from secmon.grid.model import Model
 
@@ -107,11 +106,6 @@ def edited(model: Model, settings: list[Setting]) -> Model:
     status = Status.of(model)
     if not status.apply(settings):
         return model
-    branches = (b._replace(closed=closed) for b, closed in zip(model.branches, status.closed, strict=True))
-    meters = (m._replace(ok=status.working[n], protected=status.protected[n]) for n, m in enumerate(model.meters))
-    plan = Plan(
-        tuple(meters),
-        zero_injections=frozenset(model.buses[bus].id for bus in model.zero_injections),
-        sources=frozenset(model.buses[bus].id for bus in model.sources),
-    )
-    return Model(replace(model.grid, branches=tuple(branches), warnings=model.warnings), plan)
+    branches = tuple(b._replace(closed=status.closed[n]) for n, b in enumerate(model.grid.branches))
+    meters = (m._replace(ok=status.working[n], protected=status.protected[n]) for n, m in enumerate(model.plan.meters))
+    return Model(replace(model.grid, branches=branches), replace(model.plan, meters=tuple(meters)))

@@ -53,17 +53,17 @@ def meter_ids(model: Model, meters: Iterable[int]) -> tuple[str, ...]:
 
 
 def describe_meter(model: Model, meter: int, result: Result) -> MeterIndex:
-    described, rating = model.meters[meter], result.rating
+    described, rating = model.plan.meters[meter], result.rating
     attack = None if result.attack is None else meter_ids(model, result.attack)
     return MeterIndex(described.id, described.kind, rating.state, rating.index, rating.lower, rating.upper, attack)
 
 
 def describe(model: Model, closed: Sequence[bool], results: Sequence[Result], unobservable: Collection[int]) -> Indices:
     return Indices(
-        buses=len(model.buses),
+        buses=len(model.grid.buses),
         branches=len(model.branches) - len(model.switches),
         closed_branches=sum(closed) - sum(closed[switch] for switch in model.switches),
-        switches=len(model.switches),
+        switches=model.grid.switch_count,
         unobservable_branches=tuple(model.branches[branch].id for branch in sorted(unobservable)),
         meters={model.meters[n].id: describe_meter(model, n, result) for n, result in enumerate(results)},
     )

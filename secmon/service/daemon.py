@@ -213,7 +213,7 @@ async def running(setup: Setup) -> AsyncIterator[Daemon]:
             "started",
             version=__version__,
             model=model.hash,
-            buses=len(model.buses),
+            buses=len(model.grid.buses),
             meters=len(model.meters),
             url=daemon.url,
         )

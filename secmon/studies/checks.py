@@ -35,9 +35,11 @@ class Checks:
     def __init__(self, matrix: Matrix, meter: int) -> None:
         self._matrix, self._meter = matrix, meter
         model = self._model = matrix.model
-        rigid = (branch for branch, is_rigid in enumerate(model.rigid) if is_rigid)
+        rigid = (branch for branch, is_rigid in enumerate(model.rigid[: len(model.grid.branches)]) if is_rigid)
         self._switch_of = {matrix.maker.law(branch, closed=True)[0]: branch for branch in rigid}
-        self._zero_injection_of = {zero_injection_key(bus): bus for bus in model.zero_injections}
+        self._zero_injection_of = {
+            zero_injection_key(bus): bus for bus in model.zero_injections if bus < len(model.grid.buses)
+        }
 
     def unforgeable(self) -> Check:
         """The check that makes the meter unattackable."""

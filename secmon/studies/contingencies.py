@@ -92,7 +92,7 @@ def holds_attack(tracker: Tracker, meters: Iterable[int]) -> bool:
 def _losses(present: Situation, of: Loss) -> dict[str, list[Setting]]:
     model, status = present.model, present.status
     if of is Loss.BRANCH:
-        return {b.id: [Setting(Flag.CLOSED, n, False)] for n, b in enumerate(model.branches) if status.closed[n]}
+        return {b.id: [Setting(Flag.CLOSED, n, False)] for n, b in enumerate(model.grid.branches) if status.closed[n]}
     if of is Loss.RTU and not model.rtu_meters:
         raise InputError(Fault("--of rtu", "the plan names no RTU; give --meters a plan with an rtu column"))
     groups = model.rtu_meters if of is Loss.RTU else {meter.id: [n] for n, meter in enumerate(model.meters)}

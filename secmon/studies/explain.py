@@ -80,7 +80,7 @@ def explain(tracker: Tracker, meter: int, out_of_time: Callable[[], bool] | None
         _why_no_fewer(lower, checks, by_bounds=lower == described.lower),
         checks,
         {model.meters[member].id: _as_float(change) for member, change in forgery.readings.items()},
-        {model.buses[bus].id: _as_float(angle) for bus, angle in forgery.angles.items()},
+        {model.buses[bus].id: _as_float(angle) for bus, angle in forgery.angles.items() if bus < len(model.grid.buses)},
         [model.branches[branch].id for branch in forgery.assumed],
     )
 
@@ -110,7 +110,7 @@ def _what_checks_prove(checks: list[Check]) -> str:
 
 def _why_inactive(tracker: Tracker, meter: int) -> str:
     model, status = tracker.model, tracker.status
-    described = model.meters[meter]
+    described = model.plan.meters[meter]
     bus, names = model.bus_number[described.bus], model.names
     if not status.working[meter]:
         return "It has failed, so the estimator does not use it."

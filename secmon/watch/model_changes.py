@@ -24,8 +24,8 @@ def model_changes(old: Judge, new: Judge) -> dict[str, list[dict[str, object]]]:
 
 def _places(model: Model) -> Mapping[tuple[str, str], list[str]]:
     """The buses of each id. A flow meter has its own, then the far end of its branch."""
-    places = {("branch", branch.id): sorted((branch.from_bus, branch.to_bus)) for branch in model.branches}
-    for meter in model.meters:
+    places = {("branch", branch.id): sorted((branch.from_bus, branch.to_bus)) for branch in model.grid.branches}
+    for meter in model.plan.meters:
         ends = places["branch", meter.branch] if meter.branch else ()
         places["meter", meter.id] = [meter.bus, *(bus for bus in ends if bus != meter.bus)]
     return places | {("rtu", rtu): [] for rtu in model.rtu_meters}

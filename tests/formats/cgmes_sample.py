@@ -18,23 +18,56 @@ def element(kind, name, about=False, **properties):
     return f"<cim:{kind} {head}{label}{body}</cim:{kind}>"
 
 
-def document(profile, elements):
+def document(profile, elements, owner="test"):
     return "\n".join(
         [
             '<?xml version="1.0" encoding="UTF-8"?>',
             '<rdf:RDF xmlns:cim="http://iec.ch/TC57/CIM100#" xmlns:eu="http://iec.ch/TC57/CIM100-European#"',
             ' xmlns:md="http://iec.ch/TC57/61970-552/ModelDescription/1#"',
             ' xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">',
-            f'<md:FullModel rdf:about="urn:uuid:{profile}">',
+            f'<md:FullModel rdf:about="urn:uuid:{owner}-{profile}">',
             "<md:Model.created>2026-01-01T00:00:00Z</md:Model.created>",
             "<md:Model.scenarioTime>2026-01-01T00:00:00Z</md:Model.scenarioTime>",
-            "<md:Model.modelingAuthoritySet>test</md:Model.modelingAuthoritySet>",
+            f"<md:Model.modelingAuthoritySet>{owner}</md:Model.modelingAuthoritySet>",
             f"<md:Model.version>1</md:Model.version><md:Model.profile>{PROFILE.format(profile)}</md:Model.profile>",
             "</md:FullModel>",
             *elements,
             "</rdf:RDF>",
         ]
     )
+
+
+def terminals(name, *nodes, topological=False):
+    """The terminals of some equipment, at connectivity nodes. In a bus-branch part only the TP profile places them."""
+    return [
+        element(
+            "Terminal",
+            f"{name}.{n}",
+            ACDCTerminal_sequenceNumber=n,
+            Terminal_ConductingEquipment=f"#{name}",
+            **({} if topological or not node else {"Terminal_ConnectivityNode": f"#{node}"}),
+        )
+        for n, node in enumerate(nodes, 1)
+    ]
+
+
+def transformer(name, *windings):
+    """A transformer, given each winding's node, rated kV and ohms."""
+    ends = (
+        element(
+            "PowerTransformerEnd",
+            f"{name}.w{n}",
+            PowerTransformerEnd_PowerTransformer=f"#{name}",
+            TransformerEnd_Terminal=f"#{name}.{n}",
+            TransformerEnd_endNumber=n,
+            PowerTransformerEnd_ratedU=kv,
+            PowerTransformerEnd_r=0,
+            PowerTransformerEnd_x=ohms,
+            PowerTransformerEnd_b=0,
+        )
+        for n, (_, kv, ohms) in enumerate(windings, 1)
+    )
+    return [element("PowerTransformer", name), *ends, *terminals(name, *(node for node, _, _ in windings))]
 
 
 def analog(name, kind, **where):
@@ -70,16 +103,7 @@ EQUIPMENT = [
     line("L1", 10),
     line("L2", 20),
     line("TIE", 40),
-    *(
-        element(
-            "Terminal",
-            f"{name}.{n}",
-            ACDCTerminal_sequenceNumber=n,
-            Terminal_ConductingEquipment=f"#{name}",
-            Terminal_ConnectivityNode=f"#{node}",
-        )
-        for name, n, node in TERMINALS
-    ),
+    *(terminal for name, nodes in CONNECTIONS.items() for terminal in terminals(name, *nodes)),
     analog("far-end", POWER, Terminal="#L1.2"),
     analog("breaker", POWER, Terminal="#CB.1"),
     analog("infeed", POWER, PowerSystemResource="#G"),
@@ -106,3 +130,11 @@ FILES = {
     "b.xml": document("SteadyStateHypothesis", HYPOTHESIS),
     "c.xml": document("EquipmentBoundary", BOUNDARY),
 }
+
+
+def extended(equipment=(), hypothesis=()):
+    """The files, with more objects."""
+    return FILES | {
+        "a.xml": document("CoreEquipment", [*EQUIPMENT, *equipment]),
+        "b.xml": document("SteadyStateHypothesis", [*HYPOTHESIS, *hypothesis]),
+    }

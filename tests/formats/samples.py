@@ -2,7 +2,9 @@
 
 import io
 import json
+import os
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -250,6 +252,13 @@ def branches(grid):
     return {b.id: (b.from_bus, b.to_bus, None if b.x is None else float(b.x), b.closed) for b in grid.branches}
 
 
+def known(model):
+    """All that a model knows, apart from which buses are passive, which a table does not tell."""
+    grid = model.grid
+    buses = [bus._replace(passive=False, source=bus.id in model.plan.sources) for bus in grid.buses]
+    return buses, grid.branches, grid.devices, replace(model.plan, warnings=())
+
+
 def buses_where(grid, flag):
     return {bus.id for bus in grid.buses if getattr(bus, flag)}
 
@@ -262,9 +271,10 @@ def faults(path, load=load_grid):
 
 
 def public_file(name):
-    path = Path(__file__).parents[3] / "shared" / "files" / name
+    """A public file that its licence keeps out of the project, from the folder that PUBLIC_FILES names."""
+    path = Path(os.environ.get("PUBLIC_FILES") or Path(__file__).parents[3] / "shared" / "files", name)
     if not path.exists():
-        pytest.skip(f"optional data: ../shared/files/{name} is not there")
+        pytest.skip(f"optional data: {name} is not in the folder that PUBLIC_FILES names")
     return path
 
 

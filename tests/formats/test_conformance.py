@@ -9,7 +9,7 @@ import pytest
 from secmon import compute_indices
 from secmon.formats import load_grid, load_model
 from secmon.formats.tables.export import write_model
-from tests.formats.samples import branches, faults, package_folder, public_file, raw, raw_buses, save
+from tests.formats.samples import branches, faults, known, package_folder, public_file, raw, raw_buses, save
 
 IEEE118_COUNTS = {1: 9, 2: 96, 3: 40, 4: 24, 5: 11, 6: 6}
 NODE_BREAKER = "pandapower/vg_small_grid_gb_hv_with_measurements.json"
@@ -52,9 +52,10 @@ COUNTS = {
 @pytest.mark.parametrize("name", COUNTS)
 def test_a_public_file_has_its_reference_counts_and_survives_export(tmp_path, name):
     model = load_model(public_file(name))
-    assert (len(model.buses), len(model.branches) - len(model.switches), len(model.switches)) == COUNTS[name]
+    grid = model.grid
+    assert (len(grid.buses), len(grid.branches) - grid.switch_count, grid.switch_count) == COUNTS[name]
     again = load_model(*write_model(model, tmp_path))
-    assert (again.hash, again.substations) == (model.hash, model.substations)
+    assert (again.hash, known(again)) == (model.hash, known(model))
 
 
 def test_the_matpower_spellings_read_as_in_octave():

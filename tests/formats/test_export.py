@@ -4,7 +4,7 @@ from secmon.base.errors import InputError
 from secmon.formats import load_model
 from secmon.formats.tables.export import write_model
 from tests.formats import samples
-from tests.formats.samples import save
+from tests.formats.samples import known, save
 
 AWKWARD = 'id,from_bus,to_bus,kind,from_substation,name\n=A1,-1,"a,b",,@S,\'=B\n\'\'+2,"a,b",NA,switch,,\n'
 AWKWARD += ",alone,,bus,Far,\n,ALONE,,bus,,\n"
@@ -25,10 +25,7 @@ def test_an_export_loads_back_as_the_same_model(tmp_path, grid, plan):
     model = load_model(save(tmp_path, grid), plan and save(tmp_path, plan, "plan"), zero_injection=True)
     again = load_model(*write_model(model, tmp_path / "new" / "folder"))
     assert again.hash == model.hash
-    assert again.substations == model.substations
-    assert (again.branches, again.meters) == (model.branches, model.meters)
-    assert [bus[:3] for bus in again.buses] == [bus[:3] for bus in model.buses]
-    assert (again.sources, again.zero_injections) == (model.sources, model.zero_injections)
+    assert known(again) == known(model)
 
 
 def test_no_exported_cell_is_a_formula(tmp_path):

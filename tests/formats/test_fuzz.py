@@ -11,9 +11,6 @@ import pytest
 
 from secmon.base.errors import InputError
 from secmon.formats import load_model, load_points
-from secmon.formats.cgmes.profiles import CgmesSet
-from secmon.formats.reading.draft import Draft
-from secmon.formats.reading.files import read_file
 from secmon.formats.tables.export import write_model
 from tests.formats import cgmes_sample, samples
 from tests.formats.samples import save
@@ -81,10 +78,6 @@ def load_plan(path):
     load_and_export(save(path.parent, samples.GRID_CSV, "grid"), path)
 
 
-def check_cgmes(path):
-    CgmesSet(read_file(str(path)), Draft(str(path))).packed()
-
-
 TARGETS = {
     # The sample, its reader, and the rounds. Each round through pypowsybl starts a process.
     "grid": (lambda: samples.GRID_CSV, load_and_export, 200),
@@ -98,8 +91,7 @@ TARGETS = {
     "rawx": (lambda: samples.RAWX, load_and_export, 200),
     "pandapower": (lambda: samples.PANDAPOWER, load_and_export, 300),
     "cdf": (lambda: samples.CDF, load_and_export, 150),
-    "cgmes checks": (lambda: samples.zipped(cgmes_sample.FILES), check_cgmes, 100),
-    "cgmes": (lambda: samples.zipped(cgmes_sample.FILES), load_and_export, 1),
+    "cgmes": (lambda: samples.zipped(cgmes_sample.FILES), load_and_export, 200),
     "xiidm": (lambda: samples.XIIDM, load_and_export, 1),
     "ucte": (lambda: samples.UCTE, load_and_export, 1),
 }

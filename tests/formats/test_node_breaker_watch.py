@@ -38,9 +38,9 @@ def isolations(model):
 def test_isolating_a_line_raises_no_alert_for_a_meter_on_a_dead_node(model, isolations):
     watch = Watch(model, Rules(resolve_after=0))
     [baseline] = watch.judge(0)
-    assert baseline.details["weak"] == 0
+    assert baseline.details["weak"] == 35  # The feeders: 17 pairs, and one beside an unmetered external grid.
     assert len(isolations) == 176
-    bus_of = {meter.id: meter.bus for meter in model.meters}
+    bus_of = {meter.id: meter.bus for meter in model.plan.meters}
     for breakers, dead in isolations.values():
         for closed in (False, True):
             for breaker in breakers:
@@ -54,8 +54,10 @@ def test_the_daemon_follows_its_breakers(model, isolations, client, run_daemon):
     daemon = run_daemon(model={"grid": str(public_file(NODE_BREAKER))})
     breakers, dead = next(iter(isolations.values()))
     meters = daemon.get("/api/v1/status")["meters"]
-    assert (meters["1"], meters["2"], sum(meters.values())) == (0, 0, 2550)
-    for count, (status, inactive) in enumerate((("open", sum(m.bus in dead for m in model.meters)), ("closed", 0)), 1):
+    assert (meters["1"], meters["2"], sum(meters.values())) == (1, 34, 2585)
+    for count, (status, inactive) in enumerate(
+        (("open", sum(m.bus in dead for m in model.plan.meters)), ("closed", 0)), 1
+    ):
         for breaker in breakers:
             client.publish(f"grid/topology/{breaker}", status)
         daemon.settle(count * len(breakers))

@@ -4,7 +4,16 @@ import sys
 import pytest
 
 from secmon.formats import load_grid, load_model
-from tests.formats.samples import PANDAPOWER, PANDAPOWER_TABLES, branches, buses_where, faults, pandapower, save
+from tests.formats.samples import (
+    PANDAPOWER,
+    PANDAPOWER_TABLES,
+    branches,
+    buses_where,
+    faults,
+    pandapower,
+    reading,
+    save,
+)
 
 BUSES = [{"vn_kv": 10}, {"vn_kv": 10}]
 LINE = {"from_bus": 0, "to_bus": 1, "x_ohm_per_km": 1, "length_km": 1}
@@ -30,7 +39,7 @@ def test_every_kind_of_branch_is_on_one_base(tmp_path):
 
 def test_the_measurement_table_is_the_plan(tmp_path):
     model = load_model(save(tmp_path, PANDAPOWER))
-    assert [meter[:4] for meter in model.meters] == [
+    assert [meter[:4] for meter in model.plan.meters] == [
         ("P cable", "flow", "switch-0:node", "line-0"),
         ("trafo-0:to", "flow", "2", "trafo-0"),
         ("trafo3w-0:2:from", "flow", "2", "trafo3w-0:2"),
@@ -38,14 +47,14 @@ def test_the_measurement_table_is_the_plan(tmp_path):
         ("1:inj~2", "injection", "1", None),
         ("load-0:inj", "injection", "1", None),
         ("3:angle", "angle", "3", None),
+        ("load-1:inj", "feeder", "2", None),
     ]
     assert dict(model.grid.skipped_measurements) == {
-        "one of several devices at a node": 1,
         "reactive power": 1,
         "unresolved": 1,
         "voltage": 1,
     }
-    assert len(model.warnings) == 4
+    assert len(model.warnings) == 3
 
 
 def test_uuids_are_ids_where_they_are_unique(tmp_path):
@@ -87,3 +96,30 @@ def test_faults_are_listed_by_element(tmp_path):
 def test_other_json_is_refused(tmp_path):
     assert "cut off" in faults(save(tmp_path, PANDAPOWER[:-9]))[0]
     assert "no bus table" in faults(save(tmp_path, '{"nodes": []}'))[0]
+
+
+def test_a_coupler_with_an_impedance_does_not_tie_two_angles(tmp_path):
+    couplers = [{"bus": 0, "element": 1, "et": "b", "z_ohm": ohms, "type": "DS"} for ohms in (0, 5)]
+    grid = load_grid(save(tmp_path, pandapower(bus=BUSES, switch=couplers)))
+    assert [(b.kind, b.switch) for b in grid.branches] == [("switch", "disconnector"), ("line", "disconnector")]
+    assert float(grid.branches[1].x) == pytest.approx(5 / 5**0.5 * 100 / BUSES[0]["vn_kv"] ** 2)
+
+
+def test_every_table_that_names_a_bus_is_read_or_counted(tmp_path):
+    tables = {"svc": [{"bus": 0}], "heat_pump": [{"bus": 1, "name": "HP"}], "res_heat_pump": [{"bus": 0}]}
+    grid = load_grid(save(tmp_path, pandapower(bus=BUSES, line=[LINE], **tables)))
+    assert [device[:3] for device in grid.devices] == [("svc-0", "0", "compensator"), ("heat_pump-0", "1", "other")]
+    assert buses_where(grid, "passive") == {"0"}
+    [warning] = grid.warnings
+    assert "class 'heat_pump' that is not read" in warning
+
+
+def test_each_end_of_a_dc_line_is_a_device_that_can_be_metered(tmp_path):
+    measurements = [reading("p", "dcline", 0, side) for side in ("from", "to", None)]
+    tables = {"dcline": [{"from_bus": 0, "to_bus": 1}], "load": [{"bus": 1}], "measurement": measurements}
+    grid = load_grid(save(tmp_path, pandapower(bus=BUSES, line=[LINE], **tables)))
+    assert [meter[:3] for meter in grid.meters] == [
+        ("dcline-0:from:inj", "injection", "0"),
+        ("dcline-0:to:inj", "feeder", "1"),
+    ]
+    assert grid.skipped_measurements == (("unresolved", 1),)

@@ -1,61 +1,11 @@
 """Each conversion starts a process, so each test looks at much."""
 
-import re
 import sys
 
 import pytest
 
-from secmon.formats import load_grid, load_model
-from tests.formats.cgmes_sample import FILES
-from tests.formats.samples import UCTE, XIIDM, branches, buses_where, faults, save, zipped
-
-
-def test_a_cgmes_folder_gives_switches_substations_and_meters(tmp_path):
-    save(tmp_path, FILES["a.xml"], "a.xml")
-    save(tmp_path, zipped({"inner/b.xml": FILES["b.xml"], "c.XML": FILES["c.xml"], "notes.txt": ""}), "rest.zip")
-    model = load_model(tmp_path)
-    assert branches(model) == {
-        "L1": ("N2", "N3", 0.1, True),
-        "L2": ("N1", "N3", 0.2, False),
-        "CB": ("N1", "N2", None, False),
-        "TIE": ("N3", "X", 0.4, True),
-    }
-    assert model.branches[model.branch_number["CB"]][6:8] == (True, "CB name")
-    assert model.buses[model.bus_number["N2"]][1:3] == ("N2 name", "North name")
-    assert buses_where(model, "source") == {"N1", "X"}
-    assert model.zero_injections == {model.bus_number["N2"]}
-    assert [meter[:4] for meter in model.meters] == [
-        ("far-end", "flow", "N3", "L1"),
-        ("breaker", "flow", "N1", "CB"),
-        ("infeed", "injection", "N1", None),
-        ("pmu", "angle", "N2", None),
-    ]
-    assert dict(model.grid.skipped_measurements) == {
-        "one of several devices at a node": 1,
-        "reactive power": 1,
-        "unresolved": 1,
-    }
-
-
-@pytest.mark.parametrize(("missing", "profile"), [("a.xml", "the EQ "), ("b.xml", "the SSH "), ("c.xml", "EQ_BD")])
-def test_an_incomplete_set_names_the_missing_profile(tmp_path, missing, profile):
-    [message] = faults(save(tmp_path, zipped({name: text for name, text in FILES.items() if name != missing})))
-    assert profile in message
-
-
-def test_a_bus_branch_set_needs_its_topology(tmp_path):
-    bus_branch = re.sub(r"<cim:Terminal.ConnectivityNode [^>]*>", "", FILES["a.xml"])
-    [message] = faults(save(tmp_path, zipped(FILES | {"a.xml": bus_branch})))
-    assert "the TP " in message
-
-
-def test_one_file_of_a_set_is_not_a_grid(tmp_path):
-    assert "the SSH " in faults(save(tmp_path, FILES["a.xml"]))[0]
-
-
-def test_damaged_xml_is_refused_by_file_and_line(tmp_path):
-    [message] = faults(save(tmp_path, zipped(FILES | {"b.xml": FILES["b.xml"][:-30]})))
-    assert re.match(r"b.xml, line \d+: the XML is damaged or cut off", message)
+from secmon.formats import load_grid
+from tests.formats.samples import UCTE, XIIDM, branches, buses_where, faults, save
 
 
 def test_a_doctype_never_reaches_a_parser_that_would_expand_it(tmp_path):
@@ -75,13 +25,64 @@ def test_xiidm_nodes_that_are_wired_together_are_one_bus(tmp_path, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-def test_xiidm_measurements_are_not_dropped_in_silence(tmp_path):
-    extension = """<i:extension id="L"><m:measurements xmlns:m="http://www.powsybl.org/schema/iidm/ext/measurements/1_0">
-      <m:measurement id="P1" type="ACTIVE_POWER" side="ONE" value="1" standardDeviation="1" valid="true"/>
-    </m:measurements></i:extension></i:network>"""
-    grid = load_grid(save(tmp_path, XIIDM.replace("</i:network>", extension)))
-    assert grid.skipped_measurements == (("XIIDM extension", 1),)
-    assert grid.warnings[0].endswith("measurements skipped as XIIDM extension: 1 ('P1')")
+def test_xiidm_gives_its_measurements_and_accounts_for_all_equipment(tmp_path):
+    def measured(equipment, *readings):
+        rows = "".join(f'<m:measurement {reading} value="1" standardDeviation="1"/>' for reading in readings)
+        namespace = "http://www.powsybl.org/schema/iidm/ext/measurements/1_0"
+        return (
+            f'<i:extension id="{equipment}"><m:measurements xmlns:m="{namespace}">{rows}</m:measurements></i:extension>'
+        )
+
+    power, at_b = 'type="ACTIVE_POWER" valid="true"', 'bus="B1" connectableBus="B1"'
+    equipment = f"""<i:load id="D2" loadType="UNDEFINED" p0="1" q0="0" {at_b}/>
+        <i:staticVarCompensator id="SVC" bMin="0" bMax="1" regulationMode="OFF" {at_b}/>
+        <i:ground id="Earth" {at_b}/><i:load id="D" """
+    extensions = [
+        measured("L", f'id="P1" side="ONE" {power}', f'side="TWO" {power}', 'type="CURRENT" side="ONE" valid="true"'),
+        measured("G", 'type="ACTIVE_POWER" valid="false"', 'id="pmu" type="ANGLE" valid="true"'),
+        measured("D", power),
+    ]
+    text = XIIDM.replace("1_8", "1_12").replace('<i:load id="D" ', equipment)
+    grid = load_grid(save(tmp_path, text.replace("</i:network>", "".join([*extensions, "</i:network>"]))))
+    assert [(*meter[:4], meter.device, meter.ok) for meter in grid.meters] == [
+        ("P1", "flow", "A:2", "L", None, True),
+        ("L:to", "flow", "B1", "L", None, True),
+        ("G:inj", "injection", "BAR", None, None, False),
+        ("pmu", "angle", "BAR", None, None, True),
+        ("D:inj", "feeder", "B1", None, "D", True),
+    ]
+    assert grid.skipped_measurements == (("current", 1),)
+    assert {device.id: device.kind for device in grid.devices} == {
+        "D": "load",
+        "D2": "load",
+        "G": "generator",
+        "SVC": "compensator",
+    }
+    assert grid.warnings[0].endswith("equipment of class 'ground' that carries no power, skipped: 1 ('Earth')")
+    assert (grid.branches[-1].switch, grid.buses[0].kv, grid.buses[0].voltage_level) == ("breaker", 100, "B")
+
+
+def test_an_x_node_is_a_zero_injection_only_if_it_has_no_load_or_generation(tmp_path):
+    powers = {"XEMPTY11": (0, 0), "XLOAD_11": (50, 0), "XGEN__11": (0, -50)}
+    nodes = "".join(f"{node}{'':14}0 0 400.00 {p:7.1f}     0.0 {g:7.1f}     0.0\n" for node, (p, g) in powers.items())
+    lines = "".join(
+        f"{end} {node} 1 0 0.5000 16.000 0.000000 5000\n" for node in powers for end in ("FNORD_11", "FSUD__11")
+    )
+    grid = load_grid(save(tmp_path, UCTE.replace("##L\n", f"##ZXX\n{nodes}##L\n{lines}")))
+    assert buses_where(grid, "zero_injection") == {"XEMPTY11"}
+    assert {(d.bus, d.kind) for d in grid.devices if d.bus in powers} == {
+        ("XLOAD_11", "load"),
+        ("XGEN__11", "generator"),
+    }
+
+
+def test_ucte_nodes_that_differ_by_an_accent_stay_apart(tmp_path):
+    text = UCTE.replace("FNORD_12", "FMÜHL_11").replace("FSUD__11", "FMÖHL_11")
+    grid = load_grid(save(tmp_path, text.encode("cp1252")))
+    assert [bus.id for bus in grid.buses] == ["FMÖHL_11", "FMÜHL_11", "FNORD_11"]
+    assert faults(save(tmp_path, text.replace("Ö", "Ü"))) == [
+        "line 6: node 'FMÜHL_11' is defined twice; remove or rename one"
+    ]
 
 
 def test_ucte_keeps_couplers_and_status(tmp_path):

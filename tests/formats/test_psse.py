@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from secmon.formats import load_grid, load_model
@@ -111,7 +113,7 @@ def test_all_faulty_records_are_listed_by_line(tmp_path):
 
 
 def test_an_unknown_version_is_named(tmp_path):
-    assert "RAW version 36" in faults(save(tmp_path, raw(36)))[0]
+    assert "RAW version 37" in faults(save(tmp_path, raw(37)))[0]
 
 
 def test_a_file_without_a_version_is_read_as_30_with_a_warning(tmp_path):
@@ -128,3 +130,53 @@ def test_rawx_has_the_same_ids(tmp_path):
     grid = load_grid(save(tmp_path, RAWX))
     assert branches(grid) == {"1-2-2": ("1", "2", 0.2, False)}
     assert buses_where(grid, "source") == {"1"}
+
+
+@pytest.mark.parametrize("name", ["ST JOE' 2", "ST JOE' 2   ", "JOES', B", "JOES'/B", "O'HARE", "JOES'"])
+def test_an_apostrophe_in_a_name_shifts_no_field(tmp_path, name):
+    grid = load_grid(save(tmp_path, raw(33, bus=[*raw_buses(1), f"2,'{name}',138.0,4,1"], branch=[LINE])))
+    assert (grid.buses[1].name, grid.buses[1].kv, grid.branches[0].closed) == (name.strip(), 138, False)
+
+
+def test_version_36_reads_as_35_does(tmp_path):
+    text = RAW_NODE_BREAKER.replace(" 35, ", " 36, ", 1).replace(f"0.0001, {'0, ' * 12}", "0.0001, 'SF6 RATINGS', ")
+    for before, added in (
+        ("SHUNT", "'DROOP 1', 2, 0, 1.05, 0.95\n0 / END OF VOLTAGE DROOP CONTROL DATA"),
+        ("GENERATOR", "'SF6 RATINGS', 1200.0\n0 / END OF SWITCHING DEVICE RATING SET DATA"),
+        ("INDUCTION", "0 / END OF LOAD TYPE DATA\n0 / END OF INTERFACE DATA\n0 / END OF INTERFACE ELEMENT DATA"),
+    ):
+        text = text.replace(f"END OF {before} DATA", f"END OF {before} DATA\n{added}")
+    assert load_grid(save(tmp_path, text)) == load_grid(save(tmp_path, RAW_NODE_BREAKER))
+
+
+def test_devices_voltages_and_kinds_of_switch_are_kept(tmp_path):
+    grid = load_grid(save(tmp_path, RAW_NODE_BREAKER.replace("'CB B', 2", "'CB B', 3")))
+    assert [device[:3] for device in grid.devices] == [
+        ("load-1", "S7N1", "load"),
+        ("load-3", "3", "load"),
+        ("generator-2", "2", "generator"),
+    ]
+    assert {b.id: b.switch for b in grid.branches if b.switch} == {
+        "3-4-@1": "breaker",
+        "S7N1-S7N2": "breaker",
+        "S7N1-S7N3": "disconnector",
+    }
+    assert {bus.kv for bus in grid.buses if not bus.zero_injection} == {110}
+
+
+def test_a_switch_above_the_zero_impedance_threshold_is_a_line(tmp_path):
+    grid = load_grid(
+        save(tmp_path, raw(33, bus=raw_buses(1, 2), branch=[(1, 2, "@1", 1e-4, 1), (1, 2, "@2", 0.02, 1)]))
+    )
+    assert branches(grid) == {"1-2-@1": ("1", "2", None, True), "1-2-@2": ("1", "2", 0.02, True)}
+
+
+@pytest.mark.parametrize(
+    ("table", "fields"), [("gne", ["name", "bus1", "bus2"]), ("newdevice", ["name", "ibus", "jbus"])]
+)
+def test_a_rawx_table_of_unknown_equipment_is_counted_and_its_buses_are_not_passive(tmp_path, table, fields):
+    document = json.loads(RAWX)
+    document["network"][table] = {"fields": fields, "data": [["DEV", 2, 0]]}
+    grid = load_grid(save(tmp_path, json.dumps(document)))
+    assert buses_where(grid, "passive") == set()
+    assert grid.warnings[0].endswith(f"class '{table}' that is not read, taken as a load at each end: 1 ('DEV')")

@@ -242,3 +242,41 @@ def test_all_faults_of_a_point_list_are_listed(tmp_path):
         "row 4: 'duble' is not a value for position; did you mean 'double'?",
         f"row 6: tag 'C' is read another way in {path}, row 5; keep one",
     ]
+
+
+@pytest.mark.parametrize("mark", ",.")
+def test_a_thousand_with_its_digits_grouped_is_not_bus_1(tmp_path, mark):
+    def saved(text, name="file"):
+        return save(tmp_path, text.replace("'", mark), name)
+
+    grid = saved("from_bus;to_bus\n1;999\n999;1'000\n1'000;1'001\n", "grid")
+    assert [bus.id for bus in load_grid(grid).buses] == ["1", "999", f"1{mark}000", f"1{mark}001"]
+    assert load_model(grid, saved("id;kind;bus\nM;angle;1'000\n")).meters[0].bus == f"1{mark}000"
+    assert list(branches(load_grid(saved("from_bus;to_bus\n1'000;2'000\n")))) == ["1-2"]
+    for other in (1, 1000):
+        assert "may be one; write ids without grouping" in faults(saved(f"from_bus;to_bus\n{other};2\n2;1'000\n"))[0]
+    plain, plan = saved("from_bus;to_bus\n1;1000\n1000;1001\n", "grid"), "id;kind;bus\nM;angle;{}\n"
+    assert load_model(plain, saved(plan.format("1'001"))).meters[0].bus == "1001"
+    assert "fits more than one bus" in faults(saved(plan.format("1'000")), lambda path: load_model(plain, path))[0]
+
+
+def test_a_grid_table_tells_kinds_of_switch_bays_voltages_and_devices(tmp_path):
+    rows = [
+        "id,kind,from_bus,to_bus,switch_kind,bay,from_kv,to_kv,to_voltage_level,to_bay",
+        "CB,Circuit breaker,1,2,,E01,110 kV,110,110.0,E01",
+        "F,switch,2,3,Fuse,,,high,,",
+        "G,generator,1,,,E02,,,,",
+        ",External grid,3,,,,,,,",
+        ",junction,2,,,,,,,",
+    ]
+    grid = load_grid(save(tmp_path, "\n".join(rows)))
+    assert [branch[8:] for branch in grid.branches] == [("breaker", "E01"), ("fuse", "")]
+    assert [bus[3:] for bus in grid.buses] == [
+        (True, False, False, 110, "", ""),
+        (False, False, True, 110, "110.0", "E01"),
+        (True, False, False, None, "", ""),
+    ]
+    assert grid.devices == (("G", "1", "generator", "", "E02"), ("external grid-3", "3", "external grid", "", ""))
+    assert grid.warnings[0].endswith("voltages that are not a number of kV, ignored: 1 ('high')")
+    for row, message in (("X,load,1,2", "is at one bus"), ("G,load,1", "two devices"), (",load,2", "is a junction")):
+        assert message in faults(save(tmp_path, "\n".join([*rows, row])))[0]

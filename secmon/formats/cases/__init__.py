@@ -5,16 +5,16 @@ from decimal import Decimal
 from importlib.resources import files
 
 from secmon.formats.reading.draft import Draft
-from secmon.formats.reading.ids import Circuits
-from secmon.grid.elements import Branch, BranchKind, Grid
+from secmon.formats.reading.ids import Circuits, numbered_device
+from secmon.grid.elements import Branch, BranchKind, Bus, DeviceKind, Grid
 
 
 def read(case: str) -> Grid:
     draft, circuits = Draft(case), Circuits()
-    for bus, device in _rows(f"{case}.buses.csv"):
-        draft.add_bus(None, bus)
-        if device:
-            draft.add_device(bus, source=device == "source")
+    for bus, kv, devices in _rows(f"{case}.buses.csv"):
+        draft.add_bus(None, Bus(bus, kv=Decimal(kv or 0)))
+        for kind in devices.split():
+            draft.add_device(None, numbered_device(DeviceKind(kind), bus))
     for from_bus, to_bus, x, kind, status in _rows(f"{case}.branches.csv"):
         name = circuits.next_id(from_bus, to_bus)
         draft.add_branch(None, Branch(name, from_bus, to_bus, Decimal(x), BranchKind(kind), status == "closed"))

@@ -1,78 +1,202 @@
-"""CGMES 2.4.15 and 3.0: the network as pypowsybl converts it, and the set's analog measurements as its meters."""
+"""CGMES 2.4.15 and 3.0, read from the terminals outwards.
 
-import re
+Invariant: the equipment of every terminal becomes a bus, a branch or a device, or is counted by class in a warning.
+"""
+
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Sequence
+from decimal import Decimal
 
-from secmon.formats.cgmes.profiles import NODE_PROPERTIES, CgmesSet, node_of
-from secmon.formats.powsybl.network import Network, Terminal, convert, devices, fill
-from secmon.formats.reading.draft import SHARED_NODE, Draft
+from secmon.base.errors import quote
+from secmon.formats.cgmes.classes import CONNECTORS, DEVICES, EARTHING, LINES, SWITCHES
+from secmon.formats.cgmes.measurements import add_measurements
+from secmon.formats.cgmes.nodes import Nodes
+from secmon.formats.cgmes.profiles import NO_BOUNDARY, REMEDY, CgmesSet, Object
+from secmon.formats.reading import reactance
+from secmon.formats.reading.draft import Draft
 from secmon.formats.reading.files import File
-from secmon.formats.reading.ids import clean_id
-from secmon.grid.elements import Grid, Meter, MeterKind
-
-Properties = Mapping[str, str]
-
-UNUSED_READINGS = {"reactive power": "reactive", "voltage": "voltage", "current": "current", "frequency": "frequency"}
+from secmon.formats.reading.records import Record
+from secmon.grid.elements import Branch, BranchKind, Device, DeviceKind, Grid, SwitchKind
 
 
 def read(file: File) -> Grid:
     draft = Draft(file.name)
     cgmes = CgmesSet(file, draft)
-    network = convert(draft, cgmes.packed(), ".zip", "CGMES")
-    nodes = cgmes.objects["ConnectivityNode"] | cgmes.objects["TopologicalNode"]
-    terminals = {}
-    for terminal, properties in cgmes.objects["Terminal"].items():
-        if node := node_of(properties):
-            name = nodes.get(node, {}).get("IdentifiedObject.name", "")
-            connected = properties.get("ACDCTerminal.connected") != "false"
-            terminals[terminal] = Terminal(clean_id(node), name, connected)
-    fill(draft, network, terminals)
-    cgmes.check_boundary()
-    _Measurements(draft, cgmes, network).add()
+    nodes = Nodes(cgmes, draft)
+    network = _Network(cgmes, nodes, draft)
+    network.add_equipment()
+    add_measurements(draft, cgmes, nodes, network.terminals)
     return draft.grid()
 
 
-class _Measurements:
-    def __init__(self, draft: Draft, cgmes: CgmesSet, network: Network) -> None:
-        self._draft, self._objects = draft, cgmes.objects
-        self._devices = {device["id"] for device in devices(network)}
-        self._devices |= {line.get("CGMES.EquivalentInjection") for line in network["boundary_lines"]} - {"", None}
-        self._terminals_of: dict[str, list[Properties]] = defaultdict(list)
-        for terminal in self._objects["Terminal"].values():
-            self._terminals_of[terminal.get("Terminal.ConductingEquipment", "")].append(terminal)
+def _place(number: str) -> tuple[int, str]:
+    """The key that sorts sequence numbers, and leaves in order those that are absent."""
+    return len(number), number
 
-    def add(self) -> None:
-        for analog, properties in self._objects["Analog"].items():
-            meter = self._meter(clean_id(analog), properties)
-            if isinstance(meter, str):
-                self._draft.skip_measurement(meter, properties.get("IdentifiedObject.name") or analog)
+
+class _Network:
+    def __init__(self, cgmes: CgmesSet, nodes: Nodes, draft: Draft) -> None:
+        self._cgmes, self._nodes, self._draft = cgmes, nodes, draft
+        self.terminals: dict[str, list[Object]] = defaultdict(list)
+        """Each piece of equipment's terminals in order. A transformer's are in the order of its windings."""
+        self._windings = {end["Terminal"]: end for end in cgmes.all("PowerTransformerEnd")}
+        for terminal in cgmes.all("Terminal"):
+            if terminal.part:
+                self.terminals[terminal["ConductingEquipment"]].append(terminal)
             else:
-                self._draft.add_meter(None, meter)
+                draft.warn("terminals that no EQ profile defines, skipped", terminal.id)
+        for terminals in self.terminals.values():
+            terminals.sort(key=lambda t: _place(self._windings.get(t.id, t)["endNumber"] or t["sequenceNumber"]))
+        points = cgmes.all("NonlinearShuntCompensatorPoint")
+        self._lossy = {point["NonlinearShuntCompensator"] for point in points if self._number(point, "g", 0)}
 
-    def _meter(self, name: str, analog: Properties) -> Meter | str:
-        """Turn a measurement into a meter, or return the kind under which it is skipped."""
-        reading = re.sub(r"[\W_]", "", analog.get("Measurement.measurementType", "")).lower()
-        is_angle = reading in ("angle", "voltageangle", "phaseangle")
-        if not is_angle and reading not in ("threephaseactivepower", "activepower"):
-            return next((kind for kind, word in UNUSED_READINGS.items() if word in reading), "other")
-        if not (terminal := self._terminal(analog)):
-            return "unresolved"
-        equipment = terminal.get("Terminal.ConductingEquipment", "")
-        nodes = [clean_id(terminal.get(key, "")) for key in NODE_PROPERTIES]
-        bus = next((node for node in nodes if node in self._draft.buses), "")
-        if is_angle:
-            return Meter(name, MeterKind.ANGLE, bus)
-        if equipment in self._devices or equipment in self._objects["BusbarSection"]:
-            is_net = equipment not in self._devices or self._draft.devices[bus] == 1
-            return Meter(name, MeterKind.INJECTION, bus) if is_net else SHARED_NODE
-        candidates = map(self._draft.branches.get, (clean_id(equipment), *(f"{equipment}:{leg}" for leg in "123")))
-        branch = next((b for b in candidates if b and bus in (b.from_bus, b.to_bus)), None)
-        return Meter(name, MeterKind.FLOW, bus, branch.id) if branch else "unresolved"
+    def add_equipment(self) -> None:
+        ties = {bus for bus in self._nodes.terminals if self._nodes.is_boundary(bus) and self._is_tie(bus)}
+        for mrid, terminals in self.terminals.items():
+            equipment = self._cgmes[mrid]
+            buses = [self._nodes.bus(terminal) for terminal in terminals]
+            if not equipment.part:
+                message = f"the equipment of terminal {quote(terminals[0].label)} is in no EQ profile; {REMEDY}"
+                self._draft.fault(None, message)
+            elif equipment.kind == "EquivalentInjection" and ties.issuperset(buses):
+                self._draft.skip_equipment(
+                    equipment.kind, "that stands for a neighbour which is in the set", equipment.label
+                )
+            else:
+                self._add(equipment, terminals, buses)
+        for bus in filter(self._nodes.is_boundary, self._nodes.terminals):
+            self._end_at(bus, is_tie=bus in ties)
 
-    def _terminal(self, analog: Properties) -> Properties | None:
-        """The terminal that a measurement names or, failing that, the only one of its equipment."""
-        if "Measurement.Terminal" in analog:
-            return self._objects["Terminal"].get(analog["Measurement.Terminal"])
-        terminals = self._terminals_of.get(analog.get("Measurement.PowerSystemResource", "?"), [])
-        return terminals[0] if len(terminals) == 1 else None
+    def _add(self, equipment: Object, terminals: list[Object], buses: list[str]) -> None:
+        kind, draft, ends = equipment.kind, self._draft, len(terminals)
+        if kind in CONNECTORS and len(set(buses) - {""}) < 2:
+            return
+        if not any(buses):
+            self._draft.skip_equipment(equipment.kind, "that is at no node", equipment.label)
+        elif kind in EARTHING and (ends == 1 or kind not in SWITCHES):
+            self._draft.skip_equipment(equipment.kind, "that carries no power", equipment.label)
+        elif kind in DEVICES:
+            for bus in filter(None, buses):
+                draft.add_device(None, self._device(equipment, bus))
+        elif all(buses) and ends == 3 and kind == "PowerTransformer":
+            self._add_three_winding(equipment, terminals)
+        elif all(buses) and ends == 2 and (branch := self._branch(equipment, terminals)):
+            draft.add_branch(None, branch)
+        elif kind in LINES or kind in SWITCHES or kind in CONNECTORS or kind == "PowerTransformer":
+            draft.add_unknown(f"{kind} with {sum(map(bool, buses))} ends", equipment.id, equipment["name"], buses)
+        else:
+            draft.add_unknown(kind, equipment.id, equipment["name"], buses)
+
+    def _number(self, holder: Object, key: str, default: int | None = None) -> Decimal:
+        return Record(self._draft, f"{holder.kind} {quote(holder.label)}", holder).number(key, default)
+
+    def _bay(self, equipment: Object) -> str:
+        container = self._cgmes[equipment["EquipmentContainer"]]
+        return container["name"] if container.kind == "Bay" else ""
+
+    def _device(self, equipment: Object, bus: str) -> Device:
+        kind = DEVICES[equipment.kind]
+        if kind is DeviceKind.COMPENSATOR and (
+            equipment.id in self._lossy or self._number(equipment, "gPerSection", 0) or self._number(equipment, "g", 0)
+        ):
+            kind = DeviceKind.SHUNT
+        return Device(equipment.id, bus, kind, equipment["name"], self._bay(equipment))
+
+    def _is_closed(self, equipment: Object, terminals: Sequence[Object]) -> bool:
+        return (
+            equipment.flag("inService", default=equipment.flag("normallyInService", default=True))
+            and not equipment.flag("open", default=equipment.flag("normalOpen", default=False))
+            and all(terminal.flag("connected", default=True) for terminal in terminals)
+        )
+
+    def _branch(self, equipment: Object, terminals: list[Object]) -> Branch | None:
+        """The branch that equipment with two terminals is, unless its class is unknown."""
+        ends = [self._nodes.bus(terminal) for terminal in terminals]
+        kind, x, switch = BranchKind.SWITCH, None, None
+        if equipment.kind == "PowerTransformer":
+            kind, x = BranchKind.TRANSFORMER, self._transformer_reactance(equipment, terminals)
+        elif equipment.kind in LINES:
+            if (ohms := self._number(equipment, "x")) or not self._is_link(equipment, ends):
+                kind, x = BranchKind.LINE, self._per_unit(equipment, float(ohms), *ends)
+        elif equipment.kind in SWITCHES or equipment["normalOpen"] or equipment["open"]:
+            switch = SWITCHES.get(equipment.kind)
+        elif equipment.kind in CONNECTORS:
+            switch = SwitchKind.JUMPER
+        else:
+            return None
+        normal = not equipment.flag("normalOpen", default=False) if equipment["normalOpen"] else None
+        if self._nodes.is_boundary(ends[0]):
+            ends.reverse()  # The from end is the one that can have a meter.
+        closed = self._is_closed(equipment, terminals)
+        return Branch(
+            equipment.id, ends[0], ends[1], x, kind, closed, normal, equipment["name"], switch, self._bay(equipment)
+        )
+
+    def _is_link(self, line: Object, ends: list[str]) -> bool:
+        """Whether a line without reactance is a piece of busbar: it has no resistance, and stays in a voltage level."""
+        first, second = (self._nodes.level(bus) for bus in ends)
+        return bool(first) and first == second and not self._number(line, "r", 0)
+
+    def _per_unit(self, equipment: Object, ohms: float, *ends: str) -> Decimal:
+        """A reactance in per unit of the voltages at its ends. A boundary point has that of the other end."""
+        ends = tuple(bus for bus in ends if not self._nodes.is_boundary(bus)) or ends
+        voltages = [kv for bus in ends if (kv := self._draft.buses[bus].kv)]
+        if not voltages:
+            self._draft.fault(f"{equipment.kind} {quote(equipment.label)}", "it has no base voltage; give it one")
+            return Decimal(1)
+        return reactance.from_ohms(Decimal(repr(ohms)), voltages[0], voltages[-1])
+
+    def _referred(self, transformer: Object, terminals: list[Object], to: Object) -> list[float]:
+        """Each winding's reactance in ohms, as seen from one terminal.
+
+        This is in double precision, like PowSyBl's, so that a set has the same hash as its XIIDM.
+        """
+        if not all(terminal.id in self._windings for terminal in terminals):
+            message = "a terminal has no PowerTransformerEnd; export the set again"
+            raise self._draft.fatal(f"{transformer.kind} {quote(transformer.label)}", message)
+        ohms = []
+        for winding in (self._windings[terminal.id] for terminal in terminals):
+            rated = self._number(self._windings[to.id], "ratedU"), self._number(winding, "ratedU")
+            ratio = float(rated[0]) / (float(rated[1]) or float("nan"))
+            ohms.append(float(self._number(winding, "x", 0)) * (ratio * ratio))
+        return ohms
+
+    def _transformer_reactance(self, transformer: Object, terminals: list[Object]) -> Decimal:
+        side = terminals[0] if self._nodes.is_boundary(self._nodes.bus(terminals[1])) else terminals[1]
+        return self._per_unit(transformer, sum(self._referred(transformer, terminals, side)), self._nodes.bus(side))
+
+    def _add_three_winding(self, transformer: Object, terminals: list[Object]) -> None:
+        ohms = self._referred(transformer, terminals, terminals[0])
+        kv = self._number(self._windings[terminals[0].id], "ratedU")
+        legs = (
+            (self._nodes.bus(t), reactance.from_ohms(Decimal(repr(x)), kv, kv), self._is_closed(transformer, [t]))
+            for t, x in zip(terminals, ohms, strict=True)
+        )
+        self._draft.add_three_winding(None, transformer.id, transformer["name"], legs)
+
+    def _is_tie(self, point: str) -> bool:
+        """Whether the set has both sides of a boundary point, so that no equivalent is needed for either."""
+        equipment = [self._cgmes[terminal["ConductingEquipment"]] for terminal in self._nodes.terminals[point]]
+        halves = [found for found in equipment if len(self.terminals.get(found.id, ())) > 1]
+        if all(found.kind != "EquivalentInjection" for found in equipment):
+            return len(halves) > 1
+        sides = {
+            (id(half.part), self._nodes.region(bus))
+            for half in halves
+            for terminal in self.terminals[half.id]
+            if (bus := self._nodes.bus(terminal)) != point
+        }
+        return len(sides) > 1
+
+    def _end_at(self, point: str, *, is_tie: bool) -> None:
+        """Make a boundary point a zero injection between two halves of a tie line, or else an external grid."""
+        draft = self._draft
+        if not self._nodes.is_defined(point):
+            if is_tie:
+                raise draft.fatal(None, NO_BOUNDARY)
+            draft.warn("nodes of the missing boundary set (EQ_BD and TP_BD), taken as external grids", point)
+        kinds = (self._cgmes[terminal["ConductingEquipment"]].kind for terminal in self._nodes.terminals[point])
+        if is_tie and not draft.occupied[point]:
+            draft.zero_injections.add(point)
+        elif not is_tie and DeviceKind.EXTERNAL_GRID not in map(DEVICES.get, kinds):
+            draft.add_device(None, Device(f"{point}:external", point, DeviceKind.EXTERNAL_GRID))

@@ -1,21 +1,21 @@
-"""The files of a CGMES set, and the parts of them that pypowsybl does not pass on.
+"""The files of a CGMES set, merged into one table of objects.
 
-pypowsybl reads a set that lacks a profile as some other grid, often without a word. So the set is checked here
-first, by what its files hold, since their names and their stated dependencies are unreliable.
+Each profile adds properties to objects that another has defined, so a set that lacks one describes some other grid.
+It is checked by what its files hold, since their names and their stated dependencies are unreliable.
 """
 
-import io
 import re
-import zipfile
-from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections import defaultdict
+from functools import lru_cache
 from typing import NamedTuple
 from urllib.parse import unquote_plus
+from xml.etree.ElementTree import Element
 
 from secmon.base.errors import quote
 from secmon.formats.reading import xml_scan
 from secmon.formats.reading.draft import Draft
 from secmon.formats.reading.files import File
+from secmon.formats.reading.ids import clean_id
 
 PROFILES = {
     "EQ_BD": "EquipmentBoundary",
@@ -26,9 +26,20 @@ PROFILES = {
     "OP": "Operation",
 }
 """The profiles that are read, and a pattern for each in a file's header."""
-NODE_PROPERTIES = ("Terminal.ConnectivityNode", "Terminal.TopologicalNode")
-KEPT = {"Terminal", "ConnectivityNode", "TopologicalNode", "Analog", "BusbarSection"}
-"""The classes whose properties are kept."""
+UNUSED_CLASSES = re.compile(
+    r".*(Limit|LimitSet|LimitType|Curve|TapChanger.*|TablePoint|Schedule|TimePoint|Control|GeneratingUnit|Value)"
+    r"|CurveData|LoadResponseCharacteristic|Sv[A-Z].*"
+)
+"""The classes that have no terminal and make up most of a large set."""
+PROPERTIES = frozenset(
+    """
+    name nominalVoltage BaseVoltage Region Substation VoltageLevel EquipmentContainer ConnectivityNodeContainer
+    ConductingEquipment ConnectivityNode TopologicalNode sequenceNumber connected inService normallyInService
+    open normalOpen r x g gPerSection NonlinearShuntCompensator PowerTransformer endNumber ratedU Terminal
+    measurementType PowerSystemResource
+    """.split()  # noqa: SIM905
+)
+"""The properties that are read, without the class that declares them."""
 REMEDY = "put all the files of the set in one zip archive or folder"
 NO_BOUNDARY = f"the boundary set (profiles EQ_BD and TP_BD) is missing or is not the one referred to; {REMEDY}"
 
@@ -36,94 +47,137 @@ NO_BOUNDARY = f"the boundary set (profiles EQ_BD and TP_BD) is missing or is not
 class Part(NamedTuple):
     """One file of a set."""
 
-    file: File
-    profiles: list[str]
+    name: str
+    profiles: set[str]
     mentioned: set[str]
 
 
-def mrid(reference: str) -> str:
-    """An id as pypowsybl gives it."""
-    return unquote_plus(reference.rpartition("#")[2].removeprefix("urn:uuid:").removeprefix("_"))
+class Object(dict[str, str]):
+    """A CIM object's properties, from all the files. A reference is the id of another object."""
+
+    __slots__ = ("id", "kind", "part")
+
+    def __init__(self, mrid: str = "", kind: str = "", part: Part | None = None) -> None:
+        self.id, self.kind, self.part = mrid, kind, part
+
+    def __missing__(self, key: str) -> str:
+        return ""
+
+    @property
+    def label(self) -> str:
+        return self["name"] or self.id
+
+    def flag(self, key: str, *, default: bool) -> bool:
+        return self[key].lower() in ("true", "1") if self[key] else default
+
+    def is_in(self, *profiles: str) -> bool:
+        """Whether it is defined in a file with one of these profiles."""
+        return self.part is not None and not self.part.profiles.isdisjoint(profiles)
 
 
-def node_of(terminal: Mapping[str, str]) -> str:
-    """A terminal's connectivity node or, in a bus-branch model, its topological node."""
-    return next(filter(None, map(terminal.get, NODE_PROPERTIES)), "")
+NOTHING = Object()
+"""What a reference leads to if it is absent, or if no file defines its object."""
 
 
 class CgmesSet:
-    """A checked CGMES set. `objects` holds each object's properties from all the files, by class and id."""
+    """A checked CGMES set."""
 
     def __init__(self, file: File, draft: Draft) -> None:
         self._draft = draft
-        self.objects: dict[str, dict[str, dict[str, str]]] = defaultdict(dict)
-        self._base_voltages: set[str] = set()
+        self._objects: dict[str, Object] = {}
         members = file.members(".xml") if file.is_zip else [file]
         self._parts = [part for member in members if (part := self._read(member, inside=file.is_zip)).profiles]
+        self._by_kind: dict[str, list[Object]] = defaultdict(list)
+        for found in self._objects.values():
+            self._by_kind[found.kind].append(found)
         self._check()
 
+    def __getitem__(self, mrid: str) -> Object:
+        return self._objects.get(mrid, NOTHING)
+
+    def all(self, kind: str) -> list[Object]:
+        return self._by_kind[kind]
+
     def _read(self, member: File, *, inside: bool) -> Part:
-        part = Part(member, [], set())
-        properties: dict[str, str] = {}
-
-        def visit(depth: int, name: str, attributes: dict[str, str], text: str) -> None:
-            if depth == 2 and name == "Model.profile":
-                part.profiles.extend([p for p, pattern in PROFILES.items() if re.search(pattern, text)][:1])
-            elif depth == 2:
-                properties[name] = mrid(attributes["resource"]) if "resource" in attributes else text
-            elif depth == 1:
-                element = mrid(attributes.get("ID") or attributes.get("about", ""))
-                part.mentioned.add(element)
-                if name in KEPT:
-                    self.objects[name].setdefault(element, {}).update(properties)
-                if voltage := properties.get("VoltageLevel.BaseVoltage"):
-                    self._base_voltages.add(voltage)
-                properties.clear()
-
-        xml_scan.scan(self._draft, member.name if inside else "", member.data, visit)
+        part = Part(member.name, set(), set())
+        has_header = False
+        for element in xml_scan.children(self._draft, member.name if inside else "", member.data):
+            kind = _class(element.tag)
+            if kind == "FullModel":
+                has_header = True
+                for uri in (child.text or "" for child in element if child.tag.endswith("Model.profile")):
+                    part.profiles.update([p for p, pattern in PROFILES.items() if re.search(pattern, uri)][:1])
+                if not part.profiles:
+                    break
+            elif kind == "DifferenceModel":
+                message = f"{quote(member.name)} is a difference model, which is not read; export the full model"
+                raise self._draft.fatal(None, message)
+            elif kind and has_header:
+                self._merge(part, kind, element)
+        if not has_header:
+            self._draft.warn("XML files without a CGMES header, skipped", member.name)
         return part
 
+    def _merge(self, part: Part, kind: str, element: Element) -> None:
+        attributes = {_name(key): value for key, value in element.items()}
+        mrid = _mrid(attributes.get("ID") or attributes.get("about", ""))
+        if not mrid:
+            return
+        part.mentioned.add(mrid)
+        if (merged := self._objects.get(mrid)) is None:
+            merged = self._objects[mrid] = Object(mrid, kind)
+        # The other profiles may know an object by a more general class.
+        if not merged.part and ("ID" in attributes or not part.profiles.isdisjoint(("EQ", "EQ_BD", "TP_BD"))):
+            merged.kind, merged.part = kind, part
+        for child in element:
+            if (key := _name(child.tag)) in PROPERTIES:
+                resource = next((value for name, value in child.items() if _name(name) == "resource"), None)
+                value = (child.text or "").strip() if resource is None else _mrid(resource)
+                if merged.setdefault(key, value) != value and key in ("open", "connected", "inService"):
+                    message = (
+                        f"{quote(part.name)} gives {quote(merged.label)} another status than an earlier file; "
+                        "keep the files of one time only"
+                    )
+                    raise self._draft.fatal(None, message)
+
     def _mentioned(self, *profiles: str) -> set[str]:
-        return set().union(*(part.mentioned for part in self._parts if set(profiles) & set(part.profiles)))
+        return set().union(*(part.mentioned for part in self._parts if not part.profiles.isdisjoint(profiles)))
 
     def _check(self) -> None:
         draft = self._draft
         if not self._parts:
             raise draft.fatal(None, "no CGMES profile is in here; give a CGMES set, or unpack a grid of another format")
         equipment, hypothesis = self._mentioned("EQ"), self._mentioned("SSH")
-        terminals = self.objects["Terminal"]
         for part in self._parts:
-            name = quote(part.file.name)
-            if {"SSH", "TP"} & set(part.profiles) and part.mentioned.isdisjoint(equipment):
+            name = quote(part.name)
+            if {"SSH", "TP"} & part.profiles and part.mentioned.isdisjoint(equipment):
                 draft.fault(None, f"the EQ (equipment) profile that goes with {name} is missing; {REMEDY}")
             if "EQ" in part.profiles and part.mentioned.isdisjoint(hypothesis):
                 draft.fault(None, f"the SSH (steady state hypothesis) profile for {name} is missing; {REMEDY}")
-            own = [terminals[terminal] for terminal in part.mentioned & terminals.keys()]
-            if "EQ" in part.profiles and own and not any(map(node_of, own)):
+            own = [terminal for terminal in self.all("Terminal") if terminal.part is part]
+            if "EQ" in part.profiles and own and not any(t["ConnectivityNode"] or t["TopologicalNode"] for t in own):
                 draft.fault(None, f"the TP (topology) profile for {name} is missing; {REMEDY}")
         if not equipment and not draft.faults:
             draft.fault(None, f"the EQ (equipment) profile is missing; {REMEDY}")
-        if not self._base_voltages <= self._mentioned(*PROFILES):
+        if any(level["BaseVoltage"] and not self[level["BaseVoltage"]].id for level in self.all("VoltageLevel")):
             draft.fault(None, NO_BOUNDARY)
         draft.close()
 
-    def check_boundary(self) -> None:
-        """Refuse a missing boundary set, unless just one line ends at each of its nodes. Fill the draft first."""
-        draft = self._draft
-        defined = self._mentioned("EQ", "EQ_BD") | (
-            self._mentioned("TP", "TP_BD") - self.objects["ConnectivityNode"].keys()
-        )
-        lines = Counter(branch.to_bus for branch in draft.branches.values())
-        for node in sorted(set(map(node_of, self.objects["Terminal"].values())) - defined - {""}):
-            if lines[node] != 1 or node not in draft.sources or draft.buses[node][1]:
-                raise draft.fatal(None, NO_BOUNDARY)
-            draft.warn("nodes of the missing boundary set (EQ_BD and TP_BD), taken as external grids", node)
 
-    def packed(self) -> bytes:
-        """The files as one flat zip archive, named after their profiles as pypowsybl expects."""
-        buffer = io.BytesIO()
-        with zipfile.ZipFile(buffer, "w") as archive:
-            for number, part in enumerate(self._parts):
-                profile = "EQ" if part.profiles == ["OP"] else min(part.profiles, key=list(PROFILES).index)
-                archive.writestr(f"network{number}_{profile}_.xml", part.file.data)
-        return buffer.getvalue()
+@lru_cache(maxsize=1024)
+def _class(tag: str) -> str:
+    """An element's class, or nothing if it is not used."""
+    kind = xml_scan.local(tag)
+    return "" if UNUSED_CLASSES.fullmatch(kind) else kind
+
+
+@lru_cache(maxsize=4096)
+def _name(tag: str) -> str:
+    return xml_scan.local(tag).rpartition(".")[2]
+
+
+def _mrid(reference: str) -> str:
+    mrid = reference.rpartition("#")[2].removeprefix("urn:uuid:").removeprefix("_")
+    if "%" in mrid or "+" in mrid:
+        mrid = unquote_plus(mrid)
+    return clean_id(mrid) if "." in mrid or "," in mrid else mrid.strip()

@@ -13,8 +13,8 @@ from secmon.formats.matpower.script import Script
 from secmon.formats.matpower.tokens import CodeError
 from secmon.formats.reading.draft import Draft
 from secmon.formats.reading.files import File
-from secmon.formats.reading.ids import Circuits
-from secmon.grid.elements import Branch, BranchKind, Grid
+from secmon.formats.reading.ids import Circuits, numbered_device
+from secmon.grid.elements import Branch, BranchKind, Bus, DeviceKind, Grid
 
 
 def _numbered(names: str, first: int = 1) -> dict[str, int]:
@@ -50,6 +50,9 @@ TABLES = {
     "storage": Columns((0,)),
     "switch": Columns((0, 1), (4, 6)),
 }
+DEVICES = {"gen": DeviceKind.GENERATOR, "dcline": DeviceKind.CONVERTER, "storage": DeviceKind.STORAGE}
+SUSCEPTANCE, BASE_KV = 5, 9
+"""Columns of the bus table that decide no index, so that a file need not have them."""
 ISOLATED = 4
 CODE_REMEDY = "correct it, or run the file in MATLAB or Octave and save the case as .mat"
 
@@ -144,20 +147,32 @@ def _rows(draft: Draft, case: Case, table: str) -> Iterator[tuple[Any, ...]]:
     )
 
 
+def _bus_labels(case: Case, column: int) -> list[float]:
+    matrix = case.tables["bus"]
+    values = matrix[:, column].astype(float) if column < matrix.shape[-1] else np.zeros(len(matrix))
+    return list(np.nan_to_num(values).tolist())
+
+
 def _add_buses(draft: Draft, case: Case) -> set[str]:
     """Add the buses and what is connected to them, and return those that are isolated."""
     names = iter(case.bus_names if len(case.bus_names) == len(case.tables["bus"]) else ())
+    labels = zip(_bus_labels(case, SUSCEPTANCE), _bus_labels(case, BASE_KV), strict=True)
+    decimal = cache(lambda kv: None if kv == 1 else Decimal(repr(kv)))  # 1 stands in for a voltage that is not known.
     isolated = set()
-    for where, bus, bus_type, active, reactive, conductance in _rows(draft, case, "bus"):
-        draft.add_bus(where, bus, next(names, ""))
-        if active or reactive or conductance:
-            draft.add_device(bus)
+    for (where, bus, bus_type, active, reactive, conductance), (susceptance, kv) in zip(
+        _rows(draft, case, "bus"), labels, strict=False
+    ):
+        draft.add_bus(where, Bus(bus, next(names, ""), kv=decimal(kv)))
+        if active or reactive:
+            draft.add_device(where, numbered_device(DeviceKind.LOAD, bus))
+        if conductance or susceptance:
+            draft.add_device(where, numbered_device(DeviceKind.SHUNT if conductance else DeviceKind.COMPENSATOR, bus))
         if bus_type == ISOLATED:
             isolated.add(bus)
-    for table in ("gen", "dcline", "storage"):
-        for _, *buses in _rows(draft, case, table):
+    for table, kind in DEVICES.items():
+        for where, *buses in _rows(draft, case, table):
             for bus in buses:
-                draft.add_device(bus, source=True)
+                draft.add_device(where, numbered_device(kind, bus))
     return isolated
 
 

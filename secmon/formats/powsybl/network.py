@@ -9,43 +9,46 @@ import json
 import re
 import subprocess
 import sys
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterator
 from decimal import Decimal
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple
+from typing import Any
 
 from secmon.base.extras import install_advice
 from secmon.formats.reading import reactance
 from secmon.formats.reading.draft import Draft
-from secmon.formats.reading.ids import clean_id, substation_labels
+from secmon.formats.reading.ids import clean_id, numbered_device, substation_labels
 from secmon.formats.reading.limits import CONVERSION_SECONDS_MAX
-from secmon.grid.elements import Branch, BranchKind
+from secmon.grid.elements import Branch, BranchKind, Bus, Device, DeviceKind, SwitchKind
 
 Element = dict[str, Any]
 Network = dict[str, Any]
 
-SOURCES = ("generators", "batteries", "lcc_converter_stations", "vsc_converter_stations")
+DEVICES = {
+    "loads": DeviceKind.LOAD,
+    "generators": DeviceKind.GENERATOR,
+    "batteries": DeviceKind.STORAGE,
+    "lcc_converter_stations": DeviceKind.CONVERTER,
+    "vsc_converter_stations": DeviceKind.CONVERTER,
+    "shunt_compensators": DeviceKind.COMPENSATOR,
+    "static_var_compensators": DeviceKind.COMPENSATOR,
+}
 SIDES: dict[str, tuple[str, ...]] = {
-    **dict.fromkeys(("busbar_sections", "loads", "shunt_compensators", "boundary_lines", *SOURCES), ("",)),
+    **dict.fromkeys(("busbar_sections", "boundary_lines", *DEVICES, "unlisted"), ("",)),
     **dict.fromkeys(("switches", "lines", "2_windings_transformers"), ("1", "2")),
     "3_windings_transformers": ("1", "2", "3"),
 }
+"""The sides of each table's equipment. `unlisted` has a row for each terminal that pypowsybl's tables lack."""
+CONVERTERS = ("voltageSourceConverter", "lineCommutatedConverter")
+SWITCH_KINDS = {kind.name: kind for kind in SwitchKind}
+# A network that was converted from CGMES names each element's class there.
 EXTERNAL_GRIDS = ("EquivalentInjection", "ExternalNetworkInjection", "EnergySource")
 SWITCH_CLASS = re.compile(r"Switch|Breaker|Disconnector|Jumper|Fuse")
-DROPPED = re.compile(r"(Ignored|Invalid|Missing).* at (ACLineSegment|PowerTransformer|Switch|Breaker|Disconnector)")
 UNKNOWN_KEY = "XnodeCode-unknown"
 MESSAGE_CHARS_MAX = 300
-
-
-class Terminal(NamedTuple):
-    """What a CGMES set says of one end of a piece of equipment."""
-
-    node: str
-    node_name: str
-    connected: bool
 
 
 def convert(draft: Draft, data: bytes, suffix: str, format_name: str) -> Network:
@@ -78,56 +81,41 @@ def convert(draft: Draft, data: bytes, suffix: str, format_name: str) -> Network
     return network
 
 
-def fill(draft: Draft, network: Network, terminals: Mapping[str, Terminal] | None = None) -> None:
-    """Add a network's buses, devices and branches to a draft."""
-    for message in network["log"]:
-        if DROPPED.search(message):
-            draft.warn("records that pypowsybl skipped or changed", message)
-    filler = _Filler(draft, network, terminals or {})
-    filler.add_buses()
-    filler.add_devices()
-    filler.add_branches()
-    filler.add_boundary_lines()
-
-
-def devices(network: Network) -> Iterator[Element]:
-    """The equipment that draws or feeds active power."""
-    for table in (*SOURCES, "loads"):
-        yield from network[table]
-    yield from (shunt for shunt in network["shunt_compensators"] if shunt["g"])
-
-
 def _decimal(number: float | None) -> Decimal:
     return Decimal("NaN" if number is None else repr(number))
 
 
-class _Filler:
-    def __init__(self, draft: Draft, network: Network, terminals: Mapping[str, Terminal]) -> None:
-        self._draft, self._network, self._terminals = draft, network, terminals
+class Filler:
+    """Adds a network's buses, devices and branches to a draft."""
+
+    def __init__(self, draft: Draft, network: Network) -> None:
+        self._draft, self._network = draft, network
         self._levels: dict[str, Element] = {level["id"]: level for level in network["voltage_levels"]}
         self._substations = substation_labels({row["id"]: row["name"].strip() for row in network["substations"]})
-        self._aliases = {(row["id"], row["alias_type"]): row["alias"] for row in network["aliases"]}
         self._groups = {level["id"]: _groups(level["links"]) for level in self._levels.values() if "links" in level}
         self._bus_of_group: dict[tuple[str, int], str] = {}
+
+    def fill(self) -> None:
+        self._add_buses()
+        self._add_devices()
+        self._add_branches()
+        self._add_boundary_lines()
 
     def _level(self, element: Element, side: str) -> Element:
         return self._levels[element.get(f"voltage_level{side}_id") or element["voltage_level_id"]]
 
-    def _terminal(self, element: Element, side: str) -> Terminal | None:
-        return self._terminals.get(self._aliases.get((element["id"], f"CGMES.Terminal{side or 1}"), ""))
-
     def _group(self, element: Element, side: str) -> tuple[str, int] | None:
-        level, node = self._level(element, side)["id"], int(element[f"node{side}"])
-        return (level, self._groups[level].get(node, node)) if level in self._groups else None
+        if (level := self._level(element, side)["id"]) not in self._groups:
+            return None
+        node = int(element[f"node{side}"])
+        return level, self._groups[level].get(node, node)
 
-    def _bus(self, element: Element, side: str) -> str:
+    def bus(self, element: Element, side: str) -> str:
         if group := self._group(element, side):
             return self._bus_of_group[group]
         return clean_id(element[f"bus_breaker_bus{side}_id"])
 
     def _connected(self, element: Element, side: str) -> bool:
-        if (terminal := self._terminal(element, side)) and not terminal.connected:
-            return False
         # Ignore the flag in a node-breaker level: it only reflects the switches around it, which may close later.
         return bool(self._group(element, side) or element.get(f"connected{side}", True))
 
@@ -136,43 +124,56 @@ class _Filler:
 
     def _ends(self) -> Iterator[tuple[str, Element, str]]:
         for table, sides in SIDES.items():
-            for element in self._network[table]:
+            for element in self._network.get(table, ()):
                 yield from ((table, element, side) for side in sides)
 
-    def _add_bus(self, bus: str, name: str, level: str) -> None:
-        self._draft.add_bus(None, bus, name.strip(), self._substations.get(self._levels[level]["substation_id"], ""))
+    def _add_bus(self, bus: str, name: str, level_id: str) -> None:
+        level = self._levels[level_id]
+        substation, kv = self._substations.get(level["substation_id"], ""), _decimal(level["nominal_v"])
+        level_name = level["name"].strip() or level_id
+        self._draft.add_bus(None, Bus(bus, name.strip(), substation, kv=kv, voltage_level=level_name))
 
-    def add_buses(self) -> None:
+    def _add_buses(self) -> None:
         for bus in self._network["buses"]:
             if bus["voltage_level_id"] not in self._groups:
                 self._add_bus(clean_id(bus["id"]), bus["name"], bus["voltage_level_id"])
         for table, element, side in self._ends():
             if (group := self._group(element, side)) and group not in self._bus_of_group:
-                if terminal := self._terminal(element, side):
-                    bus, name = terminal.node, terminal.node_name
-                elif table == "busbar_sections":
-                    bus, name = clean_id(element["id"]), element["name"]
-                else:
-                    bus, name = f"{group[0]}:{group[1]}", ""
+                is_busbar = table == "busbar_sections"
+                bus, name = (clean_id(element["id"]), element["name"]) if is_busbar else (f"{group[0]}:{group[1]}", "")
                 self._bus_of_group[group] = bus
                 if bus not in self._draft.buses:
                     self._add_bus(bus, name, group[0])
 
-    def add_devices(self) -> None:
-        sources = {element["id"] for table in SOURCES for element in self._network[table]}
-        for device in devices(self._network):
-            source = device["id"] in sources or device.get("CGMES.originalClass") in EXTERNAL_GRIDS
-            self._draft.add_device(self._bus(device, ""), source=source)
+    def _add_devices(self) -> None:
+        draft = self._draft
+        for table, kind in DEVICES.items():
+            for element in self._network[table]:
+                if element.get("CGMES.originalClass") in EXTERNAL_GRIDS:
+                    self._add_device(element, DeviceKind.EXTERNAL_GRID)
+                else:
+                    self._add_device(element, DeviceKind.SHUNT if element.get("g") else kind)
+        for element in self._network.get("unlisted", ()):
+            if element["class"] in CONVERTERS:
+                self._add_device(element, DeviceKind.CONVERTER)
+            elif element["class"] == "ground":
+                draft.skip_equipment("ground", "that carries no power", element["name"] or element["id"])
+            else:
+                draft.add_unknown(element["class"], clean_id(element["id"]), element["name"], [self.bus(element, "")])
+
+    def _add_device(self, element: Element, kind: DeviceKind) -> None:
+        self._draft.add_device(
+            None, Device(clean_id(element["id"]), self.bus(element, ""), kind, element["name"].strip())
+        )
 
     def _add(self, element: Element, x: Decimal | None, kind: BranchKind) -> None:
         closed = not element.get("open") and self._connected(element, "1") and self._connected(element, "2")
         normal = {"true": False, "false": True}.get(element.get("CGMES.normalOpen", ""))
-        ends = self._bus(element, "1"), self._bus(element, "2")
-        self._draft.add_branch(
-            None, Branch(clean_id(element["id"]), *ends, x, kind, closed, normal, element["name"].strip())
-        )
+        ends = self.bus(element, "1"), self.bus(element, "2")
+        name, switch = element["name"].strip(), SWITCH_KINDS.get(element.get("kind", ""))
+        self._draft.add_branch(None, Branch(clean_id(element["id"]), *ends, x, kind, closed, normal, name, switch))
 
-    def add_branches(self) -> None:
+    def _add_branches(self) -> None:
         for line in self._network["lines"]:
             self._add(
                 line,
@@ -186,7 +187,7 @@ class _Filler:
             kv = _decimal(transformer["rated_u0"])
             legs = [
                 (
-                    self._bus(transformer, side),
+                    self.bus(transformer, side),
                     reactance.from_ohms(_decimal(transformer[f"x{side}"]), kv, kv),
                     self._connected(transformer, side),
                 )
@@ -196,33 +197,35 @@ class _Filler:
         for switch in self._network["switches"]:
             self._add(switch, None, BranchKind.SWITCH)
 
-    def add_boundary_lines(self) -> None:
+    def _add_boundary_lines(self) -> None:
         """Add each half of a tie line, and the boundary point at which the halves meet or the model ends."""
         draft = self._draft
-        point_of_key: dict[str, str] = {}
-        halves: Counter[str] = Counter()
+        halves: dict[str, list[Element]] = defaultdict(list)
         for line in self._network["boundary_lines"]:
-            far = self._terminals.get(line.get("CGMES.Terminal_Boundary", ""))
             key = "" if line["pairing_key"] == UNKNOWN_KEY else clean_id(line["pairing_key"])
-            point = far.node if far else key or f"{line['id']}:boundary"
-            # One half may name the point as a connectivity node, and the other as a topological node.
-            point = point_of_key.setdefault(key or point, point)
+            point = key or f"{line['id']}:boundary"
             if point not in draft.buses:
-                draft.add_bus(None, point, key)
-            halves[point] += line["paired"]
+                draft.add_bus(None, Bus(point, key, kv=self._kv(line, "")))
+            halves[point] += [line] if line["paired"] else []
             kv, original = self._kv(line, ""), line.get("CGMES.originalClass", "")
             x: Decimal | None = reactance.from_ohms(_decimal(line["x"]), kv, kv)
             kind = BranchKind.TRANSFORMER if original == "PowerTransformer" else BranchKind.LINE
             if SWITCH_CLASS.search(original):
                 x, kind = None, BranchKind.SWITCH
-            closed = self._connected(line, "") and (far is None or far.connected)
-            ends = self._bus(line, ""), point
+            ends, closed = (self.bus(line, ""), point), self._connected(line, "")
             draft.add_branch(None, Branch(clean_id(line["id"]), *ends, x, kind, closed, None, line["name"].strip()))
+        generating = {row["id"] for row in self._network["boundary_lines_generation"] if row["target_p"]}
         for point, paired in halves.items():
-            if paired > 1 and point not in draft.devices:
+            if len(paired) < 2 or draft.occupied[point]:
+                draft.add_device(None, Device(f"{point}:external", point, DeviceKind.EXTERNAL_GRID))
+                continue
+            # Halves that stand for each other have opposite powers. What both have alike is at the point itself.
+            if any(paired[0][power] and paired[0][power] == paired[1][power] for power in ("p0", "q0")):
+                draft.add_device(None, numbered_device(DeviceKind.LOAD, point))
+            if all(half["id"] in generating for half in paired):
+                draft.add_device(None, numbered_device(DeviceKind.GENERATOR, point))
+            if not draft.occupied[point]:
                 draft.zero_injections.add(point)
-            else:
-                draft.add_device(point, source=True)
 
 
 def _groups(links: list[list[int]]) -> dict[int, int]:

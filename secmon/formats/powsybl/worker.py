@@ -5,9 +5,7 @@ keeps both away from the daemon.
 """
 
 import json
-import logging
 import sys
-from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
 
@@ -15,31 +13,20 @@ import pypowsybl
 
 TABLES = (
     "substations voltage_levels switches lines 2_windings_transformers 3_windings_transformers boundary_lines "
-    "busbar_sections loads shunt_compensators generators batteries lcc_converter_stations vsc_converter_stations"
+    "busbar_sections loads shunt_compensators generators batteries lcc_converter_stations vsc_converter_stations "
+    "static_var_compensators tie_lines boundary_lines_generation"
 )
-PARAMETERS = {
-    # Add no switches for disconnected terminals: they differ between exports. The reader uses the set's own status.
-    "iidm.import.cgmes.create-fictitious-switches-for-disconnected-terminals-mode": "NEVER",
-    # Keep boundary lines connected, or pypowsybl opens a breaker that the set has closed.
-    "iidm.import.cgmes.disconnect-boundary-line-if-boundary-side-is-disconnected": "false",
-    "iidm.import.cgmes.convert-sv-injections": "false",
-    "iidm.import.cgmes.cgm-with-subnetworks": "false",
-}
 
 
 def convert(path: str) -> dict[str, Any]:
-    log = BufferingHandler(capacity=sys.maxsize)
-    logging.getLogger("powsybl").addHandler(log)
-    logging.getLogger("powsybl").setLevel(logging.WARNING)
-    network = pypowsybl.network.load(path, PARAMETERS if path.endswith(".zip") else {})
+    network = pypowsybl.network.load(path)
     tables = {name: _rows(getattr(network, f"get_{name}")(all_attributes=True)) for name in TABLES.split()}
     for level in tables["voltage_levels"]:
         if level["topology_kind"] == "NODE_BREAKER":
             links = network.get_node_breaker_topology(level["id"]).internal_connections
             level["links"] = links[["node1", "node2"]].to_numpy().tolist()
     tables["buses"] = _rows(network.get_bus_breaker_view_buses(attributes=["name", "voltage_level_id"]))
-    tables["aliases"] = _rows(network.get_aliases())
-    return tables | {"log": [record.getMessage() for record in log.buffer]}
+    return tables
 
 
 def _rows(frame: Any) -> list[dict[str, Any]]:  # noqa: ANN401

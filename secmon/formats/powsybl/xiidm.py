@@ -1,21 +1,92 @@
-"""XIIDM, PowSyBl's own format."""
+"""XIIDM, PowSyBl's own format: what pypowsybl lists of it, with the measurements and equipment that it does not."""
 
-from secmon.formats.powsybl.network import convert, fill
-from secmon.formats.reading import xml_scan
+from collections.abc import Iterator
+from xml.etree import ElementTree as ET
+
+from secmon.formats.powsybl.network import SIDES, Element, Filler, Network, convert
 from secmon.formats.reading.draft import Draft
 from secmon.formats.reading.files import File
-from secmon.grid.elements import Grid
+from secmon.formats.reading.ids import Repeats, clean_id
+from secmon.formats.reading.xml_scan import children, local
+from secmon.grid.elements import Grid, Meter, MeterKind
 
-UNREAD = "XIIDM extension"
+SIDE_NUMBERS = {"ONE": "1", "TWO": "2", "THREE": "3"}
+UNUSED_READINGS = ("reactive power", "voltage", "current", "frequency")
 
 
 def read(file: File) -> Grid:
     draft = Draft(file.name)
-
-    def count_measurement(_depth: int, name: str, attributes: dict[str, str], _text: str) -> None:
-        if name == "measurement":
-            draft.skip_measurement(UNREAD, attributes.get("id") or attributes.get("type", ""))
-
-    xml_scan.scan(draft, "", file.data, count_measurement)
-    fill(draft, convert(draft, file.data, ".xiidm", "XIIDM"))
+    terminals: list[Element] = []
+    measurements: list[tuple[str, dict[str, str]]] = []
+    for child in children(draft, "", file.data):
+        for element in child.iter():
+            if local(element.tag) == "voltageLevel":
+                terminals += _terminals(element)
+            elif local(element.tag) == "extension":
+                found = (inner.attrib for inner in element.iter() if local(inner.tag) == "measurement")
+                measurements += ((element.get("id", ""), measurement) for measurement in found)
+    network = convert(draft, file.data, ".xiidm", "XIIDM")
+    listed = {element["id"]: (table, element) for table in SIDES for element in network.get(table, ())}
+    network["unlisted"] = [terminal for terminal in terminals if terminal["id"] not in listed]
+    filler = Filler(draft, network)
+    filler.fill()
+    listed |= {terminal["id"]: ("unlisted", terminal) for terminal in network["unlisted"]}
+    meters = _Meters(draft, filler, network, listed)
+    for equipment, measurement in measurements:
+        meters.add(equipment, measurement)
     return draft.grid()
+
+
+def _terminals(level: ET.Element) -> Iterator[Element]:
+    """Each terminal of the equipment in a voltage level, with the fields that pypowsybl would give it."""
+    for equipment in level:
+        for side in ("", "1", "2"):
+            node, bus = (
+                equipment.get(f"node{side}"),
+                equipment.get(f"connectableBus{side}", equipment.get(f"bus{side}")),
+            )
+            if node or bus:
+                yield {
+                    "id": equipment.get("id", ""),
+                    "name": equipment.get("name", ""),
+                    "class": local(equipment.tag),
+                    "voltage_level_id": level.get("id"),
+                    "node": node,
+                    "bus_breaker_bus_id": bus,
+                }
+
+
+class _Meters:
+    def __init__(self, draft: Draft, filler: Filler, network: Network, listed: dict[str, tuple[str, Element]]) -> None:
+        self._draft, self._filler, self._listed = draft, filler, listed
+        self._ties = {tie["id"]: tie for tie in network["tie_lines"]}
+        self._ids = Repeats()
+
+    def add(self, equipment: str, measurement: dict[str, str]) -> None:
+        reading, name = measurement.get("type", "").lower().replace("_", " "), clean_id(measurement.get("id", ""))
+        side = SIDE_NUMBERS.get(measurement.get("side", ""), "")
+        if side and equipment in self._ties:
+            equipment, side = self._ties[equipment].get(f"boundary_line{side}_id"), ""
+        table, element = self._listed.get(equipment, ("", {}))
+        if reading not in ("active power", "angle"):
+            self._draft.skip_measurement(reading if reading in UNUSED_READINGS else "other", name or equipment)
+        elif side not in SIDES.get(table, ()):
+            self._draft.skip_measurement("unresolved", name or equipment)
+        else:
+            equipment, bus = clean_id(equipment), self._filler.bus(element, side)
+            if reading == "angle":
+                kind, default = MeterKind.ANGLE, f"{bus}:angle"
+            else:
+                kind, default = MeterKind.INJECTION, _power_id(table, equipment, side)
+            meter = Meter(self._ids.unique(name or default), kind, bus, ok=measurement.get("valid") != "false")
+            if reading == "angle" or table == "busbar_sections":
+                self._draft.add_meter(None, meter)
+            else:
+                self._draft.add_power_meter(meter, equipment)
+
+
+def _power_id(table: str, equipment: str, side: str) -> str:
+    """The id of a power measurement that has none, as a standard plan would have it."""
+    if table == "3_windings_transformers":
+        return f"{equipment}:{side}:from"
+    return f"{equipment}:{'to' if side == '2' else 'from' if side or table == 'boundary_lines' else 'inj'}"

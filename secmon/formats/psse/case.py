@@ -4,32 +4,45 @@ A bus that the substation data describes is replaced by its nodes. Equipment kee
 it, and is connected where its terminal record says.
 """
 
+import re
+from collections.abc import Iterable
 from decimal import Decimal
 
 from secmon.formats.reading import reactance
 from secmon.formats.reading.draft import Draft
-from secmon.formats.reading.ids import Repeats, circuit_id, substation_labels
+from secmon.formats.reading.ids import Repeats, circuit_id, display_name, numbered_device, substation_labels
 from secmon.formats.reading.records import Record
-from secmon.grid.elements import Branch, BranchKind, Grid
+from secmon.grid.elements import Branch, BranchKind, Bus, DeviceKind, Grid, SwitchKind
 
 Tables = dict[str, list[Record]]
 """Records by the name of their table in RAWX. A table that the file lacks reads as empty."""
 
 ISOLATED = 4
+ZERO_IMPEDANCE_MAX = Decimal("0.0001")
+"""Up to this reactance, PSS/E by default holds a branch's ends at one angle."""
 WINDING_OUT = {4: 0, 2: 1, 3: 2}
 """The winding, from 0, that each status of a three-winding transformer takes out."""
 DEVICES = (
-    # The table, its fields for buses and for the id, its type in terminal records, and whether it is a source.
-    ("load", ("ibus",), "loadid", "L", False),
-    ("fixshunt", ("ibus",), "shntid", "F", False),
-    ("generator", ("ibus",), "machid", "M", True),
-    ("indmach", ("ibus",), "imid", "I", False),
-    ("gne", ("ibus",), "name", "", False),
-    ("twotermdc", ("ipr", "ipi"), "name", "D", True),
-    ("vscdc", ("ibus1", "ibus2"), "name", "V", True),
-    ("ntermdcconv", ("ib",), "name", "N", True),
-    ("facts", ("ibus", "jbus"), "name", "A", True),
+    # The table, its fields for buses and for the id, its type in terminal records, and its kind.
+    ("load", ("ibus",), "loadid", "L", DeviceKind.LOAD),
+    ("fixshunt", ("ibus",), "shntid", "F", DeviceKind.COMPENSATOR),
+    ("swshunt", ("ibus",), "shntid", "S", DeviceKind.COMPENSATOR),
+    ("generator", ("ibus",), "machid", "M", DeviceKind.GENERATOR),
+    ("indmach", ("ibus",), "imid", "I", DeviceKind.LOAD),
+    ("twotermdc", ("ipr", "ipi"), "name", "D", DeviceKind.CONVERTER),
+    ("vscdc", ("ibus1", "ibus2"), "name", "V", DeviceKind.CONVERTER),
+    ("ntermdcconv", ("ib",), "name", "N", DeviceKind.CONVERTER),
+    ("facts", ("ibus", "jbus"), "name", "A", DeviceKind.CONVERTER),
 )
+TABLES = {"caseid", "bus", "acline", "sysswd", "transformer", "sub", "subnode", "subswd", "subterm"}
+TABLES |= {table for table, *_ in DEVICES}
+"""The tables that are read. Any other that names a bus, such as `gne`, holds unknown equipment."""
+NO_EQUIPMENT = {"msline", "ntermdcbus", "interface", "itfelmt"}
+"""The tables that name buses only to refer to what other tables hold."""
+BUS_FIELD = re.compile(r"[ijk]bus|bus\d+")
+SWITCH_TYPES = {"2": SwitchKind.BREAKER, "3": SwitchKind.DISCONNECTOR}
+SWITCH_CIRCUITS = {"@": SwitchKind.BREAKER, "*": SwitchKind.DISCONNECTOR}
+"""Before version 34, the start of the circuit id was all that marked a switch."""
 
 
 def build(draft: Draft, tables: Tables) -> Grid:
@@ -63,24 +76,27 @@ class _Case:
     def add_buses(self) -> None:
         draft, tables = self._draft, self._tables
         substations = substation_labels({str(r.whole("isub")): r.text("name") for r in tables["sub"]})
+        buses = {_bus(record, "ibus"): record for record in tables["bus"]} if tables["subnode"] else {}
         for record in tables["subnode"]:
-            node = _node(record, "inode")
-            draft.add_bus(record.where, node, record.text("name"), substations.get(str(record.whole("isub")), ""))
+            node, substation = _node(record, "inode"), substations.get(str(record.whole("isub")), "")
+            kv = buses.get(_bus(record, "ibus"), record).label_number("baskv")
+            draft.add_bus(record.where, Bus(node, record.text("name"), substation, kv=kv))
             self._first_node.setdefault(_bus(record, "ibus"), node)
             if not record.flag("stat"):
                 self._out_of_service.add(node)
         for record in tables["subterm"]:
-            kind = "B" if record.text("type") in ("2", "3") else record.text("type").upper()
-            far = frozenset(_bus(record, field, 0) for field in ("jbus", "kbus") if kind == "B") - {"0"}
-            self._terminals[_bus(record, "ibus"), kind, far, record.text("eqid", "1")] = _node(record, "inode")
+            letter = "B" if record.text("type") in ("2", "3") else record.text("type").upper()
+            far = frozenset(_bus(record, field, 0) for field in ("jbus", "kbus") if letter == "B") - {"0"}
+            self._terminals[_bus(record, "ibus"), letter, far, record.text("eqid", "1")] = _node(record, "inode")
         for record in tables["bus"]:
             bus = _bus(record, "ibus")
             if bus not in self._first_node:
-                draft.add_bus(record.where, bus, record.text("name"))
+                draft.add_bus(record.where, Bus(bus, record.text("name"), kv=record.label_number("baskv")))
             if record.whole("ide", 1) == ISOLATED:
                 self._out_of_service.add(bus)
-            if record.number("gl", 0):
-                draft.add_device(bus)
+            if record.number("gl", 0) or record.label_number("bl"):
+                kind = DeviceKind.SHUNT if record.number("gl", 0) else DeviceKind.COMPENSATOR
+                draft.add_device(record.where, numbered_device(kind, bus))
 
     def _connection(self, bus: str, kind: str, equipment: str, far: frozenset[str] = frozenset()) -> str:
         if bus not in self._first_node:
@@ -91,22 +107,35 @@ class _Case:
         return self._first_node[bus]
 
     def add_devices(self) -> None:
-        for table, bus_fields, id_field, kind, source in DEVICES:
+        for table, bus_fields, id_field, letter, kind in DEVICES:
             for record in self._tables[table]:
-                if (table == "fixshunt" and not record.number("gl", 0)) or (
-                    table == "facts" and not record.whole("jbus", 0)
-                ):
-                    continue  # It exchanges reactive power only.
-                if table == "facts":
+                if table == "fixshunt" and record.number("gl", 0):
+                    self._add_device(record, bus_fields, id_field, letter, DeviceKind.SHUNT)
+                elif table == "facts" and not record.whole("jbus", 0):
+                    self._add_device(record, ["ibus"], id_field, letter, DeviceKind.COMPENSATOR)
+                else:
+                    self._add_device(record, bus_fields, id_field, letter, kind)
+                if table == "facts" and record.whole("jbus", 0):
                     self._draft.warn("series FACTS devices taken as two injections", record.text("name"))
-                for field in bus_fields:
-                    node = self._connection(_bus(record, field), kind, record.text(id_field, "1"))
-                    self._draft.add_device(node, source=source)
+        for table in sorted(self._tables.keys() - TABLES - NO_EQUIPMENT):
+            for record in self._tables[table]:
+                fields = filter(BUS_FIELD.fullmatch, record.fields)
+                if buses := [bus for field in fields if (bus := _bus(record, field, 0)) != "0"]:
+                    name = record.text("name")
+                    nodes = [self._connection(bus, "", name) for bus in buses]
+                    self._draft.add_unknown(table, f"{table}-{name or buses[0]}", name, nodes)
+
+    def _add_device(self, record: Record, fields: Iterable[str], id_field: str, letter: str, kind: DeviceKind) -> None:
+        unit = record.text(id_field, "1")
+        for field in fields:
+            bus = _bus(record, field)
+            device = numbered_device(kind, bus, display_name(unit))
+            node = self._connection(bus, letter, unit)
+            self._draft.add_device(record.where, device._replace(bus=node, name=record.text("name")))
 
     def add_branches(self) -> None:
         for record in self._tables["acline"]:
-            # Before version 34, the circuit id was all that marked a breaker or a switch.
-            if record.text("ckt").startswith(("@", "*")):
+            if record.text("ckt")[:1] in SWITCH_CIRCUITS:
                 self._add(record, None, BranchKind.SWITCH)
             else:
                 self._add(record, self._per_unit(record.number("xpu"), self._base_mva), BranchKind.LINE)
@@ -122,7 +151,7 @@ class _Case:
             name = self._unique(circuit_id(*ends, record.text("swdid", "1")))
             closed = record.flag("stat") and self._out_of_service.isdisjoint(ends)
             switch = Branch(name, *ends, None, BranchKind.SWITCH, closed, record.flag("nstat"), record.text("name"))
-            self._draft.add_branch(record.where, switch)
+            self._draft.add_branch(record.where, switch._replace(switch=SWITCH_TYPES.get(record.text("type"))))
 
     def _unique(self, name: str) -> str:
         if (unique := self._ids.unique(name)) != name:
@@ -139,9 +168,14 @@ class _Case:
         (from_bus, to_bus), (from_node, to_node), in_service = self._ends(record, "ibus", "jbus")
         name = self._unique(circuit_id(from_bus, to_bus, record.text("ckt", "1")))
         closed = record.flag("stat") and all(in_service)
-        self._draft.add_branch(
-            record.where, Branch(name, from_node, to_node, x, kind, closed, normal, record.text("name"))
-        )
+        switch = SWITCH_TYPES.get(record.text("stype")) or SWITCH_CIRCUITS.get(record.text("ckt")[:1])
+        branch = Branch(name, from_node, to_node, x, kind, closed, normal, record.text("name"))
+        if x is not None:
+            self._draft.add_branch(record.where, branch)
+        elif abs(stated := record.number("xpu", 0)) > ZERO_IMPEDANCE_MAX:
+            self._draft.add_impedant_switch(record.where, branch, self._per_unit(stated, self._base_mva))
+        else:
+            self._draft.add_branch(record.where, branch._replace(switch=switch))
 
     def _add_three_winding(self, record: Record) -> None:
         buses, nodes, in_service = self._ends(record, "ibus", "jbus", "kbus")

@@ -15,10 +15,14 @@ from secmon.formats.reading.files import File
 from secmon.formats.reading.records import NUMBER, Record
 from secmon.grid.elements import Grid
 
-OLDEST, NEWEST, UNSTATED = 29, 35, 30
-# A quote closes a name only where another field can follow, since names hold apostrophes.
+OLDEST, NEWEST, UNSTATED = 29, 36, 30
+# Names hold apostrophes, so a quote closes a name only where another field can follow. Even there it does not if
+# the next quote could only be a closing one, as in 'ST JOE' 2',138.0.
 FIELD = re.compile(
-    r"""\s*+(?: (['"])(.{0,200}?)\1(?=\s*+(?:[,/]|$)|\s++[-+.\d'"]) | ([^\s,/]++) | (?=,) | (/.*) )\s*+,?""",
+    r"""\s*+(?:
+        (['"]) ( [^'"]*+'[\s,/][^',]*+(?=\1\s*+,\s*+[-+.\d]) | .{0,200}? ) \1 (?=\s*+(?:[,/]|$)|\s++[-+.\d'"])
+        | ([^\s,/]++) | (?=,) | (/.*)
+    )\s*+,?""",
     re.VERBOSE,
 )
 MIDDLE = "correction ntermdc multisection zone transfer owner facts"
@@ -26,21 +30,28 @@ SECTIONS = {
     29: f"bus load generator acline transformer area twotermdc vscdc swshunt {MIDDLE}",
     31: f"bus load fixshunt generator acline transformer area twotermdc vscdc {MIDDLE} swshunt | gne indmach",
     34: f"bus load fixshunt generator acline sysswd transformer area twotermdc vscdc {MIDDLE} swshunt gne indmach sub",
+    36: f"bus load fixshunt droop generator ratings acline sysswd transformer area twotermdc vscdc {MIDDLE} swshunt "
+    "gne indmach loadtype interface itfelmt sub",
 }
 """The order of the sections, by the first version that has it. Many programs leave out those after the bar."""
 FIELDS = {
-    "bus": {29: "ibus name _ ide gl", 31: "ibus name _ ide"},
+    "bus": {29: "ibus name baskv ide gl bl", 31: "ibus name baskv ide"},
     "load": {29: "ibus loadid"},
     "fixshunt": {29: "ibus shntid _ gl"},
+    "swshunt": {29: "ibus", 35: "ibus shntid"},
     "generator": {29: "ibus machid"},
     "indmach": {29: "ibus imid"},
     "acline": {29: f"ibus jbus ckt _ xpu {'_ ' * 8}stat", 34: f"ibus jbus ckt _ xpu _ name {'_ ' * 16}stat"},
-    "sysswd": {29: f"ibus jbus ckt {'_ ' * 13}stat nstat _ _ name"},
+    "sysswd": {
+        29: f"ibus jbus ckt xpu {'_ ' * 12}stat nstat _ stype name",
+        36: "ibus jbus ckt xpu _ stat nstat _ stype name",
+    },
     "facts": {29: "name ibus jbus"},
 }
 TITLES = {"acline": "branch", "sysswd": "switching device", "sub": "substation", "fixshunt": "fixed shunt"}
 TITLES |= {"twotermdc": "two-terminal DC", "vscdc": "VSC DC", "ntermdc": "multi-terminal DC"}
 TITLES |= {"swshunt": "switched shunt", "indmach": "induction machine", "correction": "impedance correction"}
+TITLES |= {"droop": "voltage droop control", "ratings": "switching device rating set", "itfelmt": "interface element"}
 
 
 def read(file: File) -> Grid:
@@ -160,8 +171,7 @@ class _Parser:
             return  # Values beyond the count, which some programs write.
         head = Record(self._draft, self._number, {f"field {n}": field for n, field in enumerate(fields, 1)})
         buses = min(head.whole("field 3"), len(fields))
-        for bus in fields[3 : 3 + buses]:
-            self._keep("gne", {"ibus": bus})
+        self._keep("gne", {"name": fields[0]} | {f"bus{n}": bus for n, bus in enumerate(fields[3 : 3 + buses], 1)})
         left = 9 + buses + sum(head.whole(f"field {4 + buses + n}", 0) for n in range(3)) - len(fields)
         while left > 0:
             left -= len(self._take())
@@ -171,7 +181,7 @@ class _Parser:
         for _ in self._records("sub"):
             self._keep("subnode", self._line("inode name ibus stat") | substation)
         for _ in self._records("sub"):
-            self._keep("subswd", self._line("inode jnode swdid name _ stat nstat") | substation)
+            self._keep("subswd", self._line("inode jnode swdid name type stat nstat") | substation)
         for _ in self._records("sub"):
             # The far buses, of which there are none, one or two, come before the id.
             fields = self._take()

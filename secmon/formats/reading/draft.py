@@ -3,51 +3,73 @@
 from collections import Counter
 from collections.abc import Iterable
 from decimal import Decimal
+from typing import TypeVar
 
 from secmon.base.errors import quote
 from secmon.formats.reading.findings import Findings, Where
-from secmon.formats.reading.ids import UNADDRESSABLE, display_name, id_fault
+from secmon.formats.reading.ids import UNADDRESSABLE, Repeats, display_name, id_fault
 from secmon.formats.reading.limits import ELEMENTS_MAX, EXPONENT_MAX, check_limit
-from secmon.grid.elements import Branch, BranchKind, Bus, Grid, Meter
+from secmon.grid.elements import Branch, BranchKind, Bus, Device, DeviceKind, Grid, Meter, MeterKind
 
-SHARED_NODE = "one of several devices at a node"
-"""A kind of skipped measurement: it is not the node's net injection."""
+Element = TypeVar("Element", Bus, Branch, Device, Meter)
 
 
 class Draft(Findings):
-    """An unfinished grid. Add the buses first; then branches, devices and meters, in any order; then call `grid`."""
+    """An unfinished grid. Add the buses; then branches and devices; then meters; and call `grid`."""
 
     def __init__(self, file: str, unit: str = "line") -> None:
         super().__init__(file, unit)
-        self.buses: dict[str, tuple[str, str]] = {}
-        """Each bus's display name and substation."""
+        self.buses: dict[str, Bus] = {}
         self.branches: dict[str, Branch] = {}
+        self.devices: dict[str, Device] = {}
         self.meters: dict[str, Meter] = {}
-        self.devices: Counter[str] = Counter()
-        """How many things at each bus draw or feed active power."""
-        self.sources: set[str] = set()
+        self.occupied: Counter[str] = Counter()
+        """How many devices at each bus may draw or feed active power."""
         self.zero_injections: set[str] = set()
+        self._device_ids = Repeats()
         self._skipped: Counter[str] = Counter()
 
-    def add_bus(self, where: Where, bus: str, name: str = "", substation: str = "") -> None:
-        if bus in self.buses:
-            self.fault(where, f"bus {quote(bus)} is defined twice; remove or renumber one")
-        elif fault := id_fault(bus):
+    def add_bus(self, where: Where, bus: Bus) -> None:
+        if bus.id in self.buses:
+            self.fault(where, f"bus {quote(bus.id)} is defined twice; remove or renumber one")
+        elif fault := id_fault(bus.id):
             self.fault(where, fault)
-        self.buses[bus] = display_name(name), display_name(substation)
+        if bus.kv is not None and not (bus.kv.is_finite() and bus.kv > 0 and abs(bus.kv.adjusted()) <= EXPONENT_MAX):
+            bus = bus._replace(kv=None)  # Many files have 0 for a voltage that is not known.
+        self.buses[bus.id] = _showable(bus, "name", "substation", "voltage_level", "bay")
 
-    def add_inner_bus(self, where: Where, bus: str, beside: str) -> None:
-        """Add a point to which nothing can be connected, in another bus's substation."""
-        self.add_bus(where, bus, "", self.buses.get(beside, ("", ""))[1])
+    def add_inner_bus(self, where: Where, bus: str, beside: str, *, star: bool = False) -> None:
+        """Add a point to which nothing can be connected, in another bus's substation and, unless a star, its level."""
+        near = self.buses.get(beside) or Bus(beside)
+        inner = Bus(bus, "", near.substation)
+        self.add_bus(where, inner if star else inner._replace(kv=near.kv, voltage_level=near.voltage_level))
         self.zero_injections.add(bus)
 
-    def add_device(self, bus: str, *, source: bool = False) -> None:
-        """Note a load or a source. It counts even when out of service, since no event would report its return."""
-        if bus not in self.buses:
-            self.warn("missing buses whose loads or sources are skipped", bus)
-        self.devices[bus] += 1
-        if source:
-            self.sources.add(bus)
+    def add_device(self, where: Where, device: Device) -> None:
+        """Add a device. It counts even when out of service, since no event would report its return."""
+        if device.bus not in self.buses:
+            self.warn("missing buses whose loads or sources are skipped", device.bus)
+        elif fault := id_fault(device.id):
+            self.fault(where, fault)
+        else:
+            if (unique := self._device_ids.unique(device.id)) != device.id:
+                device = device._replace(id=unique)
+            self.devices[unique] = _showable(device, "name", "bay")
+            self.occupied[device.bus] += device.kind.is_active
+
+    def add_unknown(self, kind: str, equipment: str, name: str, buses: Iterable[str]) -> None:
+        """Add equipment of a class that no reader knows. It may draw power, so its buses are not passive."""
+        self.warn(f"equipment of class {quote(kind)} that is not read, taken as a load at each end", name or equipment)
+        for bus in filter(None, buses):
+            self.add_device(None, Device(equipment, bus, DeviceKind.OTHER, name))
+
+    def skip_equipment(self, kind: str, reason: str, name: str) -> None:
+        self.warn(f"equipment of class {quote(kind)} {reason}, skipped", name)
+
+    def add_impedant_switch(self, where: Where, switch: Branch, x: Decimal) -> None:
+        """Add a switch that has an impedance. It does not hold its ends at one angle, so it is a line."""
+        self.warn("switches with an impedance, taken as lines", switch.id)
+        self.add_branch(where, switch._replace(x=x, kind=BranchKind.LINE))
 
     def add_branch(self, where: Where, branch: Branch) -> None:
         name, from_bus, to_bus, x = branch[:4]
@@ -66,7 +88,7 @@ class Draft(Findings):
         elif x and not (x.is_finite() and abs(x.adjusted()) <= EXPONENT_MAX):
             self.fault(where, f"branch {quote(name)} has the reactance {x:.6g}; give its real value")
         else:
-            self.branches[name] = branch._replace(name=display_name(branch.name)) if branch.name else branch
+            self.branches[name] = _showable(branch, "name", "bay")
 
     def add_three_winding(
         self, where: Where, transformer: str, name: str, legs: Iterable[tuple[str, Decimal, bool]]
@@ -75,19 +97,35 @@ class Draft(Findings):
         star = f"{transformer}:star"
         for number, (bus, x, closed) in enumerate(legs, 1):
             if number == 1:
-                self.add_inner_bus(where, star, bus)
+                self.add_inner_bus(where, star, bus, star=True)
             leg = Branch(f"{transformer}:{number}", bus, star, x, BranchKind.TRANSFORMER, closed, None, name)
             self.add_branch(where, leg)
 
     def add_meter(self, where: Where, meter: Meter) -> None:
+        """Add a meter. The feeder of a bus's only device reads its net power, and is added as an injection."""
+        device = self.devices.get(meter.device or "")
         if meter.bus not in self.buses or (meter.branch is not None and meter.branch not in self.branches):
-            self.skip_measurement("unresolved", meter.id)
+            self.skip_measurement("unresolved", meter.name or meter.id)
+        elif device and not device.kind.is_active:
+            self.skip_measurement("a compensator's losses", meter.name or meter.id)
         elif meter.id in self.meters:
             self.fault(where, f"two measurements have the id {quote(meter.id)}; give each its own")
         elif fault := id_fault(meter.id):
             self.fault(where, fault)
         else:
-            self.meters[meter.id] = meter
+            if device and self.occupied[meter.bus] == 1:
+                meter = meter._replace(kind=MeterKind.INJECTION, device=None)
+            self.meters[meter.id] = _showable(meter, "name")
+
+    def add_power_meter(self, meter: Meter, equipment: str) -> None:
+        """Add a meter of the power into a device or a branch, at the meter's bus."""
+        legs = map(self.branches.get, (equipment, *(f"{equipment}:{leg}" for leg in "123")))
+        if (device := self.devices.get(equipment)) and device.bus == meter.bus:
+            self.add_meter(None, meter._replace(kind=MeterKind.FEEDER, device=equipment))
+        elif branch := next((leg for leg in legs if leg and meter.bus in (leg.from_bus, leg.to_bus)), None):
+            self.add_meter(None, meter._replace(kind=MeterKind.FLOW, branch=branch.id))
+        else:
+            self.skip_measurement("unresolved", meter.name or meter.id)
 
     def skip_measurement(self, kind: str, name: str) -> None:
         self._skipped[kind] += 1
@@ -101,13 +139,12 @@ class Draft(Findings):
         for branch in self.branches:
             if "+" in branch or "#" in branch:
                 self.warn(UNADDRESSABLE, branch)
+        sources = {device.bus for device in self.devices.values() if device.kind.is_source}
         buses = tuple(
-            Bus(
-                bus,
-                *self.buses[bus],
-                bus in self.sources,
-                devices_known and bus not in self.devices,
-                bus in self.zero_injections,
+            self.buses[bus]._replace(
+                source=bus in sources,
+                passive=devices_known and not self.occupied.get(bus),
+                zero_injection=bus in self.zero_injections,
             )
             for bus in sorted(sorted(self.buses), key=len)
         )
@@ -117,4 +154,13 @@ class Draft(Findings):
             tuple(self.meters.values()),
             self.close(),
             tuple(sorted(self._skipped.items())),
+            tuple(self.devices.values()),
         )
+
+
+def _showable(element: Element, *fields: str) -> Element:
+    """An element whose display names can all be shown."""
+    for field in fields:
+        if not (text := getattr(element, field)).isprintable():
+            element = element._replace(**{field: display_name(text)})  # type: ignore[arg-type]
+    return element

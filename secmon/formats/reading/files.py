@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -39,6 +40,12 @@ class File:
         return self.is_zip and "xl/workbook.xml" in self.archive.namelist()
 
     @cached_property
+    def sheet_titles(self) -> set[str]:
+        """The titles of a workbook's sheets, as written in its XML. Any other file has none."""
+        listing = next(self._extract(("workbook.xml",))).text() if self.is_workbook else ""
+        return set(re.findall(r'<(?:\w+:)?sheet [^<>]*?\bname="([^"]*)"', listing))
+
+    @cached_property
     def archive(self) -> zipfile.ZipFile:
         """Open the zip archive, if its stated sizes are within the limits. `zipfile` enforces those sizes."""
         try:
@@ -52,15 +59,13 @@ class File:
         self.check_unpacked(sum(member.file_size for member in members))
         return archive
 
-    def members(self, suffix: str) -> list["File"]:
-        """The files with a suffix in the archive, and in the archives that it holds."""
-        members: list[File] = []
+    def members(self, suffix: str) -> Iterator["File"]:
+        """The files with a suffix in the archive, and in the archives that it holds, unpacked one at a time."""
         size = 0
         for member in self._extract((suffix, ".zip")):
             size += sum(inner.file_size for inner in member.archive.infolist()) if member.is_zip else len(member.data)
             self.check_unpacked(size)
-            members += member._extract((suffix,)) if member.is_zip else [member]  # noqa: SLF001
-        return members
+            yield from member._extract((suffix,)) if member.is_zip else [member]  # noqa: SLF001
 
     def _extract(self, suffixes: tuple[str, ...]) -> Iterator["File"]:
         for member in self.archive.infolist():

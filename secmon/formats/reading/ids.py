@@ -8,8 +8,11 @@ from functools import cached_property
 
 from secmon.base.errors import quote, suggest
 from secmon.formats.reading.limits import ID_CHARS_MAX
+from secmon.grid.elements import Device, DeviceKind
 
 WHOLE_NUMBER = re.compile(r"(\d+)[.,]0+")
+GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
+"""A number as a spreadsheet groups it. 1,000 may also be 1 with three decimals."""
 SCIENTIFIC = re.compile(r"[0-9](\.[0-9]{1,9})?E\+0[0-5]")  # Larger ones may have lost digits.
 MONTH = "Jan|Feb|Mar|Mär|Mrz|Apr|Ma[yi]|Jun|Jul|Aug|Sep|O[ck]t|Nov|De[cz]"
 DATE = re.compile(rf"\d\d?(-|\. )({MONTH})(-\d+)?|\d{{4}}-\d\d-\d\d 00:00:00|\d\d?([/.])\d\d?\4\d{{4}}")
@@ -24,6 +27,10 @@ def clean_id(text: str) -> str:
     if SCIENTIFIC.fullmatch(text):
         text = str(float(text))
     return whole[1] if (whole := WHOLE_NUMBER.fullmatch(text)) else text
+
+
+def ungrouped(text: str) -> str:
+    return re.sub(r"[.,]", "", text) if GROUPED.fullmatch(text) else text
 
 
 def display_name(name: str) -> str:
@@ -50,6 +57,11 @@ def id_fault(text: str) -> str | None:
 def circuit_id(from_bus: str, to_bus: str, circuit: object) -> str:
     """FROM-TO for circuit 1, and FROM-TO-CIRCUIT for the others."""
     return f"{from_bus}-{to_bus}" if circuit in (1, "1") else f"{from_bus}-{to_bus}-{circuit}"
+
+
+def numbered_device(kind: DeviceKind, bus: str, unit: str = "1") -> Device:
+    """A device of a format that gives it no id: KIND-BUS for unit 1, and KIND-BUS-UNIT for the others."""
+    return Device(circuit_id(kind, bus, unit), bus, kind)
 
 
 class Circuits:
@@ -94,7 +106,11 @@ class Lookup:
         return by_name | by_id
 
     def fitting(self, text: str) -> list[str]:
-        return [text] if text in self._names else self._folded.get(fold(text), [])
+        if text in self._names:
+            return [text]
+        spellings = dict.fromkeys((clean_id(text), ungrouped(text)))
+        exact = [spelling for spelling in spellings if spelling in self._names]
+        return exact or self._folded.get(fold(clean_id(text)), [])
 
     def find(self, text: str) -> str:
         """The element's id. Raises ValueError with the message for the user."""
@@ -115,11 +131,15 @@ class Repeats:
     """Tells apart elements to which a format gives the same id."""
 
     def __init__(self) -> None:
-        self._counts: Counter[str] = Counter()
+        self._counts: dict[str, int] = {}
 
     def unique(self, name: str) -> str:
-        self._counts[name] += 1
-        return name if self._counts[name] == 1 else f"{name}~{self._counts[name]}"
+        unique = name
+        while self._counts.get(unique):
+            self._counts[name] += 1
+            unique = f"{name}~{self._counts[name]}"
+        self._counts[unique] = 1
+        return unique
 
 
 def substation_labels(names: dict[str, str]) -> dict[str, str]:

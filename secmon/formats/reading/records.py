@@ -30,6 +30,10 @@ class Record:
             return Decimal(default)
         return Decimal(self._refuse(field, "a number"))
 
+    def label_number(self, field: str) -> Decimal | None:
+        """A number that decides no index, such as a nominal voltage, and so is no fault if it cannot be read."""
+        return self.number(field) if NUMBER.fullmatch(self.text(field)) else None
+
     def whole(self, field: str, default: int | None = None) -> int:
         text = self.text(field)
         if text.isascii() and text.isdigit() and len(text) < 20:

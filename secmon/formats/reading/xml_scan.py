@@ -1,47 +1,57 @@
-"""One pass over XML that builds no tree, and refuses what could make a parser fetch or expand anything."""
+"""Read XML one top-level element at a time, and refuse what could make a parser fetch or expand anything."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
+from xml.etree.ElementTree import Element, ParseError, TreeBuilder, XMLParser
 from xml.parsers import expat
 
 from secmon.base.errors import InputError
 from secmon.formats.reading.findings import Findings
 from secmon.formats.reading.limits import NESTING_MAX, check_limit
 
-Visitor = Callable[[int, str, dict[str, str], str], None]
+CHUNK_BYTES = 2**16
 
 
-def scan(findings: Findings, part: str, data: bytes, visit: Visitor | None = None) -> None:
-    """Call `visit` as each element ends, with its depth from 0, name, attributes and text. Prefixes are dropped."""
-    parser = expat.ParserCreate()
-    parser.buffer_text = True
-    opened: list[dict[str, str]] = []
-    text: list[str] = []
+def local(name: str) -> str:
+    """A tag's or an attribute's name, without its namespace."""
+    return name.rpartition("}")[2]
 
-    def where(line: int) -> str:
-        return f"{part}, line {line}".removeprefix(", ")
 
-    def start(_name: str, attributes: dict[str, str]) -> None:
-        opened.append(attributes)
-        text.clear()
-        if len(opened) > NESTING_MAX:
-            check_limit(findings.place(where(parser.CurrentLineNumber)), "levels of nesting", len(opened), NESTING_MAX)
+def _open_levels(element: Element) -> int:
+    levels = 0
+    while len(element):
+        element, levels = element[-1], levels + 1
+    return levels
 
-    def end(name: str) -> None:
-        attributes = {key.rpartition(":")[2]: value for key, value in opened.pop().items()}
-        if visit:
-            visit(len(opened), name.rpartition(":")[2], attributes, "".join(text).strip())
-        text.clear()
+
+def children(findings: Findings, part: str, data: bytes) -> Iterator[Element]:
+    """Each child of the root, whole. None is kept, so memory does not grow with the file."""
+    builder = TreeBuilder()
+    document = builder.start("document", {})
+    parser = XMLParser(target=builder)  # noqa: S314  # Entities need a DOCTYPE, which is refused.
+    prolog = expat.ParserCreate()
+
+    def refuse(line: int, message: str) -> InputError:
+        return findings.fatal(f"{part}, line {line}".removeprefix(", "), message)
 
     def doctype(*_: object) -> None:
-        raise findings.fatal(where(parser.CurrentLineNumber), "a DOCTYPE is not accepted; remove it")
+        raise refuse(prolog.CurrentLineNumber, "a DOCTYPE is not accepted; remove it")
 
-    parser.StartElementHandler, parser.EndElementHandler = start, end
-    parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = text.append, doctype
+    prolog.StartDoctypeDeclHandler = doctype
     try:
-        parser.Parse(data, True)
+        for start in range(0, len(data), CHUNK_BYTES):
+            chunk = data[start : start + CHUNK_BYTES]
+            if not len(document):
+                prolog.Parse(chunk)
+            parser.feed(chunk)
+            check_limit(findings.place(part), "levels of nesting", _open_levels(document), NESTING_MAX)
+            for root in document:
+                yield from root[:-1]  # The last may be unfinished.
+                del root[:-1]
+        parser.close()
     except InputError:
         raise
-    except (expat.ExpatError, ValueError, LookupError) as error:  # The last two are about its encoding.
+    except (ParseError, expat.ExpatError, ValueError, LookupError) as error:  # The last two are about its encoding.
+        line = error.position[0] if isinstance(error, ParseError) else prolog.CurrentLineNumber
         reason = str(error).partition(": line")[0]
-        message = f"the XML is damaged or cut off ({reason}); copy or export it again"
-        raise findings.fatal(where(parser.CurrentLineNumber), message) from None
+        raise refuse(line, f"the XML is damaged or cut off ({reason}); copy or export it again") from None
+    yield from document[0]

@@ -38,7 +38,7 @@ def load_costs(path: str, noun: str, names: Mapping[str, str]) -> Costs:
     marks = {next(iter(readings)) for row in rows if len(readings := _readings(row)) == 1}
     costs: dict[str, float] = {}
     for row in rows:
-        name, cost = table.attempt(row, lookup.find, row.id(noun)), table.attempt(row, _cost, row, marks)
+        name, cost = table.attempt(row, lookup.find, row.text(noun)), table.attempt(row, _cost, row, marks)
         if name is not None and cost is not None and costs.setdefault(name, cost) != cost:
             findings.fault(row.number, f"{quote(name)} has another cost in an earlier row; keep one")
     if not costs and not findings.faults:

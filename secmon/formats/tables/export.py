@@ -10,25 +10,28 @@ from pathlib import Path
 from secmon.base.errors import Fault, InputError
 from secmon.formats.reading.ids import fold
 from secmon.formats.tables.cells import FORMULA
-from secmon.formats.tables.grid import BUS
-from secmon.formats.tables.plan import SOURCE, ZERO_INJECTION
+from secmon.formats.tables.grid import BUS, JUNCTION, LABELS
+from secmon.formats.tables.plan import DEVICE, SOURCE, ZERO_INJECTION
+from secmon.grid.elements import Bus, Grid
 from secmon.grid.events import EventKind
 from secmon.grid.model import Model
 
 GRID_COLUMNS = ("id", "from_bus", "to_bus", "x", "kind", "status", "normal_status")
-GRID_EXTRAS = ("name", "from_name", "to_name", "from_substation", "to_substation")
+GRID_EXTRAS = ("name", "from_name", "to_name", "from_substation", "to_substation", *LABELS)
 """The optional columns, each written only if the model has a value for it."""
 PLAN_COLUMNS = ("id", "kind", "branch", "bus", "protected", "status", "rtu", "substation")
+PLAN_EXTRAS = ("device", "name")
 
 Row = dict[str, str | None]
 
 
 def write_model(model: Model, folder: str | PathLike[str]) -> tuple[Path, Path]:
     """Write grid.csv and meters.csv. A file that differs is never replaced, since people edit them."""
-    grid = list(_grid_rows(model))
-    extras = [column for column in GRID_EXTRAS if any(row.get(column) for row in grid)]
     grid_path, plan_path = Path(folder, "grid.csv"), Path(folder, "meters.csv")
-    contents = {grid_path: _csv([*GRID_COLUMNS, *extras], grid), plan_path: _csv(PLAN_COLUMNS, _plan_rows(model))}
+    contents = {
+        grid_path: _table(GRID_COLUMNS, GRID_EXTRAS, list(_grid_rows(model.grid))),
+        plan_path: _table(PLAN_COLUMNS, PLAN_EXTRAS, list(_plan_rows(model))),
+    }
     try:
         if taken := [path for path, data in contents.items() if path.exists() and path.read_bytes() != data]:
             message = "this file exists and differs; move it away, or export to another folder"
@@ -45,6 +48,10 @@ def write_model(model: Model, folder: str | PathLike[str]) -> tuple[Path, Path]:
     return grid_path, plan_path
 
 
+def _table(columns: Iterable[str], extras: Iterable[str], rows: list[Row]) -> bytes:
+    return _csv([*columns, *(column for column in extras if any(row.get(column) for row in rows))], rows)
+
+
 def _csv(columns: Iterable[str], rows: Iterable[Row]) -> bytes:
     text = io.StringIO()
     writer = csv.DictWriter(text, list(columns), extrasaction="ignore", lineterminator="\n")
@@ -58,13 +65,21 @@ def _csv(columns: Iterable[str], rows: Iterable[Row]) -> bytes:
     return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig", "replace")
 
 
-def _grid_rows(model: Model) -> Iterator[Row]:
-    def end(side: str, number: int) -> Row:
-        bus = model.buses[number]
-        return {f"{side}_bus": bus.id, f"{side}_name": bus.name, f"{side}_substation": bus.substation}
+def _end(side: str, bus: Bus) -> Row:
+    described = {
+        "bus": bus.id,
+        "name": bus.name,
+        "substation": bus.substation,
+        "kv": None if bus.kv is None else f"{bus.kv.normalize():f}",
+        "voltage_level": bus.voltage_level,
+        "bay": bus.bay,
+    }
+    return {f"{side}_{column}": cell for column, cell in described.items()}
 
-    word = EventKind.TOPOLOGY.word
-    for branch, (u, v) in zip(model.branches, model.ends, strict=True):
+
+def _grid_rows(grid: Grid) -> Iterator[Row]:
+    word, buses = EventKind.TOPOLOGY.word, {bus.id: bus for bus in grid.buses}
+    for branch in grid.branches:
         yield {
             "id": branch.id,
             "x": None if branch.x is None else f"{branch.x:f}",
@@ -72,17 +87,23 @@ def _grid_rows(model: Model) -> Iterator[Row]:
             "status": word(branch.closed),
             "normal_status": None if branch.normally_closed is None else word(branch.normally_closed),
             "name": branch.name,
-            **end("from", u),
-            **end("to", v),
+            "switch_kind": branch.switch,
+            "bay": branch.bay,
+            **_end("from", buses[branch.from_bus]),
+            **_end("to", buses[branch.to_bus]),
         }
-    spellings = Counter(fold(bus.id) for bus in model.buses)
-    for number, bus in enumerate(model.buses):
-        if not model.branches_at[number] or spellings[fold(bus.id)] > 1:
-            yield {"kind": BUS, **end("from", number)}
+    connected = {bus for branch in grid.branches for bus in (branch.from_bus, branch.to_bus)}
+    spellings = Counter(map(fold, buses))
+    for bus in grid.buses:
+        if bus.zero_injection or bus.id not in connected or spellings[fold(bus.id)] > 1:
+            yield {"kind": JUNCTION if bus.zero_injection else BUS, **_end("from", bus)}
+    for device in grid.devices:
+        yield {"id": device.id, "from_bus": device.bus, "kind": device.kind, "name": device.name, "bay": device.bay}
 
 
 def _plan_rows(model: Model) -> Iterator[Row]:
-    for meter in model.meters:
+    plan = model.plan
+    for meter in plan.meters:
         yield {
             "id": meter.id,
             "kind": meter.kind,
@@ -92,8 +113,9 @@ def _plan_rows(model: Model) -> Iterator[Row]:
             "status": EventKind.METER.word(meter.ok),
             "rtu": meter.rtu,
             "substation": meter.substation,
+            "device": meter.device,
+            "name": meter.name,
         }
-    for kind, numbers in ((ZERO_INJECTION, model.zero_injections), (SOURCE, model.sources)):
-        for number in sorted(numbers):
-            bus = model.buses[number].id
+    for kind, buses in ((ZERO_INJECTION, plan.zero_injections), (SOURCE, plan.sources), (DEVICE, plan.unmetered)):
+        for bus in sorted(buses, key=model.bus_number.__getitem__):
             yield {"id": f"{bus}:{kind}", "kind": kind, "bus": bus}

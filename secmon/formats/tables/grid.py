@@ -1,4 +1,4 @@
-"""A grid as a table of branches."""
+"""A grid as a table of branches, with any devices and lone buses in rows of their own."""
 
 import re
 from decimal import Decimal
@@ -6,14 +6,34 @@ from decimal import Decimal
 from secmon.base.errors import quote
 from secmon.formats.reading.draft import Draft
 from secmon.formats.reading.files import File
-from secmon.formats.reading.ids import DATE, DATE_REMEDY, Circuits, Spellings, circuit_id, display_name, fold
-from secmon.formats.tables.table import YES_NO, Layout, Row, Table, words
-from secmon.grid.elements import Branch, BranchKind, Grid
+from secmon.formats.reading.ids import (
+    DATE,
+    DATE_REMEDY,
+    GROUPED,
+    Circuits,
+    Spellings,
+    circuit_id,
+    clean_id,
+    display_name,
+    fold,
+    numbered_device,
+    ungrouped,
+)
+from secmon.formats.tables.table import YES_NO, Layout, Row, Table, key, words
+from secmon.formats.unread import ANDES
+from secmon.grid.elements import Branch, BranchKind, Bus, Device, DeviceKind, Grid, SwitchKind
 
 END_COLUMNS = {
     "from_bus": "from fbus frombusid frombusnumber frombusno busfrom fromnode bus1 node1 busi i",
     "to_bus": "to tbus tobusid tobusnumber tobusno busto tonode bus2 node2 busj j",
     "circuit": "ckt circuitid cktid circuitnumber circuitno",
+}
+LABELS = {
+    "switch_kind": "switchtype",
+    "bay": "bayname",
+    **{f"{end}_kv": f"{end}buskv {end}voltage" for end in ("from", "to")},
+    **{f"{end}_voltage_level": f"{end}level" for end in ("from", "to")},
+    **{f"{end}_bay": "" for end in ("from", "to")},
 }
 LAYOUT = Layout(
     "grid",
@@ -29,22 +49,38 @@ LAYOUT = Layout(
         "to_name": "tobusname",
         "from_substation": "fromstation",
         "to_substation": "tostation",
+        **LABELS,
     },
     required=(["from_bus"], ["to_bus"]),
     sheets="grid|branch|line",
     unknown_file="the format is not recognised; give a table with columns headed from_bus and to_bus, "
     "or a MATPOWER, PSS/E, pandapower, CGMES, XIIDM, UCTE or IEEE CDF file",
+    labels=LABELS,
 )
-BUS = "bus"
-"""The kind of a row that only declares the bus in `from_bus`."""
-KINDS = words(
+BUS, JUNCTION = "bus", "junction"
+"""The kinds of row that only declare the bus in `from_bus`. Nothing can be connected at a junction."""
+SWITCH_KINDS = words(
     {
-        BranchKind.LINE.value: "line cable acline aclinesegment overheadline branch",
-        BranchKind.TRANSFORMER.value: "transformer trafo xfmr xfr powertransformer",
-        BranchKind.SWITCH.value: "switch breaker circuitbreaker cb disconnector isolator coupler",
-        BUS: "bus",
+        SwitchKind.BREAKER: "breaker circuitbreaker cb",
+        SwitchKind.DISCONNECTOR: "disconnector isolator ds",
+        SwitchKind.LOAD_BREAK_SWITCH: "load_break_switch loadbreakswitch lbs",
+        SwitchKind.FUSE: "fuse",
+        SwitchKind.JUMPER: "jumper",
     }
 )
+KINDS: dict[str, BranchKind | DeviceKind | str] = words(
+    {
+        BranchKind.LINE: "line cable acline aclinesegment overheadline branch",
+        BranchKind.TRANSFORMER: "transformer trafo xfmr xfr powertransformer",
+        BranchKind.SWITCH: f"switch coupler {' '.join(SWITCH_KINDS)}",
+        BUS: BUS,
+        JUNCTION: JUNCTION,
+        **{kind: f"{kind.replace(' ', '_')} {key(kind)}" for kind in DeviceKind},
+    }
+)
+BRANCH_SHEET = re.compile(r"(?i)trafo|transformer|xfmr|switch|breaker|coupler|impedance|cable|reactor|line|branch")
+END_HEADER = re.compile(r"(?i)bus|node|^(from|to)\b")
+DEVICE_SHEET = re.compile(r"(?i)load|\bs?gen|shunt|storage|source")
 CLOSED = (
     words(
         {
@@ -61,49 +97,103 @@ NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 def read(file: File) -> Grid:
     draft = Draft(file.name, "row")
     table = Table(file, LAYOUT, draft)
+    _check_origin(draft, table)
     rows = [(row, table.attempt(row, row.word, "kind", KINDS) or BranchKind.LINE) for row in table]
-    spellings = Spellings(row.id("from_bus") for row, kind in rows if kind == BUS)
+    spellings = Spellings(row.id("from_bus") for row, kind in rows if kind in (BUS, JUNCTION))
     circuits = Circuits()
     for row, kind in rows:
         from_bus = _bus(draft, row, "from", spellings)
-        if kind == BUS:
-            continue
-        to_bus = _bus(draft, row, "to", spellings)
-        x = table.attempt(row, _reactance, row)
-        closed = table.attempt(row, row.word, "status", CLOSED) is not False
-        normal = table.attempt(row, row.word, "normal_status", CLOSED)
-        name = circuits.next_id(from_bus, to_bus)
-        if circuit := row.optional("circuit"):
-            name = circuit_id(from_bus, to_bus, circuit)
         if DATE.fullmatch(row.id("id")):
             draft.fault(row.number, f"the id is {quote(row.id('id'))}: {DATE_REMEDY}")
-        if from_bus and to_bus:
-            branch = Branch(
-                row.id("id") or name, from_bus, to_bus, x, BranchKind(kind), closed, normal, row.text("name")
-            )
-            draft.add_branch(row.number, branch)
+        if isinstance(kind, BranchKind):
+            to_bus = _bus(draft, row, "to", spellings)
+            branch = _branch(table, row, kind, from_bus, to_bus, circuits)
+            if from_bus and to_bus:
+                draft.add_branch(row.number, branch)
+        elif kind != BUS and row.optional("to_bus"):
+            draft.fault(row.number, f"a row of kind {kind} is at one bus; clear to_bus, or change the kind")
+        elif kind == JUNCTION:
+            draft.zero_injections.add(from_bus)
+        elif isinstance(kind, DeviceKind) and from_bus:
+            _add_device(draft, row, kind, from_bus)
+    for bus in sorted(draft.zero_injections):
+        if draft.occupied[bus]:
+            draft.fault(None, f"bus {quote(bus)} is a junction, yet has a device; remove one of the two rows")
     _check_decimal_marks(draft, [row for row, _ in rows])
+    _check_grouping(draft)
     return draft.grid(devices_known=False)
 
 
+def _check_origin(draft: Draft, table: Table) -> None:
+    """Refuse another tool's table where reading it would lose branches or their status."""
+    if {"idx", "u", "bus1", "bus2"} <= table.headers:
+        raise draft.fatal(None, ANDES)
+    for sheet, rows in table.other_sheets.items():
+        has_ends = any(sum(bool(END_HEADER.search(cell)) for cell in cells) > 1 for cells in rows[:-1])
+        if has_ends and BRANCH_SHEET.search(sheet):
+            draft.fault(f"sheet {quote(sheet)}", "it has branches too; put them all on one sheet, and give their kind")
+        elif len(rows) > 1 and (BRANCH_SHEET.search(sheet) or DEVICE_SHEET.search(sheet)):
+            draft.warn("sheets ignored", sheet)
+    if {"bus0", "snom"} <= table.headers and "kind" not in table.headers:
+        draft.warn("PyPSA tables read alone; add the rows of the other branches, such as transformers", draft.file)
+
+
+def _branch(table: Table, row: Row, kind: BranchKind, from_bus: str, to_bus: str, circuits: Circuits) -> Branch:
+    x = table.attempt(row, _reactance, row)
+    closed = table.attempt(row, row.word, "status", CLOSED) is not False
+    normal = table.attempt(row, row.word, "normal_status", CLOSED)
+    name = circuits.next_id(from_bus, to_bus)
+    if circuit := row.optional("circuit"):
+        name = circuit_id(from_bus, to_bus, circuit)
+    switch = None
+    if kind is BranchKind.SWITCH or row.text("switch_kind"):
+        switch = SWITCH_KINDS.get(key(row.text("switch_kind"))) or SWITCH_KINDS.get(key(row.text("kind")))
+    return Branch(
+        row.id("id") or name, from_bus, to_bus, x, kind, closed, normal, row.text("name"), switch, row.label("bay")
+    )
+
+
+def _add_device(draft: Draft, row: Row, kind: DeviceKind, bus: str) -> None:
+    if row.id("id") in draft.devices:
+        draft.fault(row.number, f"two devices have the id {quote(row.id('id'))}; give each its own")
+    name = row.id("id") or numbered_device(kind, bus).id
+    draft.add_device(row.number, Device(name, bus, kind, row.text("name"), row.label("bay")))
+
+
 def _bus(draft: Draft, row: Row, end: str, spellings: Spellings) -> str:
+    """Add the bus at one end of a row, or what the row adds to its description."""
     if not (written := row.id(f"{end}_bus")):
         draft.fault(row.number, f"{end}_bus is empty; name a bus, or remove the row")
         return ""
     bus = spellings[written]
     if bus != written:
         draft.warn("buses taken for one that differs only in letter case or spacing", written)
-    if bus not in draft.buses:
-        draft.add_bus(row.number, bus)
-    name, substation = draft.buses[bus]
+    known = draft.buses.pop(bus, None) or Bus(bus)
     stated = display_name(row.id(f"{end}_substation"))
-    if substation and stated and stated != substation:
+    if known.substation and stated and stated != known.substation:
         draft.fault(
             row.number,
-            f"bus {quote(bus)} is in substation {quote(stated)} here and {quote(substation)} above; choose one",
+            f"bus {quote(bus)} is in substation {quote(stated)} here and {quote(known.substation)} above; choose one",
         )
-    draft.buses[bus] = name or display_name(row.text(f"{end}_name")), substation or stated
+    described = Bus(
+        bus,
+        known.name or row.text(f"{end}_name"),
+        known.substation or stated,
+        kv=known.kv or _voltage(draft, row, f"{end}_kv"),
+        voltage_level=known.voltage_level or row.label(f"{end}_voltage_level"),
+        bay=known.bay or row.label(f"{end}_bay"),
+    )
+    draft.add_bus(row.number, described)
     return bus
+
+
+def _voltage(draft: Draft, row: Row, column: str) -> Decimal | None:
+    if not row.text(column) or not row.optional(column):
+        return None
+    if NUMBER.fullmatch(text := fold(row.text(column)).removesuffix("kv").strip()):
+        return Decimal(text.replace(",", "."))
+    draft.warn("voltages that are not a number of kV, ignored", row.text(column))
+    return None
 
 
 def _reactance(row: Row) -> Decimal | None:
@@ -113,6 +203,17 @@ def _reactance(row: Row) -> Decimal | None:
     if not NUMBER.fullmatch(text):
         raise ValueError(f"x is {quote(row.text('x'))}; write a plain number such as 0.0592, with no unit or grouping")
     return Decimal(text.replace(",", "."))
+
+
+def _check_grouping(draft: Draft) -> None:
+    """Refuse a bus such as 1,000 beside another that may be the same: 1000 or, unless some are like 1,001, 1."""
+    grouped = list(filter(GROUPED.fullmatch, draft.buses))
+    is_certain = any(clean_id(bus) == bus for bus in grouped)
+    for bus in grouped:
+        for twin in (ungrouped(bus), bus if is_certain else clean_id(bus)):
+            if twin != bus and twin in draft.buses:
+                message = f"buses {quote(bus)} and {quote(twin)} may be one; write ids without grouping or decimals"
+                draft.fault(None, message)
 
 
 def _check_decimal_marks(draft: Draft, rows: list[Row]) -> None:

@@ -1,5 +1,6 @@
 """A meter plan as a table, checked against its grid."""
 
+from collections import Counter
 from functools import cached_property
 
 from secmon.base.errors import quote
@@ -32,18 +33,23 @@ LAYOUT = Layout(
         "status": "state meterstatus quality ok inservice",
         "rtu": "rtuid rtuname",
         "substation": "station substationid substationname",
+        "device": "deviceid devicename",
+        "name": "displayname label metername",
     },
-    required=(["id"], ["branch", "from_bus", "bus"]),
+    required=(["id"], ["branch", "from_bus", "bus", "device"]),
     sheets="plan|meter|measure",
+    labels=["name"],
 )
-ZERO_INJECTION, SOURCE, POWER = "zero_injection", "source", "power"
+ZERO_INJECTION, SOURCE, DEVICE, POWER = "zero_injection", "source", "device", "power"
 KINDS = words(
     {
         MeterKind.FLOW.value: "flow pflow powerflow lineflow branchflow",
         MeterKind.INJECTION.value: "injection inj pinj powerinjection businjection",
         MeterKind.ANGLE.value: "angle pmu va theta phaseangle voltageangle",
+        MeterKind.FEEDER.value: "feeder",
         ZERO_INJECTION: "zero_injection zeroinjection zeroinj zi zib",
         SOURCE: "source",
+        DEVICE: "device",
     }
 )
 OTHER_KINDS = words(
@@ -57,6 +63,10 @@ OTHER_KINDS = words(
 )
 OK = words({True: "ok good valid online inservice on", False: "failed bad invalid offline outofservice off"}) | YES_NO
 del OK["x"]  # An x could mean ok or failed.
+COPIES = (
+    "buses with several injection meters, taken as copies of one net reading; "
+    "if each reads one load or generator, give them the kind feeder"
+)
 PROTECTED = YES_NO | {"protected": True, "unprotected": False}
 
 
@@ -72,12 +82,12 @@ class _PlanReader:
         self._branch_by_id = {branch.id: branch for branch in grid.branches}
         self._buses = Lookup("bus", {bus.id: bus.name for bus in grid.buses})
         self._branches = Lookup("branch", {branch.id: branch.name for branch in grid.branches})
-        self._rtus = Spellings()
+        self._rtus, self._new_devices = Spellings(), Spellings()
         self._row_of_meter: dict[str, int] = {}
 
     def plan(self) -> Plan:
         meters = []
-        facts: dict[str, dict[str, int]] = {ZERO_INJECTION: {}, SOURCE: {}}
+        facts: dict[str, dict[str, int]] = {ZERO_INJECTION: {}, SOURCE: {}, DEVICE: {}}
         for row in self._table:
             kind = self._table.attempt(row, _kind, row)
             if kind in facts:
@@ -87,21 +97,38 @@ class _PlanReader:
                 self._findings.warn(f"measurements skipped as {kind}", row.id("id"))
             elif meter := self._meter(row, MeterKind(kind) if kind else None):
                 meters.append(meter)
+        self._check_facts(facts, meters)
+        self._warn_of_copies(meters)
+        if not meters and not self._findings.faults:
+            self._findings.fault(None, "the plan has no meters; add a row for each, below the header")
+        zeros, sources, unmetered = map(frozenset, facts.values())
+        return Plan(tuple(meters), zeros, sources, self._findings.close(), unmetered)
+
+    def _check_facts(self, facts: dict[str, dict[str, int]], meters: list[Meter]) -> None:
+        """Refuse a zero injection at which something feeds or draws power."""
+        fed = facts[DEVICE] | {m.bus: self._row_of_meter[m.id] for m in meters if m.kind is MeterKind.FEEDER}
         for bus in self._grid.buses:
             zero, source = facts[ZERO_INJECTION].get(bus.id), facts[SOURCE].get(bus.id)
             if (zero or bus.zero_injection) and (source or bus.source):
                 message = f"bus {quote(bus.id)} cannot be both a source and a zero injection; remove this row"
                 self._findings.fault(zero or source, message)
-        if not meters and not self._findings.faults:
-            self._findings.fault(None, "the plan has no meters; add a row for each, below the header")
-        return Plan(tuple(meters), frozenset(facts[ZERO_INJECTION]), frozenset(facts[SOURCE]), self._findings.close())
+            elif (zero or bus.zero_injection) and bus.id in fed:
+                message = f"bus {quote(bus.id)} cannot be a zero injection and have a feeder or device; remove this row"
+                self._findings.fault(zero or fed[bus.id], message)
+
+    def _warn_of_copies(self, meters: list[Meter]) -> None:
+        for bus, count in Counter(meter.bus for meter in meters if meter.kind is MeterKind.INJECTION).items():
+            if count > 1:
+                self._findings.warn(COPIES, bus)
 
     def _meter(self, row: Row, kind: MeterKind | None) -> Meter | None:
         attempt = self._table.attempt
         name = attempt(row, self._meter_id, row)
-        bus = branch = None
+        bus = branch = device = None
         if kind is MeterKind.FLOW:
             bus, branch = attempt(row, self._metered_end, row) or (None, None)
+        elif kind is MeterKind.FEEDER:
+            bus, device = attempt(row, self._fed, row) or (None, None)
         elif kind:
             bus = attempt(row, self._bus, row, kind)
         protected = attempt(row, row.word, "protected", PROTECTED) is True
@@ -110,7 +137,10 @@ class _PlanReader:
         if rtu and (fault := id_fault(rtu)):
             self._findings.fault(row.number, fault)
         if name and kind and bus:
-            return Meter(name, kind, bus, branch, protected, ok, rtu, display_name(row.optional("substation")))
+            substation = display_name(row.optional("substation"))
+            # Without a column headed id, that headed name holds the ids.
+            called = "" if row.id("name") == name else display_name(row.label("name"))
+            return Meter(name, kind, bus, branch, protected, ok, rtu, substation, called, device)
         return None
 
     def _meter_id(self, row: Row) -> str:
@@ -128,7 +158,7 @@ class _PlanReader:
     def _reference(self, row: Row, column: str, lookup: Lookup) -> str:
         """The element in a cell, or nothing. An element may really be called NA."""
         try:
-            return row.id(column) and lookup.find(row.id(column))
+            return row.text(column) and lookup.find(row.text(column))
         except ValueError:
             if row.optional(column):
                 raise
@@ -138,6 +168,39 @@ class _PlanReader:
         if bus := self._reference(row, "bus", self._buses):
             return bus
         raise ValueError(f"a row of kind {kind} needs a bus; fill in the column bus")
+
+    @cached_property
+    def _devices_at(self) -> dict[str, dict[str, str]]:
+        """The names of the grid file's devices that have a power to meter, by bus and id."""
+        found: dict[str, dict[str, str]] = {}
+        for device in self._grid.devices:
+            if device.kind.is_active:
+                found.setdefault(device.bus, {})[device.id] = device.name
+        return found
+
+    @cached_property
+    def _devices(self) -> tuple[Lookup, dict[str, str]]:
+        """A look-up of those devices, and each one's bus."""
+        buses = {device: bus for bus, devices in self._devices_at.items() for device in devices}
+        return Lookup("device", {device: self._devices_at[bus][device] for device, bus in buses.items()}), buses
+
+    def _fed(self, row: Row) -> tuple[str, str | None]:
+        """A feeder's bus and device. Where the grid file shows no devices, any name will do for one."""
+        bus, named = self._reference(row, "bus", self._buses), row.optional("device")
+        if not named:
+            return self._bus(row, MeterKind.FEEDER), None
+        anywhere, buses = self._devices
+        if not bus:
+            device = anywhere.find(named)
+            return buses[device], device
+        here = self._devices_at.get(bus, {})
+        if len(fitting := Lookup("device", here).fitting(named)) == 1:
+            return bus, fitting[0]
+        if named in buses:
+            raise ValueError(f"device {quote(named)} is at bus {quote(buses[named])}; correct the bus, or clear it")
+        if here:
+            raise ValueError(f"{quote(named)} is not one device of bus {quote(bus)}; use one of {quote(list(here))}")
+        return bus, self._new_devices[display_name(named)]
 
     def _metered_end(self, row: Row) -> tuple[str, str]:
         from_bus, to_bus = (self._reference(row, column, self._buses) for column in ("from_bus", "to_bus"))
@@ -191,7 +254,10 @@ def _kind(row: Row) -> str:
     if on_branch and kind in (None, POWER):
         return MeterKind.FLOW
     if kind is None:
-        raise ValueError("the row has neither a kind nor a branch; say whether it is a flow, injection or angle")
-    if on_branch and kind == MeterKind.INJECTION:
-        raise ValueError("an injection meter is on a bus, yet the row names a branch; clear it, or make it a flow")
+        raise ValueError(
+            "the row has neither a kind nor a branch; say whether it is a flow, injection, feeder or angle"
+        )
+    if on_branch and kind in (MeterKind.INJECTION, MeterKind.FEEDER):
+        noun = "a feeder" if kind == MeterKind.FEEDER else "an injection"
+        raise ValueError(f"{noun} meter is on a bus, yet the row names a branch; clear it, or make it a flow")
     return MeterKind.INJECTION if kind == POWER else kind

@@ -8,14 +8,15 @@ import csv
 import difflib
 import io
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from functools import cache
 from itertools import islice
 from typing import NamedTuple, TypeVar
 
 from secmon.base.errors import quote, suggest
 from secmon.formats.reading.files import File
 from secmon.formats.reading.findings import Findings
-from secmon.formats.reading.ids import clean_id, fold
+from secmon.formats.reading.ids import GROUPED, clean_id, fold
 from secmon.formats.reading.limits import COLUMNS_MAX, ELEMENTS_MAX, check_limit
 from secmon.formats.tables.cells import Rows, clean_cells
 from secmon.formats.tables.xlsx import sheets
@@ -26,6 +27,7 @@ DELIMITERS = ",;\t|"
 TITLE_ROWS_MAX = 100
 NOT_DATA = re.compile(r"(?i)# .*|(grand )?totals?:?|sum:?")
 OPEN_QUOTE = "a cell runs on into the rows below; close its quote"
+PYPSA_HEADERS = {"bus0": "frombus", "bus1": "tobus", "active": "status"}
 UNIT = re.compile(r"\(.*?\)|\[.*?\]")
 NO_VALUE = frozenset({"-", "--", "–", "—", "n/a", "#n/a", "na", "nan", "null", "none"})  # noqa: RUF001
 
@@ -57,12 +59,16 @@ class Layout(NamedTuple):
     """A pattern for the title of its sheet, in a workbook where several fit."""
     unknown_file: str = ""
     """What to say of a file in which no column is recognised, if it need not be a table."""
+    labels: Collection[str] = ()
+    """The columns that only describe things. A header that is nearly one of them is ignored, not refused."""
 
     def match(self, cells: Sequence[str]) -> dict[str, list[int]]:
         """Where each column stands under its best header."""
         positions: dict[str, list[int]] = {}
         for position, cell in enumerate(cells[:COLUMNS_MAX]):
             positions.setdefault(key(UNIT.sub("", cell[:100])), []).append(position)
+        if "bus0" in positions and "bus1" in positions:  # PyPSA counts a branch's ends from 0.
+            positions |= {ours: positions[theirs] for theirs, ours in PYPSA_HEADERS.items() if theirs in positions}
         found = {}
         for column, synonyms in self.columns.items():
             if header := next((h for h in (key(column), *synonyms.split()) if h in positions), None):
@@ -85,18 +91,23 @@ class _Header(NamedTuple):
 class Row:
     """One row of data. A method that cannot read a cell raises ValueError with the message for the user."""
 
-    def __init__(self, number: int, cells: dict[str, str]) -> None:
-        self.number, self._cells = number, cells
+    def __init__(self, number: int, cells: dict[str, str], is_grouped: Callable[[str], bool]) -> None:
+        self.number, self._cells, self._is_grouped = number, cells, is_grouped
 
     def text(self, column: str) -> str:
         return self._cells.get(column, "")
 
     def id(self, column: str) -> str:
-        return clean_id(self.text(column))
+        text = self.text(column)
+        return text if text.endswith("000") and GROUPED.fullmatch(text) and self._is_grouped(column) else clean_id(text)
 
     def optional(self, column: str) -> str:
         """Like `id`, but empty for the marks that people put in a cell that has no value."""
         return "" if self.text(column).casefold() in NO_VALUE else self.id(column)
+
+    def label(self, column: str) -> str:
+        """Like `optional`, but as it is written, since a name such as 110.0 is no id."""
+        return self.optional(column) and self.text(column)
 
     def word(self, column: str, meanings: Mapping[str, T]) -> T | None:
         if not (text := self.optional(column)):
@@ -117,7 +128,11 @@ class Table:
 
     def __init__(self, file: File, layout: Layout, findings: Findings) -> None:
         self._layout, self._findings = layout, findings
+        self.other_sheets: dict[str, list[list[str]]] = {}
+        """The first rows of each of a workbook's other sheets, by title."""
         self._header = self._find_header(file)
+        self.headers = {key(cell) for cell in self._header.cells}
+        self._is_grouped = cache(self._holds_grouped_numbers)
         self.columns = {column: positions[0] for column, positions in self._header.columns.items()}
         self._check_header()
 
@@ -141,7 +156,23 @@ class Table:
                     f"the sheets {quote([h.sheet for h in fitting])} could each be the {self._layout.noun}; "
                     "save the right one as a file of its own"
                 )
-        return max(headers, key=lambda header: (header.complete, len(header.columns), len(header.cells)))
+        best = max(headers, key=lambda header: (header.complete, len(header.columns), len(header.cells)))
+        for sheet, read in candidates:
+            if sheet != best.sheet:
+                self.other_sheets[sheet] = [cells for _, cells in islice(read(), TITLE_ROWS_MAX)]
+        return best
+
+    def _holds_grouped_numbers(self, column: str) -> bool:
+        """Whether 1,000 is a thousand in a column. With three decimals, every number in it would end so."""
+        alike = [at for name, at in self.columns.items() if name.endswith(column.rpartition("_")[2])]
+        cells = (
+            cells[at]
+            for number, cells in self._header.read()
+            if number > self._header.row
+            for at in alike
+            if at < len(cells)
+        )
+        return any(cell.isdecimal() or (GROUPED.fullmatch(cell) and not cell.endswith("000")) for cell in cells)
 
     def _best_row(self, sheet: str, read: Callable[[], Rows]) -> _Header | None:
         best = None
@@ -156,9 +187,9 @@ class Table:
     def _check_header(self) -> None:
         header, layout, findings = self._header, self._layout, self._findings
         check_limit(findings.place(header.row), "columns", len(header.cells), COLUMNS_MAX)
-        absent = [column for column in layout.columns if column not in self.columns]
+        absent = [column for column in layout.columns if column not in self.columns and column not in layout.labels]
         for column, positions in header.columns.items():
-            if len(positions) > 1:
+            if len(positions) > 1 and column not in layout.labels:
                 findings.fault(header.row, f"{len(positions)} columns are headed {column}; keep one")
         used = {position for positions in header.columns.values() for position in positions}
         for position, cell in enumerate(header.cells):
@@ -195,7 +226,7 @@ class Table:
             else:
                 values = {column: cells[at] for column, at in self.columns.items() if at < len(cells)}
                 if any(values.values()):
-                    yield Row(number, values)
+                    yield Row(number, values, self._is_grouped)
 
     def attempt(self, row: Row, read: Callable[..., T], *arguments: object) -> T | None:
         """Read a part of a row, and note a fault instead of failing, so that the rest is checked too."""

@@ -48,7 +48,7 @@ class Rows:
         match self._model.meters[meter].kind:
             case MeterKind.FLOW:
                 return {self.first_flow + site: 1}
-            case MeterKind.INJECTION:
+            case MeterKind.INJECTION | MeterKind.FEEDER:
                 return self._injection(site)
             case MeterKind.ANGLE:
                 return {site: 1}

@@ -150,7 +150,7 @@ def _uncovered(feeds: Sequence[FeedSetup], model: Model, ids: Mapping[EventKind,
         elements = [element for element in known if (kind, element) not in covered]
         # With no switch of its own, a line in a node-breaker model is opened by those at its ends.
         if kind is EventKind.TOPOLOGY and model.switches:
-            switched = {bus for switch in model.switches for bus in model.ends[switch]}
+            switched = {bus for n in model.switches if n < len(model.grid.branches) for bus in model.ends[n]}
             numbers = ((element, model.branch_number[element]) for element in elements)
             elements = [name for name, n in numbers if n in model.switches or switched.isdisjoint(model.ends[n])]
         if elements:

@@ -58,10 +58,10 @@ async def run_demo(name: str, model: Model, duration_s: float | None, say: Say) 
 
 
 def _introduce(name: str, model: Model, say: Say) -> None:
-    kinds = ", ".join(f"{count:,} {kind}" for kind, count in Counter(meter.kind for meter in model.meters).items())
+    kinds = ", ".join(f"{count:,} {kind}" for kind, count in Counter(meter.kind for meter in model.plan.meters).items())
     rtus = f" behind {len(model.rtu_meters):,} RTUs" if model.rtu_meters else ""
     say(
-        f"secmon is watching {name}: {len(model.buses):,} buses and {len(model.meters):,} meters ({kinds}){rtus}.",
+        f"secmon is watching {name}: {len(model.grid.buses):,} buses and {len(model.meters):,} meters ({kinds}){rtus}.",
         "bold",
     )
     say("A meter's security index is how few meters an attacker must forge to falsify it undetected.", "")

@@ -50,7 +50,7 @@ def find_story(model: Model) -> Story | None:
 def _weaken(tracker: Tracker, meter: int) -> _Fall:
     """Remove the other members of the meter's attack: the first with its line if it has one, the rest alone."""
     model, mishaps, indices, side_effects = tracker.model, list[Event](), [], 0
-    while partners := [model.meters[other] for other in tracker.result(meter).attack or () if other != meter]:
+    while partners := [model.plan.meters[other] for other in tracker.result(meter).attack or () if other != meter]:
         lines = [p.branch for p in partners if p.branch and p.branch != model.meters[meter].branch]
         if lines and not mishaps:
             mishaps.append(Event(EventKind.TOPOLOGY, lines[0], status=False))

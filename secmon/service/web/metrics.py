@@ -66,7 +66,7 @@ def _exposure(snapshot: Snapshot, series_max: int) -> Iterator[Metric]:
         if rating.lower is not None  # Never 0 for "no index": it would satisfy `<= 2`.
     )
     indices = {
-        (model.meters[meter].id, model.meters[meter].kind, model.substation_of(meter)): lower
+        (model.meters[meter].id, model.plan.meters[meter].kind, model.substation_of(meter)): lower
         for _, lower, meter in heapq.nsmallest(series_max, ranked)
     }
     yield _gauge(

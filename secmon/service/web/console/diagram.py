@@ -50,7 +50,7 @@ def diagram(snapshot: Snapshot, centre: Sequence[int], attack: Collection[int]) 
         ]
 
     def bus_json(position: int, group: list[int]) -> dict[str, Any]:
-        busbar = model.buses[max(group, key=lambda bus: len(model.branches_at[bus]))]
+        busbar = model.buses[max(group, key=lambda bus: (bus < len(model.grid.buses), len(model.branches_at[bus])))]
         meters = [m for bus in group for at in (model.injection_meters, model.angle_meters) for m in at.get(bus, ())]
         inside = [branch for branch, ends in touching.items() if ends == [position, position]]
         meters += (meter for branch in inside for meter in model.flow_meters.get(branch, ()))
@@ -132,7 +132,8 @@ def _around(snapshot: Snapshot, centre: Sequence[int]) -> list[list[int]]:
             for branch in model.branches_at[bus]:
                 if (neighbour := model.far_end(branch, bus)) in seen:
                     continue
-                if branch in model.switches and snapshot.status.closed[branch] and branch not in model.flow_meters:
+                is_drawn = branch in model.flow_meters and branch < len(model.grid.branches)
+                if branch in model.switches and snapshot.status.closed[branch] and not is_drawn:
                     seen.add(neighbour)
                     group.append(neighbour)
                 else:

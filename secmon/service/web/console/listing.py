@@ -47,7 +47,7 @@ class Listing:
         return {"total": len(found), "page": page, "first": first, "rows": rows}
 
     def row(self, meter: int) -> dict[str, Any]:
-        described = self._model.meters[meter]
+        described = self._model.plan.meters[meter]
         severity = "critical" if self._classes[meter] == "1" else "warning"
         return {
             "id": described.id,
@@ -63,7 +63,7 @@ class Listing:
 @lru_cache(maxsize=1)
 def _searchable(model: Model) -> list[str]:
     def words(meter: int) -> tuple[str | None, ...]:
-        described = model.meters[meter]
+        described = model.plan.meters[meter]
         bus = model.buses[model.bus_number[described.bus]]
         branch_name = described.branch and model.branches[model.site[meter]].name
         return described.id, described.rtu, described.branch, branch_name, bus.name, model.substation_of(meter)

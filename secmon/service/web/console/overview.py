@@ -27,7 +27,7 @@ def overview(snapshot: Snapshot, health: Health, listing: Listing) -> dict[str, 
         "status": snapshot.status_json(health),
         # While this stays the same, so do the table and every diagram.
         "revision": [listing.made_s, snapshot.outcomes[Outcome.APPLIED], len(snapshot.firing)],
-        "buses": len(snapshot.model.buses),
+        "buses": len(snapshot.model.grid.buses),
         "branches_lost": len(snapshot.unobservable - snapshot.judge.baseline.unobservable),
         "feed_alerts": [alert.as_json() for alert in snapshot.firing if alert.type is AlertType.FEED],
         "groups": [_group(causes, alerts, snapshot, listing) for causes, alerts in groups[:GROUPS_MAX]],

@@ -1,0 +1,35 @@
+"""What each CIM class of conducting equipment is to secmon. A class that is in no table here is unknown."""
+
+from secmon.grid.elements import DeviceKind, SwitchKind
+
+LINES = frozenset({"ACLineSegment", "SeriesCompensator", "EquivalentBranch"})
+SWITCHES = {
+    "Switch": None,
+    "ProtectedSwitch": None,
+    "Breaker": SwitchKind.BREAKER,
+    "DisconnectingCircuitBreaker": SwitchKind.BREAKER,
+    "Recloser": SwitchKind.BREAKER,
+    "Disconnector": SwitchKind.DISCONNECTOR,
+    "GroundDisconnector": SwitchKind.DISCONNECTOR,
+    "Sectionaliser": SwitchKind.DISCONNECTOR,
+    "LoadBreakSwitch": SwitchKind.LOAD_BREAK_SWITCH,
+    "Fuse": SwitchKind.FUSE,
+    "Jumper": SwitchKind.JUMPER,
+    "Cut": SwitchKind.JUMPER,
+}
+CONNECTORS = frozenset({"BusbarSection", "Junction"})
+"""These are part of their node. One that has two terminals joins two nodes, as a jumper does."""
+EARTHING = frozenset({"Ground", "GroundDisconnector", "GroundingImpedance", "PetersenCoil", "SurgeArrester"})
+"""These carry nothing in a balanced grid."""
+DEVICES = {
+    name: kind
+    for kind, names in {
+        DeviceKind.LOAD: "EnergyConsumer ConformLoad NonConformLoad StationSupply AsynchronousMachine",
+        DeviceKind.GENERATOR: "SynchronousMachine PowerElectronicsConnection",
+        DeviceKind.EXTERNAL_GRID: "EquivalentInjection ExternalNetworkInjection EnergySource",
+        DeviceKind.CONVERTER: "CsConverter VsConverter ACDCConverter",
+        DeviceKind.COMPENSATOR: "LinearShuntCompensator NonlinearShuntCompensator EquivalentShunt StaticVarCompensator",
+    }.items()
+    for name in names.split()
+}
+"""A compensator that has conductance is a shunt."""

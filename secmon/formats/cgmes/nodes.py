@@ -1,0 +1,78 @@
+"""The nodes of a CGMES set, as buses.
+
+A terminal is at its connectivity node or, in a bus-branch part, at its topological node. Where the two kinds of
+part meet, both name one place, which then goes by its connectivity node.
+"""
+
+from collections import defaultdict
+from decimal import Decimal
+
+from secmon.formats.cgmes.profiles import NOTHING, CgmesSet, Object
+from secmon.formats.reading.draft import Draft
+from secmon.formats.reading.ids import substation_labels
+from secmon.formats.reading.records import Record
+from secmon.grid.elements import Bus
+
+
+class Nodes:
+    """Adds a set's buses to a draft, and knows where each terminal is."""
+
+    def __init__(self, cgmes: CgmesSet, draft: Draft) -> None:
+        self._cgmes, self._draft = cgmes, draft
+        self._substations = substation_labels({found.id: found["name"] for found in cgmes.all("Substation")})
+        self._within: dict[str, str] = {}
+        """A connectivity node of each topological node that has one in use."""
+        for terminal in cgmes.all("Terminal"):
+            if node := terminal["ConnectivityNode"]:
+                self._within.setdefault(cgmes[node]["TopologicalNode"] or terminal["TopologicalNode"], node)
+        self._within.pop("", None)
+        self.terminals: dict[str, list[Object]] = defaultdict(list)
+        """The terminals at each bus."""
+        for terminal in cgmes.all("Terminal"):
+            if bus := self.bus(terminal):
+                self.terminals[bus].append(terminal)
+        detailed = self._within.keys() | {node["TopologicalNode"] for node in cgmes.all("ConnectivityNode")}
+        unused = (node for node in cgmes.all("TopologicalNode") if node.id not in detailed and node.is_in("TP"))
+        for bus in dict.fromkeys([*self.terminals, *(node.id for node in unused)]):
+            self._add(bus)
+
+    def bus(self, terminal: Object) -> str:
+        """A terminal's bus, or nothing if it is at no node."""
+        return terminal["ConnectivityNode"] or self._within.get(node := terminal["TopologicalNode"], node)
+
+    def is_defined(self, bus: str) -> bool:
+        return self._cgmes[bus].part is not None
+
+    def is_boundary(self, bus: str) -> bool:
+        return not self._cgmes[bus].is_in("EQ", "OP", "TP")
+
+    def level(self, bus: str) -> str:
+        return self._containers(bus).get("VoltageLevel", NOTHING).id
+
+    def region(self, bus: str) -> str:
+        cgmes = self._cgmes
+        return cgmes[cgmes[self._containers(bus).get("Substation", NOTHING)["Region"]]["Region"]].label
+
+    def _containers(self, bus: str) -> dict[str, Object]:
+        """The bay, voltage level and substation that a bus is in, as far as it is in any."""
+        found: dict[str, Object] = {}
+        container = self._cgmes[self._cgmes[bus]["ConnectivityNodeContainer"]]
+        while container.id and container.kind not in found:
+            found[container.kind] = container
+            container = self._cgmes[container["VoltageLevel"] or container["Substation"]]
+        return found
+
+    def _add(self, bus: str) -> None:
+        cgmes, containers = self._cgmes, self._containers(bus)
+        node, level = cgmes[bus], containers.get("VoltageLevel", NOTHING)
+        equipment = [cgmes[terminal["ConductingEquipment"]] for terminal in self.terminals.get(bus, ())]
+        name = node["name"] or next((found["name"] for found in equipment if found.kind == "BusbarSection"), "")
+        substation = self._substations.get(containers.get("Substation", NOTHING).id, "")
+        kv = self._kv(level, node, cgmes[node["TopologicalNode"]], *equipment)
+        bay = containers.get("Bay", NOTHING)["name"]
+        self._draft.add_bus(None, Bus(bus, name, substation, kv=kv, voltage_level=level["name"], bay=bay))
+
+    def _kv(self, *holders: Object) -> Decimal | None:
+        """The first base voltage that any of these has."""
+        base = next((base for holder in holders if (base := self._cgmes[holder["BaseVoltage"]])), NOTHING)
+        return Record(self._draft, None, base).label_number("nominalVoltage")
