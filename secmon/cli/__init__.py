@@ -15,6 +15,7 @@ from secmon.cli.explain import explain
 from secmon.cli.export import export
 from secmon.cli.harden import harden
 from secmon.cli.indices import indices
+from secmon.cli.init import init
 from secmon.cli.journal import journal
 from secmon.cli.output import complain
 from secmon.cli.replay import replay
@@ -25,6 +26,7 @@ from secmon.cli.whatif import whatif
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
     demo,
+    init,
     run,
     check,
     status,

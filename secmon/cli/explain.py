@@ -1,7 +1,7 @@
 """`secmon explain`."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Annotated
 
 import typer
@@ -11,6 +11,7 @@ from secmon.cli import options
 from secmon.cli.options import Format
 from secmon.cli.output import console, counted, listed, print_csv, print_json, print_table, progress_bar, say, warn
 from secmon.cli.time_limit import TimeLimitOption, timer
+from secmon.grid.bays import Side
 from secmon.grid.events import EventKind
 from secmon.grid.model import Model
 from secmon.grid.names import Names
@@ -22,6 +23,7 @@ from secmon.studies.explain import Explanation
 
 NAMES_SHOWN = 20
 PROSE_WIDTH = 100
+ASIDE = (Side.EQUIPMENT, Side.BUSBAR)
 
 
 def explain(
@@ -76,7 +78,10 @@ def _print_for_people(model: Model, found: Explanation) -> None:
         _section("Why no smaller attack exists" if meter.index else f"Why the index is at least {meter.lower}")
     _prose(found.reason)
     for number, check in enumerate(found.checks, 1):
-        _prose(_spell_check(check, names, NAMES_SHOWN), f"  {number}. " if len(found.checks) > 1 else "  ")
+        _prose(
+            _spell_check(_shortened(model, check), names, NAMES_SHOWN),
+            f"  {number}. " if len(found.checks) > 1 else "  ",
+        )
     if critical := found.critical_tuple:
         _section("Critical tuple")
         lost = "this meter" if len(critical) == 1 else f"all of {listed(critical, names.meter)}"
@@ -98,7 +103,10 @@ def _print_attack(model: Model, found: Explanation) -> None:
     if not by_shift:
         _prose("No bus's angle shifts; only flows through switches do.")
         return
-    rows = [(f"{shift:+.6g}", listed(buses, names.bus, NAMES_SHOWN)) for shift, buses in by_shift.items()]
+    rows = [
+        (f"{shift:+.6g}", listed(_outside_bays(model, buses), names.bus, NAMES_SHOWN))
+        for shift, buses in by_shift.items()
+    ]
     print_table(("Angle shift (rad)", "Buses"), rows[:NAMES_SHOWN])
     if hidden := sum(map(len, list(by_shift.values())[NAMES_SHOWN:])):
         say(f"... and {counted(hidden, 'more bus', 'more buses')}; --format csv or json lists them all.")
@@ -108,6 +116,22 @@ def _reads(model: Model, meter_id: str) -> str:
     meter = model.plan.meters[model.meter_number[meter_id]]
     bus = model.names.bus(meter.bus)
     return f"flow from {bus} into {model.names.branch(meter.branch)}" if meter.branch else f"{meter.kind} at {bus}"
+
+
+def _outside_bays(model: Model, buses: Sequence[str]) -> tuple[str, ...]:
+    """A bay's nodes go with its busbar, and would bury it in a list. They count only where there is nothing else."""
+    seat_of = model.names.bays.seat_of_bus
+    return tuple(bus for bus in buses if not seat_of(model.bus_number[bus])) or tuple(buses)
+
+
+def _shortened(model: Model, check: Check) -> Check:
+    """Without the disconnectors and nodes of the bays that it runs through."""
+    seats = model.names.bays.seats
+    in_bay = {each for each in check.switches if (n := model.branch_number[each]) in seats and seats[n].side in ASIDE}
+    return check._replace(
+        switches=tuple(each for each in check.switches if each not in in_bay) or check.switches,
+        zero_injections=_outside_bays(model, check.zero_injections),
+    )
 
 
 def _spell_check(check: Check, names: Names, shown: int | None) -> str:

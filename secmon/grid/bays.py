@@ -99,11 +99,19 @@ class Bays:
             chain.append(switch)
         yield from ((passed, Side.UNKNOWN) for passed in chain)
 
+    def seat_of_bus(self, bus: int) -> Seat | None:
+        """The place of a bus within a bay, with the side of the breaker that it is on."""
+        seats = [self.seats.get(switch) for switch in self._switches_at(bus)]
+        terminals = {seat and seat.terminal for seat in seats}
+        if len(terminals) != 1 or None in terminals or not (bus in terminals or len(seats) > 1):
+            return None
+        return min(filter(None, seats), key=lambda seat: seat.side is Side.BREAKER)
+
     def switches_of(self, branch: int) -> set[int]:
         """The switches with which people take a line or transformer out: its breakers, and their disconnectors."""
         found: set[int] = set()
         for terminal in self._model.ends[branch]:
-            if len(self.equipment_at(terminal)) > 1:
+            if not self._has_only(terminal, 1):
                 continue
             found.update(switch for switch, _ in self._bay(terminal))
             # In a ring, or with one and a half breakers, the bay forks before its breakers.
@@ -114,6 +122,11 @@ class Bays:
                     isolators = (each for each in beyond if is_in_series and self._is(each, SwitchKind.DISCONNECTOR))
                     found.update([switch], isolators)
         return found
+
+    def has_switches(self, branch: int) -> bool:
+        """Whether a branch is a line or transformer whose switches stand for it, so that it needs no report."""
+        switches = self._model.switches
+        return bool(switches) and branch not in switches and bool(self.switches_of(branch))
 
     def taken_out(self, switches: Iterable[int], is_closed: Callable[[int], bool]) -> dict[int, list[int]]:
         """The lines and transformers that some open switches leave dead at an end, each with its share of those.
@@ -143,12 +156,15 @@ class Bays:
         model, buses = self._model, [terminal]
         for bus in buses:
             is_zero = model.buses[bus].id in model.plan.zero_injections
-            is_empty = is_zero and len(self.equipment_at(bus)) == (bus == terminal)
-            if not is_empty or len(buses) > STUB_BUSES_MAX:
+            if not (is_zero and self._has_only(bus, int(bus == terminal))) or len(buses) > STUB_BUSES_MAX:
                 return []
             joined = {model.far_end(switch, bus) for switch in self._switches_at(bus) if conducts(switch)}
             buses += sorted(joined.difference(buses))
         return buses
+
+    def _has_only(self, bus: int, count: int) -> bool:
+        """Whether a bus has so many lines, transformers and active devices."""
+        return sum(isinstance(each, Branch) or each.kind.is_active for each in self.equipment_at(bus)) == count
 
     def _switches_at(self, bus: int) -> list[int]:
         model = self._model

@@ -41,6 +41,11 @@ def words(text: str) -> tuple[str, ...]:
     return tuple(WORD.findall(spoken(text)))
 
 
+def in_order(text: str) -> tuple[str, ...]:
+    """A key that sorts as people do, with L2 before L10."""
+    return tuple(word.zfill(20) if word.isdecimal() else word for word in words(text))
+
+
 def mentions(text: str, place: str) -> bool:
     """Whether a text has the name of a place in it, whole or cut short."""
     if text.isascii() and "A" <= place[:1].upper() <= "Z" and place[0].upper() not in text.upper():

@@ -67,11 +67,16 @@ class Naming:
         """Where each bus is, as people say it, or nothing."""
 
     def _find_spokesmen(self) -> dict[str, int]:
-        """For each substation, the bus whose name stands in for it: one that is named and has most branches."""
+        """For each substation, the bus whose name stands in for it: a named one, or else a busbar."""
         model = self._model
 
-        def rank(bus: int) -> tuple[bool, int, str]:
-            return not self._own[bus], -len(model.branches_at[bus]), model.buses[bus].id
+        def rank(bus: int) -> tuple[bool, bool, int, str]:
+            return (
+                not self._own[bus],
+                bool(self._bays.seat_of_bus(bus)),
+                -len(model.branches_at[bus]),
+                model.buses[bus].id,
+            )
 
         spokesmen: dict[str, int] = {}
         for bus, substation in enumerate(model.substations):
@@ -122,16 +127,25 @@ class Naming:
             name = _at(self._stated[number], own)
         elif readable(bus.id):
             return bus.id
+        elif seat := self._bays.seat_of_bus(number):
+            what = {Side.EQUIPMENT: f"{seat.equipment.kind}-side node", Side.BUSBAR: "busbar-side node"}.get(seat.side)
+            what = "terminal" if seat.terminal == number else what or "node"
+            bay = self._equipment(seat.equipment, seat.terminal)
+            return self._in_bay(self.places[number], bay, seat.equipment, seat.terminal, what, detail)
         else:
-            name = _at(self.places[number], self._node(number) or readable(bus.name) or "bus")
+            name = self._busbar(number)
         return _joined(name, self._voltage(number)) if detail >= Detail.VOLTAGE else name
 
-    def _node(self, bus: int) -> str:
-        """What to call a bus after the only equipment at it, if there is such."""
-        model, equipment = self._model, self._bays.equipment_at(bus)
-        if model.buses[bus].zero_injection and {each.kind for each in equipment} == {BranchKind.TRANSFORMER}:
-            return _joined(min(map(label, equipment)), "star point")
-        return f"{self._equipment(equipment[0], bus)} terminal" if len(equipment) == 1 else ""
+    def _busbar(self, bus: int) -> str:
+        """What to call a nameless bus that is in no bay. Where its place is unknown too, what it feeds tells."""
+        place, equipment = self.places[bus], self._bays.equipment_at(bus)
+        if self._model.buses[bus].zero_injection and {each.kind for each in equipment} == {BranchKind.TRANSFORMER}:
+            return _at(place, _joined(min(map(label, equipment)), "star point"))
+        if place:
+            return f"{place} busbar"
+        seats = filter(None, map(self._bays.seats.get, self._model.branches_at[bus]))
+        fed = [(isinstance(each, Branch), label(each)) for each in (*equipment, *(seat.equipment for seat in seats))]
+        return _joined(min((entry for entry in fed if entry[1]), default=(False, ""))[1], "busbar")
 
     def branch(self, number: int, detail: Detail) -> str:
         branch, (u, v) = self._model.branches[number], self._model.ends[number]

@@ -1,9 +1,11 @@
 """The tie between a gateway's tag and an element of the model."""
 
+from collections.abc import Iterator
 from enum import StrEnum
 from typing import NamedTuple
 
-from secmon.grid.events import EventKind
+from secmon.grid.events import EventKind, Item
+from secmon.grid.model import Model
 
 
 class Position(StrEnum):
@@ -26,3 +28,11 @@ class Point(NamedTuple):
     invert: bool = False
     place: str = ""
     """The file and row, for messages."""
+
+
+def reported_items(model: Model) -> Iterator[Item]:
+    """Each switch, meter and RTU, and each line or transformer that no switch stands for."""
+    for kind in EventKind:
+        for element in model.ids(kind):
+            if kind is not EventKind.TOPOLOGY or not model.names.bays.has_switches(model.branch_number[element]):
+                yield Item(kind, element)

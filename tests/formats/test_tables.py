@@ -238,7 +238,6 @@ def test_all_faults_of_a_point_list_are_listed(tmp_path):
     path = save(tmp_path, "tag,branch,meter,position\nA,L1,M1,\n,L1,,\nB,L1,,duble\nC,L1,,single\nC,L1,,double\n")
     assert faults(path, load_points) == [
         "row 2: the row names branch and meter; fill in exactly one of branch, meter and rtu",
-        "row 3: the tag is empty; give one",
         "row 4: 'duble' is not a value for position; did you mean 'double'?",
         f"row 6: tag 'C' is read another way in {path}, row 5; keep one",
     ]

@@ -60,6 +60,14 @@ def test_a_meter_is_called_after_what_it_reads_unless_its_plan_or_its_id_names_i
     assert list(Model(grid, Plan(tuple(meters))).names.meters.by_id.values()) == list(meters.values())
 
 
+def test_a_nameless_node_is_called_after_its_place_in_a_bay():
+    yard = Yard()
+    yard.line("L1", yard.node("Northfield"), yard.node("Eastgate"))
+    places = ("busbar-side node", "line-side node", "terminal")
+    expected = ["Eastgate busbar", *(f"Eastgate L1 {place}" for place in places)]
+    assert [name for name in yard.model().names.buses.by_id.values() if "Eastgate" in name] == expected
+
+
 def test_a_nameless_line_goes_by_where_it_leads():
     yard = Yard()
     yard.line("", yard.node("Northfield"), yard.node("Eastgate"), key="L")

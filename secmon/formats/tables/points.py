@@ -32,7 +32,7 @@ def read(file: File) -> tuple[Point, ...]:
     findings = Findings(file.name, "row")
     table = Table(file, LAYOUT, findings)
     points: dict[tuple[str, EventKind, str], Point] = {}
-    rows = list(table)
+    rows = [row for row in table if row.text("tag")]  # `init` leaves the tags that it does not know empty.
     # Keep the tag 30.0 as it is if others look like 30.1: it is then an address, not a spreadsheet's 30.
     is_dotted = any(DOTTED.fullmatch(row.id("tag")) for row in rows)
     for row in rows:
@@ -48,7 +48,7 @@ def read(file: File) -> tuple[Point, ...]:
             if (first.position, first.invert) != (position, invert):
                 findings.fault(row.number, f"tag {quote(tag)} is read another way in {first.place}; keep one")
     if not points and not findings.faults:
-        findings.fault(None, "the point list has no points; add a row for each, below the header")
+        findings.fault(None, "the point list has no points; fill in a tag and an element for each, below the header")
     findings.close()
     return tuple(points.values())
 

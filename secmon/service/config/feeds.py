@@ -2,7 +2,7 @@
 
 import glob
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
@@ -13,9 +13,9 @@ from secmon.base.extras import install_advice
 from secmon.feeds.config import FeedSetup, JsonConfig, SparkplugConfig
 from secmon.feeds.paths import BRACES, TOPIC
 from secmon.formats import load_points
-from secmon.grid.events import EventKind
+from secmon.grid.events import EventKind, Item
 from secmon.grid.model import Model
-from secmon.grid.points import Point, Position
+from secmon.grid.points import Point, Position, reported_items
 from secmon.service.config.keys import Config
 
 LISTED_MAX = 20
@@ -57,7 +57,7 @@ def load_feeds(config: Config, model: Model) -> FeedsSetup:
         feeds.append(FeedSetup(name if names[name] == 1 else f"{name} ({names[name]})", feed, points))
     if faults:
         raise InputError(*faults)
-    return FeedsSetup(feeds, (*findings, *_uncovered(feeds, model, ids)) if feeds else ())
+    return FeedsSetup(feeds, (*findings, *_uncovered(feeds, model)) if feeds else ())
 
 
 def _with_id(point: Point, model: Model) -> Point:
@@ -144,17 +144,11 @@ def _has_protobuf() -> bool:
     return True
 
 
-def _uncovered(feeds: Sequence[FeedSetup], model: Model, ids: Mapping[EventKind, Collection[str]]) -> Iterator[str]:
-    covered = {(point.kind, point.element) for feed in feeds for point in feed.points}
-    for kind, known in ids.items():
-        elements = [element for element in known if (kind, element) not in covered]
-        # With no switch of its own, a line in a node-breaker model is opened by those at its ends.
-        if kind is EventKind.TOPOLOGY and model.switches:
-            switched = {bus for n in model.switches if n < len(model.grid.branches) for bus in model.ends[n]}
-            numbers = ((element, model.branch_number[element]) for element in elements)
-            elements = [name for name, n in numbers if n in model.switches or switched.isdisjoint(model.ends[n])]
-        if elements:
-            names = sorted(model.names.of(kind, element) for element in elements)
+def _uncovered(feeds: Sequence[FeedSetup], model: Model) -> Iterator[str]:
+    covered = {Item(point.kind, point.element) for feed in feeds for point in feed.points}
+    uncovered = [item for item in reported_items(model) if item not in covered]
+    for kind in EventKind:
+        if names := sorted(model.names.of(kind, item.element) for item in uncovered if item.kind is kind):
             yield (
                 f"no point covers {kind.noun} {some_of(names)}; unless native events report them, "
                 "they keep the model's status"

@@ -1,0 +1,189 @@
+"""Work out a feed's config from a recording of its gateway.
+
+A payload shows its shape, but not what its quality codes and positions mean. Where those are inferred, a doubt
+says so, for a person to confirm.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import takewhile
+from typing import Any, NamedTuple
+
+from secmon.base.errors import Fault, InputError, quote
+from secmon.base.extras import install_advice
+from secmon.feeds import paths
+from secmon.feeds.feed import Message
+from secmon.feeds.payloads import MalformedError, read_json, read_text
+from secmon.feeds.presets import PRESETS, Paths
+from secmon.feeds.quality import GOOD, Scheme, grader
+from secmon.grid.points import Position
+
+SPARKPLUG, BARE, IGNITION = "sparkplug", "bare values", "Ignition's UNS"
+IGNITION_PATHS = {"tag": "$topic", "value": "value", "quality": "qualityCode", "time": "timestamp"}
+MARKS = {
+    "kepware": "values/*/v|v",
+    "neuron": "node",
+    "telegraf": "fields|metrics/*/fields",
+    "json-scada": "good",
+    IGNITION: "qualityCode",
+    "opcua": "Messages|Payload|*/Value|*/StatusCode",
+}
+"""For each dialect of JSON, paths that only its messages have."""
+FINDERS = {dialect: [paths.finder(path) for path in marks.split("|")] for dialect, marks in MARKS.items()}
+OWN_TOPICS = ("$SYS/", "secmon/", "grid/topology/", "grid/meter/", "grid/rtu/", "grid/batch")
+NUMBERS = {"0": 0, "1": 1, "2": 2, "3": 3}
+WORDS = {"true": True, "false": False, "closed": True, "open": False}
+
+
+class Record(NamedTuple):
+    """One value of one tag."""
+
+    tag: str
+    value: object
+    quality: object = None
+
+
+@dataclass
+class Gateway:
+    """What a recording holds in one dialect."""
+
+    dialect: str
+    topics: dict[str, str] = field(default_factory=dict)
+    """Each tag's topic."""
+    values: dict[str, object] = field(default_factory=dict)
+    """Each tag's last value."""
+    double: set[str] = field(default_factory=set)
+    """The tags that have been 2 or 3."""
+    qualities: Counter[object] = field(default_factory=Counter)
+
+    def hear(self, topic: str, record: Record) -> None:
+        tag, value, quality = record
+        value = NUMBERS.get(value, value) if isinstance(value, str) else value
+        self.topics[tag] = topic
+        if value is not None:
+            self.values[tag] = value
+        if value in (2, 3):
+            self.double.add(tag)
+        if isinstance(quality, int | float | str):
+            self.qualities[quality] += 1
+
+    def is_boolean(self, tag: str) -> bool:
+        return str(self.values.get(tag)).lower() in ("true", "false")
+
+    def reads(self, tag: str, position: Position) -> bool | None:
+        """Whether a tag's last value says closed. None if it is no position."""
+        word = str(self.values.get(tag)).lower().removesuffix(".0")
+        return (WORDS | ({"1": False, "2": True} if position is Position.DOUBLE else {"0": False, "1": True})).get(word)
+
+    def position(self, closed: Mapping[str, bool]) -> Position | None:
+        """The encoding of the tags of some branches, given whether the model has each closed. None if unknown."""
+        if not self.double.isdisjoint(closed):
+            return Position.DOUBLE
+        numbered = [tag for tag in closed if self.values.get(tag) in (0, 1) and not self.is_boolean(tag)]
+        agreeing = sum(self.values[tag] == closed[tag] for tag in numbered)
+        return Position.SINGLE if not numbered or 2 * agreeing > len(numbered) else None
+
+    def config(self, tags: Iterable[str]) -> dict[str, Any]:
+        """The keys of a feed that hears these tags, apart from `points` and `position`."""
+        topics = {self.topics[tag] for tag in (tags if self.dialect == BARE else self.topics)}
+        if self.dialect == SPARKPLUG:
+            groups = {topic.split("/")[1] for topic in topics}
+            return {"type": SPARKPLUG, "topic": f"spBv1.0/{groups.pop()}/#" if len(groups) == 1 else "spBv1.0/#"}
+        config: dict[str, Any] = {"type": "json", "topic": _topic_filter(topics or self.topics.values())}
+        if self.dialect == IGNITION:
+            config |= {"paths": IGNITION_PATHS, "quality": Scheme.IGNITION.value}
+        elif self.dialect in PRESETS:
+            config["preset"] = self.dialect
+            if schemes := self.other_schemes():
+                config["quality"] = schemes[0].value
+        return config
+
+    def other_schemes(self) -> list[Scheme]:
+        """If the preset's scheme takes most values for bad, those that do not: the strictest first."""
+        own = PRESETS[self.dialect].scheme if self.dialect in PRESETS else None
+        if not (own and self.qualities):
+            return []
+        [(usual, _)] = self.qualities.most_common(1)
+        if _is_good(own, usual) or isinstance(usual, bool):
+            return []
+        fitting = [scheme for scheme in Scheme if _is_good(scheme, usual)]
+        return sorted(fitting, key=lambda scheme: sum(_is_good(scheme, code) for code in self.qualities))
+
+
+def recognise(messages: Iterable[Message], place: str) -> list[Gateway]:
+    """The gateways in a recording, the one with most tags first."""
+    gateways: dict[str, Gateway] = {}
+    unknown = None
+    for message in messages:
+        if message.payload and not message.topic.startswith(OWN_TOPICS):
+            unknown = unknown or message
+            with suppress(MalformedError):
+                for dialect, record in _records(message, place):
+                    gateways.setdefault(dialect, Gateway(dialect)).hear(message.topic, record)
+    if gateways:
+        # Bare values are what is left, such as the gateway's will, if anything else is known.
+        return sorted(gateways.values(), key=lambda gateway: (len(gateway.topics), gateway.dialect != BARE))[::-1]
+    if unknown is None:
+        raise InputError(Fault(place, "no message in it is a gateway's; record the gateway's topics"))
+    fault = (
+        f"no preset fits a message such as {quote(unknown.payload.decode(errors='replace'))}; give a list of the tags "
+        "instead, and describe the payload with `paths`. For Sparkplug, record the births"
+    )
+    raise InputError(Fault(place, fault))
+
+
+def _records(message: Message, place: str) -> Iterator[tuple[str, Record]]:
+    if message.topic.startswith("spBv1.0/"):
+        yield from ((SPARKPLUG, record) for record in _metrics(message, place))
+        return
+    text = read_text(message.payload)
+    if not text.startswith(("{", "[")):
+        yield BARE, Record(message.topic, text.strip('"'))
+        return
+    document = read_json(text)
+    for item in document if isinstance(document, list) else [document]:
+        top: paths.Place = (item, "", None)
+        if dialect := next((each for each, finders in FINDERS.items() if any(find(top) for find in finders)), None):
+            for shape in PRESETS[dialect].shapes if dialect in PRESETS else [Paths(**IGNITION_PATHS)]:
+                if records := list(_shaped(shape, top, message.topic)):
+                    yield from ((dialect, record) for record in records)
+                    if dialect != "neuron":  # The other dialects' later shapes would find the envelope's keys.
+                        break
+
+
+def _shaped(shape: Paths, top: paths.Place, topic: str) -> Iterator[Record]:
+    name, value = paths.namer(shape.tag), paths.getter(shape.value)
+    quality = paths.getter(shape.quality) if shape.quality else None
+    for record in paths.finder(shape.records)(top):
+        if (tag := name(record, topic)) is not None:
+            yield Record(tag, value(record), quality and quality(record))
+
+
+def _metrics(message: Message, place: str) -> Iterator[Record]:
+    try:
+        from secmon.feeds.sparkplug.payload import flatten, read_payload, value_of
+    except ImportError:
+        raise InputError(Fault(place, f"Sparkplug needs protobuf; {install_advice('sparkplug')}")) from None
+    _, group, *levels = message.topic.split("/")
+    if len(levels) > 1 and levels[0] in ("NBIRTH", "DBIRTH", "NDATA", "DDATA"):
+        for name, metric, _ in flatten(read_payload(message.payload).metrics, {}):
+            if name and not metric.HasField("template"):
+                yield Record("/".join((group, *levels[1:], name)), value_of(metric))
+
+
+def _is_good(scheme: Scheme, quality: object) -> bool:
+    try:
+        return grader(scheme)(quality) is GOOD
+    except MalformedError:
+        return False
+
+
+def _topic_filter(topics: Iterable[str]) -> str:
+    """The one topic, or all below the levels that they share: a recording may have missed some."""
+    first, *others = sorted(set(topics))
+    shared = takewhile(
+        lambda level: len(set(level)) == 1, zip(*(each.split("/") for each in (first, *others)), strict=False)
+    )
+    return "/".join([*(level[0] for level in shared), "#"]) if others else first

@@ -1,0 +1,176 @@
+"""Match a gateway's tags to elements by name.
+
+A tag *fits* an element if one spelling of it accounts for every word of the tag. A word that is left over may
+mean another circuit, another quantity or a command, so such a tag is only a candidate.
+
+Invariant: a tag is matched only if it fits one element, and no other tag fits that.
+"""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from itertools import product
+from typing import NamedTuple
+
+from secmon.commissioning.spellings import IDLE, Keys, Speller, Spelling, key
+from secmon.grid.events import Item
+from secmon.grid.labels import OPAQUE, words
+from secmon.grid.model import Model
+
+LEVEL = re.compile(r"[/\\.:;=|]")
+NODE_ID = re.compile(r"nsu?=[^;]*;[si]=")
+"""How OPC UA begins a tag."""
+Q0 = re.compile(r"(?<![a-z])q0+(?!\d)", re.IGNORECASE)
+WORDS_MAX = 60
+CANDIDATES_MAX = 4
+RIVALS_MAX = 16
+"""A thing that more spellings share, such as T1, is looked up only together with a place."""
+
+Slot = tuple[Item, int | None]
+"""What takes one tag: an element, or one end of a line without switches."""
+Span = int
+"""Some of a tag's words, a bit for each."""
+
+
+class Matches(NamedTuple):
+    """What the tags say of each element."""
+
+    tags: dict[Item, list[str]]
+    """One, or for a line without switches one for each end."""
+    candidates: dict[Item, list[str]]
+    """For elements without a tag, the likeliest first."""
+
+
+class Misfit(NamedTuple):
+    """How far a tag is from a spelling."""
+
+    lacks_role: bool
+    words_left: int
+
+
+FITS = Misfit(lacks_role=False, words_left=0)
+
+
+class Tag:
+    """A tag, with every run of its words."""
+
+    def __init__(self, text: str, places: Collection[str], prefix: Sequence[str]) -> None:
+        """`prefix` has the words with which most tags begin."""
+        self.words: list[str] = []
+        self._level_starts = []
+        for level in LEVEL.split(NODE_ID.sub("", text)):
+            self._level_starts.append(len(self.words))
+            if OPAQUE.search(level):  # An mRID needs no place, so all before it is addressing.
+                prefix = self.words.copy()
+            self.words += words(level)
+        self.spans: dict[str, list[Span]] = defaultdict(list)
+        count = len(self.words) if len(self.words) <= WORDS_MAX else 0
+        for end in range(1, count + 1):
+            for start in range(end):
+                self.spans[key(self.words[start:end])].append((1 << end) - (1 << start))
+        self.places = [run for run in self.spans if run in places]
+        self._named = 0
+        """The words that name some substation. They are never mere addressing."""
+        for span in self.find(frozenset(place for place in self.places if not place.isdecimal())):
+            self._named |= span
+        self._prefix = (1 << len(prefix)) - 1 if self.words[: len(prefix)] == list(prefix) else 0
+
+    def find(self, wanted: Keys) -> list[Span]:
+        return [span for run in self.spans.keys() & wanted for span in self.spans[run]]
+
+    def misfit(self, spelling: Spelling) -> Misfit | None:
+        """The best way to lay a spelling over the tag. The place comes before the thing, as in any hierarchy."""
+        places = self.find(spelling.places) + [0] * (not spelling.needs_place)
+        roles = [*self.find(spelling.roles), 0]
+        optional = sorted(self.find(spelling.extras | IDLE), key=lambda span: (-span.bit_count(), span))
+        misfits = []
+        for place, thing, role in product(places, self.find(spelling.things), roles):
+            if place < thing and not (place & thing or (place | thing) & role):
+                left = (1 << len(self.words)) - 1 & ~(place | thing | role | self._addressing(place))
+                for span in optional:
+                    # A line's far end may be named too, but only after its near end.
+                    if span & left == span and (0 < place < span or not span & self._named):
+                        left &= ~span
+                if place or not left & self._named:  # Otherwise it is in another substation.
+                    misfits.append(Misfit(bool(spelling.roles) and not role, left.bit_count()))
+        return min(misfits, default=None)
+
+    def _addressing(self, place: Span) -> Span:
+        """The words that say only how to reach the substation: the common prefix, and whole levels before it."""
+        first = (place & -place).bit_length() - 1
+        before = max((start for start in self._level_starts if start <= first), default=0)
+        return (self._prefix | (1 << before) - 1) & ~self._named
+
+
+class Index:
+    """Finds the few spellings that a tag could fit."""
+
+    def __init__(self, spellings: Iterable[Spelling]) -> None:
+        self._by_place: dict[tuple[str, str], list[Spelling]] = defaultdict(list)
+        for spelling in spellings:
+            for pair in product(spelling.places if spelling.needs_place else ("", *spelling.places), spelling.things):
+                self._by_place[pair].append(spelling)
+        self.places = {place for place, _ in self._by_place}
+
+    def mentioned(self, tag: Tag) -> set[Spelling]:
+        found: set[Spelling] = set()
+        for place, run in product(("", *tag.places), tag.spans):
+            if (rivals := self._by_place.get((place, run))) and (place or len(rivals) <= RIVALS_MAX):
+                found.update(rivals)
+        return found
+
+
+def match_tags(model: Model, items: Iterable[Item], tags: Collection[str]) -> Matches:
+    misfits = _misfits(model, items, tags)
+    fitting: dict[str, set[Slot]] = defaultdict(set)
+    for slot, by_tag in misfits.items():
+        for tag in (tag for tag, misfit in by_tag.items() if misfit == FITS):
+            fitting[tag].add(slot)
+    suitors = Counter(slot for slots in fitting.values() for slot in slots)
+    matched: dict[Item, list[str]] = defaultdict(list)
+    for tag, slots in sorted(fitting.items()):
+        if len(meant := {item for item, _ in slots}) == 1 and all(suitors[slot] == 1 for slot in slots):
+            matched[meant.pop()].append(tag)
+
+    used = {tag for its in matched.values() for tag in its}
+    ranked: dict[Item, list[tuple[Misfit, str]]] = defaultdict(list)
+    for (item, _), by_tag in misfits.items():
+        if item not in matched:
+            # A tag that fits some element is no candidate for those that it does not fit.
+            free = (tag for tag in by_tag if tag not in used and (by_tag[tag] == FITS or tag not in fitting))
+            ranked[item] += ((by_tag[tag], tag) for tag in free)
+    return Matches(dict(matched), {item: _likeliest(its) for item, its in ranked.items() if its})
+
+
+def _likeliest(ranked: list[tuple[Misfit, str]]) -> list[str]:
+    """The best few. Tags with an unknown role count only where there is none with the right one."""
+    best, _ = min(ranked)
+    tags = (tag for misfit, tag in sorted(ranked) if misfit.lacks_role == best.lacks_role)
+    return list(dict.fromkeys(tags))[:CANDIDATES_MAX]
+
+
+def _misfits(model: Model, items: Iterable[Item], tags: Collection[str]) -> dict[Slot, dict[str, Misfit]]:
+    """For each slot, the tags that mention it and how well they fit."""
+    speller = Speller(model, uses_codes=any(map(Q0.search, tags)))
+    index = Index(spelling for item in items for spelling in speller.spellings(item))
+    places, prefix = index.places.union(*map(speller.places, range(len(model.grid.buses)))), _prefix(tags)
+    misfits: dict[Slot, dict[str, Misfit]] = defaultdict(dict)
+    for text in tags:
+        tag = Tag(text, places, prefix)
+        for spelling in index.mentioned(tag):
+            if misfit := tag.misfit(spelling):
+                by_tag = misfits[spelling.item, spelling.end]
+                by_tag[text] = min(misfit, by_tag.get(text, misfit))
+    return misfits
+
+
+def _prefix(tags: Collection[str]) -> list[str]:
+    """The words with which more than half of the tags begin."""
+    spoken, prefix = [words(NODE_ID.sub("", tag)) for tag in tags], list[str]()
+    while ahead := Counter(each[len(prefix)] for each in spoken if len(each) > len(prefix)):
+        [(word, count)] = ahead.most_common(1)
+        if count < 2 or 2 * count <= len(tags):
+            break
+        spoken = [each for each in spoken if each[len(prefix) : len(prefix) + 1] == (word,)]
+        prefix.append(word)
+    return prefix

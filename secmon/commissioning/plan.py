@@ -1,0 +1,46 @@
+"""The plan to start from."""
+
+from secmon.grid.elements import BranchKind, DeviceKind, Grid, Meter, MeterKind, Plan
+from secmon.grid.labels import in_order
+from secmon.grid.model import Model
+from secmon.grid.plans import standard_plan
+
+METERED = (DeviceKind.LOAD, DeviceKind.GENERATOR, DeviceKind.STORAGE, DeviceKind.CONVERTER)
+
+
+def usual_plan(grid: Grid) -> Plan:
+    """A flow meter at each end of every line and transformer, a feeder for each device, and an RTU per substation.
+
+    Feeders need every reactance, so a grid that lacks one gets none.
+    """
+    unmetered = _star_points(grid) | _boundary_nodes(grid)
+    meters = [meter for meter in standard_plan(grid, "both").meters if meter.bus not in unmetered]
+    if all(branch.x is not None or branch.kind is BranchKind.SWITCH for branch in grid.branches):
+        devices = (device for device in grid.devices if device.kind in METERED)
+        meters += (Meter(f"{each.id}:feeder", MeterKind.FEEDER, each.bus, device=each.id) for each in devices)
+    model = Model(grid, Plan(tuple(meters)))
+    rtus = (model.names.substation(model.substation_of(number)) for number in range(len(meters)))
+    return Plan(tuple(meter._replace(rtu=rtu) for meter, rtu in zip(meters, rtus, strict=True)))
+
+
+def named_meters(model: Model) -> list[Meter]:
+    """The plan's meters with their names filled in, sorted by substation and name."""
+    names, keyed = model.names, []
+    for number, meter in enumerate(model.plan.meters):
+        name, substation = names.meter(meter.id), names.substation(model.substation_of(number))
+        keyed.append(((in_order(substation), in_order(name)), meter._replace(name="" if name == meter.id else name)))
+    return [meter for _, meter in sorted(keyed, key=lambda entry: entry[0])]
+
+
+def _star_points(grid: Grid) -> set[str]:
+    others = (branch for branch in grid.branches if branch.kind is not BranchKind.TRANSFORMER)
+    outside = {bus for branch in others for bus in (branch.from_bus, branch.to_bus)}
+    return {bus.id for bus in grid.buses if bus.zero_injection} - outside
+
+
+def _boundary_nodes(grid: Grid) -> set[str]:
+    """Where tie lines meet a neighbour's: sources that are in no substation, in a grid that has substations."""
+    if not any(bus.substation for bus in grid.buses):
+        return set()
+    occupied = {device.bus for device in grid.devices if device.kind in METERED}
+    return {bus.id for bus in grid.buses if bus.source and not bus.substation} - occupied

@@ -1,0 +1,41 @@
+"""The point list to start from: a row for everything that SCADA should report, with its tag if that is certain."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+from secmon.commissioning.matching import Matches, match_tags
+from secmon.grid.events import EventKind, Item
+from secmon.grid.labels import in_order
+from secmon.grid.model import Model
+from secmon.grid.points import reported_items
+
+
+class Row(NamedTuple):
+    """One element, and what is known of its tag."""
+
+    item: Item
+    substation: str
+    name: str
+    tag: str = ""
+    candidates: tuple[str, ...] = ()
+
+
+def row_for(model: Model, item: Item) -> Row:
+    names, (kind, element, _) = model.names, item
+    name = names.phrase(kind, element) if kind is EventKind.RTU else names.of(kind, element)
+    return Row(item, names.substation(names.substation_of(kind, element)), name)
+
+
+def by_place(row: Row) -> tuple[object, ...]:
+    """Sorts by substation, with its RTUs last, and then by name, which keeps each bay together."""
+    return in_order(row.substation), row.item.kind is EventKind.RTU, in_order(row.name)
+
+
+def draft_rows(model: Model, tags: Collection[str]) -> list[Row]:
+    items = list(reported_items(model))
+    matches = match_tags(model, items, tags) if tags else Matches({}, {})
+    return [
+        row._replace(tag=tag, candidates=tuple(matches.candidates.get(row.item, ())))
+        for row in sorted((row_for(model, item) for item in items), key=by_place)
+        for tag in matches.tags.get(row.item, [""])
+    ]

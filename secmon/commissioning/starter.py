@@ -1,0 +1,100 @@
+"""The config to start from. It holds only what was found out, and says in comments what is left to decide."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from enum import Enum
+from typing import Any, NamedTuple
+
+import yaml
+
+from secmon.base.errors import quote
+from secmon.commissioning.gateway import Gateway
+from secmon.commissioning.sheet import Row
+from secmon.feeds.presets import PRESETS
+from secmon.grid.events import EventKind
+from secmon.grid.model import Model
+from secmon.grid.points import Position
+
+POINTS = "points.csv"
+CONFIG = """\
+# secmon's config. Paths are relative to this file. docs/configuration.md lists every key.
+
+model:
+{model}
+
+mqtt:
+  host: 127.0.0.1
+  port: 1883
+  # username: secmon
+  # password_file: mqtt-password
+
+{feeds}
+
+state_dir: state
+"""
+UNKNOWN_FEED = f"""\
+# Once {POINTS} has tags, describe the gateway here and take off the comment marks. See docs/feeds.md.
+# Until then secmon hears only its own events, such as `open` on grid/topology/ID.
+# feeds:
+#   - type: json
+#     topic: "gateway/#"
+#     preset: kepware     # Or {", ".join(list(PRESETS)[1:])}. Leave it out for bare values.
+#     points: {POINTS}
+#     position: single    # 1 is closed. With double, 1 is open and 2 is closed."""
+
+
+class FeedDraft(NamedTuple):
+    """An entry of `feeds`."""
+
+    keys: Mapping[str, Any]
+    doubts: Mapping[str, str]
+    """What a person should confirm, by the key that it is about."""
+    single: frozenset[str]
+    """The tags that are single points, though the feed's others are double."""
+
+    @property
+    def is_usable(self) -> bool:
+        return self.keys.get("position", "") is not None
+
+
+def draft_feed(model: Model, gateway: Gateway, rows: Sequence[Row]) -> FeedDraft:
+    keys = gateway.config({tag for row in rows for tag in (row.tag, *row.candidates) if tag}) | {"points": POINTS}
+    doubts = {}
+    if schemes := gateway.other_schemes():
+        [(usual, _)] = gateway.qualities.most_common(1)
+        others = f" It is good in {', '.join(schemes[1:])} too." if schemes[1:] else ""
+        doubts["quality"] = f"Most values have the quality {quote(usual)}, which is good in {schemes[0]}.{others}"
+    branches = (row for row in rows if row.tag and row.item.kind is EventKind.TOPOLOGY)
+    closed = {row.tag: model.branches[model.branch_number[row.item.element]].closed for row in branches}
+    if not closed:
+        return FeedDraft(keys, doubts, frozenset())
+    position = keys["position"] = gateway.position(closed)
+    single = frozenset(filter(gateway.is_boolean, closed) if position is Position.DOUBLE else ())
+    if position is None:
+        doubts["position"] = "The recording does not show whether 1 is closed (single) or open (double)."
+    elif differing := [tag for tag, is_closed in closed.items() if gateway.reads(tag, position) == (not is_closed)]:
+        share = f"{len(differing):,} of {len(closed):,} positions"
+        doubts["position"] = f"Read as {position}, {share} differ from the model's, such as {quote(differing[0])}."
+    return FeedDraft(keys, doubts, single)
+
+
+def config_text(model_keys: Mapping[str, Any], feed: FeedDraft | None) -> str:
+    model = "\n".join(f"  {name}: {_yaml(value)}" for name, value in model_keys.items())
+    return CONFIG.format(model=model, feeds=_feeds(feed) if feed else UNKNOWN_FEED)
+
+
+def _feeds(feed: FeedDraft) -> str:
+    lines = ["feeds:"]
+    for number, (name, value) in enumerate(feed.keys.items()):
+        if doubt := feed.doubts.get(name):
+            lines += textwrap.wrap(f"Confirm this. {doubt}", 100, initial_indent="    # ", subsequent_indent="    # ")
+        lines.append(f"  {' ' if number else '-'} {name}: {'single or double' if value is None else _yaml(value)}")
+    if not feed.is_usable:
+        lines = ["# Choose the position, and take off the comment marks.", *(f"# {line}" for line in lines)]
+    return "\n".join(lines)
+
+
+def _yaml(value: object) -> str:
+    """A value on one line, quoted only if it must be."""
+    plain = value.value if isinstance(value, Enum) else value
+    return yaml.safe_dump([plain], default_flow_style=True, allow_unicode=True, sort_keys=False, width=10_000)[1:-2]
