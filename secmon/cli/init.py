@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from secmon.base.errors import Fault
+from secmon.base.errors import Fault, InputError
 from secmon.cli import options
 from secmon.cli.output import counted, print_table, say, warn
 from secmon.commissioning.gateway import Gateway, recognise
@@ -21,10 +21,10 @@ from secmon.feeds.feed import Message
 from secmon.formats import CASES
 from secmon.formats.reading.files import File, read_file
 from secmon.formats.tables import tags as tag_list
-from secmon.formats.tables.export import meters_csv
+from secmon.formats.tables.export import plan_csv
 from secmon.formats.tables.points import ELEMENT_COLUMNS
 from secmon.formats.tables.writing import Cells, table_csv, write_new
-from secmon.grid.elements import MeterKind
+from secmon.grid.elements import MeterKind, Plan
 from secmon.grid.events import EventKind
 from secmon.grid.model import Model
 from secmon.grid.plans import STANDARD_PLANS
@@ -50,22 +50,22 @@ def init(
     """Write a config, a meter plan and a point list to start from. No file is replaced."""
     known, gateway = _read_tags(read_file(tags)) if tags is not None else ((), None)
     model, _ = options.load(grid, meters, zero_injection, None, None, None, None)
-    is_assumed = meters is None and not model.grid.meters
-    if is_assumed:
-        model = Model(model.grid, usual_plan(model.grid), zero_injection=zero_injection)
+    assumed = usual_plan(model.grid) if meters is None and not model.grid.meters else None
+    if assumed:
+        model = Model(model.grid, assumed, zero_injection=zero_injection)
     rows = draft_rows(model, known)
     feed = draft_feed(model, gateway, rows) if gateway and any(row.tag for row in rows) else None
 
     keys: dict[str, Any] = {"grid": _reference(grid, folder, CASES)}
     keys["meters"] = PLAN if meters is None else _reference(meters, folder, STANDARD_PLANS)
     keys |= {"zero_injection": True} if zero_injection else {}
-    files = {PLAN: meters_csv(named_meters(model))} if meters is None else {}
+    files = {PLAN: plan_csv(named_meters(model), assumed.zero_injections if assumed else ())} if meters is None else {}
     files[POINTS] = table_csv(COLUMNS, [_cells(row, feed) for row in rows])
     files[CONFIG] = config_text(keys, feed).encode()
     write_new(folder, files)
 
     if meters is None:
-        say(f"{folder / PLAN}: {_plan_summary(model, is_assumed=is_assumed)}")
+        say(f"{folder / PLAN}: {_plan_summary(model, assumed)}")
     say(f"{folder / POINTS}: {counted(len(rows), 'row')}" + ("." if known else ", whose tags are yours to fill in."))
     say(f"{folder / CONFIG}: {_feed_summary(gateway, feed)}")
     if known:
@@ -78,7 +78,7 @@ def init(
 
 
 def _read_tags(file: File) -> tuple[Collection[str], Gateway | None]:
-    if file.is_zip or not any(line.lstrip().startswith("{") for line in file.head.split("\n", 20)):
+    if file.is_zip or not any(line.lstrip("[ \t").startswith("{") for line in file.head.split("\n", 20)):
         return tag_list.read(file), None
     gateway, *others = recognise(_messages(file), file.name)
     for other in others:
@@ -87,13 +87,16 @@ def _read_tags(file: File) -> tuple[Collection[str], Gateway | None]:
 
 
 def _messages(file: File) -> Iterator[Message]:
-    faults = []
+    faults, is_empty = [], True
     for number, line in enumerate(read_lines(io.BufferedReader(io.BytesIO(file.data))), 1):
         try:
             if line.strip():
                 yield read_line(line, 0).message
+                is_empty = False
         except ValueError as error:
             faults.append(Fault(f"{file.name}, line {number}", str(error)))
+    if faults and is_empty:
+        raise InputError(faults[0])
     if faults:
         warn(f"{faults[0]} ({counted(len(faults), 'line')} skipped)")
 
@@ -122,15 +125,16 @@ def _cells(row: Row, feed: FeedDraft | None) -> Cells:
     }
 
 
-def _plan_summary(model: Model, *, is_assumed: bool) -> str:
+def _plan_summary(model: Model, assumed: Plan | None) -> str:
     meters = counted(len(model.meters), "meter")
-    if not is_assumed:
+    if not assumed:
         return f"the grid file's {meters}."
     feeders = any(meter.kind is MeterKind.FEEDER for meter in model.plan.meters)
+    nodes = f"  {counted(len(assumed.zero_injections), 'node')} at switches are taken to have no load or generation.\n"
     return (
         f"{meters}, which are assumed, since the grid file has none.\n"
         f"  Each end of a line or transformer has one{', as has each load and generator' * feeders}. "
-        "Each substation has an RTU.\n"
+        f"Each substation has an RTU.\n{nodes if assumed.zero_injections else ''}"
         "  Delete the meters that your state estimator lacks: they make the others look safer than they are."
     )
 

@@ -1,5 +1,6 @@
 """The plan to start from."""
 
+from secmon.grid.bays import Side
 from secmon.grid.elements import BranchKind, DeviceKind, Grid, Meter, MeterKind, Plan
 from secmon.grid.labels import in_order
 from secmon.grid.model import Model
@@ -11,16 +12,17 @@ METERED = (DeviceKind.LOAD, DeviceKind.GENERATOR, DeviceKind.STORAGE, DeviceKind
 def usual_plan(grid: Grid) -> Plan:
     """A flow meter at each end of every line and transformer, a feeder for each device, and an RTU per substation.
 
-    Feeders need every reactance, so a grid that lacks one gets none.
+    Feeders and zero injections need every reactance, so a grid that lacks one gets none.
     """
     unmetered = _star_points(grid) | _boundary_nodes(grid)
     meters = [meter for meter in standard_plan(grid, "both").meters if meter.bus not in unmetered]
-    if all(branch.x is not None or branch.kind is BranchKind.SWITCH for branch in grid.branches):
+    if has_reactances := all(branch.x is not None or branch.kind is BranchKind.SWITCH for branch in grid.branches):
         devices = (device for device in grid.devices if device.kind in METERED)
         meters += (Meter(f"{each.id}:feeder", MeterKind.FEEDER, each.bus, device=each.id) for each in devices)
     model = Model(grid, Plan(tuple(meters)))
     rtus = (model.names.substation(model.substation_of(number)) for number in range(len(meters)))
-    return Plan(tuple(meter._replace(rtu=rtu) for meter, rtu in zip(meters, rtus, strict=True)))
+    meters = [meter._replace(rtu=rtu) for meter, rtu in zip(meters, rtus, strict=True)]
+    return Plan(tuple(meters), _empty_nodes(model) if has_reactances else frozenset())
 
 
 def named_meters(model: Model) -> list[Meter]:
@@ -30,6 +32,18 @@ def named_meters(model: Model) -> list[Meter]:
         name, substation = names.meter(meter.id), names.substation(model.substation_of(number))
         keyed.append(((in_order(substation), in_order(name)), meter._replace(name="" if name == meter.id else name)))
     return [meter for _, meter in sorted(keyed, key=lambda entry: entry[0])]
+
+
+def _empty_nodes(model: Model) -> frozenset[str]:
+    """The nodes at switches that seem to have no device, in a grid table, which cannot say so itself."""
+    grid, bays = model.grid, model.names.bays
+    if any(bus.passive for bus in grid.buses):
+        return frozenset()
+    nodes = {bus for switch in model.switches if switch < len(grid.branches) for bus in model.ends[switch]}
+    if not grid.devices:  # Any busbar may have a load.
+        nodes = {bus for bus in nodes if (seat := bays.seat_of_bus(bus)) and seat.side is not Side.UNKNOWN}
+    occupied = {device.bus for device in grid.devices if device.kind.is_active}
+    return frozenset(grid.buses[bus].id for bus in nodes if not grid.buses[bus].source) - occupied
 
 
 def _star_points(grid: Grid) -> set[str]:

@@ -56,6 +56,7 @@ def test_without_tags_it_writes_a_valid_config_a_stated_plan_and_an_empty_list(i
         "Northfield": 5,
         "Sørby": 4,
     }
+    assert len(setup.model.plan.zero_injections) == len(three_substations().model().zero_injections) == 32
     names = [row["name"] for row in rows(tmp_path)]
     assert len(names) == 33 + 15 + 3
     assert names[:4] == [
@@ -129,6 +130,7 @@ def test_sparkplug_births_give_the_tags(init):
         ([("gw", {"readings": []})], "no preset fits"),
         ([("grid/topology/1-2", "open")], "record the gateway's topics"),
         ('gw {"values": [{"id": "A", "v": 1}]}', "mosquitto_sub -F %j"),
+        ('[{"topic": "gw", "payload": 1}]', "line 1: no topic; each line is like"),
         ("ioa,text\n1,A\n2,B", "needs a column headed tag"),
     ],
 )

@@ -30,9 +30,10 @@ def write_model(model: Model, folder: str | PathLike[str]) -> tuple[Path, Path]:
     return Path(folder, "grid.csv"), Path(folder, "meters.csv")
 
 
-def meters_csv(meters: Iterable[Meter]) -> bytes:
-    """A plan to go with the grid's own file, which holds the facts about buses. Names lead, for a spreadsheet."""
-    return table_csv(("name", *PLAN_COLUMNS, "device"), list(_meter_rows(meters)), PLAN_EXTRAS)
+def plan_csv(meters: Iterable[Meter], zero_injections: Iterable[str]) -> bytes:
+    """A plan to go with the grid's own file. Names lead, for a spreadsheet."""
+    rows = [*_meter_rows(meters), *(_fact(ZERO_INJECTION, bus) for bus in sorted(zero_injections))]
+    return table_csv(("name", *PLAN_COLUMNS, "device"), rows, PLAN_EXTRAS)
 
 
 def _end(side: str, bus: Bus) -> Cells:
@@ -92,4 +93,8 @@ def _plan_rows(model: Model) -> Iterator[Cells]:
     yield from _meter_rows(plan.meters)
     for kind, buses in ((ZERO_INJECTION, plan.zero_injections), (SOURCE, plan.sources), (DEVICE, plan.unmetered)):
         for bus in sorted(buses, key=model.bus_number.__getitem__):
-            yield {"id": f"{bus}:{kind}", "kind": kind, "bus": bus}
+            yield _fact(kind, bus)
+
+
+def _fact(kind: str, bus: str) -> Cells:
+    return {"id": f"{bus}:{kind}", "kind": kind, "bus": bus}
