@@ -171,8 +171,8 @@ class _Network:
 
     def add_buses(self) -> None:
         for label, record in self._tables["bus"].items():
-            bus = Bus(self._ids["bus", label], record.text("name"), record.text("substation"))
-            self._draft.add_bus(record.where, bus._replace(kv=record.label_number("vn_kv")))
+            name, substation, kv = record.text("name"), record.text("substation"), record.label_number("vn_kv")
+            self._draft.add_bus(record.where, Bus(self._ids["bus", label], name, substation, kv=kv))
 
     def add_devices(self) -> None:
         for table, kind in DEVICES.items():

@@ -12,6 +12,8 @@ import pytest
 from secmon.base.errors import InputError
 from secmon.formats import load_grid
 
+PUBLIC_FILES = Path(os.environ.get("PUBLIC_FILES") or Path(__file__).parents[3] / "shared" / "files")
+"""A folder of public files that their licences keep out of the project."""
 GRID_CSV = """id,from_bus,to_bus,x,status,normal_status,kind,name
 L1,1,2,0.05917,closed,,line,Süd
 L2,2,3,1.5,open,,line,East
@@ -271,8 +273,7 @@ def faults(path, load=load_grid):
 
 
 def public_file(name):
-    """A public file that its licence keeps out of the project, from the folder that PUBLIC_FILES names."""
-    path = Path(os.environ.get("PUBLIC_FILES") or Path(__file__).parents[3] / "shared" / "files", name)
+    path = PUBLIC_FILES / name
     if not path.exists():
         pytest.skip(f"optional data: {name} is not in the folder that PUBLIC_FILES names")
     return path

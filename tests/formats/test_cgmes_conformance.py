@@ -15,7 +15,7 @@ pypowsybl = pytest.importorskip("pypowsybl")
 SETS = """cgmes3_microgrid fullgrid_nb microgrid_assembled microgrid_be_measurements minigrid_bb nordic44 realgrid
 minigrid_nb_measurements simbench_hvmv_sw smallgrid_bb smallgrid_nb smallgrid_nb_hvdc""".split()  # noqa: SIM905
 UNCOMPARED = ("fullgrid_nb", "realgrid")
-"""pypowsybl refuses the first, and needs gigabytes for the second, which benchmarks/reading.py compares."""
+"""pypowsybl refuses the first, and needs gigabytes for the second, which only the benchmark gives it."""
 AS_STATED = {
     "create-fictitious-switches-for-disconnected-terminals-mode": "NEVER",
     "disconnect-boundary-line-if-boundary-side-is-disconnected": "false",

@@ -168,13 +168,13 @@ class _Case:
         (from_bus, to_bus), (from_node, to_node), in_service = self._ends(record, "ibus", "jbus")
         name = self._unique(circuit_id(from_bus, to_bus, record.text("ckt", "1")))
         closed = record.flag("stat") and all(in_service)
-        switch = SWITCH_TYPES.get(record.text("stype")) or SWITCH_CIRCUITS.get(record.text("ckt")[:1])
         branch = Branch(name, from_node, to_node, x, kind, closed, normal, record.text("name"))
         if x is not None:
             self._draft.add_branch(record.where, branch)
         elif abs(stated := record.number("xpu", 0)) > ZERO_IMPEDANCE_MAX:
             self._draft.add_impedant_switch(record.where, branch, self._per_unit(stated, self._base_mva))
         else:
+            switch = SWITCH_TYPES.get(record.text("stype")) or SWITCH_CIRCUITS.get(record.text("ckt")[:1])
             self._draft.add_branch(record.where, branch._replace(switch=switch))
 
     def _add_three_winding(self, record: Record) -> None:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from decimal import Decimal
+from functools import lru_cache
 from typing import TypeVar
 
 from secmon.base.errors import quote
@@ -34,9 +35,9 @@ class Draft(Findings):
             self.fault(where, f"bus {quote(bus.id)} is defined twice; remove or renumber one")
         elif fault := id_fault(bus.id):
             self.fault(where, fault)
-        if bus.kv is not None and not (bus.kv.is_finite() and bus.kv > 0 and abs(bus.kv.adjusted()) <= EXPONENT_MAX):
-            bus = bus._replace(kv=None)  # Many files have 0 for a voltage that is not known.
-        self.buses[bus.id] = _showable(bus, "name", "substation", "voltage_level", "bay")
+        if bus.kv is not None and not _is_voltage(bus.kv):
+            bus = bus._replace(kv=None)
+        self.buses[bus.id] = _showable(bus, bus.name + bus.substation + bus.voltage_level + bus.bay)
 
     def add_inner_bus(self, where: Where, bus: str, beside: str, *, star: bool = False) -> None:
         """Add a point to which nothing can be connected, in another bus's substation and, unless a star, its level."""
@@ -54,7 +55,7 @@ class Draft(Findings):
         else:
             if (unique := self._device_ids.unique(device.id)) != device.id:
                 device = device._replace(id=unique)
-            self.devices[unique] = _showable(device, "name", "bay")
+            self.devices[unique] = _showable(device, device.name + device.bay)
             self.occupied[device.bus] += device.kind.is_active
 
     def add_unknown(self, kind: str, equipment: str, name: str, buses: Iterable[str]) -> None:
@@ -88,7 +89,7 @@ class Draft(Findings):
         elif x and not (x.is_finite() and abs(x.adjusted()) <= EXPONENT_MAX):
             self.fault(where, f"branch {quote(name)} has the reactance {x:.6g}; give its real value")
         else:
-            self.branches[name] = _showable(branch, "name", "bay")
+            self.branches[name] = _showable(branch, branch.name + branch.bay)
 
     def add_three_winding(
         self, where: Where, transformer: str, name: str, legs: Iterable[tuple[str, Decimal, bool]]
@@ -115,7 +116,7 @@ class Draft(Findings):
         else:
             if device and self.occupied[meter.bus] == 1:
                 meter = meter._replace(kind=MeterKind.INJECTION, device=None)
-            self.meters[meter.id] = _showable(meter, "name")
+            self.meters[meter.id] = _showable(meter, meter.name)
 
     def add_power_meter(self, meter: Meter, equipment: str) -> None:
         """Add a meter of the power into a device or a branch, at the meter's bus."""
@@ -140,13 +141,12 @@ class Draft(Findings):
             if "+" in branch or "#" in branch:
                 self.warn(UNADDRESSABLE, branch)
         sources = {device.bus for device in self.devices.values() if device.kind.is_source}
+        occupied, zeros = self.occupied, self.zero_injections
         buses = tuple(
-            self.buses[bus]._replace(
-                source=bus in sources,
-                passive=devices_known and not self.occupied.get(bus),
-                zero_injection=bus in self.zero_injections,
+            Bus(bus, name, substation, bus in sources, devices_known and not occupied.get(bus), bus in zeros, *labels)
+            for bus, name, substation, _, _, _, *labels in map(
+                self.buses.__getitem__, sorted(sorted(self.buses), key=len)
             )
-            for bus in sorted(sorted(self.buses), key=len)
         )
         return Grid(
             buses,
@@ -158,9 +158,14 @@ class Draft(Findings):
         )
 
 
-def _showable(element: Element, *fields: str) -> Element:
-    """An element whose display names can all be shown."""
-    for field in fields:
-        if not (text := getattr(element, field)).isprintable():
-            element = element._replace(**{field: display_name(text)})  # type: ignore[arg-type]
-    return element
+@lru_cache(maxsize=256)
+def _is_voltage(kv: Decimal) -> bool:
+    """Whether a number can be a nominal voltage. Many files have 0 for one that is not known."""
+    return kv.is_finite() and kv > 0 and abs(kv.adjusted()) <= EXPONENT_MAX
+
+
+def _showable(element: Element, labels: str) -> Element:
+    """An element whose display names can be shown. `labels` is all of them together, which is quick to test."""
+    if labels.isprintable():
+        return element
+    return element._make(display_name(field) if type(field) is str else field for field in element)

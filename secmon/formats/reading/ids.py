@@ -24,6 +24,8 @@ SUGGESTIONS_MAX = 20  # Each one searches every id.
 def clean_id(text: str) -> str:
     """Trim an id, and undo a spreadsheet's 7.0 for 7."""
     text = text.strip()
+    if text.isalnum():
+        return text
     if SCIENTIFIC.fullmatch(text):
         text = str(float(text))
     return whole[1] if (whole := WHOLE_NUMBER.fullmatch(text)) else text

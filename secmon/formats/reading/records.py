@@ -4,12 +4,18 @@ import json
 import re
 from collections.abc import Mapping
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 from secmon.base.errors import quote
 from secmon.formats.reading.findings import Findings, Where
 
 NUMBER = re.compile(r"[-+]?(\d{1,40}(\.\d{0,40})?|\.\d{1,40})([eEdD][-+]?\d{1,3})?", re.ASCII)
+
+
+@lru_cache(maxsize=1024)
+def _decimal(text: str) -> Decimal | None:
+    return Decimal(text.lower().replace("d", "e")) if NUMBER.fullmatch(text) else None
 
 
 class Record:
@@ -24,15 +30,15 @@ class Record:
 
     def number(self, field: str, default: int | Decimal | None = None) -> Decimal:
         text = self.text(field)
-        if NUMBER.fullmatch(text):
-            return Decimal(text.lower().replace("d", "e"))
+        if (number := _decimal(text)) is not None:
+            return number
         if not text and default is not None:
             return Decimal(default)
         return Decimal(self._refuse(field, "a number"))
 
     def label_number(self, field: str) -> Decimal | None:
         """A number that decides no index, such as a nominal voltage, and so is no fault if it cannot be read."""
-        return self.number(field) if NUMBER.fullmatch(self.text(field)) else None
+        return _decimal(self.text(field))
 
     def whole(self, field: str, default: int | None = None) -> int:
         text = self.text(field)

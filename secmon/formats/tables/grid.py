@@ -135,7 +135,7 @@ def _check_origin(draft: Draft, table: Table) -> None:
         elif len(rows) > 1 and (BRANCH_SHEET.search(sheet) or DEVICE_SHEET.search(sheet)):
             draft.warn("sheets ignored", sheet)
     if {"bus0", "snom"} <= table.headers and "kind" not in table.headers:
-        draft.warn("PyPSA tables read alone; add the rows of the other branches, such as transformers", draft.file)
+        draft.warn("PyPSA tables with one kind of branch; add the others, such as transformers, and a kind", "bus0")
 
 
 def _branch(table: Table, row: Row, kind: BranchKind, from_bus: str, to_bus: str, circuits: Circuits) -> Branch:
@@ -188,7 +188,7 @@ def _bus(draft: Draft, row: Row, end: str, spellings: Spellings) -> str:
 
 
 def _voltage(draft: Draft, row: Row, column: str) -> Decimal | None:
-    if not row.text(column) or not row.optional(column):
+    if not row.label(column):
         return None
     if NUMBER.fullmatch(text := fold(row.text(column)).removesuffix("kv").strip()):
         return Decimal(text.replace(",", "."))

@@ -98,8 +98,10 @@ class Row:
         return self._cells.get(column, "")
 
     def id(self, column: str) -> str:
-        text = self.text(column)
-        return text if text.endswith("000") and GROUPED.fullmatch(text) and self._is_grouped(column) else clean_id(text)
+        text = self._cells.get(column, "")
+        if not text or (text.endswith("000") and GROUPED.fullmatch(text) and self._is_grouped(column)):
+            return text
+        return clean_id(text)
 
     def optional(self, column: str) -> str:
         """Like `id`, but empty for the marks that people put in a cell that has no value."""
@@ -107,7 +109,8 @@ class Row:
 
     def label(self, column: str) -> str:
         """Like `optional`, but as it is written, since a name such as 110.0 is no id."""
-        return self.optional(column) and self.text(column)
+        text = self._cells.get(column, "")
+        return "" if text.casefold() in NO_VALUE else text
 
     def word(self, column: str, meanings: Mapping[str, T]) -> T | None:
         if not (text := self.optional(column)):
