@@ -83,19 +83,17 @@ def test_a_node_is_passive_only_if_its_device_has_no_active_power(read, kind, pr
 
 
 @pytest.mark.parametrize(
-    ("kind", "nodes", "counted"),
+    ("kind", "nodes", "why"),
     [
-        ("FluxCapacitor", ["N4"], "FluxCapacitor"),
-        ("FrequencyConverter", ["N2", "N4"], "FrequencyConverter"),
-        ("ACLineSegment", ["N4", ""], "ACLineSegment with 1 ends"),
-        ("PowerTransformer", ["N1", "N2", "N3", "N4"], "PowerTransformer with 4 ends"),
+        ("FluxCapacitor", ["N4"], "that is not read"),
+        ("FrequencyConverter", ["N2", "N4"], "that is not read"),
+        ("ACLineSegment", ["N4", ""], "with too few or too many ends"),
+        ("PowerTransformer", ["N1", "N2", "N3", "N4"], "with too few or too many ends"),
     ],
 )
-def test_what_is_not_read_is_counted_by_class_and_may_draw_power(read, kind, nodes, counted):
+def test_what_is_not_read_is_counted_by_class_and_may_draw_power(read, kind, nodes, why):
     grid = read([*SPARE, element(kind, "E"), *terminals("E", *nodes)])
-    assert warned(grid) == [
-        f"equipment of class '{counted}' that is not read, taken as a load at each end: 1 ('E name')"
-    ]
+    assert warned(grid) == [f"equipment of class '{kind}' {why}, taken as a load at each end: 1 ('E name')"]
     assert buses_where(grid, "passive").isdisjoint(nodes)
 
 
@@ -185,6 +183,14 @@ def test_a_boundary_point_with_a_load_or_an_absent_neighbour_is_no_zero_injectio
 def test_an_incomplete_set_names_the_missing_profile(tmp_path, missing, profile):
     [message] = faults(save(tmp_path, zipped({name: text for name, text in FILES.items() if name != missing})))
     assert profile in message
+
+
+def test_a_file_is_read_wherever_its_header_is_and_counted_if_its_profile_is_unknown(read):
+    header = re.search(r"(?s)<md:FullModel.*</md:FullModel>", FILES["a.xml"])[0]
+    header_last = FILES["a.xml"].replace(header, "").replace("</rdf:RDF>", f"{header}</rdf:RDF>")
+    grid = read(**{"a.xml": header_last, "sv.xml": document("StateVariables", []), "own.xml": document("Own", SPARE)})
+    assert grid.branches == read().branches
+    assert warned(grid) == ["XML files that name no known CGMES profile, skipped: 1 ('own.xml')"]
 
 
 def test_a_bus_branch_set_needs_its_topology(tmp_path):

@@ -176,3 +176,16 @@ def test_an_unusable_mat_file_says_why(tmp_path):
     assert "several cases" in faults(save(tmp_path, mat({"a": stored_case(), "b": stored_case()})))[0]
     assert "cut off" in faults(save(tmp_path, mat({"mpc": stored_case()})[:-20]))[0]
     assert "-v7" in faults(save(tmp_path, b"MATLAB 7.3 MAT-file".ljust(600)))[0]
+
+
+def test_each_load_generator_shunt_and_converter_is_a_device(tmp_path):
+    text = MATPOWER.replace("mpc.gen = [1 ", "mpc.convdc = [1 7 1 1];\nmpc.gen = [1 0 0 0 0 1 100 1 9 0; 1 ")
+    grid = load_grid(save(tmp_path, text))
+    assert [device[:3] for device in grid.devices] == [
+        ("load-20", "20", "load"),
+        ("compensator-7", "7", "compensator"),
+        ("generator-1", "1", "generator"),
+        ("generator-1~2", "1", "generator"),
+        ("converter-7", "7", "converter"),
+    ]
+    assert [(bus.kv, bus.passive) for bus in grid.buses] == [(10, False)] * 3

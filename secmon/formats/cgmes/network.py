@@ -83,7 +83,7 @@ class _Network:
         elif all(buses) and ends == 2 and (branch := self._branch(equipment, terminals)):
             draft.add_branch(None, branch)
         elif kind in LINES or kind in SWITCHES or kind in CONNECTORS or kind == "PowerTransformer":
-            draft.add_unknown(f"{kind} with {sum(map(bool, buses))} ends", equipment.id, equipment["name"], buses)
+            draft.add_unknown(kind, equipment.id, equipment["name"], buses, "with too few or too many ends")
         else:
             draft.add_unknown(kind, equipment.id, equipment["name"], buses)
 
@@ -181,7 +181,7 @@ class _Network:
         if all(found.kind != "EquivalentInjection" for found in equipment):
             return len(halves) > 1
         sides = {
-            (id(half.part), self._nodes.region(bus))
+            (half.part and half.part.name, self._nodes.region(bus))
             for half in halves
             for terminal in self.terminals[half.id]
             if (bus := self._nodes.bus(terminal)) != point

@@ -7,6 +7,7 @@ It is checked by what its files hold, since their names and their stated depende
 import re
 from collections import defaultdict
 from functools import lru_cache
+from itertools import chain
 from typing import NamedTuple
 from urllib.parse import unquote_plus
 from xml.etree.ElementTree import Element
@@ -26,6 +27,7 @@ PROFILES = {
     "OP": "Operation",
 }
 """The profiles that are read, and a pattern for each in a file's header."""
+UNUSED_PROFILES = re.compile("StateVariables|DiagramLayout|GeographicalLocation|Dynamics|ShortCircuit")
 UNUSED_CLASSES = re.compile(
     r".*(Limit|LimitSet|LimitType|Curve|TapChanger.*|TablePoint|Schedule|TimePoint|Control|GeneratingUnit|Value)"
     r"|CurveData|LoadResponseCharacteristic|Sv[A-Z].*"
@@ -100,22 +102,24 @@ class CgmesSet:
 
     def _read(self, member: File, *, inside: bool) -> Part:
         part = Part(member.name, set(), set())
-        has_header = False
-        for element in xml_scan.children(self._draft, member.name if inside else "", member.data):
-            kind = _class(element.tag)
-            if kind == "FullModel":
-                has_header = True
-                for uri in (child.text or "" for child in element if child.tag.endswith("Model.profile")):
-                    part.profiles.update([p for p, pattern in PROFILES.items() if re.search(pattern, uri)][:1])
-                if not part.profiles:
-                    break
-            elif kind == "DifferenceModel":
+        elements = xml_scan.children(self._draft, member.name if inside else "", member.data)
+        before, uris = [], []
+        for element in elements:
+            if _class(element.tag) == "DifferenceModel":
                 message = f"{quote(member.name)} is a difference model, which is not read; export the full model"
                 raise self._draft.fatal(None, message)
-            elif kind and has_header:
-                self._merge(part, kind, element)
-        if not has_header:
-            self._draft.warn("XML files without a CGMES header, skipped", member.name)
+            if _class(element.tag) == "FullModel":
+                uris = [child.text or "" for child in element if child.tag.endswith("Model.profile")]
+                break
+            before.append(element)
+        for uri in uris:
+            part.profiles.update([profile for profile, pattern in PROFILES.items() if re.search(pattern, uri)][:1])
+        if part.profiles:
+            for element in chain(before, elements):
+                if kind := _class(element.tag):
+                    self._merge(part, kind, element)
+        elif not any(map(UNUSED_PROFILES.search, uris)):
+            self._draft.warn("XML files that name no known CGMES profile, skipped", member.name)
         return part
 
     def _merge(self, part: Part, kind: str, element: Element) -> None:

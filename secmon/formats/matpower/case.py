@@ -1,4 +1,4 @@
-"""MATPOWER cases, as .m or .mat, with PowerModels' switch and storage tables."""
+"""MATPOWER cases, as .m or .mat, with PowerModels' switch, storage and converter tables."""
 
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
@@ -48,9 +48,12 @@ TABLES = {
     "gen": Columns((0,)),
     "dcline": Columns((0, 1)),
     "storage": Columns((0,)),
+    "convdc": Columns((1,)),
+    "dcconv": Columns((1,)),
     "switch": Columns((0, 1), (4, 6)),
 }
-DEVICES = {"gen": DeviceKind.GENERATOR, "dcline": DeviceKind.CONVERTER, "storage": DeviceKind.STORAGE}
+DEVICES = {"gen": DeviceKind.GENERATOR, "storage": DeviceKind.STORAGE}
+DEVICES |= dict.fromkeys(("dcline", "convdc", "dcconv"), DeviceKind.CONVERTER)
 SUSCEPTANCE, BASE_KV = 5, 9
 """Columns of the bus table that decide no index, so that a file need not have them."""
 ISOLATED = 4

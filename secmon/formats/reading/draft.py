@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from decimal import Decimal
 from functools import lru_cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from secmon.base.errors import quote
 from secmon.formats.reading.findings import Findings, Where
@@ -58,9 +58,11 @@ class Draft(Findings):
             self.devices[unique] = _showable(device, device.name + device.bay)
             self.occupied[device.bus] += device.kind.is_active
 
-    def add_unknown(self, kind: str, equipment: str, name: str, buses: Iterable[str]) -> None:
-        """Add equipment of a class that no reader knows. It may draw power, so its buses are not passive."""
-        self.warn(f"equipment of class {quote(kind)} that is not read, taken as a load at each end", name or equipment)
+    def add_unknown(
+        self, kind: str, equipment: str, name: str, buses: Iterable[str], why: str = "that is not read"
+    ) -> None:
+        """Add equipment that a reader cannot model. It may draw power, so its buses are not passive."""
+        self.warn(f"equipment of class {quote(kind)} {why}, taken as a load at each end", name or equipment)
         for bus in filter(None, buses):
             self.add_device(None, Device(equipment, bus, DeviceKind.OTHER, name))
 
@@ -141,15 +143,14 @@ class Draft(Findings):
             if "+" in branch or "#" in branch:
                 self.warn(UNADDRESSABLE, branch)
         sources = {device.bus for device in self.devices.values() if device.kind.is_source}
-        occupied, zeros = self.occupied, self.zero_injections
-        buses = tuple(
-            Bus(bus, name, substation, bus in sources, devices_known and not occupied.get(bus), bus in zeros, *labels)
-            for bus, name, substation, _, _, _, *labels in map(
-                self.buses.__getitem__, sorted(sorted(self.buses), key=len)
-            )
-        )
+        zeros = self.zero_injections
+        buses = []
+        for bus in sorted(sorted(self.buses), key=len):
+            _, name, substation, _, _, _, kv, level, bay = self.buses[bus]
+            passive = devices_known and not self.occupied.get(bus)
+            buses.append(Bus(bus, name, substation, bus in sources, passive, bus in zeros, kv, level, bay))
         return Grid(
-            buses,
+            tuple(buses),
             tuple(self.branches.values()),
             tuple(self.meters.values()),
             self.close(),
@@ -168,4 +169,5 @@ def _showable(element: Element, labels: str) -> Element:
     """An element whose display names can be shown. `labels` is all of them together, which is quick to test."""
     if labels.isprintable():
         return element
-    return element._make(display_name(field) if type(field) is str else field for field in element)
+    fields: list[Any] = [display_name(field) if type(field) is str else field for field in element]
+    return type(element)(*fields)
