@@ -1,5 +1,6 @@
 """The `secmon` command. Results go to standard output; logs, warnings and progress to standard error."""
 
+import io
 import os
 import sys
 from typing import Annotated
@@ -58,6 +59,8 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name need not fit the terminal's encoding.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         try:
             app(prog_name="secmon")

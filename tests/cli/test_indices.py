@@ -1,4 +1,5 @@
 import csv
+import io
 import json
 import os
 import pty
@@ -82,3 +83,10 @@ def test_a_file_that_cannot_be_written_is_an_error(tmp_path):
 
 def test_the_solver_is_named_in_any_case_like_every_other_choice():
     assert json.loads(secmon("indices", "ieee14", "--solver", "LP", "--format", "JSON").stdout)["meters"]
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped(command, tmp_path, monkeypatch):
+    (tmp_path / "grid.csv").write_text("id,from_bus,to_bus\nSüd,1,2\n", "utf-8")
+    monkeypatch.setattr("sys.stdout", io.TextIOWrapper(output := io.BytesIO(), "ascii"))
+    command("indices", tmp_path / "grid.csv")
+    assert rb"S\xfcd:from" in output.getvalue()

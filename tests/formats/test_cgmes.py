@@ -169,7 +169,16 @@ def test_a_bus_branch_neighbour_takes_no_switch_away_and_replaces_its_equivalent
     alone, joined = read(equivalent), read(equivalent, **neighbour())
     assert branches(joined) == branches(alone) | {"HALF": ("TF", "X", 0.05, True)}
     assert (by_id(alone.buses)["X"].source, by_id(joined.buses)["X"].zero_injection) == (True, True)
-    assert "'EquivalentInjection' that stands for a neighbour which is in the set, skipped: 1" in warned(joined)[0]
+    assert "'EquivalentInjection' for a neighbour that is in the set, skipped: 1" in warned(joined)[0]
+
+
+def test_a_terminal_that_could_be_at_several_nodes_is_counted(read):
+    topology = [element("ConnectivityNode", n, True, ConnectivityNode_TopologicalNode="#T") for n in ("N1", "N2")]
+    topology += [element("TopologicalNode", "T"), element("Terminal", "E.1", True, Terminal_TopologicalNode="#T")]
+    load = [element("EnergyConsumer", "E"), *terminals("E", "T", topological=True)]
+    grid = read(load, **{"tp.xml": document("Topology", topology)})
+    assert by_id(grid.devices)["E"].bus == "N1"
+    assert warned(grid) == ["terminals without a connectivity node, put on one of their topological node: 1 ('E.1')"]
 
 
 def test_a_boundary_point_with_a_load_or_an_absent_neighbour_is_no_zero_injection(read):

@@ -59,9 +59,7 @@ class _Network:
                 message = f"the equipment of terminal {quote(terminals[0].label)} is in no EQ profile; {REMEDY}"
                 self._draft.fault(None, message)
             elif equipment.kind == "EquivalentInjection" and ties.issuperset(buses):
-                self._draft.skip_equipment(
-                    equipment.kind, "that stands for a neighbour which is in the set", equipment.label
-                )
+                self._draft.skip_equipment(equipment.kind, "for a neighbour that is in the set", equipment.label)
             else:
                 self._add(equipment, terminals, buses)
         for bus in filter(self._nodes.is_boundary, self._nodes.terminals):
@@ -72,9 +70,9 @@ class _Network:
         if kind in CONNECTORS and len(set(buses) - {""}) < 2:
             return
         if not any(buses):
-            self._draft.skip_equipment(equipment.kind, "that is at no node", equipment.label)
+            draft.skip_equipment(kind, "that is at no node", equipment.label)
         elif kind in EARTHING and (ends == 1 or kind not in SWITCHES):
-            self._draft.skip_equipment(equipment.kind, "that carries no power", equipment.label)
+            draft.skip_equipment(kind, "that carries no power", equipment.label)
         elif kind in DEVICES:
             for bus in filter(None, buses):
                 draft.add_device(None, self._device(equipment, bus))
@@ -149,17 +147,19 @@ class _Network:
     def _referred(self, transformer: Object, terminals: list[Object], to: Object) -> list[float]:
         """Each winding's reactance in ohms, as seen from one terminal.
 
-        This is in double precision, like PowSyBl's, so that a set has the same hash as its XIIDM.
+        A model's hash holds every digit of this and never changes between releases, so it stays in double precision.
         """
-        if not all(terminal.id in self._windings for terminal in terminals):
-            message = "a terminal has no PowerTransformerEnd; export the set again"
+        ratios = [float(self._rated_kv(transformer, to)) / float(self._rated_kv(transformer, t)) for t in terminals]
+        ohms = (float(self._number(self._windings[terminal.id], "x", 0)) for terminal in terminals)
+        return [x * (ratio * ratio) for x, ratio in zip(ohms, ratios, strict=True)]
+
+    def _rated_kv(self, transformer: Object, terminal: Object) -> Decimal:
+        winding = self._windings.get(terminal.id)
+        kv = winding and (self._number(winding, "ratedU", 0) or self._draft.buses[self._nodes.bus(terminal)].kv)
+        if not kv or not float(kv):
+            message = "a terminal has no PowerTransformerEnd with a rated voltage; export the set again"
             raise self._draft.fatal(f"{transformer.kind} {quote(transformer.label)}", message)
-        ohms = []
-        for winding in (self._windings[terminal.id] for terminal in terminals):
-            rated = self._number(self._windings[to.id], "ratedU"), self._number(winding, "ratedU")
-            ratio = float(rated[0]) / (float(rated[1]) or float("nan"))
-            ohms.append(float(self._number(winding, "x", 0)) * (ratio * ratio))
-        return ohms
+        return kv
 
     def _transformer_reactance(self, transformer: Object, terminals: list[Object]) -> Decimal:
         side = terminals[0] if self._nodes.is_boundary(self._nodes.bus(terminals[1])) else terminals[1]
@@ -167,7 +167,7 @@ class _Network:
 
     def _add_three_winding(self, transformer: Object, terminals: list[Object]) -> None:
         ohms = self._referred(transformer, terminals, terminals[0])
-        kv = self._number(self._windings[terminals[0].id], "ratedU")
+        kv = self._rated_kv(transformer, terminals[0])
         legs = (
             (self._nodes.bus(t), reactance.from_ohms(Decimal(repr(x)), kv, kv), self._is_closed(transformer, [t]))
             for t, x in zip(terminals, ohms, strict=True)

@@ -20,17 +20,19 @@ class Nodes:
     def __init__(self, cgmes: CgmesSet, draft: Draft) -> None:
         self._cgmes, self._draft = cgmes, draft
         self._substations = substation_labels({found.id: found["name"] for found in cgmes.all("Substation")})
-        self._within: dict[str, str] = {}
-        """A connectivity node of each topological node that has one in use."""
+        self._within: dict[str, set[str]] = defaultdict(set)
+        """The connectivity nodes in use within each topological node."""
         for terminal in cgmes.all("Terminal"):
-            if node := terminal["ConnectivityNode"]:
-                self._within.setdefault(cgmes[node]["TopologicalNode"] or terminal["TopologicalNode"], node)
-        self._within.pop("", None)
+            node = terminal["ConnectivityNode"]
+            if node and (around := cgmes[node]["TopologicalNode"] or terminal["TopologicalNode"]):
+                self._within[around].add(node)
         self.terminals: dict[str, list[Object]] = defaultdict(list)
         """The terminals at each bus."""
         for terminal in cgmes.all("Terminal"):
             if bus := self.bus(terminal):
                 self.terminals[bus].append(terminal)
+            if not terminal["ConnectivityNode"] and len(self._within.get(terminal["TopologicalNode"], ())) > 1:
+                draft.warn("terminals without a connectivity node, put on one of their topological node", terminal.id)
         detailed = self._within.keys() | {node["TopologicalNode"] for node in cgmes.all("ConnectivityNode")}
         unused = (node for node in cgmes.all("TopologicalNode") if node.id not in detailed and node.is_in("TP"))
         for bus in dict.fromkeys([*self.terminals, *(node.id for node in unused)]):
@@ -38,7 +40,7 @@ class Nodes:
 
     def bus(self, terminal: Object) -> str:
         """A terminal's bus, or nothing if it is at no node."""
-        return terminal["ConnectivityNode"] or self._within.get(node := terminal["TopologicalNode"], node)
+        return terminal["ConnectivityNode"] or min(self._within.get(node := terminal["TopologicalNode"], [node]))
 
     def is_defined(self, bus: str) -> bool:
         return self._cgmes[bus].part is not None

@@ -78,7 +78,7 @@ KINDS: dict[str, BranchKind | DeviceKind | str] = words(
         **{kind: f"{kind.replace(' ', '_')} {key(kind)}" for kind in DeviceKind},
     }
 )
-BRANCH_SHEET = re.compile(r"(?i)trafo|transformer|xfmr|switch|breaker|coupler|impedance|cable|reactor|line|branch")
+BRANCH_SHEET = re.compile(r"(?i)trafo|transformer|xfmr|switch|breaker|coupler|impedance|cable|reactor|\bline|branch")
 END_HEADER = re.compile(r"(?i)bus|node|^(from|to)\b")
 DEVICE_SHEET = re.compile(r"(?i)load|\bs?gen|shunt|storage|source")
 CLOSED = (
