@@ -4,6 +4,7 @@ from collections import Counter
 
 from secmon.cli import options
 from secmon.cli.output import counted, print_csv, print_json, say, warn
+from secmon.index.higher import EXACT_MAX
 from secmon.pipeline.watch import Watch
 from secmon.service.config.setup import Setup, load_setup
 from secmon.watch.alert import BaselineAlert
@@ -18,6 +19,12 @@ def check(config: options.ConfigArgument, format: options.FormatOption = options
     watch = Watch(model, setup.config.alerts)
     baseline, *firing = watch.judge(0)
     assert isinstance(baseline, BaselineAlert)
+    threshold = min(setup.config.alerts.threshold, EXACT_MAX)
+    if unproven := sum(not rating.upper and 2 < (rating.lower or 0) <= threshold for rating in watch.baseline.ratings):
+        warn(
+            f"alerts.threshold: the plan has too few flow meters to prove {counted(unproven, 'index', 'indices')} "
+            f"up to {threshold}, so an alert above 2 can be missed or false there; those at 1 and 2 stay exact"
+        )
     found = {
         "model": model.hash,
         "buses": len(model.grid.buses),

@@ -1,5 +1,6 @@
 """`secmon contingencies`."""
 
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -35,7 +36,9 @@ def contingencies(
     present = present_situation(model, live).after(settings)
     with progress_bar("Screening") as progress:
         found = screen(present, of, progress)
-    columns = [column for column in Contingency._fields if of is Loss.RTU or column != "attackable_alone"]
+    columns = ["element", "exposed", "critical", "unobservable_branches"]
+    columns += ["attackable_alone", "attackable_with"] if of is Loss.RTU else []
+    columns += ["exposed_rtus"] if model.rtu_meters else []
     rows = [[getattr(contingency, column) for column in columns] for contingency in found]
     if format is Format.JSON:
         print_json({"contingencies": [dict(zip(columns, row, strict=True)) for row in rows]})
@@ -51,23 +54,27 @@ def _print_for_people(found: list[Contingency], of: Loss, names: Names) -> None:
         f"Of {counted(len(found), 'loss', 'losses')}, {exposing:,} would expose a meter "
         f"and {blinding:,} would make a branch unobservable."
     )
+    if weakening := sum(bool(c.exposed_rtus) for c in found):
+        say(f"{counted(weakening, 'loss', 'losses')} would make an RTU enough for an undetected attack.")
     if of is Loss.RTU:
-        alone = sum(bool(contingency.attackable_alone) for contingency in found)
-        say(f"{counted(alone, 'RTU')} could be used alone for an undetected attack.")
-    if harmful := [contingency for contingency in found if any(contingency.harm)]:
-        headers = [HEADINGS[of], "Unobservable branches", "Critical", "Exposed meters"]
-        headers += ["Attackable alone"] if of is Loss.RTU else []
-        rows = (
-            (
-                names.of(KINDS[of], c.element),
-                listed(c.unobservable_branches, names.branch, NAMES_SHOWN),
-                len(c.critical),
-                listed(c.exposed, names.meter, NAMES_SHOWN),
-                "yes" if c.attackable_alone else "",
-            )
-            for c in harmful[:WORST_SHOWN]
+        alone = sum(bool(c.attackable_alone) for c in found)
+        paired = sum(bool(c.attackable_with and not c.attackable_alone) for c in found)
+        say(
+            f"{counted(alone, 'RTU')} could be used alone for an undetected attack, and {paired:,} more with one other."
         )
+    if harmful := [contingency for contingency in found if any(contingency.harm)]:
+        columns: dict[str, Callable[[Contingency], object]] = {
+            HEADINGS[of]: lambda c: names.of(KINDS[of], c.element),
+            "Unobservable branches": lambda c: listed(c.unobservable_branches, names.branch, NAMES_SHOWN),
+            "Critical": lambda c: len(c.critical),
+            "Exposed meters": lambda c: listed(c.exposed, names.meter, NAMES_SHOWN),
+        }
+        if weakening:
+            columns["Exposed RTUs"] = lambda c: listed(c.exposed_rtus, names.rtu, NAMES_SHOWN)
+        if of is Loss.RTU:
+            columns["Attackable alone"] = lambda c: "yes" if c.attackable_alone else ""
+            columns["Attackable with"] = lambda c: c.attackable_with and names.rtu(c.attackable_with)
         say()
-        print_table(headers, (row[: len(headers)] for row in rows))
+        print_table(list(columns), ([cell(c) for cell in columns.values()] for c in harmful[:WORST_SHOWN]))
     if len(harmful) > WORST_SHOWN:
         say(f"... and {len(harmful) - WORST_SHOWN:,} more; --format csv or json lists every loss.")

@@ -63,6 +63,8 @@ def _facts(found: Explanation, names: Names) -> Iterator[tuple[str, str, object]
     yield from (("forged", *change) for change in found.forged.items())
     yield from (("shifted_bus", *shift) for shift in found.shifted_buses.items())
     yield "critical_tuple", meter.id, found.critical_tuple
+    if meter.rtus:
+        yield "rtus", meter.id, meter.rtus
     yield "reason", meter.id, found.reason
     yield from (("check", meter.id, _spell_check(check, names, None)) for check in found.checks)
 
@@ -87,6 +89,18 @@ def _print_for_people(model: Model, found: Explanation) -> None:
         lost = "this meter" if len(critical) == 1 else f"all of {listed(critical, names.meter)}"
         spare = "" if len(critical) == 1 else " With any one of them left, it can."
         _prose(f"If {lost} failed, the estimator could not determine what {name} reads.{spare}")
+    if meter.lower and model.meters[model.meter_number[meter.id]].rtu:
+        _section("RTUs")
+        _prose(_spell_rtus([names.phrase(EventKind.RTU, rtu) for rtu in meter.rtus or ()]))
+
+
+def _spell_rtus(rtus: list[str]) -> str:
+    match rtus:
+        case [own]:
+            return f"An intruder in {own} needs no other to forge it undetected."
+        case [own, other]:
+            return f"An intruder in {own} cannot forge it undetected, but one who also has {other} can."
+    return "No one RTU is enough to forge it undetected, and no two are."
 
 
 def _print_attack(model: Model, found: Explanation) -> None:

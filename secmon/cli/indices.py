@@ -8,16 +8,16 @@ import typer
 
 from secmon.cli import options
 from secmon.cli.options import Format
-from secmon.cli.output import counted, print_json, print_named_csv, print_table, progress_bar, say, warn
+from secmon.cli.output import counted, listed, print_json, print_named_csv, print_table, progress_bar, say, warn
 from secmon.cli.plot import check_plot, save_plot
 from secmon.cli.time_limit import TimeLimitOption, timer
-from secmon.grid.names import Names
+from secmon.grid.model import Model
 from secmon.grid.status import edited
 from secmon.index.compute import OfflineSolver, compute_in_stages
 from secmon.index.rating import State
 from secmon.index.report import Indices
 
-WEAKEST_SHOWN = 20
+WEAKEST_SHOWN, RTUS_SHOWN = 20, 8
 COLUMNS = ("id", "kind", "state", "index", "lower", "upper", "attack")
 
 
@@ -52,17 +52,19 @@ def indices(
     if format is Format.JSON:
         print_json(found.as_json())
     elif format is Format.CSV:
-        rows = ([getattr(meter, column) for column in COLUMNS] for meter in found.meters.values())
-        print_named_csv(COLUMNS, rows, model.names.meter)
+        columns = (*COLUMNS, "rtus") if model.rtu_meters else COLUMNS
+        rows = ([getattr(meter, column) for column in columns] for meter in found.meters.values())
+        print_named_csv(columns, rows, model.names.meter)
     else:
-        _print_for_people(found, model.names, exact=exact)
+        _print_for_people(found, model, exact=exact)
     if exact and (bounded := _only_bounded(found)):
         warn(f"the time ran out with {counted(bounded, 'index', 'indices')} only bounded; raise --time-limit")
     if plot:
         save_plot(plot, {Path(grid).name: found})
 
 
-def _print_for_people(found: Indices, names: Names, *, exact: bool) -> None:
+def _print_for_people(found: Indices, model: Model, *, exact: bool) -> None:
+    names = model.names
     attackable = [meter for meter in found.meters.values() if meter.state is State.ATTACKABLE]
     weakest = sorted(attackable, key=lambda meter: (meter.lower, meter.upper or len(found.meters) + 1))
     counts = Counter(str(meter.index or f"{meter.lower} or more") for meter in weakest)
@@ -74,9 +76,11 @@ def _print_for_people(found: Indices, names: Names, *, exact: bool) -> None:
         f"({found.closed_branches:,} closed){switches}, {counted(len(found.meters), 'meter')}."
     )
     say(f"{counts['1']:,} can be forged alone (critical measurements), {counts['2']:,} with one other (critical sets).")
+    if model.rtu_meters:
+        _print_rtus(found, model)
     if bounded := _only_bounded(found):
         remedy = "" if exact else "; --exact settles them"
-        say(f"{counted(bounded, 'index', 'indices')} above 2 {'is' if bounded == 1 else 'are'} only bounded{remedy}.")
+        say(f"{counted(bounded, 'index', 'indices')} {'is' if bounded == 1 else 'are'} only bounded{remedy}.")
     if unobservable := found.unobservable_branches:
         some = ", ".join(map(names.branch, unobservable[:WEAKEST_SHOWN])) + ", ..." * (
             len(unobservable) > WEAKEST_SHOWN
@@ -95,6 +99,14 @@ def _print_for_people(found: Indices, names: Names, *, exact: bool) -> None:
         )
     if len(weakest) > WEAKEST_SHOWN:
         say(f"... and {len(weakest) - WEAKEST_SHOWN:,} more; --format csv or json lists every meter.")
+
+
+def _print_rtus(found: Indices, model: Model) -> None:
+    needed = Counter(len(meter.rtus) for meter in found.meters.values() if meter.rtus)
+    say(f"{needed[1]:,} can be forged from inside one RTU, and {needed[2]:,} more from inside two.")
+    if lone := Counter(meter.rtus[0] for meter in found.meters.values() if meter.rtus and len(meter.rtus) == 1):
+        worst = listed([rtu for rtu, _ in lone.most_common()], model.names.rtu, RTUS_SHOWN)
+        say(f"{counted(len(lone), 'RTU is', 'RTUs are each')} enough for an attack: {worst}")
 
 
 def _only_bounded(found: Indices) -> int:

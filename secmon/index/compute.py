@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from enum import StrEnum
 
 from secmon.base.errors import Fault, InputError, quote
-from secmon.base.garbage import collector_paused
 from secmon.grid.model import Model
 from secmon.index.cuts.flow_only import is_flow_only
 from secmon.index.exact.settle import settle
@@ -37,7 +37,7 @@ def compute_indices(
 ) -> Indices:
     """Every meter's index under the status in the model's files. `solver` is `auto`, `lp`, `flow` or `milp`.
 
-    With injections, some indices above 2 are only bounded. `exact` searches until they are proven too, or until
+    With injections, some indices above 4 are only bounded. `exact` searches until they are proven too, or until
     `out_of_time` returns true. `progress` starts again at each stage of the work.
     """
     return compute_in_stages(model, solver, lambda _: nullcontext(progress), exact=exact, out_of_time=out_of_time)
@@ -50,16 +50,18 @@ def compute_in_stages(
     by_milp = solver == OfflineSolver.MILP
     with stage("Solving") as progress:
         tracker = Tracker(model, solver=Solver.AUTO if by_milp else Solver(solver), progress=progress)
-    with stage("Solving MILPs" if by_milp else "Finding attacks and bounds") as progress, collector_paused():
-        solve = _milp_solver(tracker) if by_milp else lambda meter: tracker.result(meter, bulk=True)
-        results = {}
-        for meter in range(len(model.meters)):
-            results[meter] = solve(meter)
-            if progress:
-                progress(meter + 1, len(model.meters))
+    with stage("Finding attacks and bounds") as progress:
+        results = dict(enumerate(tracker.results(progress)))
+    if by_milp:
+        with stage("Solving MILPs") as progress:
+            solve = _milp_solver(tracker)
+            for meter, result in results.items():
+                results[meter] = replace(solve(meter), rtus=result.rtus)
+                if progress:
+                    progress(meter + 1, len(model.meters))
     if exact:
         with stage("Settling") as progress:
-            results = settle(tracker, results, out_of_time, progress)
+            results = settle(tracker.checks, results, out_of_time, progress)
     return describe(model, tracker.status.closed, list(results.values()), tracker.unobservable)
 
 

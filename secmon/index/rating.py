@@ -42,6 +42,8 @@ class Result:
 
     rating: Rating
     attack: tuple[int, ...] | None = None
+    rtus: tuple[str, ...] | None = None
+    """The one RTU that is enough for an attack on the meter, or else two that are. None if no two are."""
 
 
 INACTIVE, PROTECTED, UNATTACKABLE = map(Rating, (State.INACTIVE, State.PROTECTED, State.UNATTACKABLE))

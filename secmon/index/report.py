@@ -20,6 +20,8 @@ class MeterIndex:
     lower: int | None
     upper: int | None
     attack: tuple[str, ...] | None
+    rtus: tuple[str, ...] | None = None
+    """Its own RTU if that is enough to forge it undetected, or else two RTUs that are. None if no two are."""
 
     @property
     def rating(self) -> Rating:
@@ -55,7 +57,8 @@ def meter_ids(model: Model, meters: Iterable[int]) -> tuple[str, ...]:
 def describe_meter(model: Model, meter: int, result: Result) -> MeterIndex:
     described, rating = model.plan.meters[meter], result.rating
     attack = None if result.attack is None else meter_ids(model, result.attack)
-    return MeterIndex(described.id, described.kind, rating.state, rating.index, rating.lower, rating.upper, attack)
+    bounds = rating.index, rating.lower, rating.upper
+    return MeterIndex(described.id, described.kind, rating.state, *bounds, attack, result.rtus)
 
 
 def describe(model: Model, closed: Sequence[bool], results: Sequence[Result], unobservable: Collection[int]) -> Indices:

@@ -2,8 +2,10 @@
 
 Invariant: after `apply`, `ratings` and `unobservable` equal those of a new tracker on the same status, and
 the work done followed the size of the change rather than the size of the grid. Where following a change
-would cost more than starting again, each part gives up early and starts again. Attacks, and bounds above 2
-where the plan has injections, are worked out on request, so that alerts never wait for them.
+would cost more than starting again, each part gives up early and starts again.
+
+Index 1 and 2 come first. The RTUs, and what lies above 2 in a plan with injections, are dearer and follow at a
+distance: on request or, where alerts need them, for as long as the caller of `apply` will wait.
 
 Islands do not affect each other's indices, so the methods need not know which are dead; the tracker masks
 the meters and branches there.
@@ -12,8 +14,9 @@ the meters and branches there.
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import nullcontext
 from fractions import Fraction
-from itertools import islice
+from functools import partial
 from typing import NamedTuple
 
 from secmon.base.garbage import collector_paused
@@ -23,13 +26,17 @@ from secmon.grid.status import Flag, Setting, Status
 from secmon.index.algebra.signatures import Signatures
 from secmon.index.cuts.bounds import Bounds
 from secmon.index.cuts.flow_only import FlowOnly, is_flow_only
+from secmon.index.exact.checks import CheckBasis
+from secmon.index.exact.follower import Present
+from secmon.index.exact.rtus import RtuAttacks
+from secmon.index.higher import Higher
 from secmon.index.islands import Islands
 from secmon.index.method import Method, Touched
 from secmon.index.rating import ABOVE_TWO, INACTIVE, PROTECTED, Rating, Result
 from secmon.index.solvers import BULK_FROM, Progress, Solver, Solvers
 from secmon.index.work import OverBudgetError, Work, allowance
 
-RATING_WORK = 12
+RATING_WORK, RESULT_WORK = 12, 500
 ISLANDS_SHARE = 0.1
 """The share of a start-up's work that a step may spend on following islands."""
 BOUNDED_PER_STEP = 20
@@ -44,10 +51,12 @@ class Effect(NamedTuple):
     """The former rating of each meter that has a new one."""
     branches: set[int]
     """The branches that became unobservable, or ceased to be."""
+    rtus: set[str]
+    """The RTUs that became enough for an attack, or ceased to be."""
 
 
 class Tracker:
-    """The indices of one model. With `follow_bounds`, `ratings` and effects include the bounds above 2."""
+    """The indices of one model. `ratings` goes as far as `threshold`, and `lone_rtus` is kept only with `rtus`."""
 
     @collector_paused()
     def __init__(
@@ -56,12 +65,12 @@ class Tracker:
         status: Status | None = None,
         *,
         solver: Solver = Solver.AUTO,
-        follow_bounds: bool = False,
+        threshold: int = 2,
+        rtus: bool = False,
         progress: Progress | None = None,
     ) -> None:
         self.model = model
         self.status = status.copy() if status else Status.of(model)
-        self._follow_bounds = follow_bounds
         self._work = Work()
         self._solvers = Solvers(solver, self._work)
         self.solves = self._solvers.solves
@@ -72,38 +81,43 @@ class Tracker:
             if flow_only
             else Signatures(model, self.status, self._work)
         )
-        self._bounds = None if flow_only else Bounds(model, self.status, self._solvers)
+        bounds = None if flow_only else Bounds(model, self.status, self._solvers)
         meters = range(len(model.meters))
-        self.ratings = list(map(self._rate, meters))
+        self._coarse = list(map(self._rate, meters))
+        """The method's ratings."""
+        self.ratings = self._coarse.copy()
         self.unobservable = set(filter(self._is_unobservable, range(len(model.branches))))
+        self.startup_work = self.work
+        """The work of solving from scratch, as far as index 2."""
+
+        present = Present(model, self.status, self._coarse, self.critical_set, self._work, self.startup_work)
+        self.checks = CheckBasis(present)
+        self.higher = Higher(self.checks, bounds, threshold) if bounds else None
+        self.rtus = RtuAttacks(self.checks) if model.rtu_meters else None
+        self.lone_rtus: dict[str, tuple[int, ...]] = {}
+        """An attack within each RTU that is enough for one."""
+        self._follows_rtus = rtus
         self._results = [Result(INACTIVE)] * len(meters)
         self._stale = set(meters)
-        if self._bounds and follow_bounds:
-            self.ratings = [result.rating for result in self.results(progress)]
-        self.startup_work = self.work
-        """The work of solving from scratch."""
+        self._catch_up(Effect({}, set(), set()), math.inf)
 
     @property
     def work(self) -> int:
         """All the work done so far, in units that are roughly proportional to time. It never falls."""
         return self._work.done
 
-    def apply(self, settings: Iterable[Setting]) -> Effect:
-        """Apply the settings as one step."""
-        if not (changed := self.status.apply(settings)):
-            return Effect({}, set())
-        touched = self.method.update(changed)
-        self._add_activity(changed, touched)
-        self._stale |= touched.meters
-        previous = {}
-        for meter in touched.meters:
-            if (rating := self._rate(meter)) is not self.ratings[meter]:
-                previous[meter], self.ratings[meter] = self.ratings[meter], rating
-        if self._bounds:
-            previous = self._update_bounds(self._bounds, changed, previous)
-        branches = {b for b in touched.branches if self._is_unobservable(b) != (b in self.unobservable)}
-        self.unobservable ^= branches
-        return Effect(previous, branches)
+    def apply(self, settings: Iterable[Setting], wait: float = math.inf) -> Effect:
+        """Apply the settings as one step, and do up to `wait` more work for the threshold above 2 and the RTUs.
+
+        If that is too little, `is_behind` is set. Until a later call has caught up, a meter that has risen above 2 is
+        `ABOVE_TWO`, and the other ratings above 2 and `lone_rtus` stay as they were.
+        """
+        effect = Effect({}, set(), set())
+        if changed := self.status.apply(settings):
+            self._update(changed, effect)
+        if changed or self.is_behind:
+            self._catch_up(effect, self.work + wait)
+        return effect
 
     def rate_if(
         self, settings: list[Setting], meters: Iterable[int], work_max: float = math.inf
@@ -128,59 +142,98 @@ class Tracker:
         """The critical set of a meter of index 2, in order. Its members all get the same tuple, made once."""
         return self.method.critical_set(meter)
 
-    def result(self, meter: int, *, bulk: bool = False) -> Result:
-        """A meter's best bounds and attack."""
+    def result(self, meter: int) -> Result:
+        """A meter's best bounds and attack, and its RTUs."""
+        self._prepare(math.inf)
         if meter in self._stale:
-            self._work.done += RATING_WORK
             self._stale.remove(meter)
-            rating = self.ratings[meter]
-            if rating.lower is None:
-                self._results[meter] = Result(rating)
-            elif rating.lower > 2 and self._bounds:
-                self._results[meter] = self._bounds.result(meter, bulk=bulk)
-            else:
-                self._results[meter] = Result(rating, tuple(sorted(self.method.attack(meter))))
+            self._refresh(meter, bulk=True)
         return self._results[meter]
 
+    def local_result(self, meter: int) -> Result:
+        """A meter's rating with its attack, and such bounds above the threshold as an LP near it gives."""
+        rating = self.ratings[meter]
+        if self.higher and self._coarse[meter] is ABOVE_TWO:
+            return self.higher.local_result(meter)
+        return Result(rating, tuple(sorted(self.method.attack(meter))) if rating.lower else None)
+
     def prepare_results(self, limit: int) -> bool:
-        """Do part of the work of `results`, and return whether any is left."""
+        """Do about as much of the work of `results` as so many meters need, and return whether any is left."""
+        if not self._prepare(self.work + limit * RESULT_WORK):
+            return True
         bulk = len(self._stale) > BULK_FROM
-        for meter in list(islice(self._stale, limit)):
-            self.result(meter, bulk=bulk)
+        for _ in range(min(limit, len(self._stale))):
+            self._refresh(self._stale.pop(), bulk=bulk)
         return bool(self._stale)
 
     def results(self, progress: Progress | None = None) -> list[Result]:
         """Every meter's result, in a list that later steps leave alone."""
-        total = len(self._stale)
-        while self.prepare_results(BULK_FROM):
-            if progress:
-                progress(total - len(self._stale), total)
+        with collector_paused() if len(self._stale) > BULK_FROM else nullcontext():
+            is_done = False
+            while not is_done:
+                is_done = not self.prepare_results(BULK_FROM)
+                if progress:
+                    progress(len(self._results) - len(self._stale), len(self._results))
         return self._results.copy()
 
     def freeze(self) -> Callable[[int], Rating]:
-        """Return a function that gives each meter's best bounds as of now, whatever is applied later."""
+        """Return a function that gives each meter's local bounds as of now, whatever is applied later."""
         ratings = self.ratings.copy()
-        if not self._bounds:
+        if not self.higher:
             return ratings.__getitem__
-        bounds = Bounds(self.model, self.status, self._solvers)
-        return lambda meter: bounds.result(meter, bulk=True).rating if ratings[meter] is ABOVE_TWO else ratings[meter]
+        return partial(Bounds(self.model, self.status, self._solvers).narrowed, ratings)
 
     def is_energised(self, bus: int) -> bool:
         return self._islands.is_energised(bus)
 
-    def _update_bounds(self, bounds: Bounds, changed: list[Setting], previous: dict[int, Rating]) -> dict[int, Rating]:
-        # Ask for the former value of each weakened index first, while `bounds` still has the old status.
-        weakened = sorted(m for m, former in previous.items() if former is ABOVE_TWO and self.ratings[m].index)
-        for meter in weakened[:BOUNDED_PER_STEP]:
-            previous[meter] = bounds.result(meter, bulk=True).rating
-        self._stale |= bounds.update(changed)
-        if not self._follow_bounds:
-            return previous
-        bulk = len(self._stale) > BULK_FROM
-        for meter in list(self._stale):
-            previous.setdefault(meter, self.ratings[meter])
-            self.ratings[meter] = self.result(meter, bulk=bulk).rating
-        return {meter: former for meter, former in previous.items() if former is not self.ratings[meter]}
+    def _update(self, changed: list[Setting], effect: Effect) -> None:
+        touched = self.method.update(changed)
+        self._add_activity(changed, touched)
+        self._stale |= touched.meters
+        for meter in touched.meters:
+            if (rating := self._rate(meter)) is not self._coarse[meter]:
+                effect.previous[meter] = self.ratings[meter]
+                self._coarse[meter] = self.ratings[meter] = rating
+        effect.branches.update(b for b in touched.branches if self._is_unobservable(b) != (b in self.unobservable))
+        self.unobservable ^= effect.branches
+        self.checks.note(changed)
+        self.checks.touch(touched.meters, effect.previous)
+        if self.higher:
+            # Tell the former value of each weakened index first, while the bounds still have the old status.
+            weakened = sorted(m for m, former in effect.previous.items() if former.lower and self.ratings[m].index)
+            for meter in [m for m in weakened if not effect.previous[m].index][:BOUNDED_PER_STEP]:
+                effect.previous[meter] = self.higher.bounds.narrowed(effect.previous, meter)
+            self.higher.update(changed, effect.previous)
+
+    def _catch_up(self, effect: Effect, until: float) -> None:
+        ratings = self.higher.follow(until) if self.higher else {}
+        for meter, rating in (ratings or {}).items():
+            effect.previous.setdefault(meter, self.ratings[meter])
+            self.ratings[meter] = rating
+            if effect.previous[meter] is rating:
+                del effect.previous[meter]
+        attacks = self.rtus.follow(until) if self.rtus and self._follows_rtus else {}
+        for rtu, attack in (attacks or {}).items():
+            if bool(attack) != bool(self.lone_rtus.pop(rtu, None)):
+                effect.rtus.add(rtu)
+            if attack:
+                self.lone_rtus[rtu] = attack
+        self.is_behind = ratings is None or attacks is None
+
+    def _prepare(self, until: float) -> bool:
+        for part in (self.higher, self.rtus):
+            if (stale := part.prepare(until) if part else set()) is None:
+                return False
+            self._stale |= stale
+        return True
+
+    def _refresh(self, meter: int, *, bulk: bool) -> None:
+        self._work.done += RATING_WORK
+        if self.higher and self._coarse[meter] is ABOVE_TWO:
+            found = self.higher.result(meter, bulk=bulk)
+        else:
+            found = self.local_result(meter)
+        self._results[meter] = Result(found.rating, found.attack, self.rtus.enough_for(meter)) if self.rtus else found
 
     def _add_activity(self, changed: list[Setting], touched: Touched) -> None:
         """Add to `touched` the meters and branches that the settings may have made active or inactive."""

@@ -5,8 +5,11 @@ constants that they add for a row or a meter were fitted to CPU time.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+Job = Iterator[None]
+"""Long work that yields often, so that it can be set aside."""
 
 SMALL_WORK = 10_000
 """Work that is too little to ration, however small the grid: about two milliseconds."""
@@ -43,3 +46,23 @@ class Work:
             yield
         finally:
             self.limit = outer
+
+
+class Task:
+    """A job that is done in slices, and is begun again whenever it has ended or been dropped."""
+
+    def __init__(self, work: Work, begin: Callable[[], Job]) -> None:
+        self._work, self._begin = work, begin
+        self._job: Job | None = None
+
+    def run(self, until: float = math.inf) -> bool:
+        """Go on until the work done reaches a reading. Return whether the job has ended."""
+        self._job = self._job or self._begin()
+        for _ in self._job:
+            if self._work.done >= until:
+                return False
+        self._job = None
+        return True
+
+    def drop(self) -> None:
+        self._job = None

@@ -43,7 +43,7 @@ class Checks:
 
     def unforgeable(self) -> Check:
         """The check that makes the meter unattackable."""
-        found = self._matrix.test(self._meter, self._matrix.forgeable)
+        found = self._matrix.test_meter(self._meter, self._matrix.forgeable)
         assert isinstance(found, Dependency)
         return self._named(found.weights)
 
@@ -51,7 +51,7 @@ class Checks:
         """Find disjoint checks greedily. Each may use one member of the attack, which leaves the rest for others."""
         matrix, used = self._matrix, {self._meter}
         for partner in sorted(set(attack) - used):
-            found = matrix.test(self._meter, used | (set(attack) - {partner}))
+            found = matrix.test_meter(self._meter, used | (set(attack) - {partner}))
             if isinstance(found, Dependency):
                 used.update(key for key in found.weights if not is_protected(key, matrix.status))
                 yield self._named(found.weights)

@@ -4,17 +4,17 @@ One tracker takes each loss in turn. Undoing a loss and making the next are one 
 files tend to be neighbours in the grid, so what both disturb is solved once.
 """
 
-from collections.abc import Iterable
 from enum import StrEnum
 from typing import NamedTuple
 
 from secmon.base.errors import Fault, InputError
-from secmon.grid.status import Flag, Setting
+from secmon.grid.status import Flag, Setting, Status
 from secmon.index.rating import Rating
 from secmon.index.report import meter_ids
-from secmon.index.solvers import Progress
+from secmon.index.solvers import Progress, Solver
 from secmon.index.tracker import Tracker
 from secmon.studies.situation import Situation
+from secmon.watch.baseline import Baseline
 from secmon.watch.rules import level
 
 
@@ -37,56 +37,60 @@ class Contingency(NamedTuple):
     unobservable_branches: tuple[str, ...]
     attackable_alone: bool | None = None
     """For an RTU: whether its unprotected meters include a whole attack now, before any loss."""
+    attackable_with: str | None = None
+    """For an RTU: a second one with which it could forge, now, a meter of its own that it cannot forge alone."""
+    exposed_rtus: tuple[str, ...] = ()
+    """The RTUs that the loss would make enough for an attack."""
 
     @property
     def harm(self) -> tuple[int, ...]:
-        return len(self.unobservable_branches), len(self.critical), len(self.exposed), bool(self.attackable_alone)
+        counts = map(len, (self.unobservable_branches, self.critical, self.exposed, self.exposed_rtus))
+        return *counts, bool(self.attackable_alone)
 
 
 def screen(present: Situation, of: Loss, progress: Progress | None = None) -> list[Contingency]:
     """Every loss of an element that is in service, the most harmful first."""
-    losses = _losses(present, of)
-    watch = present.watch()
-    model, tracker, baseline = present.model, watch.tracker, watch.baseline
-    alone = {rtu: holds_attack(tracker, model.rtu_meters[rtu]) for rtu in losses} if of is Loss.RTU else {}
+    losses, (model, status, rules) = _losses(present, of), present
+    tracker = Tracker(model, Status.of(model, normal=True), solver=Solver.FLOW, threshold=rules.threshold, rtus=True)
+    baseline = Baseline(tracker)
+    tracker.apply(tracker.status.settings_to(status))
+    standing = _standing_of_rtus(tracker) if of is Loss.RTU else {}
     ratings, unseen = tracker.ratings.copy(), tracker.unobservable | baseline.unobservable
+    lone = {
+        rtu for rtu in model.rtu_meters if rtu in tracker.lone_rtus or not rules.counts_rtu(rtu, baseline.lone_rtus)
+    }
 
     def is_harmed(meter: int, rating: Rating) -> bool:
-        return level(rating) < level(ratings[meter]) and present.rules.is_exposed(rating, baseline.ratings[meter])
+        return level(rating) < level(ratings[meter]) and rules.is_exposed(rating, baseline.ratings[meter])
 
     found, undo = [], list[Setting]()
-    exposed, lost = list[int](), list[int]()
+    exposed, lost, rtus = list[int](), list[int](), list[str]()
     for element, settings in losses.items():
         # Check again what the last loss harmed: if this one harms it equally, the effect does not list it.
         effect = tracker.apply(undo + settings)
         exposed = sorted(meter for meter in {*exposed, *effect.previous} if is_harmed(meter, tracker.ratings[meter]))
         lost = sorted(effect.branches.union(lost).intersection(tracker.unobservable) - unseen)
-        critical = (meter for meter in exposed if tracker.ratings[meter].index == 1)
+        rtus = sorted(rtu for rtu in effect.rtus.union(rtus) - lone if rtu in tracker.lone_rtus)
+        critical = meter_ids(model, (meter for meter in exposed if tracker.ratings[meter].index == 1))
         branches = tuple(model.branches[branch].id for branch in lost)
-        found.append(
-            Contingency(element, meter_ids(model, exposed), meter_ids(model, critical), branches, alone.get(element))
-        )
+        alone, partner = standing.get(element, (None, None))
+        found.append(Contingency(element, meter_ids(model, exposed), critical, branches, alone, partner, tuple(rtus)))
         undo = [setting.undone() for setting in settings]
         if progress:
             progress(len(found), len(losses))
     return sorted(found, key=lambda contingency: contingency.harm, reverse=True)
 
 
-def holds_attack(tracker: Tracker, meters: Iterable[int]) -> bool:
-    """Whether some of these meters are an attack, of whatever size.
-
-    They are if losing all the unprotected ones lowers the rank of H. So they are failed one at a time: the one
-    that lowers the rank has index 1 just before it fails, and index 1 is exact for every plan.
-    """
-    undo, found = [], False
-    for meter in meters:
-        if found := tracker.ratings[meter].index == 1:
-            break
-        if tracker.ratings[meter].lower is not None:  # Any other is in no attack.
-            tracker.apply([Setting(Flag.WORKING, meter, False)])
-            undo.append(Setting(Flag.WORKING, meter, True))
-    tracker.apply(undo)
-    return found
+def _standing_of_rtus(tracker: Tracker) -> dict[str, tuple[bool, str | None]]:
+    """Whether each RTU is enough alone, and a second that would take it further."""
+    results = tracker.results()
+    return {
+        rtu: (
+            rtu in tracker.lone_rtus,
+            next((pair[1] for m in meters if len(pair := results[m].rtus or ()) == 2), None),
+        )
+        for rtu, meters in tracker.model.rtu_meters.items()
+    }
 
 
 def _losses(present: Situation, of: Loss) -> dict[str, list[Setting]]:

@@ -8,9 +8,9 @@ from typing import Any
 
 from secmon.base.errors import Fault, InputError
 from secmon.grid.elements import MeterKind
-from secmon.index.cuts.bounds import FLOOR
 from secmon.index.cuts.flow_only import FlowOnly
 from secmon.index.exact.settle import settle
+from secmon.index.exact.small import FLOOR
 from secmon.index.rating import Result, State, attackable
 from secmon.index.report import MeterIndex, describe_meter
 from secmon.index.tracker import Tracker
@@ -66,7 +66,7 @@ def explain(tracker: Tracker, meter: int, out_of_time: Callable[[], bool] | None
     if described.state is State.UNATTACKABLE:
         return Explanation(described, FIXED, [finder.unforgeable()])
 
-    result = settle(tracker, {meter: bounded}, out_of_time)[meter]
+    result = settle(tracker.checks, {meter: bounded}, out_of_time)[meter]
     forgery = forge(matrix, meter, result.attack or matrix.forgeable)
     attack = tuple(sorted(forgery.readings))
     if isinstance(tracker.method, FlowOnly):
@@ -76,8 +76,8 @@ def explain(tracker: Tracker, meter: int, out_of_time: Callable[[], bool] | None
     # Where the time ran out, the checks and the forgery may each improve on the bounds.
     lower = max(result.rating.lower or 0, 1 + len(checks))
     return Explanation(
-        describe_meter(model, meter, Result(attackable(lower, len(attack)), attack)),
-        _why_no_fewer(lower, checks, by_bounds=lower == described.lower),
+        describe_meter(model, meter, Result(attackable(lower, len(attack)), attack, result.rtus)),
+        _why_no_fewer(lower, checks, by_bounds=lower == tracker.local_result(meter).rating.lower),
         checks,
         {model.meters[member].id: _as_float(change) for member, change in forgery.readings.items()},
         {model.buses[bus].id: _as_float(angle) for bus, angle in forgery.angles.items() if bus < len(model.grid.buses)},

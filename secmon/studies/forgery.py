@@ -10,7 +10,8 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from secmon.base.errors import Fault, InputError
-from secmon.index.algebra.dependence import Dependency, Shift, search
+from secmon.index.algebra.dependence import Dependency, Shift
+from secmon.index.algebra.matrix import SparseMatrix
 from secmon.index.algebra.rows import Row, Rows, is_protected
 from secmon.index.rating import INACTIVE
 from secmon.index.tracker import Tracker
@@ -20,23 +21,20 @@ ONE = 0
 """The unknown that stands for the number 1. The others are named by their residues, which are never 0."""
 
 
-class Matrix:
+class Matrix(SparseMatrix):
     """H under a tracker's status, less the meters that are inactive."""
 
     def __init__(self, tracker: Tracker) -> None:
         self.model, self.status = tracker.model, tracker.status
         self.maker = Rows(self.model)
         present = self.maker.present(self.status).items()
-        self.rows = {key: row for key, row in present if key < 0 or tracker.ratings[key] is not INACTIVE}
+        rows = {key: row for key, row in present if key < 0 or tracker.ratings[key] is not INACTIVE}
+        super().__init__(rows, self.maker.columns, Work())
         self.forgeable = [key for key in self.rows if not is_protected(key, self.status)]
-        self.rows_at: list[list[int]] = [[] for _ in range(self.maker.columns)]
-        for key, row in self.rows.items():
-            for column in row:
-                self.rows_at[column].append(key)
 
-    def test(self, meter: int, without: Collection[int]) -> Dependency | Shift:
+    def test_meter(self, meter: int, without: Collection[int]) -> Dependency | Shift:
         """Test whether the rows outside `without` determine a meter's reading. `without` must include the meter."""
-        return search(self.rows[meter], self.rows, self.rows_at, Work(), without)
+        return self.test(self.rows[meter], without)
 
 
 class Forgery(NamedTuple):
@@ -52,7 +50,7 @@ class Forgery(NamedTuple):
 def forge(matrix: Matrix, target: int, attack: Collection[int]) -> Forgery:
     """Move the target and no meter outside `attack`. Unless that is a smallest attack, some members may not move."""
     model, first_flow = matrix.model, matrix.maker.first_flow
-    shift = matrix.test(target, attack)
+    shift = matrix.test_meter(target, attack)
     assert isinstance(shift, Shift), "the other meters would notice this attack"
     x = _in_fractions(matrix, shift.changes, target, attack)
 

@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 from secmon.base.errors import Fault, InputError, quote
 from secmon.grid.status import Flag, Setting, Status
-from secmon.index.exact.branching import AttackSearch, OutOfTimeError
+from secmon.index.exact.settle import AttackSearch, OutOfTimeError
 from secmon.index.report import meter_ids
 from secmon.index.solvers import Solver
 from secmon.index.tracker import Tracker
@@ -162,12 +162,16 @@ def _small_attacks(
     With no time to search, each meter that is still in doubt is given as if it were an attack.
     """
     suspects -= {meter for meter in suspects if (tracker.ratings[meter].lower or target) >= target}
-    results = {meter: tracker.result(meter, bulk=True) for meter in sorted(suspects)}
+    results = {meter: tracker.result(meter) for meter in sorted(suspects)}
     suspects -= {meter for meter, result in results.items() if (result.rating.lower or target) >= target}
     attacks = [result.attack for result in results.values() if result.attack and len(result.attack) < target]
     if attacks or not suspects:
         return list(dict.fromkeys(attacks))
-    search, safe, hit = AttackSearch(tracker, out_of_time), set(range(len(tracker.ratings))) - suspects, set[int]()
+    search, safe, hit = (
+        AttackSearch(tracker.checks, out_of_time),
+        set(range(len(tracker.ratings))) - suspects,
+        set[int](),
+    )
     try:
         for meter in sorted(suspects):
             if meter in hit:

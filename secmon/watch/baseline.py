@@ -10,4 +10,5 @@ class Baseline:
         self.status = tracker.status.copy()
         self.ratings = tracker.ratings.copy()
         self.best_rating = tracker.freeze()
+        self.lone_rtus = frozenset(tracker.lone_rtus)
         self.unobservable = frozenset(tracker.unobservable)

@@ -31,7 +31,7 @@ class Judge:
         self, picture: Picture, rules: Rules, solver: Solver, alerts: Memory[Unresolved], ledger: Memory[Ledger]
     ) -> None:
         self.model, self.rules, self._picture = (model := picture.model), rules, picture
-        self.tracker = Tracker(model, Status.of(model, normal=True), solver=solver, follow_bounds=rules.threshold > 2)
+        self.tracker = Tracker(model, Status.of(model, normal=True), solver=solver, threshold=rules.threshold)
         self.baseline = Baseline(self.tracker)
         self.tracker.apply(self.tracker.status.settings_to(Status.of(model)) + picture.all_settings())
         self.is_fresh = True

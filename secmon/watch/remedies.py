@@ -139,7 +139,7 @@ class Remedies:
     def _nearby(self, meter: int) -> Iterator[Element]:
         """The elements that differ from the baseline, nearest to the meter's attack first."""
         model, status, normal = self._model, self._tracker.status, self._baseline.status
-        starts = [model.bus_of(member) for member in self._tracker.result(meter).attack or (meter,)]
+        starts = [model.bus_of(member) for member in self._tracker.local_result(meter).attack or (meter,)]
         for bus in islice(buses_around(model, starts), SEARCHED_BUSES_MAX):
             meters = [*model.injection_meters.get(bus, ()), *model.angle_meters.get(bus, ())]
             for branch in model.branches_at[bus]:

@@ -1,6 +1,7 @@
 """When a meter counts as exposed."""
 
 import math
+from collections.abc import Container
 from typing import Annotated
 
 from pydantic import Field
@@ -32,3 +33,7 @@ class Rules(Section):
 
     def is_exposed_at(self, index: float, baseline: Rating) -> bool:
         return index <= self.threshold and (self.standing or index < level(baseline))
+
+    def counts_rtu(self, rtu: str, lone_in_baseline: Container[str]) -> bool:
+        """Whether an RTU is exposed when it is enough for an attack."""
+        return self.standing or rtu not in lone_in_baseline

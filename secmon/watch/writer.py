@@ -140,7 +140,7 @@ class Writer:
         self._written += 1
         rating, baseline = self._tracker.ratings[meter], self._baseline.ratings[meter]
         in_full = self._written <= BOUNDED_PER_STEP
-        result = self._tracker.result(meter, bulk=True) if in_full or rating.index else Result(rating)
+        result = self._tracker.local_result(meter) if in_full or rating.index else Result(rating)
         return IndexAlert(
             severity=Severity.INFO,
             summary="",

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 from secmon import __version__
+from secmon.index import higher
 from tests.harness.secmon import write_config
 
 SAMPLE = Path(__file__).parents[2] / "config/secmon.yaml"
@@ -44,10 +45,12 @@ def test_the_version_and_the_exit_statuses(command, tmp_path):
         assert "Usage" in command(*misuse, expect=2).stderr
 
 
-def test_it_warns_of_a_threshold_at_which_silence_proves_nothing(command, tmp_path):
-    def warnings(plan):
-        config = write_config(tmp_path, model={"grid": "ieee14", "meters": plan}, alerts={"threshold": 3})
+def test_it_warns_of_a_threshold_at_which_silence_proves_nothing(command, tmp_path, monkeypatch):
+    def warnings(plan, threshold):
+        config = write_config(tmp_path, model={"grid": "ieee14", "meters": plan}, alerts={"threshold": threshold})
         return command("check", config).stderr
 
-    assert "can be missed" in warnings("full")
-    assert warnings("both") == ""
+    assert "can be missed" in warnings("full", 5)
+    assert warnings("both", 5) == warnings("full", 4) == ""
+    monkeypatch.setattr(higher, "ALERTS_PATIENCE", 0)
+    assert "to prove 54 indices up to 3" in warnings("full", 3)

@@ -55,6 +55,8 @@ def test_contingencies_rank_rtus_and_mark_those_that_hold_an_attack(small):
             "critical": ["a1"],
             "unobservable_branches": ["b", "c"],
             "attackable_alone": True,
+            "attackable_with": "north",
+            "exposed_rtus": ["north"],
         },
         {
             "element": "north",
@@ -62,15 +64,33 @@ def test_contingencies_rank_rtus_and_mark_those_that_hold_an_attack(small):
             "critical": ["a2"],
             "unobservable_branches": [],
             "attackable_alone": False,
+            "attackable_with": "south",
+            "exposed_rtus": [],
         },
     ]
     table = secmon("contingencies", *small, "--of", "rtu", "--protect", "b").stdout
     assert "0 RTUs could be used alone" in table
 
 
+def test_indices_and_explain_say_how_many_rtus_an_attack_needs(small):
+    rtus = {meter["id"]: meter["rtus"] for meter in as_json("indices", *small)["meters"]}
+    assert rtus == {"a1": ["north", "south"], "a2": ["south", "north"], "b": ["south"], "c": ["south"]}
+    table = secmon("indices", *small).stdout
+    assert (
+        "2 can be forged from inside one RTU, and 2 more from inside two.\n1 RTU is enough for an attack: south"
+        in table
+    )
+    assert "but one who also has RTU south can" in secmon("explain", small[0], "a1", *small[1:]).stdout
+
+
 def test_contingencies_start_from_the_options(small):
     done = secmon("contingencies", *small, "--of", "meter", "--open", "b", "--fail", "a1", "--format", "csv")
-    assert done.stdout.splitlines() == ["element,exposed,critical,unobservable_branches", "a2,,,a", "c,,,c", "b,,,"]
+    assert done.stdout.splitlines() == [
+        "element,exposed,critical,unobservable_branches,exposed_rtus",
+        "a2,,,a,",
+        "c,,,c,",
+        "b,,,,",
+    ]
 
 
 def test_harden_spares_the_dearest_of_each_critical_set(small, tmp_path):

@@ -97,6 +97,17 @@ class Exhaustive:
         sizes = range(len(others) + 1)
         return next(1 + k for k in sizes if any(self.moves(meter, {meter, *rest}) for rest in combinations(others, k)))
 
+    def is_enough(self, rtus, meter):
+        """Whether an intruder in these RTUs can move the meter."""
+        return meter in self.free and self.moves(meter, {n for n in self.free if self.model.meters[n].rtu in rtus})
+
+    def rtus_needed(self, meter):
+        """1 or 2, or None if no two RTUs are enough."""
+        own = self.model.meters[meter].rtu
+        if own and self.is_enough({own}, meter):
+            return 1
+        return 2 if own and any(self.is_enough({own, other}, meter) for other in self.model.rtu_meters) else None
+
     def unobservable(self):
         everything = self.basis_of(tuple(self.free))
         return {

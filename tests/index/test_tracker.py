@@ -1,6 +1,8 @@
 """The tracker against exhaustive search, after every event."""
 
+import math
 import os
+from dataclasses import replace
 from decimal import Decimal
 from random import Random
 
@@ -11,7 +13,7 @@ from secmon.grid.model import Model
 from secmon.grid.plans import standard_plan
 from secmon.grid.status import Flag, Setting
 from secmon.index.cuts.splits import CEILING
-from secmon.index.rating import ABOVE_TWO, attackable
+from secmon.index.rating import Result, attackable
 from secmon.index.solvers import Solver
 from secmon.index.tracker import Tracker
 from tests.index.exhaustive import Exhaustive
@@ -26,24 +28,30 @@ def seeds(block):
     return range(block * SEEDS_PER_TEST, (block + 1) * SEEDS_PER_TEST)
 
 
-def check(tracker, seed, *, every_index_is_proven):
+def gist(result):
+    """What must not depend on history. An attack above 4 may."""
+    return result.rating.lower, min(result.rating.upper or 0, 5), len(result.rtus or ())
+
+
+def check(tracker, seed, *, threshold):
     truth = Exhaustive(tracker.model, tracker.status)
     assert tracker.unobservable == truth.unobservable(), seed
     for meter, result in enumerate(tracker.results()):
         rating, index = result.rating, truth.index(meter)
         assert rating.state == truth.state(meter), seed
-        assert tracker.ratings[meter] in (rating, ABOVE_TWO), seed
         if index is None:
-            assert (rating.lower, rating.upper, result.attack) == (None, None, None), seed
+            assert result == Result(tracker.ratings[meter]), seed
             continue
-        if every_index_is_proven or index <= 2:
-            assert tracker.ratings[meter].index == index, seed
+        if index <= threshold:
+            assert tracker.ratings[meter].index == index or index > 4 < threshold < math.inf, seed
         else:
-            assert 3 <= rating.lower <= index, seed
-        if rating.upper:
-            assert meter in result.attack, seed
-            assert len(result.attack) == rating.upper, seed
-            assert truth.is_attack(result.attack), seed
+            assert min(threshold, 4) < tracker.ratings[meter].lower <= index, seed
+        assert min(index, 5) <= rating.lower <= index, seed
+        assert rating.index == index or index > 4, seed
+        assert (meter in result.attack, len(result.attack)) == (True, rating.upper), seed
+        assert truth.is_attack(result.attack), seed
+        assert (result.rtus and len(result.rtus)) == truth.rtus_needed(meter), seed
+        assert not result.rtus or truth.is_enough(result.rtus, meter), seed
         if index == 2:
             partners = {other for other in truth.free if truth.moves(meter, {meter, other})}
             assert sorted(tracker.method.critical_set(meter)) == sorted({meter, *partners}), seed
@@ -56,17 +64,21 @@ def test_flow_only_indices_equal_exhaustive_search(block, solver):
         random = Random(seed)
         tracker = Tracker(random_model(random, flow_only=True, meters_max=9), solver=solver)
         for _ in range(STEPS):
-            check(tracker, seed, every_index_is_proven=True)
+            check(tracker, seed, threshold=math.inf)
             tracker.apply(random_step(random, tracker.status))
 
 
 @pytest.mark.parametrize("block", range(8 * SCALE))
-def test_with_every_kind_of_row_1_and_2_are_exact_and_the_bounds_enclose(block):
+def test_with_every_kind_of_row_1_to_4_and_the_rtus_are_exact_and_every_attack_is_real(block):
     for seed in seeds(block):
         random = Random(seed)
-        tracker = Tracker(random_model(random), solver=list(Solver)[seed % 3], follow_bounds=seed % 2)
+        threshold = 2 + seed % 4
+        model = random_model(random)
+        meters = (meter._replace(rtu=None) if meter.id == "m7" else meter for meter in model.meters)
+        model = Model(model.grid, replace(model.plan, meters=tuple(meters)))
+        tracker = Tracker(model, solver=list(Solver)[seed % 3], threshold=threshold)
         for _ in range(STEPS):
-            check(tracker, seed, every_index_is_proven=False)
+            check(tracker, seed, threshold=threshold)
             tracker.apply(random_step(random, tracker.status))
 
 
@@ -78,20 +90,22 @@ def test_any_history_ends_where_a_fresh_solve_does_and_effects_tell_what_changed
         model = random_model(random, flow_only=flow_only, meters_max=20)
         # Where reactances cancel, equally cheap cuts can move different numbers of meters.
         bounds_are_unique = flow_only or all((branch.x or 0) >= 0 for branch in model.branches)
-        tracker = Tracker(model, follow_bounds=bounds_are_unique and seed % 2)
+        tracker = Tracker(model, threshold=2 + seed % 3, rtus=True)
         for _ in range(3 * STEPS):
             before, unobservable = tracker.ratings.copy(), set(tracker.unobservable)
-            known = [result.rating for result in Tracker(model, tracker.status).results()]
+            lone_rtus, known = set(tracker.lone_rtus), Tracker(model, tracker.status, threshold=2 + seed % 3).freeze()
             effect = tracker.apply(random_step(random, tracker.status))
-            fresh = Tracker(model, tracker.status, follow_bounds=bounds_are_unique and seed % 2)
+            fresh = Tracker(model, tracker.status, threshold=2 + seed % 3, rtus=True)
 
             assert (tracker.ratings, tracker.unobservable) == (fresh.ratings, fresh.unobservable), seed
             assert effect.branches == unobservable ^ fresh.unobservable, seed
             assert effect.previous.keys() == {m for m, rating in enumerate(before) if rating != fresh.ratings[m]}, seed
+            assert (tracker.lone_rtus.keys(), effect.rtus) == (fresh.lone_rtus.keys(), lone_rtus ^ set(fresh.lone_rtus))
             if bounds_are_unique:
-                assert all(former == known[m] for m, former in effect.previous.items() if fresh.ratings[m].index), seed
-                if random.random() < 0.3:  # Not always, so that broken certificates pile up.
-                    assert [r.rating for r in tracker.results()] == [r.rating for r in fresh.results()], seed
+                weakened = (m for m in effect.previous if fresh.ratings[m].index in (1, 2))
+                assert all(effect.previous[m] == known(m) for m in weakened), seed
+            if random.random() < 0.3:  # Not always, so that changes pile up.
+                assert list(map(gist, tracker.results())) == list(map(gist, fresh.results())), seed
 
 
 @pytest.mark.parametrize("flow_only", [True, False])
@@ -114,10 +128,10 @@ def test_a_trial_gives_the_rating_that_applying_would_and_changes_nothing(flow_o
 
 
 @pytest.mark.parametrize("solver", [Solver.LP, Solver.FLOW])
-def test_bounds_stop_at_the_ceiling_and_come_back_below_it(solver):
+def test_lower_bounds_stop_at_the_ceiling_and_attacks_do_not(solver):
     lines = tuple(Branch(f"l{n}", "a", "b", Decimal(1)) for n in range(CEILING + 5))
     grid = Grid((Bus("a"), Bus("b")), lines)
     tracker = Tracker(Model(grid, standard_plan(grid, "full")), solver=solver)
-    assert {result.rating for result in tracker.results()} == {attackable(CEILING, None)}
+    assert {result.rating for result in tracker.results()} == {attackable(CEILING, 2 * len(lines) + 2)}
     tracker.apply(Setting(Flag.CLOSED, line, value=False) for line in range(10, len(lines)))
     assert {result.rating.index for result in tracker.results()} == {22, None}

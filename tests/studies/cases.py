@@ -21,10 +21,10 @@ def as_in_files(model, **rules):
 
 
 def random_situation(random, *, meters_max=9):
-    """Any kind of plan, often with something already amiss. Only flow-only plans have exact indices above 2."""
+    """Any kind of plan, often with something already amiss."""
     flow_only = random.random() < 0.4
     model = random_model(random, flow_only=flow_only, meters_max=meters_max)
-    present = as_in_files(model, threshold=random.choice([1, 2, 2, 2 + flow_only]), standing=random.random() < 0.2)
+    present = as_in_files(model, threshold=random.choice([1, 2, 2, 3, 4]), standing=random.random() < 0.2)
     return present.after(random_step(random, present.status)) if random.random() < 0.5 else present
 
 

@@ -65,8 +65,33 @@ def test_rtus_are_marked_exactly_when_their_meters_hold_an_attack():
         for contingency in screen(present, Loss.RTU) if present.model.meters else ():
             own = set(present.model.rtu_meters[contingency.element]) & set(exhaustive.free)
             assert contingency.attackable_alone == any(exhaustive.moves(meter, own) for meter in own)
+            paired = [meter for meter in own if exhaustive.rtus_needed(meter) == 2]
+            both = {contingency.element, contingency.attackable_with}
+            assert (
+                bool(contingency.attackable_with) == bool(paired) == any(exhaustive.is_enough(both, m) for m in paired)
+            )
             marks.append(contingency.attackable_alone)
     assert min(marks.count(True), marks.count(False)) > 60
+
+
+def lone_rtus(model, status):
+    exhaustive = Exhaustive(model, status)
+    return {
+        model.meters[meter].rtu for meter in exhaustive.free if exhaustive.is_enough({model.meters[meter].rtu}, meter)
+    }
+
+
+def test_a_loss_exposes_the_rtus_that_it_makes_enough_for_an_attack():
+    random, exposed = Random(4), 0
+    for _ in range(40):
+        model, status, rules = present = random_situation(random)
+        known = lone_rtus(model, status) | (set() if rules.standing else lone_rtus(model, Status.of(model)))
+        settings = losses(present, of := random.choice([Loss.BRANCH, Loss.METER]))
+        for contingency in screen(present, of):
+            after = present.after(settings[contingency.element]).status
+            assert set(contingency.exposed_rtus) == lone_rtus(model, after) - known
+            exposed += len(contingency.exposed_rtus)
+    assert exposed > 10
 
 
 def test_rtu_marks_on_ieee118_are_losses_of_rank():

@@ -50,7 +50,7 @@ def test_proposals_reach_the_target_at_the_least_cost_by_brute_force(by, target)
 
 @pytest.mark.parametrize("by", Unit)
 def test_out_of_time_a_proposal_still_holds_and_claims_no_more_than_is_true(by):
-    random, dearer = Random(by), 0
+    random, unproven = Random(by), 0
     for _ in range(150):
         present = random_situation(random)
         if not present.model.meters:
@@ -59,10 +59,9 @@ def test_out_of_time_a_proposal_still_holds_and_claims_no_more_than_is_true(by):
         costs = {name: random.choice([1, 2, 7]) for name in units(present, by)}
         proposal = harden(present, 5, by, costs, clock.__next__)
         assert min(by_brute_force(*hardened(present, proposal))[0]) >= 5
-        if proposal.cost > least_cost(present, 5, by, costs):
-            dearer += 1
-            assert not proposal.optimal
-    assert dearer
+        assert not proposal.optimal or proposal.cost == least_cost(present, 5, by, costs)
+        unproven += not proposal.optimal
+    assert unproven > 10
 
 
 @pytest.mark.parametrize(

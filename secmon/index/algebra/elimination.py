@@ -9,7 +9,7 @@ touches an injection, and leaves little fill.
 
 import heapq
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from random import Random
 from typing import NamedTuple
 
@@ -41,20 +41,7 @@ class Elimination:
 
     def __init__(self, matrix: Mapping[int, Row], work: Work) -> None:
         self._keys = list(matrix)
-        self.pivots: list[Pivot] = []
-        rows = {key: row.copy() for key, row in matrix.items()}
-        rows_at: defaultdict[int, set[int]] = defaultdict(set)
-        for key, row in rows.items():
-            for column in row:
-                rows_at[column].add(key)
-        queue = sorted((len(row), key) for key, row in rows.items())
-        while queue:
-            length, key = heapq.heappop(queue)
-            if length and key in rows and len(rows[key]) == length:  # Skip outdated queue entries.
-                self.pivots.append(pivot := _eliminate(key, rows, rows_at))
-                for other, _ in pivot.added_to:
-                    heapq.heappush(queue, (len(rows[other]), other))
-                work.done += PIVOT_WORK + len(pivot.added_to) * (ROW_WORK + len(pivot.solved))
+        self.pivots = list(pivots_of(matrix, work))
 
     def random_solution(self, columns: int, random: Random) -> list[int]:
         """A uniformly random x with `H x = 0`."""
@@ -71,7 +58,30 @@ class Elimination:
         return y
 
 
-def _eliminate(key: int, rows: dict[int, Row], rows_at: Mapping[int, set[int]]) -> Pivot:
+def pivots_of(matrix: Mapping[int, Row], work: Work) -> Iterator[Pivot]:
+    rows = {key: row.copy() for key, row in matrix.items()}
+    rows_at = keys_by_column(rows)
+    queue = sorted((len(row), key) for key, row in rows.items())
+    while queue:
+        length, key = heapq.heappop(queue)
+        if length and key in rows and len(rows[key]) == length:  # Skip outdated queue entries.
+            pivot = eliminate(key, rows, rows_at)
+            for other, _ in pivot.added_to:
+                heapq.heappush(queue, (len(rows[other]), other))
+            work.done += PIVOT_WORK + len(pivot.added_to) * (ROW_WORK + len(pivot.solved))
+            yield pivot
+
+
+def keys_by_column(rows: Mapping[int, Row]) -> dict[int, set[int]]:
+    rows_at: defaultdict[int, set[int]] = defaultdict(set)
+    for key, row in rows.items():
+        for column in row:
+            rows_at[column].add(key)
+    return rows_at
+
+
+def eliminate(key: int, rows: dict[int, Row], rows_at: Mapping[int, set[int]]) -> Pivot:
+    """Take a row out, solve it for its rarest column, and substitute that in the others."""
     row = rows.pop(key)
     for column in row:
         rows_at[column].remove(key)

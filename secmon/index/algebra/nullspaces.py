@@ -15,13 +15,11 @@ from contextlib import contextmanager
 from random import Random
 
 from secmon.base.garbage import collector_paused
-from secmon.index.algebra.dependence import Dependency, search
+from secmon.index.algebra.dependence import Dependency
 from secmon.index.algebra.elimination import PRIME, Elimination
+from secmon.index.algebra.matrix import Edit, SparseMatrix
 from secmon.index.algebra.rows import Row
 from secmon.index.work import OverBudgetError, Work, allowance
-
-Edit = Mapping[int, Row | None]
-"""The rows to have, by key, and None under the key of each row not to have."""
 
 LOCAL_SHARE = 0.5
 """The work that an edit may spend on searches, as a share of an elimination's. No edit costs more than both."""
@@ -35,14 +33,12 @@ class Overwritten:
         self.x: dict[int, int] = {}
 
 
-class NullSpaces:
+class NullSpaces(SparseMatrix):
     """A matrix with a random solution x and, if `signed`, two random dependencies y."""
 
     def __init__(self, rows: Mapping[int, Row], columns: int, random: Random, work: Work, *, signed: bool) -> None:
-        self.rows: dict[int, Row] = {}
-        self.rows_at: list[list[int]] = [[] for _ in range(columns)]
-        self._random, self._work, self._signed = random, work, signed
-        self._set_rows(rows)
+        super().__init__(rows, columns, work)
+        self._random, self._signed = random, signed
         self._eliminate()
 
     def value(self, row: Row) -> int:
@@ -55,7 +51,7 @@ class NullSpaces:
             with self._work.budget(allowance(LOCAL_SHARE, self._elimination_work)):
                 self._edit_locally(edit, overwritten := Overwritten())
         except OverBudgetError:
-            self._set_rows(edit)
+            self.set_rows(edit)
             self._eliminate()
             return None
         return overwritten
@@ -68,7 +64,7 @@ class NullSpaces:
             self._edit_locally(edit, overwritten)
             yield overwritten
         finally:
-            self._set_rows(former)
+            self.set_rows(former)
             for key, signature in overwritten.signatures.items():
                 for y, entry in zip(self.ys, signature, strict=True):
                     y[key] = entry
@@ -96,30 +92,21 @@ class NullSpaces:
         if (value := self.value(row)) or self.ys:
             for y in self.ys:
                 y[key] = 0
-            found = search(row, self.rows, self.rows_at, self._work)
+            found = self.test(row)
             if isinstance(found, Dependency):
                 self._move_ys({**found.weights, key: 1}, [self._random.randrange(PRIME) for _ in self.ys], overwritten)
             else:
                 self._move_x(found.changes, -value, overwritten)
-        self._set_rows({key: row})
+        self.set_rows({key: row})
 
     def _remove(self, key: int, overwritten: Overwritten) -> None:
         row = self.rows[key]
-        self._set_rows({key: None})
-        found = search(row, self.rows, self.rows_at, self._work)
+        self.set_rows({key: None})
+        found = self.test(row)
         if isinstance(found, Dependency):
             self._move_ys({**found.weights, key: 1}, [-y[key] for y in self.ys], overwritten)
         else:
             self._move_x(found.changes, self._random.randrange(PRIME), overwritten)
-
-    def _set_rows(self, edit: Edit) -> None:
-        for key, row in edit.items():
-            for column in self.rows.pop(key, ()):
-                self.rows_at[column].remove(key)
-            if row is not None:
-                self.rows[key] = row
-                for column in row:
-                    self.rows_at[column].append(key)
 
     def _move_ys(self, weights: Mapping[int, int], multiples: list[int], overwritten: Overwritten) -> None:
         for key in weights.keys() - overwritten.signatures.keys():

@@ -16,7 +16,8 @@ from random import Random
 from secmon.grid.model import Model
 from secmon.grid.status import Setting, Status
 from secmon.index.algebra.elimination import PRIME, inverse
-from secmon.index.algebra.nullspaces import LOCAL_SHARE, Edit, NullSpaces
+from secmon.index.algebra.matrix import Edit
+from secmon.index.algebra.nullspaces import LOCAL_SHARE, NullSpaces
 from secmon.index.algebra.rows import Rows, is_protected
 from secmon.index.method import Touched
 from secmon.index.rating import ABOVE_TWO, UNATTACKABLE, Rating, attackable

@@ -5,17 +5,16 @@ wherever every branch has a flow meter, reactances are positive, and no switch, 
 injection or second injection meter is near.
 """
 
+from collections.abc import Mapping, Sequence
+
 from secmon.grid.elements import MeterKind
 from secmon.grid.model import Model
 from secmon.grid.status import Flag, Setting, Status
 from secmon.index.cuts.edges import Edges
 from secmon.index.cuts.network import Pair
 from secmon.index.cuts.splits import CEILING, LowerSplits, UpperSplits
-from secmon.index.rating import Result, attackable
+from secmon.index.rating import Rating, Result, attackable
 from secmon.index.solvers import Solvers
-
-FLOOR = 3
-"""The lowest bound given, since only meters with no attack of 1 or 2 are asked about."""
 
 
 class Bounds:
@@ -47,38 +46,39 @@ class Bounds:
             meters.update(model.injection_meters.get(bus, ()), model.angle_meters.get(bus, ()))
         return meters
 
-    def result(self, meter: int, *, bulk: bool) -> Result:
-        """The bounds of an attackable meter whose index is at least `FLOOR`."""
+    def narrowed(self, ratings: Sequence[Rating] | Mapping[int, Rating], meter: int) -> Rating:
+        """One of some ratings, with such bounds as the LP adds if it has a lower bound alone."""
+        rating = ratings[meter]
+        return self.result(meter, Result(rating), bulk=True).rating if rating.lower and not rating.upper else rating
+
+    def result(self, meter: int, known: Result, *, bulk: bool) -> Result:
+        """Narrow what is known of an attackable meter above index 2. No LP is solved once the bounds have met."""
+        edges, attack = self._edges_of(meter), known.attack
+        lower = max(known.rating.lower or 0, min(self._lower_bound(meter, edges, bulk=bulk), CEILING))
+        absorbing = self._model.site[meter] if self._model.meters[meter].kind is MeterKind.INJECTION else -1
+        for edge in edges:
+            if not attack or len(attack) > lower:
+                certificate = self._upper.cuts.certificate(edge, bulk=bulk)
+                cut = self._upper.attack(certificate, absorbing) if certificate.side else []
+                if meter in cut and not (attack and len(attack) <= len(cut)):
+                    attack = tuple(cut)
+        assert attack is None or lower <= len(attack), "the bounds cross"
+        return Result(attackable(lower, len(attack) if attack else None), attack)
+
+    def _edges_of(self, meter: int) -> list[Pair]:
+        """The edges of which a cut must cross one to move the meter."""
         kind, site = self._model.meters[meter].kind, self._model.site[meter]
         if kind is MeterKind.INJECTION:
-            return self._injection_result(meter, site, bulk=bulk)
-        if kind is MeterKind.FLOW and self._model.rigid[site]:
-            return _result(FLOOR, None)  # No cut moves a switch's flow.
-        # Buses that switches join have one angle, so their angle meters share an LP.
-        edge = (
-            self._edges.of_meter(meter) if kind is MeterKind.FLOW else (self._lower.group[site][0], self._edges.ground)
-        )
-        attack = self._attack(edge, bulk=bulk)
-        settled = attack is not None and len(attack) == FLOOR
-        return _result(FLOOR if settled else self._lower.cuts.certificate(edge, bulk=bulk).value, attack)
+            return sorted({self._edges.of_branch[line] for line, _ in self._upper.lines(self._upper.group[site])})
+        if kind is MeterKind.ANGLE:  # Buses that switches join have one angle, so their meters share an LP.
+            return [(self._lower.group[site][0], self._edges.ground)]
+        return [] if self._model.rigid[site] else [self._edges.of_meter(meter)]  # No cut moves a switch's flow.
 
-    def _injection_result(self, meter: int, bus: int, *, bulk: bool) -> Result:
-        """Bound an injection meter by the best of its bus's lines, since it moves only when one of them does."""
-        edges = sorted({self._edges.of_branch[line] for line, _ in self._upper.lines(self._upper.group[bus])})
-        attacks = (self._attack(edge, bus, bulk=bulk) for edge in edges)
-        attack = min((attack for attack in attacks if attack and meter in attack), key=len, default=None)
-        if len(self._lower.group[bus]) > 1 or (attack and len(attack) == FLOOR):
-            return _result(FLOOR, attack)  # Two injections of a group can offset each other, moving no line.
-        # The cuts count only this bus's charge. Here its injection is known to move, so count its full cost.
-        surcharge = self._lower.injection_cost(bus) - self._lower.charge([bus])
-        return _result(min(self._lower.cuts.certificate(edge, bulk=bulk).value for edge in edges) + surcharge, attack)
-
-    def _attack(self, edge: Pair, absorbing: int = -1, *, bulk: bool) -> list[int] | None:
-        certificate = self._upper.cuts.certificate(edge, bulk=bulk)
-        return self._upper.attack(certificate, absorbing) if certificate.side else None
-
-
-def _result(lower: int, attack: list[int] | None) -> Result:
-    lower = min(max(lower, FLOOR), CEILING)
-    assert attack is None or lower <= len(attack), "the bounds cross"
-    return Result(attackable(lower, len(attack)), tuple(attack)) if attack else Result(attackable(lower, None))
+    def _lower_bound(self, meter: int, edges: list[Pair], *, bulk: bool) -> int:
+        surcharge, bus = 0, self._model.site[meter]
+        if self._model.meters[meter].kind is MeterKind.INJECTION:
+            if len(self._lower.group[bus]) > 1:
+                return 0  # Two injections of a group can offset each other, moving no line.
+            # The cuts count only this bus's charge. Here its injection is known to move, so count its full cost.
+            surcharge = self._lower.injection_cost(bus) - self._lower.charge([bus])
+        return min((self._lower.cuts.certificate(edge, bulk=bulk).value + surcharge for edge in edges), default=0)

@@ -1,102 +1,94 @@
-"""Find an attack of at most some size through a meter, or prove that there is none, by branch and bound.
+"""List the attacks of at most some size that meet some demands, by branch and bound.
 
-An attack never meets a dependency in exactly one row, because the bad-data test would see it. So grow a set
-from the meter: while some dependency meets it just once, another of that dependency's rows must join, and the
-search tries each in turn. Dependencies that share no row each need their own, which bounds the size from below.
-When the set satisfies every dependency known, elimination either supplies one more or shows it to be an attack.
+An attack never meets a check in exactly one row, because the bad-data test would see it. So grow a set of meters:
+while some check meets it just once, another of that check's rows must join, and the search tries each in turn.
+Checks that share no row each need their own, which bounds the size from below. When no check of the basis meets the
+set once, elimination either makes one that does or shows an attack. There is no tolerance and no big-M.
 
-Nothing here is a floating-point number, so there is no tolerance and no big-M. Dependencies are facts about
-the grid, and are pooled for all meters: a short pool soon decides nearly every case without algebra.
-
-Invariant: if a smallest attack through the meter is within the size, some case still to be tried has only
-members of it `chosen`, and no other member of it `decided`.
+Invariant: each minimal attack that is wanted and not yet listed has some case, still to be tried, with only its
+members `chosen` and no other of them `decided`.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable
-from itertools import chain
+from collections.abc import Collection, Generator, Iterable, Mapping
 
-from secmon.index.algebra.dependence import Shift
-from secmon.index.exact.contraction import Contraction
-from secmon.index.tracker import Tracker
+from secmon.index.algebra.basis import Basis
+from secmon.index.exact.groups import Group
 
-FIRST_DEPENDENCIES = 2
-"""The dependencies to find for a row when it is first tried. Fewer give a weak bound; more do not pay."""
-LEARN_EVERY_CASES = 50
-"""The cases between two new dependencies in a long search. Finding one costs about as much as these."""
+Attack = tuple[int, ...]
+Rows = frozenset[int]
+Found = Generator[Attack | None, None, None]
 
-
-class OutOfTimeError(Exception):
-    """The search was stopped, and has proven nothing about its meter and size."""
+PAUSE_EVERY_CASES = 20
+LEARN_EVERY_CASES = 200
+"""The cases between two new checks in a long search."""
 
 
-class AttackSearch:
-    """Finds attacks under a tracker's present status. Raises `OutOfTimeError` once `out_of_time` returns true."""
+class Search:
+    """Searches among `candidates`, for as long as the checks stay as they are. A row weighs 1 unless it is listed."""
 
-    def __init__(self, tracker: Tracker, out_of_time: Callable[[], bool] | None = None) -> None:
-        self._matrix = Contraction(tracker)
-        self._out_of_time = out_of_time
-        self.twins = self._matrix.twins
-        self._weight = {meter: len(twins) for meter, twins in self.twins.items()}
-        self._pool: defaultdict[int, set[frozenset[int]]] = defaultdict(set)
-        self._tried: set[int] = set()
-        self._cases = 0
+    def __init__(self, checks: Basis, candidates: Collection[int], weights: Mapping[int, int] | None = None) -> None:
+        self._checks, self._candidates, self._work = checks, candidates, checks.work
+        self._weight = defaultdict(lambda: 1, weights or {})
+        self._rows: dict[int, Rows] = {}
+        self._pool: dict[int, list[Rows]] = {}
+        self._cases = self._lesson_due = 0
 
-    def attack_within(self, meter: int, size: int, outside: Iterable[int] = ()) -> tuple[int, ...] | None:
-        """An attack of at most `size` meters that includes this one, or None if no such attack exists.
+    def attacks(self, demands: Iterable[Collection[int]], size: int, outside: set[int]) -> Found:
+        """Yield attacks within a size, among them each minimal one that meets every demand and avoids `outside`.
 
-        `outside` names meters that are known to be in no attack of that size, which speeds the search.
+        None is yielded now and then, so that the caller can pause. `outside` is borrowed until the search is closed.
         """
-        if meter not in self.twins:
-            return None
-        first = self.twins[meter][0]
-        found = self._try(first, [], {first, *outside}, size, [])
-        return tuple(sorted(chain.from_iterable(self.twins[row] for row in found))) if found else None
+        self._lesson_due = self._cases + LEARN_EVERY_CASES
+        unmet = [self._among_candidates(rows) for rows in demands]
+        return self._branch([], outside, size, unmet)
 
-    def _try(
-        self, row: int, chosen: list[int], decided: set[int], room: int, unmet: list[frozenset[int]]
-    ) -> list[int] | None:
-        """Add a row to those chosen, and complete them to an attack with at most `room` more meters in all.
-
-        `unmet` has the undecided rows of each known dependency that the chosen rows meet just once.
-        """
-        if self._out_of_time and self._out_of_time():
-            raise OutOfTimeError
-        if (room := room - self._weight[row]) < 0:
-            return None
-        unmet = [rows - decided for rows in unmet if row not in rows]
-        unmet += [rows - decided for rows in self._dependencies(row) if rows.isdisjoint(chosen)]
+    def _try(self, row: int, chosen: list[int], decided: set[int], room: int, unmet: list[Rows]) -> Found:
+        """Add a row to those chosen. `unmet` has the checks that they meet just once, and the unmet demands."""
+        room -= self._weight[row]
+        through = self._pool.get(row) or self._load(row)
+        fresh = [rows for rows in through if rows.isdisjoint(chosen)]
+        unmet = [rows for rows in unmet if row not in rows] + fresh
+        self._work.done += 15 + len(through)
         chosen = [*chosen, row]
         if not unmet:
-            found = self._learn(row, chosen)
-            if isinstance(found, Shift):
-                # If this attack misses the meter, give up: a smallest attack has no other attack inside it.
-                moved = [member for member in chosen if self._matrix.moves(found, member)]
-                return moved if moved[0] == chosen[0] else None
-            unmet = [found - decided]
-        return self._branch(chosen, decided, room, unmet)
+            group = Group(self._checks, chosen)
+            if attacks := group.attacks():  # No minimal attack has another inside it, so this case ends.
+                yield attacks[0]
+                return
+            unmet = [self._among_candidates(group.lone_check(member)) for member in chosen if room]
+        if room:
+            yield from self._branch(chosen, decided, room, unmet)
 
-    def _branch(self, chosen: list[int], decided: set[int], room: int, unmet: list[frozenset[int]]) -> list[int] | None:
-        if not (bound := self._bound(unmet, room)):
-            return None
-        spent, ruled_out = bound
-        turn, phase = divmod(self._cases, LEARN_EVERY_CASES)
+    def _branch(self, chosen: list[int], decided: set[int], room: int, unmet: list[Rows]) -> Found:
         self._cases += 1
-        if not phase:  # Learn a dependency with no spent row, since only such a one can raise the bound.
-            self._learn(chosen[turn % len(chosen)], [*chosen, *spent])
+        if not self._cases % PAUSE_EVERY_CASES:
+            yield None
+        ruled_out: set[int] = set()
+        if room == 1:  # One row must meet them all.
+            options = [row for row in frozenset.intersection(*unmet) - decided if self._weight[row] == 1]
+            self._work.done += 10 + len(unmet[0]) // 2
+        else:
+            unmet = [rows - decided for rows in unmet]
+            self._work.done += 20 + sum(map(len, unmet)) // 2
+            if not (bound := self._bound(unmet, room)):
+                return
+            spent, ruled_out = bound
+            options = [*min([rows - ruled_out for rows in unmet] if ruled_out else unmet, key=frozenset.__len__)]
+            if self._cases >= self._lesson_due:
+                self._learn(chosen, spent)
         decided |= ruled_out
-        options = min((rows - ruled_out for rows in unmet), key=len)
-        for option in options:
-            decided.add(option)
-            if attack := self._try(option, chosen, decided, room, unmet):
-                return attack
-        decided -= ruled_out | options
-        return None
+        try:
+            for option in options:
+                decided.add(option)
+                yield from self._try(option, chosen, decided, room, unmet)
+        finally:
+            decided.difference_update(ruled_out, options)
 
-    def _bound(self, unmet: list[frozenset[int]], room: int) -> tuple[set[int], set[int]] | None:
+    def _bound(self, unmet: list[Rows], room: int) -> tuple[set[int], set[int]] | None:
         """Bound the cost of meeting `unmet`: None if over `room`, or else the spent rows and those that cannot fit.
 
-        Each dependency in turn, shortest first, subtracts its rows' least weight from them all. A row left at 0 is
+        Each check in turn, shortest first, subtracts its rows' least weight from them all. A row left at 0 is
         *spent*. Any attack from here costs the sum subtracted, plus the weight that its rows have left.
         """
         weight, left = self._weight, dict[int, int]()
@@ -104,6 +96,7 @@ class AttackSearch:
         for rows in sorted(unmet, key=len):
             if spent.isdisjoint(rows):
                 weights = [left.get(row) or weight[row] for row in rows]
+                self._work.done += 10 + 2 * len(rows)
                 taken = min(weights, default=room + 1)
                 if (room := room - taken) < 0:
                     return None
@@ -111,24 +104,27 @@ class AttackSearch:
                     left[row] = before - taken
                     if before == taken:
                         spent.add(row)
-        return spent, {row for row in set[int]().union(*unmet) if left.get(row, weight[row]) > room}
+        self._work.done += len(others := set[int]().union(*unmet))
+        return spent, {row for row in others if left.get(row, weight[row]) > room}
 
-    def _dependencies(self, row: int) -> set[frozenset[int]]:
-        if row not in self._tried:
-            self._tried.add(row)
-            without = {row}
-            for _ in range(FIRST_DEPENDENCIES):
-                if isinstance(found := self._learn(row, without), Shift):
-                    break
-                without |= found
+    def _load(self, row: int) -> list[Rows]:
+        vectors, numbers = self._checks.vectors, self._checks.holding[row]
+        for number in numbers:
+            if number not in self._rows:
+                self._rows[number] = self._among_candidates(vectors[number])
+        self._pool[row] = [self._rows[number] for number in numbers]
         return self._pool[row]
 
-    def _learn(self, row: int, without: Collection[int]) -> frozenset[int] | Shift:
-        """Find and pool a dependency with this row and no other of `without`. If there is none, return the shift."""
-        found = self._matrix.test(row, without)
-        if isinstance(found, Shift):
-            return found
-        rows = frozenset((row, *found.weights))
-        for member in rows:
-            self._pool[member].add(rows)
-        return rows
+    def _among_candidates(self, rows: Collection[int] | None) -> Rows:
+        self._work.done += 5 + len(rows or ()) // 2
+        return frozenset(filter(self._candidates.__contains__, rows or ()))
+
+    def _learn(self, chosen: list[int], spent: set[int]) -> None:
+        """Pool a check that meets the chosen rows once and no spent row, since only such a one can raise the bound."""
+        self._lesson_due = self._cases + LEARN_EVERY_CASES
+        group = Group(self._checks, {*chosen, *spent})
+        for member in chosen:
+            rows = self._among_candidates(group.lone_check(member))
+            for row in rows:
+                if rows not in (pool := self._pool.get(row) or self._load(row)):
+                    pool.append(rows)

@@ -1,21 +1,83 @@
-"""Settle the indices that the LP's bounds leave open.
+"""Settle the indices that are left open above 4.
 
-The search goes size by size over all the meters. That settles the weakest first, and leaves proven lower bounds
-wherever it is stopped. It also saves most of the work: a meter that is in no attack of this size is left out of
-the other meters' searches, and an attack that is found settles all its members.
+The search runs on the checks in their smallest form. Protected rows are left out, and one member stands for each
+critical set. Two meters that a check of their own ties together, as at the ends of a line, are in the same attacks:
+they are *twins*, and become one row that weighs as much as both.
+
+Most meters already have a smallest attack, so the search first tries to refute one meter fewer, smallest attack
+first. Some sizes behind, it raises the lower bound of all the others, so that whenever it is stopped it leaves honest
+bounds. A meter that is in no attack of a size is left out of the other meters' searches for that size.
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from contextlib import closing, suppress
+from dataclasses import replace
+from itertools import chain
 
-from secmon.index.exact.branching import AttackSearch, OutOfTimeError
+from secmon.index.algebra.basis import Basis
+from secmon.index.exact.branching import Attack, Search
+from secmon.index.exact.checks import CheckBasis
+from secmon.index.exact.small import FLOOR
 from secmon.index.rating import Result, attackable
 from secmon.index.solvers import Progress
-from secmon.index.tracker import Tracker
+from secmon.index.work import Job
+
+LAG = 5
+"""How many sizes the lower bounds of the meters with large attacks lag behind the proofs."""
+
+
+class OutOfTimeError(Exception):
+    """The search was stopped, and has proven nothing about its meter and size."""
+
+
+class AttackSearch:
+    """Finds attacks on meters above index 2. Raises `OutOfTimeError` once `out_of_time` returns true."""
+
+    def __init__(self, checks: CheckBasis, out_of_time: Callable[[], bool] | None = None) -> None:
+        self._out_of_time = out_of_time
+        while not checks.catch_up(checks.present.work.done + 100_000):
+            self._mind_the_time()
+        self.twins = {meter: [meter] for meter in checks.candidates}
+        """Each meter's twins, itself included. The first stands for them all."""
+        basis = Basis(checks.present.work, checks.effort)
+        for check in checks.basis.vectors.values():
+            basis.add({key: value for key, value in check.items() if key in self.twins})
+        for _ in self._join_twins(basis):
+            self._mind_the_time()
+        weights = {twins[0]: len(twins) for twins in self.twins.values()}
+        self._search = Search(basis, weights.keys(), weights)
+
+    def attack_within(self, meter: int, size: int, outside: set[int]) -> Attack | None:
+        """An attack of at most `size` meters that includes this one, or None if no such attack exists.
+
+        `outside` holds meters that are known to be in no attack of that size, which speeds the search.
+        """
+        self._mind_the_time()
+        with closing(self._search.attacks([[first := self.twins[meter][0]]], size, outside)) as found:
+            for rows in found:
+                if rows and first in rows:
+                    return tuple(sorted(chain.from_iterable(self.twins[row] for row in rows)))
+                self._mind_the_time()
+        return None
+
+    def _join_twins(self, basis: Basis) -> Job:
+        yield from basis.shorten()
+        while pairs := [number for number, check in basis.vectors.items() if len(check) == 2]:
+            for number in pairs:
+                if number in basis.vectors:
+                    kept, gone = sorted(basis.vectors[number])
+                    basis.pivot_out(gone, basis.take([number]) + basis.take(basis.holding[gone]))
+                    self.twins[kept] += self.twins[gone]
+                    self.twins.update(dict.fromkeys(self.twins[gone], self.twins[kept]))
+                    yield from basis.shorten()
+
+    def _mind_the_time(self) -> None:
+        if self._out_of_time and self._out_of_time():
+            raise OutOfTimeError
 
 
 def settle(
-    tracker: Tracker,
+    checks: CheckBasis,
     results: Mapping[int, Result],
     out_of_time: Callable[[], bool] | None = None,
     progress: Progress | None = None,
@@ -24,7 +86,7 @@ def settle(
     known = _Known(results, progress)
     if known.unsettled:
         with suppress(OutOfTimeError):
-            _narrow(known, AttackSearch(tracker, out_of_time))
+            _narrow(known, AttackSearch(checks, out_of_time))
     return known.results
 
 
@@ -36,13 +98,14 @@ class _Known:
         self.unsettled = {n: r.rating.lower for n, r in results.items() if r.rating.lower and not r.rating.index}
         self._total, self._progress = len(self.unsettled), progress
 
-    def record(self, meters: Iterable[int], lower: int = 0, attack: tuple[int, ...] | None = None) -> None:
+    def record(self, meters: Iterable[int], lower: int = 0, attack: Attack | None = None) -> None:
         for meter in filter(self.unsettled.__contains__, meters):
             least = self.unsettled[meter] = max(self.unsettled[meter], lower)
             best = min(filter(None, (self.results[meter].attack, attack)), key=len, default=None)
             assert not best or least <= len(best), "the bounds cross"
-            self.results[meter] = Result(attackable(least, len(best) if best else None), best)
-            if self.results[meter].rating.index:
+            rating = attackable(least, len(best) if best else None)
+            self.results[meter] = replace(self.results[meter], rating=rating, attack=best)
+            if rating.index:
                 del self.unsettled[meter]
                 if self._progress:
                     self._progress(self._total - len(self.unsettled), self._total)
@@ -52,14 +115,24 @@ def _narrow(known: _Known, search: AttackSearch) -> None:
     for meter, result in list(known.results.items()):
         known.record(search.twins.get(meter, ()), lower=result.rating.lower or 0)
         known.record(result.attack or (), attack=result.attack)
+    reach = FLOOR
     while known.unsettled:
-        size = min(known.unsettled.values())
-        outside = {meter for meter, result in known.results.items() if (result.rating.lower or 0) > size}
-        for meter in list(known.unsettled):
-            if known.unsettled.get(meter) != size:
-                continue
-            if attack := search.attack_within(meter, size, outside):
-                known.record(attack, attack=attack)
-            else:
-                known.record(search.twins[meter], lower=size + 1)
-                outside.update(search.twins[meter])
+        _sweep(known, search, reach - LAG, list(known.unsettled))
+        for size in range(FLOOR, reach + 1):
+            _sweep(known, search, size, [m for m in known.unsettled if known.results[m].rating.upper == size + 1])
+        reach += 1
+
+
+def _sweep(known: _Known, search: AttackSearch, size: int, meters: list[int]) -> None:
+    """For each meter, find an attack within a size or prove that there is none."""
+    outside = (
+        {meter for meter, result in known.results.items() if (result.rating.lower or 0) > size} if meters else set()
+    )
+    for meter in meters:
+        if known.unsettled.get(meter, size + 1) > size or (known.results[meter].rating.upper or size + 1) <= size:
+            continue
+        if attack := search.attack_within(meter, size, outside):
+            known.record(attack, attack=attack)
+        else:
+            known.record(search.twins[meter], lower=size + 1)
+            outside.update(search.twins[meter])

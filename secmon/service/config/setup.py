@@ -11,6 +11,7 @@ from secmon.base.errors import Fault, InputError
 from secmon.formats import load_model
 from secmon.grid.model import Model
 from secmon.index.cuts.flow_only import is_flow_only
+from secmon.index.higher import EXACT_MAX
 from secmon.pipeline.pipeline import Settings
 from secmon.service.config.feeds import FeedsSetup, load_feeds
 from secmon.service.config.file import read_config
@@ -46,10 +47,10 @@ class Setup:
         """What works, and yet deserves a look."""
         mqtt, listen = self.config.mqtt, self.config.http.listen
         found = [*self.model.warnings, *self.feeds.findings]
-        if self.config.alerts.threshold > 2 and not is_flow_only(self.model):
+        if self.config.alerts.threshold > EXACT_MAX and not is_flow_only(self.model):
             found.append(
-                "alerts.threshold: with injections or meters on switches, indices above 2 are only bounded, so an "
-                "alert there can be missed; those at 1 and 2 stay exact, and `secmon indices --exact` settles the rest"
+                "alerts.threshold: with injections or meters on switches, indices above 4 are only bounded, so an "
+                "alert there can be missed; those up to 4 stay exact, and `secmon indices --exact` settles the rest"
             )
         if not (mqtt.tls or mqtt.broker.is_loopback):
             found.append(f"events and alerts travel to {mqtt.broker} unencrypted; set mqtt.tls")

@@ -1,0 +1,139 @@
+"""A spanning set of sparse vectors, modulo the prime, that is kept short.
+
+Where one vector overlaps more than half of another, subtracting a multiple of the other may cancel more than it
+brings in. That is repeated, lightest vector first, until it helps nowhere.
+
+Invariant: shortening never changes the span, so it may stop at any time. Answers rest on the span alone; shortness
+buys speed and small attacks.
+"""
+
+import heapq
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from itertools import chain, count
+
+from secmon.index.algebra.elimination import PRIME, inverse
+from secmon.index.work import Job, Work
+
+Vector = dict[int, int]
+"""Entries by row key, none of them zero."""
+
+RATIOS_TRIED = 6
+SLIGHT = 100
+"""A gain below one part in this many of the vector subtracted is not worth the work."""
+VECTOR_WORK = 40
+
+
+def subtract(vector: Vector, multiple: int, other: Mapping[int, int]) -> None:
+    for key, value in other.items():
+        if rest := (vector.get(key, 0) - multiple * value) % PRIME:
+            vector[key] = rest
+        else:
+            del vector[key]
+
+
+class Basis:
+    """Vectors by number. A meter's entry weighs `meter_weight`, and any other row's 1.
+
+    New vectors wait in a queue. `vectors` spans the whole space only once `shorten` has emptied it. After
+    `effort` work in one call it takes them as they are, since dense vectors can be shortened almost without end.
+    """
+
+    def __init__(self, work: Work, effort: float, meter_weight: int = 1) -> None:
+        self.vectors: dict[int, Vector] = {}
+        self.holding: defaultdict[int, set[int]] = defaultdict(set)
+        """The numbers of the vectors that have an entry for each key."""
+        self.changed: set[int] = set()
+        """The keys of every vector that has come or gone, until the owner clears them."""
+        self.work, self._effort, self._extra = work, effort, meter_weight - 1
+        self._weights: dict[int, int] = {}
+        self._queue: list[tuple[int, int, Vector]] = []
+        self._numbers = count()
+
+    def add(self, vector: Vector) -> None:
+        if vector:
+            heapq.heappush(self._queue, (self._weight(vector), next(self._numbers), vector))
+
+    def take(self, numbers: Iterable[int]) -> list[Vector]:
+        """Take some vectors out, lightest first."""
+        taken = []
+        for number in sorted(numbers, key=lambda number: (self._weights[number], number)):
+            taken.append(vector := self.vectors.pop(number))
+            del self._weights[number]
+            self.changed.update(vector)
+            for key in vector:
+                self.holding[key].remove(number)
+        return taken
+
+    def pivot_out(self, key: int, vectors: list[Vector]) -> None:
+        """Add the combinations of some vectors that have no entry for a key. The first is used up for that."""
+        pivot, *others = vectors
+        scale = inverse(pivot[key]) if others else 0
+        for vector in others:
+            subtract(vector, vector[key] * scale % PRIME, pivot)
+            self.add(vector)
+
+    def shorten(self) -> Job:
+        left = self._effort
+        while self._queue:
+            start = self.work.done
+            _, number, vector = heapq.heappop(self._queue)
+            if left > 0:
+                self._fit(vector, until=start + left)
+            if vector:
+                self.vectors[number], self._weights[number] = vector, self._weight(vector)
+                self.changed.update(vector)
+                for key in vector:
+                    self.holding[key].add(number)
+            self.work.done += VECTOR_WORK + 2 * len(vector)
+            left -= self.work.done - start
+            yield
+
+    def _fit(self, vector: Vector, until: float) -> None:
+        """Shorten a vector by those in the basis, and queue again the heavier ones that it can shorten."""
+        overlaps = self._overlaps(vector)
+        while self._reduce(vector, overlaps) and self.work.done < until:
+            overlaps = self._overlaps(vector)
+        weight = self._weight(vector)
+        heavier = (number for number, overlap in overlaps.items() if 2 * overlap > weight < self._weights[number])
+        for other in self.take([number for number in heavier if self._pivot(self.vectors[number], vector, weight)]):
+            self.add(other)
+
+    def _weight(self, keys: Collection[int]) -> int:
+        return len(keys) + (self._extra and self._extra * len([key for key in keys if key >= 0]))
+
+    def _overlaps(self, vector: Vector) -> Counter[int]:
+        holders = [self.holding[key] for key in vector]
+        if self._extra:
+            holders += [self.holding[key] for key in vector if key >= 0] * self._extra
+        self.work.done += 20 + len(vector) + sum(map(len, holders)) // 3
+        return Counter(chain.from_iterable(holders))
+
+    def _reduce(self, vector: Vector, overlaps: Counter[int]) -> bool:
+        weights, reduced = self._weights, False
+        near = [(weights[n] - 2 * overlap, n) for n, overlap in overlaps.items() if 2 * overlap > weights[n]]
+        for _, number in sorted(near):
+            other = self.vectors[number]
+            for key in self._pivot(vector, other, weights[number]):
+                subtract(vector, vector[key] * inverse(other[key]) % PRIME, other)
+                self.work.done += 20 + 2 * len(other)
+                reduced = True
+        return reduced
+
+    def _pivot(self, vector: Vector, other: Vector, weight: int) -> list[int]:
+        """At most one key, whose cancelling by `other`, which has this weight, makes `vector` worthwhile lighter."""
+        shared = vector.keys() & other.keys()
+        left = self._weight(shared)
+        needed = weight - left + weight // SLIGHT
+        self.work.done += 15 + len(other)
+        for _ in range(RATIOS_TRIED):
+            if left <= needed:
+                break
+            ours, theirs = vector[first := min(shared)], other[first]
+            alike = [key for key in shared if not (vector[key] * theirs - other[key] * ours) % PRIME]
+            self.work.done += 3 * len(shared)
+            if (cancelled := self._weight(alike)) > needed:
+                return [first]
+            left -= cancelled
+            shared.difference_update(alike)
+        return []

@@ -1,0 +1,148 @@
+"""Which meters an intruder can forge from inside one RTU, or two. This is exact for every plan and size of attack.
+
+Only the checks that touch a group of meters constrain it. First drop, again and again, any meter that a check meets
+alone; few groups have anything left to eliminate. A second RTU can free a dropped meter only if it has a meter in
+each check that dropped it, or frees one that was dropped before. That leaves very few pairs to try.
+
+Invariant: once settled, the answers for an RTU's meters are right unless it is waiting to be examined. A new attack
+has a meter in a check that has gone, and a lost one in a check that has come, so an event sends only those RTUs back.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable
+from functools import cache
+
+from secmon.index.exact.branching import Attack
+from secmon.index.exact.checks import CheckBasis
+from secmon.index.exact.groups import Group
+from secmon.index.work import Job, Task
+
+
+class RtuAttacks:
+    """The attacks within single RTUs and within pairs. A meter without an RTU is out of their reach."""
+
+    def __init__(self, checks: CheckBasis) -> None:
+        present = checks.present
+        self._checks, self._ratings, self._work = checks, present.ratings, present.work
+        self._meters, self._rtu_of = present.model.rtu_meters, [meter.rtu for meter in present.model.meters]
+        self._alone: dict[str, list[Attack]] = {}
+        self._partner: dict[int, str] = {}
+        """For a meter that its own RTU cannot move, another with which it can."""
+        self._helped: defaultdict[str, set[int]] = defaultdict(set)
+        """The meters whose partner each RTU is."""
+        self._singles, self._pairs = Task(self._work, self._try_singles), Task(self._work, self._try_pairs)
+        self._unfollowed: set[str] = set()
+        self._unlisted: set[int] = set()
+        self._unpaired: set[str] = set()
+        self.reset()
+        checks.listeners.append(self)
+
+    def follow(self, until: float) -> dict[str, Attack | None] | None:
+        """An attack, if any, within each RTU that may have changed. None if the work done reaches a reading first."""
+        if not (self._checks.catch_up(until) and self._singles.run(until)):
+            return None
+        rtus, self._unfollowed = self._unfollowed, set()
+        return {rtu: min(self._alone[rtu], key=len, default=None) for rtu in rtus}
+
+    def prepare(self, until: float) -> set[int] | None:
+        """Get ready for `enough_for`, and return the meters for which it may differ. None, as for `follow`."""
+        if not (self._checks.catch_up(until) and self._singles.run(until) and self._pairs.run(until)):
+            return None
+        unlisted, self._unlisted = self._unlisted, set()
+        return unlisted
+
+    def enough_for(self, meter: int) -> tuple[str, ...] | None:
+        """The meter's own RTU if that is enough to forge it, or else that and a second if any is."""
+        if (rtu := self._rtu_of[meter]) is None:
+            return None
+        if meter in self._partner:
+            return rtu, self._partner[meter]
+        return (rtu,) if any(meter in attack for attack in self._alone[rtu]) else None
+
+    def reset(self) -> None:
+        self._waiting = set(self._meters)
+
+    def weaken(self, checks: list[list[int]]) -> None:
+        self._waiting |= self._owners(checks[0])
+
+    def strengthen(self, meters: Collection[int]) -> None:
+        self._waiting.update(rtu for rtu in self._owners(meters) if self._alone.get(rtu) or self._is_paired(rtu))
+
+    def rerate(self, meters: Collection[int]) -> None:
+        self._singles.drop()
+        self._pairs.drop()
+        self._waiting |= self._owners(meters)
+
+    def _is_paired(self, rtu: str) -> bool:
+        return bool(self._helped.get(rtu)) or not self._partner.keys().isdisjoint(self._meters[rtu])
+
+    def _owners(self, keys: Iterable[int]) -> set[str]:
+        return {rtu for key in keys if key >= 0 and (rtu := self._rtu_of[key]) is not None}
+
+    def _try_singles(self) -> Job:
+        while self._waiting:
+            rtu = self._waiting.pop()
+            self._alone[rtu] = self._attacks(self._attackable(rtu))
+            unsure = [*self._meters[rtu], *self._helped[rtu]]
+            for meter in unsure:
+                if (partner := self._partner.pop(meter, None)) is not None:
+                    self._helped[partner].remove(meter)
+            self._unfollowed.add(rtu)
+            self._unlisted.update(unsure)
+            self._unpaired |= self._owners(unsure)
+            yield
+
+    def _try_pairs(self) -> Job:
+        basis, done = self._checks.basis, set[str]()
+        owners = cache(lambda check: self._owners(basis.vectors[check]))
+        attackable = cache(self._attackable)
+        wanted = cache(lambda rtu: {meter for meter in attackable(rtu) if not self.enough_for(meter)})
+        for rtu in sorted(self._unpaired):
+            for other in sorted(self._possible_partners(attackable(rtu), owners) - done - {rtu}):
+                meters = attackable(rtu) + attackable(other)
+                self._work.done += 10
+                if any((self._ratings[meter].lower or 0) <= len(meters) for meter in wanted(rtu) | wanted(other)):
+                    moved = set[int]().union(*self._attacks(meters))
+                    for own, partner in ((rtu, other), (other, rtu)):
+                        gained = wanted(own) & moved
+                        wanted(own).difference_update(gained)
+                        self._partner.update(dict.fromkeys(gained, partner))
+                        self._helped[partner] |= gained
+                        self._unlisted |= gained
+                    yield
+            done.add(rtu)
+            self._unpaired.remove(rtu)
+            yield
+
+    def _attackable(self, rtu: str) -> list[int]:
+        return [meter for meter in self._meters[rtu] if self._ratings[meter].lower]
+
+    def _attacks(self, meters: list[int]) -> list[Attack]:
+        dropped = self._peel(meters)
+        return Group(self._checks.basis, left).attacks() if (left := [m for m in meters if m not in dropped]) else []
+
+    def _peel(self, meters: list[int]) -> dict[int, list[int]]:
+        """The meters that can be dropped, in that order, each with the checks that then meet it alone."""
+        holding, met = self._checks.basis.holding, dict[int, int]()
+        for meter in meters:
+            for check in holding[meter]:
+                met[check] = met.get(check, 0) + 1
+        dropped: dict[int, list[int]] = {}
+        while True:
+            self._work.done += 10 + 3 * len(met)
+            before = len(dropped)
+            for meter in meters:
+                if meter not in dropped and (alone := [check for check in holding[meter] if met[check] == 1]):
+                    dropped[meter] = alone
+                    for check in holding[meter]:
+                        met[check] -= 1
+            if len(dropped) in (before, len(meters)):
+                return dropped
+
+    def _possible_partners(self, meters: list[int], owners: Callable[[int], set[str]]) -> set[str]:
+        """The RTUs that could make an attack with some meters, other than the sum of an attack on each side."""
+        dropped, holding = self._peel(meters), self._checks.basis.holding
+        options = [set.intersection(*map(owners, checks)) for checks in dropped.values()]
+        options += (owners(check) for meter in meters if meter not in dropped for check in holding[meter])
+        self._work.done += 20 * len(options) + sum(map(len, options))
+        return set[str]().union(*options)

@@ -1,0 +1,149 @@
+"""Keep the indices from 3 up to a small cap exact, while the checks change.
+
+Every meter above index 2 is searched once, size by size. After that, an event costs only what it disturbs:
+
+- A row that goes can only add attacks, and each new one has a meter of every check that the row was in. Those attacks
+  are listed, and offered to their members.
+- A row that comes lowers no index. A witness that touches its check may break, and then its meter is searched again.
+
+Invariant: once settled, no meter has an attack smaller than its `lower`, and a meter's witness is an attack of that
+size. Unless a search was given up, a meter without a witness has a `lower` above the cap.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection
+from contextlib import closing
+
+from secmon.index.exact.branching import Attack, Search
+from secmon.index.exact.checks import CheckBasis
+from secmon.index.exact.groups import Group
+from secmon.index.rating import ABOVE_TWO, Result, attackable
+from secmon.index.work import Job, Task
+
+FLOOR = 3
+LEADS_MAX = 1000
+STARTUP_WORK_MIN = 1_000_000
+"""Patience is counted in start-ups, but a small grid gets as much as one of a few thousand buses."""
+METER_SHARE = 0.1
+"""The share of the patience that any one meter may use up."""
+
+
+class SmallAttacks:
+    """Each meter's smallest attack, where that is above 2 and at most `cap`.
+
+    The searches of one `settle` give up after `patience` start-ups of work, which only the sparsest plans need.
+    """
+
+    def __init__(self, checks: CheckBasis, cap: int, patience: float) -> None:
+        self._checks, self._ratings, self._work, self.cap = checks, checks.present.ratings, checks.present.work, cap
+        self._startup_work = max(STARTUP_WORK_MIN, checks.present.startup_work)
+        self._patience = patience * self._startup_work
+        self._settling = Task(self._work, self._settle)
+        self.changed: set[int] = set()
+        """The meters whose results may differ, until the owner clears them."""
+        self.reset()
+        checks.listeners.append(self)
+
+    def settle(self, until: float) -> bool:
+        """Work until the work done reaches a reading. Return whether every result is current."""
+        return self._checks.catch_up(until) and self._settling.run(until)
+
+    def result(self, meter: int) -> Result:
+        witness = self._witness.get(meter)
+        return Result(attackable(self._lower[meter], len(witness) if witness else None), witness)
+
+    def reset(self) -> None:
+        self._lower = [FLOOR] * len(self._ratings)
+        self._witness: dict[int, Attack] = {}
+        self._relying: defaultdict[int, set[int]] = defaultdict(set)
+        """The meters whose witnesses hold each meter."""
+        self._leads: list[list[list[int]]] = []
+        self._doubted: set[int] = set()
+        self._open = set(range(len(self._ratings)))
+        self._left = self._patience
+
+    def weaken(self, checks: list[list[int]]) -> None:
+        self._leads.append(checks)
+        if len(self._leads) > LEADS_MAX:
+            self.reset()
+
+    def strengthen(self, meters: Collection[int]) -> None:
+        self._doubted.update(*(self._relying.get(meter, ()) for meter in meters))
+
+    def rerate(self, meters: Collection[int]) -> None:
+        self._settling.drop()
+        self.strengthen(meters)
+        for meter in meters:
+            self._lower[meter] = FLOOR
+            self._reopen(meter)
+
+    def _settle(self) -> Job:
+        basis, holds = self._checks.basis, dict[Attack, bool]()
+        while self._doubted:
+            if witness := self._witness.get(meter := self._doubted.pop()):
+                if witness not in holds:
+                    is_forgeable = all(self._ratings[member].lower for member in witness)
+                    holds[witness] = is_forgeable and Group(basis, witness).attacks() == [witness]
+                if not holds[witness]:
+                    self._reopen(meter)
+                yield
+        search = Search(basis, self._checks.candidates)
+        yield from self._follow_leads(search)
+        self._open = {meter for meter in self._open if self._ratings[meter] is ABOVE_TWO}
+        for size in range(FLOOR, self.cap + 1):
+            outside: set[int] = set()
+            for meter in sorted(self._open):
+                if self._lower[meter] == size:
+                    yield from self._search(search, meter, outside)
+        self.changed |= self._open
+        self._open, self._left = set(), self._patience
+
+    def _follow_leads(self, search: Search) -> Job:
+        """List the new attacks. There can be very many, and then it is quicker to search every meter again."""
+        spent = 0
+        while self._leads:
+            start = self._work.done
+            for attack in search.attacks(self._leads[-1], self.cap, set()):
+                self._offer(attack or ())
+                if (spent := spent + self._work.done - start) > self._startup_work:
+                    self.reset()
+                    return
+                yield
+                start = self._work.done
+            self._leads.pop()
+
+    def _search(self, search: Search, meter: int, outside: set[int]) -> Job:
+        """Find an attack as small as a meter's `lower`, or raise that by one, or give up."""
+        size, floor = self._lower[meter], max(0, self._left - METER_SHARE * self._patience)
+        with closing(search.attacks([[meter]], size, outside)) as found:
+            while len(self._witness.get(meter, ())) != size:
+                start = self._work.done
+                if self._left <= floor:
+                    return
+                attack = next(found, ())
+                self._left -= self._work.done - start
+                if attack == ():
+                    self._lower[meter] += 1
+                    outside.add(meter)
+                    break
+                self._offer(attack or ())
+                yield
+        yield
+
+    def _offer(self, attack: Collection[int]) -> None:
+        self._work.done += 3 * len(attack)
+        for meter in attack:
+            if self._ratings[meter] is ABOVE_TWO and len(attack) < len(self._witness.get(meter) or (*attack, meter)):
+                self._forget(meter)
+                self._lower[meter], self._witness[meter] = min(self._lower[meter], len(attack)), tuple(attack)
+                for member in attack:
+                    self._relying[member].add(meter)
+
+    def _reopen(self, meter: int) -> None:
+        self._forget(meter)
+        self._open.add(meter)
+
+    def _forget(self, meter: int) -> None:
+        self.changed.add(meter)
+        for member in self._witness.pop(meter, ()):
+            self._relying[member].remove(meter)
