@@ -14,6 +14,8 @@ from secmon import compute_indices, load_model, sparsest_attack
 from secmon.grid.status import Flag
 from secmon.index.solvers import Solver
 from secmon.index.tracker import Tracker
+from secmon.pipeline.watch import Watch
+from secmon.watch.rules import Rules
 
 PAPER_SAMPLE = 40
 LARGEST = "case_ACTIVSg70k"
@@ -41,6 +43,11 @@ def read_and_compute(name):
     """The time and the peak memory in MB."""
     time = seconds(lambda: compute_indices(load_model(grid_file(name))))
     return time, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
+
+
+def start_up_s(model):
+    """Solving a baseline, as the daemon does after reading its model, and then naming what alerts can mention."""
+    return seconds(lambda: Watch(model, Rules()).judge(0)), seconds(model.names.prepare)
 
 
 def in_new_process(work, *arguments):
@@ -73,6 +80,8 @@ def ratios():
     largest_outage = outage_s(largest, Solver.AUTO)
     yield Ratio("outage: ACTIVSg70k / polish2383", largest_outage, outage, at_most=3)
     yield Ratio("ACTIVSg70k read and computed / polish2383 computed", largest_s, own, at_most=100)
+    baseline, naming = start_up_s(largest)
+    yield Ratio("start-up on ACTIVSg70k: naming / solving the baseline", naming, baseline, at_most=0.3)
     yield Ratio("ACTIVSg70k peak memory / limit", largest_mb, 600, at_most=1, unit="MB")
 
 

@@ -182,11 +182,12 @@ def _unique(ids: Sequence[str], propose: Proposer) -> list[str]:
                 names[number], sounds[number] = name, spoken(name)
         uses = Counter(sounds)
 
-    def clashes(number: int) -> bool:
-        sound = sounds[number]
-        return uses[sound] > 1 or (sound in taken and taken[sound] > (sound == spoken(ids[number])))
-
-    clashing = [number for number in filter(clashes, range(len(ids))) if names[number] != ids[number]]
+    clashing = [
+        number
+        for number, sound in enumerate(sounds)
+        if uses[sound] > 1 or (sound in taken and taken[sound] > (sound == spoken(ids[number])))
+        if names[number] != ids[number]
+    ]
     serials: Counter[str] = Counter()
     for number in sorted(clashing, key=ids.__getitem__):
         name = names[number]

@@ -185,7 +185,7 @@ class Naming:
             return _at(place, own) if detail else own
         buses = (bus, bus) if meter.branch is None else model.ends[site]
         is_named = self._own[buses[0]] or self._own[buses[1]] or (equipment and _own(equipment))
-        if readable(meter.id) and (not is_named or mentions(meter.id, place)):
+        if (not is_named or mentions(meter.id, place)) and readable(meter.id):
             return meter.id
         if equipment is None:
             return f"{self.bus(bus, detail)} {_unit(meter)}"
