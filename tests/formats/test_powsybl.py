@@ -1,5 +1,6 @@
 """Each conversion starts a process, so each test looks at much."""
 
+import re
 import sys
 
 import pytest
@@ -60,6 +61,14 @@ def test_xiidm_gives_its_measurements_and_accounts_for_all_equipment(tmp_path):
     }
     assert grid.warnings[0].endswith("equipment of class 'ground' that carries no power, skipped: 1 ('Earth')")
     assert (grid.branches[-1].switch, grid.buses[0].kv, grid.buses[0].voltage_level) == ("breaker", 100, "B")
+
+
+def test_xiidm_converters_that_pypowsybl_does_not_list_are_sources(tmp_path):
+    network = pytest.importorskip("pypowsybl").network.create_dc_detailed_lcc_bipole_ground_return_network()
+    grid = load_grid(save(tmp_path, text := network.save_to_string("XIIDM")))
+    ends = re.findall(r' connectableBus\d="([^"]+)"', "".join(re.findall(r"<iidm:lineCommutatedConverter [^>]+", text)))
+    assert [device.bus for device in grid.devices if device.kind == "converter"] == ends
+    assert set() < set(ends) <= buses_where(grid, "source")
 
 
 def test_an_x_node_is_a_zero_injection_only_if_it_has_no_load_or_generation(tmp_path):
