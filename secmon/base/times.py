@@ -8,9 +8,14 @@ from secmon.base.errors import quote
 
 MILLISECONDS_FROM = 1e11  # As seconds this is the year 5138; as milliseconds, 1973.
 LATEST_S = 253_402_300_799  # The end of the year 9999, past which no date can be printed.
-AHEAD_MAX_S = 300  # A time further ahead counts as that of arrival, or every true one after it would be stale.
+GRACE_MAX_S = 30
 SECONDS_PER = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86_400}
 DURATION_PART = re.compile(r"(\d+(?:\.\d+)?) *(ms|s|m|h|d) *")
+NULL_TIME = re.compile(
+    r"\s*(000[01]-|1601-01-01|1600-12-31|9999-12-31|1970-01-01(\s*$|[T ]00:00(:00(\.0*)?)?(?![.:\d])))"
+)
+NULL_COUNTS = {0, *(-seconds * per for seconds in (62_135_596_800, 11_644_473_600) for per in (1, 1000))}
+"""The starts of 1970, of the year 1 and of 1601, which are the zeros of Unix, .NET and OPC UA."""
 
 
 def parse_time(value: object) -> float:
@@ -31,6 +36,28 @@ def parse_time(value: object) -> float:
             "or seconds or milliseconds since 1970"
         )
     return seconds
+
+
+def parse_source_time(value: object) -> float | None:
+    """Read a source's time. None if it is one of the dates that stand for no time at all."""
+    if isinstance(value, str):
+        return None if NULL_TIME.match(value) else parse_time(value) or None
+    return None if type(value) in (int, float) and value in NULL_COUNTS else parse_time(value)
+
+
+def resumed(since_s: float, skipped_s: float, now_s: float) -> float:
+    """The new start of a wait, after secmon's clock has skipped.
+
+    A skip forward may have been a freeze, so the wait also gets some grace for the messages that were held up.
+    """
+    return min(now_s, since_s + skipped_s + min(max(skipped_s, 0), GRACE_MAX_S))
+
+
+def format_offset(seconds: float) -> str:
+    """Write a length of time roughly, in its largest unit that counts at least two."""
+    units = (("years", 365 * 86_400), ("days", 86_400), ("h", 3600), ("min", 60))
+    unit, size = next((each for each in units if seconds >= 2 * each[1]), ("s", 1))
+    return f"{seconds / size:.0f} {unit}"
 
 
 def format_time(seconds: float) -> str:

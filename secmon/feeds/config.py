@@ -26,6 +26,12 @@ def _preset(value: str) -> str:
     return value
 
 
+def _topic(value: str) -> str:
+    if set(value) & set("+#"):
+        raise ValueError(f"{quote(value)} is not the topic of one gateway; give each gateway a feed of its own")
+    return value
+
+
 TopicFilter = Annotated[str, AfterValidator(_topic_filter)]
 
 
@@ -49,6 +55,8 @@ class JsonConfig(GatewayConfig):
     preset: Annotated[str, AfterValidator(_preset)] | None = None
     paths: Annotated[tuple[Paths, ...], BeforeValidator(lambda v: [v] if isinstance(v, dict) else v)] = ()
     quality: Scheme | None = None
+    availability: Annotated[TopicFilter, AfterValidator(_topic)] | None = None
+    """The topic of the gateway's will."""
 
     @property
     def shapes(self) -> tuple[Paths, ...]:
@@ -65,7 +73,7 @@ class JsonConfig(GatewayConfig):
         has_quality = PRESETS[self.preset].scheme if self.preset else any(shape.quality for shape in self.shapes)
         if has_quality and not self.scheme:
             raise ValueError(f"0 is good in some schemes and bad in others; set `quality` to {', '.join(Scheme)}")
-        if self.quality and not has_quality:
+        if self.quality and not (has_quality or (self.preset and PRESETS[self.preset].quality)):
             remedy = "" if self.preset else ", or say where it is with `preset` or `paths`"
             raise ValueError(f"no quality is read from these payloads; drop `quality`{remedy}")
         return self
@@ -77,6 +85,8 @@ class SparkplugConfig(GatewayConfig):
     type: Literal["sparkplug"]
     topic: TopicFilter = "spBv1.0/#"
     quality: Scheme = Scheme.SPARKPLUG
+    rebirth: bool = False
+    """Ask a node for a rebirth when out of step with it."""
 
 
 class FeedSetup(NamedTuple):

@@ -20,6 +20,10 @@ class Message(NamedTuple):
     """When it arrived, by our clock."""
     retained: bool = False
 
+    @property
+    def via(self) -> "Via":
+        return RETAINED if self.retained else LIVE
+
 
 class Via(Enum):
     """How a reading came."""
@@ -60,8 +64,11 @@ class Sign(Enum):
     UNBORN = auto()
     GAP = auto()
     UNKNOWN_ALIAS = auto()
-    TAGS_LOST = auto()
-    """Nothing reports these tags any more."""
+    UNKNOWN_NAME = auto()
+    STRAY_WILL = auto()
+    """A will fitted no birth, and nothing has followed it."""
+    BIRTH_MISSED = auto()
+    """The broker has a later birth than secmon saw."""
     TAGS_MISSING = auto()
     """No birth has these tags."""
     TAGS_BORN = auto()
@@ -94,6 +101,8 @@ class Feed(ABC):
     name: str
     topics: Sequence[str]
     """MQTT topic filters."""
+    optional_topics: Sequence[str] = ()
+    """Those of `topics` that only some brokers have, so that a denial is no problem."""
 
     def decode(self, message: Message) -> Decoded:
         """Read a message. No payload makes this raise."""
@@ -114,6 +123,10 @@ class Feed(ABC):
 
     def advance(self, now_s: float) -> Decoded:  # noqa: ARG002
         """Say what follows from a message that has not come in time."""
+        return Decoded()
+
+    def flush(self) -> Decoded:
+        """Say all that was held back for a message that might yet come."""
         return Decoded()
 
     def listen_from(self, now_s: float) -> None:  # noqa: B027

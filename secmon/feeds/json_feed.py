@@ -1,18 +1,18 @@
 """Tags in JSON of any shape, or one bare value a topic."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 
 from secmon.base.errors import quote
 from secmon.feeds import paths
+from secmon.feeds.availability import is_online
 from secmon.feeds.config import JsonConfig
-from secmon.feeds.feed import LIVE, RETAINED, Decoded, Feed, Message, Reading
+from secmon.feeds.feed import Decoded, Feed, Message, Reading
 from secmon.feeds.paths import Place
 from secmon.feeds.payloads import MalformedError, read_json, read_text, read_time
 from secmon.feeds.presets import PRESETS, Paths
-from secmon.feeds.quality import BAD, GOOD, UNREADABLE, grader
+from secmon.feeds.quality import BAD, GOOD, LOST, SUBSTITUTED, UNREADABLE, Grade, Scheme, grader
 from secmon.feeds.spelling import NearMisses
 
-NO_ERROR = (None, 0, "", "0", "false")
 UNREAD = object()
 
 
@@ -23,43 +23,80 @@ class Shape:
         self.find, self.name = paths.finder(given.records), paths.namer(given.tag)
         self.find_holders = paths.finder(given.records.removesuffix("/*")) if given.records.endswith("/*") else None
         self.value = paths.getter(given.value)
-        quality = paths.getter(given.quality) if given.quality else config.preset and PRESETS[config.preset].quality
-        self.quality = (quality, grader(config.scheme)) if quality and config.scheme else None
+        preset = PRESETS[config.preset] if config.preset else None
+        self.quality = paths.getter(given.quality) if given.quality else preset.quality if preset else None
+        self.grade = grader(config.scheme) if config.scheme else _zero_is_good
+        if preset and preset.quality_optional:
+            self.grade = _good_if_absent(self.grade)
         self.time = paths.getter(given.time) if given.time else None
-        self.errors = [paths.getter(path) for path in given.error.split("|")] if given.error else []
+        self.error, self.substituted, self.time_invalid = (
+            paths.flag(path) if path else None for path in (given.error, given.substituted, given.time_invalid)
+        )
 
 
 class JsonFeed(Feed):
     """Finds records by paths, and reads those whose tags are listed."""
 
     def __init__(self, name: str, config: JsonConfig, listed: Collection[str], unheard: Iterable[str]) -> None:
-        self.name, self.topics, self._listed = name, (config.topic,), listed
+        self.name, self._listed, self._availability = name, listed, config.availability
+        self.topics = (config.topic, config.availability) if config.availability else (config.topic,)
         self._shapes = [Shape(shape, config) for shape in config.shapes]
         self._takes_bare_text = all(shape.records == shape.value == "." for shape in config.shapes)
         self._named_by_topic = all(paths.TOPIC.fullmatch(shape.tag) for shape in config.shapes)
         self._near_misses = NearMisses(unheard, listed)
+        self._is_offline = False
 
     def _read(self, message: Message, decoded: Decoded) -> None:
-        shapes, topic, near_misses = self._shapes, message.topic, self._near_misses
-        if self._named_by_topic and not any(shape.name(paths.NOWHERE, topic) in self._listed for shape in shapes):
-            decoded.faults += near_misses.faults(shape.name(paths.NOWHERE, topic) for shape in shapes)
+        if message.topic == self._availability:
+            self._read_availability(message, decoded)
+        elif self._named_by_topic:
+            self._read_one_tag(message, decoded)
+        elif text := read_text(message.payload):  # An empty one clears a retained message.
+            self._read_document(text, message, decoded)
+        if self._is_offline and message.retained and message.topic != self._availability:
+            # It is the last known value, and as dead as its gateway.
+            tags = [each.tag for each in decoded.said if isinstance(each, Reading)]
+            decoded.said += (Reading(tag, None, LOST, None, message.via) for tag in tags)
+
+    def _read_availability(self, message: Message, decoded: Decoded) -> None:
+        if text := read_text(message.payload):
+            self._is_offline, decoded.understood = not is_online(text), True
+            if self._is_offline:
+                decoded.said += (Reading(tag, None, LOST, None, message.via) for tag in self._listed)
+
+    def _read_one_tag(self, message: Message, decoded: Decoded) -> None:
+        """Read a message whose topic names its tag, so that even one which cannot be read says something."""
+        names = dict.fromkeys(shape.name(paths.NOWHERE, message.topic) for shape in self._shapes)
+        if not (tags := [name for name in names if name and name in self._listed]):
+            decoded.faults += self._near_misses.faults(names)
             return
-        if not (text := read_text(message.payload)):
-            return  # Somebody cleared a retained message.
+        grade = UNREADABLE
+        try:
+            if text := read_text(message.payload):
+                self._read_document(text, message, decoded)
+            else:  # Node-RED's null.
+                grade, decoded.understood = BAD, True
+        finally:
+            if not decoded.said:
+                decoded.said += (Reading(tag, None, grade, None, message.via) for tag in tags)
+
+    def _read_document(self, text: str, message: Message, decoded: Decoded) -> None:
+        shapes, topic = self._shapes, message.topic
         document = text if self._takes_bare_text and text[0] not in '{["' and text != "null" else read_json(text)
         several = isinstance(document, list) and all(isinstance(item, dict) for item in document)
         tops: list[Place] = [(item, "", None) for item in (document if several else [document])]
         tagged = sum(self._read_records(shape, top, message, decoded) for top in tops for shape in shapes)
         if not tagged and not all(any(s.find_holders and s.find_holders(top) for s in shapes) for top in tops):
             raise MalformedError(f"there is no tag in {quote(text)}; check the feed's `topic`, `preset` or `paths`")
-        decoded.faults += near_misses.faults(s.name(at, topic) for top in tops for s in shapes for at in s.find(top))
+        names = (shape.name(at, topic) for top in tops for shape in shapes for at in shape.find(top))
+        decoded.faults += self._near_misses.faults(names)
         decoded.understood = True
 
     def _read_records(self, shape: Shape, top: Place, message: Message, decoded: Decoded) -> bool:
         """Read the records of one shape, and say whether any had a tag, listed or not."""
-        tagged, listed, topic, say = False, self._listed, message.topic, decoded.said.append
-        name, value, quality, time, errors = shape.name, shape.value, shape.quality, shape.time, shape.errors
-        via = RETAINED if message.retained else LIVE
+        tagged, listed, topic, via, say = False, self._listed, message.topic, message.via, decoded.said.append
+        name, value, quality, time = shape.name, shape.value, shape.quality, shape.time
+        error, substituted, time_invalid = shape.error, shape.substituted, shape.time_invalid
         # The records of a message tend to share their quality and their time.
         last_code, last_stamp, last_grade, time_s = UNREAD, None, GOOD, None
         for record in shape.find(top):
@@ -69,18 +106,31 @@ class JsonFeed(Feed):
             if tag not in listed:
                 continue
             try:
-                if time and (stamp := time(record)) != last_stamp:
+                if time and (stamp := None if time_invalid and time_invalid(record) else time(record)) != last_stamp:
                     time_s, last_stamp = read_time(stamp), stamp
-                if errors and any(error(record) not in NO_ERROR for error in errors):
+                if error and error(record):
                     grade = BAD
-                elif quality and (code := quality[0](record)) is not last_code:
-                    grade = last_grade = quality[1](code)
+                elif quality and (code := quality(record)) is not last_code:
+                    grade = last_grade = shape.grade(code)
                     last_code = code
                 else:
                     grade = last_grade
-            except MalformedError as error:
-                decoded.faults.append(f"tag {quote(tag)}: {error}")
+                if substituted and grade is not BAD and substituted(record):
+                    grade = SUBSTITUTED
+            except MalformedError as fault:
+                decoded.faults.append(f"tag {quote(tag)}: {fault}")
                 say(Reading(tag, None, UNREADABLE, None, via))
             else:
                 say(Reading(tag, value(record), grade, time_s, via))
         return tagged
+
+
+def _zero_is_good(quality: object) -> Grade:
+    """Grade a quality whose scheme has not been named. Neuron's IEC 61850 driver sends 0 for good."""
+    if quality != 0:
+        raise MalformedError(f"it has the quality {quote(quality)}; set the feed's `quality`, as in {Scheme.IEC61850}")
+    return GOOD
+
+
+def _good_if_absent(grade: Callable[[object], Grade]) -> Callable[[object], Grade]:
+    return lambda quality: GOOD if quality is None else grade(quality)

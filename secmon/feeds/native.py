@@ -4,10 +4,10 @@ import re
 from typing import Any
 
 from secmon.base.errors import Fault, InputError, quote
-from secmon.base.times import parse_time
-from secmon.feeds.feed import LIVE, RETAINED, Decoded, Feed, Message, Reading, Via
+from secmon.base.times import parse_source_time
+from secmon.feeds.feed import Decoded, Feed, Message, Reading, Via
 from secmon.feeds.payloads import MalformedError, read_json, read_text
-from secmon.feeds.quality import GOOD
+from secmon.feeds.quality import GOOD, UNREADABLE
 from secmon.grid.events import Event, EventKind, Item
 from secmon.grid.model import Model
 
@@ -40,20 +40,27 @@ class NativeFeed(Feed):
 
     def _read(self, message: Message, decoded: Decoded) -> None:
         level, _, element = message.topic.removeprefix(self._prefix).partition("/")
-        if not (text := read_text(message.payload)):
-            return  # Somebody cleared a retained message.
-        if level == "batch":
-            events, decoded.faults = _read_batch(read_json(text))
-        elif element:
-            events = [_read_event(KINDS[level], element, read_json(text) if text[0] in '{["' else text, None)]
-        else:
-            raise MalformedError(f"the topic names no element; publish on {self._prefix}{level}/ID")
+        spoilt: list[Item] = []
+        try:
+            if not (text := read_text(message.payload)):
+                return  # Somebody cleared a retained message.
+            if level == "batch":
+                events, decoded.faults = _read_batch(read_json(text), spoilt)
+            elif element:
+                events = [_read_event(KINDS[level], element, read_json(text) if text[0] in '{["' else text, None)]
+            else:
+                raise MalformedError(f"the topic names no element; publish on {self._prefix}{level}/ID")  # noqa: TRY301
+        except MalformedError as error:
+            events, decoded.faults = [], [str(error)]
+            spoilt = [Item(KINDS[level], element)] if level in KINDS else []
         decoded.understood = decoded.notable = bool(events)
         for event in events:
             try:
-                decoded.said += readings_of(event, self._model, RETAINED if message.retained else LIVE)
+                decoded.said += readings_of(event, self._model, message.via)
             except InputError as error:
                 decoded.faults.append(str(error))
+        known = (item for item in spoilt if item.element in self._model.ids(item.kind))
+        decoded.said += (Reading(str(item), None, UNREADABLE, None, message.via) for item in known)
 
 
 def readings_of(event: Event, model: Model, via: Via) -> list[Reading]:
@@ -85,13 +92,20 @@ def _is_protected_by_plan(meter: str, model: Model) -> bool:
     return model.meters[model.meter_number[meter]].protected
 
 
-def _read_batch(batch: object) -> tuple[list[Event], list[str]]:
+def _read_batch(batch: object, spoilt: list[Item]) -> tuple[list[Event], list[str]]:
+    """Return the events and the faults. The items whose entries cannot be read are added to `spoilt`."""
     if not isinstance(batch, dict):
         raise MalformedError(f'{quote(batch)} is not a batch; send {{"topology": {{"ID": "open"}}, "meter": {{}}}}')
     sections = _fold_keys(batch)
-    time_s = _read_time(sections.pop("time", None))
+    time = sections.pop("time", None)
     if sum(len(entries) for entries in sections.values() if isinstance(entries, dict)) > BATCH_ENTRIES_MAX:
         raise MalformedError(f"the batch has more than {BATCH_ENTRIES_MAX:,} entries; split it")
+    try:
+        time_s = _read_time(time)
+    except MalformedError as error:
+        listed = ((KINDS[name], each) for name, each in sections.items() if name in KINDS and isinstance(each, dict))
+        spoilt += (Item(kind, element) for kind, entries in listed for element in entries)
+        return [], [str(error)]
     events, faults = [], []
     for name, entries in sections.items():
         if name not in KINDS:
@@ -104,6 +118,7 @@ def _read_batch(batch: object) -> tuple[list[Event], list[str]]:
                     events.append(_read_event(KINDS[name], element, value, time_s))
                 except MalformedError as error:
                     faults.append(f"{name} {quote(element)}: {error}")
+                    spoilt.append(Item(KINDS[name], element))
     return events, faults
 
 
@@ -139,7 +154,7 @@ def _read_status(kind: EventKind, value: object) -> bool:
 
 def _read_time(value: object) -> float | None:
     try:
-        return None if value is None else parse_time(value)
+        return None if value is None else parse_source_time(value)
     except ValueError as error:
         raise MalformedError(str(error)) from None
 

@@ -24,6 +24,7 @@ TOPIC = re.compile(r"\$topic(?:\[(-?[0-9]{1,4})\])?")
 BRACES = re.compile(r"\{([^{}]*)\}")
 NOWHERE: Place = (None, "", None)
 TO_TOP = -1
+UNSET = (0, "", "0", "false")
 
 
 def finder(path: str) -> Callable[[Place], list[Place]]:
@@ -65,6 +66,14 @@ def getter(path: str) -> Getter:
         return None
 
     return get
+
+
+def flag(path: str) -> Callable[[Place], bool]:
+    """A function that says whether any of a path's choices is set. `!good` is set if `good` is there and is not."""
+    choices = [(getter(choice.strip().removeprefix("!")), choice.strip()[:1] == "!") for choice in path.split("|")]
+    return lambda place: any(
+        (value := get(place)) is not None and (value in UNSET) is negated for get, negated in choices
+    )
 
 
 def namer(template: str) -> Namer:

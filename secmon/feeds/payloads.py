@@ -1,13 +1,19 @@
 """Read text, JSON and times from payloads that anybody may have written."""
 
 import json
+import re
 from typing import Any
 
 from secmon.base.errors import quote
-from secmon.base.times import MILLISECONDS_FROM, parse_time
+from secmon.base.times import MILLISECONDS_FROM, parse_source_time
 
 PAYLOAD_BYTES_MAX = 16 << 20
 """Room for a batch that states every element of the largest model."""
+DEPTH_MAX = 64
+"""Far below Python's own limit, so that whatever is read can also be quoted and stored."""
+TOO_DEEP = f"the JSON is nested too deeply, over {DEPTH_MAX} levels; send it flat"
+TO_SQUARE = bytes.maketrans(b"{}", b"[]")
+NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 
 
 class MalformedError(ValueError):
@@ -29,11 +35,26 @@ def read_text(payload: bytes) -> str:
 
 def read_json(text: str) -> Any:  # noqa: ANN401
     try:
-        return json.loads(text)
+        value = json.loads(text)
     except RecursionError:
-        raise MalformedError("the JSON is nested too deeply; send it flat") from None
+        raise MalformedError(TOO_DEEP) from None
     except ValueError as error:
         raise MalformedError(f"{quote(text)} is not valid JSON ({error}); correct the publisher") from None
+    if len(text) > 2 * DEPTH_MAX and _is_too_deep(text):
+        raise MalformedError(TOO_DEEP)
+    return value
+
+
+def _is_too_deep(text: str) -> bool:
+    """Peel the innermost brackets off valid JSON, level by level. Walking its values would cost as much as reading."""
+    marks = text.encode()
+    if b"\\" in marks:
+        marks = marks.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = re.sub(rb'"[^"]*"', b"", marks.translate(TO_SQUARE, NOT_STRUCTURE).replace(b'""', b""))
+    levels = 0
+    while marks and levels <= DEPTH_MAX:
+        marks, levels = marks.replace(b"[]", b""), levels + 1
+    return levels > DEPTH_MAX
 
 
 def read_time(value: object) -> float | None:
@@ -45,6 +66,6 @@ def read_time(value: object) -> float | None:
             if 0 < value < MILLISECONDS_FROM * per_second:
                 return value / per_second
     try:
-        return parse_time(value)
+        return parse_source_time(value)
     except ValueError as error:
         raise MalformedError(str(error)) from None

@@ -19,6 +19,7 @@ def _checked_by(compile_: Callable[[str], object]) -> AfterValidator:
 
 
 Path = Annotated[str, _checked_by(paths.getter)]
+Flag = Annotated[str, _checked_by(paths.flag)]
 
 
 class Paths(Section):
@@ -29,8 +30,11 @@ class Paths(Section):
     value: Path = "."
     quality: Path | None = None
     time: Path | None = None
-    error: Path | None = None
-    """If any of its choices is there, and is not 0 or false, the value is bad."""
+    error: Flag | None = None
+    """The value is bad."""
+    substituted: Flag | None = None
+    """The value was entered by hand."""
+    time_invalid: Flag | None = None
 
 
 class Preset(NamedTuple):
@@ -40,6 +44,8 @@ class Preset(NamedTuple):
     scheme: Scheme | None
     quality: paths.Getter | None = None
     """Finds a record's quality, where no path can."""
+    quality_optional: bool = False
+    """Only some of its drivers send a quality, each in its own scheme."""
 
 
 def _kepware(records: str) -> Paths:
@@ -48,6 +54,17 @@ def _kepware(records: str) -> Paths:
 
 def _neuron(records: str, name: str, value: str, error: str | None) -> Paths:
     return Paths(records=records, tag=f"{{/node}}/{{/group}}/{{{name}}}", value=value, error=error, time="/timestamp")
+
+
+_neuron_metas = paths.getter("/metas")
+
+
+def _neuron_quality(record: paths.Place) -> object:
+    """Find `q`: in the record of the tags format, and under `metas` in the values format."""
+    value, key, _ = record
+    if type(key) is str:
+        value = metas.get(key) if type(metas := _neuron_metas(record)) is dict else None
+    return value.get("q") if type(value) is dict else None
 
 
 def _opcua(records: str) -> Paths:
@@ -91,8 +108,18 @@ PRESETS = {
             _neuron("tags/*", "name", "value", "error"),
         ),
         None,
+        _neuron_quality,
+        quality_optional=True,
     ),
-    "opcua": Preset((_opcua("Messages/*/Payload/*"), _opcua("Payload/*"), _opcua("*")), Scheme.OPCUA, _opcua_status),
+    # Either header may be left out, and `Messages` may be one data set in place of a list.
+    "opcua": Preset(
+        tuple(map(_opcua, ("Messages/*/Payload/*", "Messages/*/*", "Messages/*", "Payload/*", "*"))),
+        Scheme.OPCUA,
+        _opcua_status,
+    ),
     "telegraf": Preset((*_telegraf("."), *_telegraf("metrics/*")), Scheme.OPCUA),
-    "json-scada": Preset((Paths(tag="$topic[-2]", value="value", quality="good", time="timestamp"),), Scheme.BOOLEAN),
+    "json-scada": Preset(
+        (Paths(tag="$topic[-2]", value="value", quality="good", time="timestamp", time_invalid="!timestampGood"),),
+        Scheme.BOOLEAN,
+    ),
 }

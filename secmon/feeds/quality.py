@@ -26,20 +26,35 @@ class Grade(Enum):
     """What a value may be used for."""
 
     GOOD = auto()
+    SUBSTITUTED = auto()
+    """It was entered by hand. The estimator uses such a position, but such an analog checks no other meter."""
     STATUS_ONLY = auto()
-    """It was entered by hand, or has a flag that only analogs have. The estimator uses a position that was
-    entered by hand, but such an analog checks no other meter."""
+    """It has a flag that spoils only an analog."""
     BAD = auto()
     UNREADABLE = auto()
     """Bad, and already rejected by its feed."""
+    LOST = auto()
+    """Its gateway, node or device is dead."""
 
 
-GOOD, STATUS_ONLY, BAD, UNREADABLE = Grade
+GOOD, SUBSTITUTED, STATUS_ONLY, BAD, UNREADABLE, LOST = Grade
 
+UA_SYMBOLS = {
+    "goodlocaloverride": SUBSTITUTED,
+    "goodedited": SUBSTITUTED,
+    "uncertainsubstitutevalue": SUBSTITUTED,
+    "goodnodata": BAD,
+    "good": GOOD,
+    "uncertain": BAD,
+    "bad": BAD,
+}
+"""By how a symbol begins. The first that fits counts."""
+UA_CODES = {0x00A5: BAD, **dict.fromkeys((0x0096, 0x00DC, 0x0116, 0x0117, 0x0118, 0x4091), SUBSTITUTED)}
+"""The high halves of the codes whose symbols are above."""
 OMIT_WHEN_GOOD = frozenset({Scheme.OPCUA, Scheme.IGNITION, Scheme.SPARKPLUG})
 WORDS = {
     **dict.fromkeys(("good", "ok", "valid"), GOOD),
-    **dict.fromkeys(("substituted", "entered"), STATUS_ONLY),
+    **dict.fromkeys(("substituted", "entered"), SUBSTITUTED),
     **dict.fromkeys(("bad", "invalid", "uncertain", "questionable", "reserved", "suspect", "held", "stale"), BAD),
 }
 NUMBER = re.compile(r"(-?[0-9]{1,10})|(?:.*\()?(0x[0-9a-f]{1,8})\)?", re.DOTALL)
@@ -80,7 +95,7 @@ def _spelt_out(quality: str | Mapping[str, Any] | None, scheme: Scheme) -> objec
     if scheme is Scheme.IEC61850 and "Validity" in quality:
         if quality["Validity"] != "good" or quality.get("test") or quality.get("operatorBlocked"):
             return BAD
-        return GOOD if quality.get("Source", "process") == "process" else STATUS_ONLY
+        return GOOD if quality.get("Source", "process") == "process" else SUBSTITUTED
     return quality
 
 
@@ -88,34 +103,36 @@ def _text(quality: str, scheme: Scheme) -> object:
     word = quality.strip().casefold()
     if number := NUMBER.fullmatch(word):
         return int(number[1]) if number[1] else int(number[2], 16)
-    if scheme is Scheme.OPCUA and word.startswith(("good", "uncertain", "bad")):
-        return STATUS_ONLY if word.endswith("localoverride") else GOOD if word.startswith("good") else BAD
+    if scheme is Scheme.OPCUA:
+        symbol = word.replace("_", "")
+        if grade := next((grade for start, grade in UA_SYMBOLS.items() if symbol.startswith(start)), None):
+            return grade
     return {"true": True, "false": False}.get(word, WORDS.get(word, quality))
 
 
 def _iec104(code: int) -> Grade:
     """0x80 invalid, 0x40 not topical, 0x20 substituted, 0x10 blocked, 0x01 overflow or a bit of the position."""
-    return BAD if code & 0xD0 else STATUS_ONLY if code & 0x21 else GOOD
+    return BAD if code & 0xD0 else SUBSTITUTED if code & 0x20 else STATUS_ONLY if code & 0x01 else GOOD
 
 
 def _dnp3(code: int) -> Grade:
     """0x01 online, 0x02 restart, 0x04 link lost, 0x18 forced, 0x20 over range or chatter, 0x40 reference error."""
-    return BAD if code & 0x27 != 1 else STATUS_ONLY if code & 0x58 else GOOD
+    return BAD if code & 0x27 != 1 else SUBSTITUTED if code & 0x18 else STATUS_ONLY if code & 0x40 else GOOD
 
 
 def _opcda(code: int) -> Grade:
     """The two low bits are limits, and the high byte is the vendor's. 216 is a local override."""
-    return BAD if code & 0xC0 != 0xC0 else STATUS_ONLY if code & 0xFC == 216 else GOOD
+    return BAD if code & 0xC0 != 0xC0 else SUBSTITUTED if code & 0xFC == 216 else GOOD
 
 
 def _opcua(code: int) -> Grade:
-    """The two top bits are the severity. 0x0096 is a local override, and 0x4091 a substitute."""
-    return STATUS_ONLY if code >> 16 in (0x0096, 0x4091) else BAD if code >> 30 else GOOD
+    """The two top bits are the severity."""
+    return UA_CODES.get(code >> 16, BAD if code >> 30 else GOOD)
 
 
 def _iec61850(code: int) -> Grade:
     """As libiec61850 numbers them: two bits of validity, 0x400 substituted, 0x800 test, 0x1000 blocked."""
-    return BAD if code & 0x1803 else STATUS_ONLY if code & 0x400 else GOOD
+    return BAD if code & 0x1803 else SUBSTITUTED if code & 0x400 else GOOD
 
 
 CODES: dict[Scheme, tuple[int, Callable[[int], Grade]]] = {

@@ -24,6 +24,14 @@ class EventKind(StrEnum):
         return (("open", "closed") if self is EventKind.TOPOLOGY else ("failed", "ok"))[status]
 
 
+class Why(StrEnum):
+    """What is wrong with a value's quality, where its feed tells."""
+
+    SUBSTITUTED = "substituted"
+    INVALID = "invalid"
+    SILENT = "silent"
+
+
 class Event(NamedTuple):
     """The status of one branch, meter or RTU."""
 

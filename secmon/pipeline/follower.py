@@ -66,7 +66,7 @@ class Follower:
         )
         for change in step.changes:
             if self._picture.has(change.item):
-                self._picture.state(change.item, change.value)
+                self._picture.state(change.item, change.value, step.details.get(str(change.item)))
             else:
                 yield f"the model has no {change.kind.noun} {quote(change.element)}; `secmon export` lists its ids"
         self._news += step.news
@@ -83,6 +83,7 @@ class Follower:
         self._end_step(message.time_s)
 
     def _end_step(self, now_s: float, recorded: Step | None = None) -> None:
-        step = replace(recorded or Step(blind=self._is_blind), changes=self._picture.take_changes(), news=self._news)
+        changes, details = self._picture.take_changes()
+        step = replace(recorded or Step(blind=self._is_blind), changes=changes, details=details, news=self._news)
         self._is_blind, self._news, self._last = step.blind, [], None
         self._pipeline.conclude(step, now_s)

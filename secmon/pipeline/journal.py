@@ -47,6 +47,8 @@ class NoticeFields(BaseModel):
     """The broker had kept the MQTT session."""
     first: bool = False
     """There has never been a session to keep."""
+    last: bool = False
+    """No message will follow, so nothing is to be held back for one."""
     problem: Problem | None = None
     text: str | None = None
     """The symptom of the problem; none if that is over."""

@@ -13,11 +13,19 @@ from secmon.watch.alert import Alert, StoredAlert
 from secmon.watch.board import Ledger, Unresolved
 
 
+@dataclass(frozen=True, slots=True)
+class Presence:
+    """Whether the pipeline can hear the broker."""
+
+    away: bool = False
+
+
 class Memories(Scopes):
     """What the pipeline remembers. A checkpoint holds all of it."""
 
     def __init__(self, stored: Stored) -> None:
         super().__init__(stored)
+        self.presence = Cell(Presence(), self._one("presence", Presence))
         self.births = self._each("births", Birth)
         self.syncs = self._each("syncs", Sync)
         self.tracks = self._each("tracks", Heard)
@@ -63,12 +71,20 @@ class Posted:
     ends_s: float | None = None
 
 
+@dataclass(frozen=True, slots=True)
+class Steady:
+    """The time that retention goes by, which does not jump with the clock."""
+
+    time_s: float | None = None
+
+
 class DaemonMemories(Scopes):
     """What the link and the sinks remember. The event loop owns it, and hands its changes to each commit."""
 
     def __init__(self, stored: Stored) -> None:
         super().__init__(stored)
         self.link = Cell(AtBroker(), self._one("link", AtBroker))
+        self.steady = Cell(Steady(), self._one("steady", Steady))
         self.places = self._one("places", int)
         """The number of the last alert that each sink took."""
         self.owed: dict[str, Memory[Alert]] = self._each("owed", StoredAlert)  # type: ignore[type-abstract]

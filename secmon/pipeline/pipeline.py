@@ -6,9 +6,8 @@ Invariant: a judge that starts from a checkpoint, and is given the steps that th
 the same alerts with the same ids.
 """
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
@@ -18,7 +17,7 @@ from secmon.base.errors import Fault, quote
 from secmon.base.memory import Stored
 from secmon.feeds.config import FeedSetup
 from secmon.feeds.dialects import open_feed
-from secmon.feeds.feed import Feed, Message
+from secmon.feeds.feed import Decoded, Feed, Message
 from secmon.feeds.native import NativeFeed
 from secmon.grid.model import Model
 from secmon.index.solvers import Solver
@@ -27,13 +26,15 @@ from secmon.pipeline.journal import PREFIX, Entry, Notice, NoticeFields, step_en
 from secmon.pipeline.memories import Memories
 from secmon.telemetry.picture import Picture
 from secmon.telemetry.problems import MQTT, Problem, Problems
-from secmon.telemetry.telemetry import Outcome, Step, Telemetry
+from secmon.telemetry.telemetry import Outcome, Step, Telemetry, waits_s
+from secmon.telemetry.vitals import STRAYS
 from secmon.watch.alert import Alert, FeedAlert
 from secmon.watch.judge import Judge
 from secmon.watch.rules import Rules
 
-PAUSE_S = 10
+PAUSE_S = 2
 """The daemon ticks several times a second. After a longer pause it was frozen, or its clock was set."""
+STRAY = "no feed has this topic; RabbitMQ turns the dots of a topic into slashes, and other brokers should not send it"
 
 
 class Settings(NamedTuple):
@@ -68,7 +69,8 @@ class Open(Enum):
 class Pipeline:
     """Routes each message to its feeds, and decides where a step ends.
 
-    `ticking` promises a notice several times a second, so that a longer gap is a pause of secmon's own.
+    `ticking` promises a notice several times a second, so that a longer gap is a pause of secmon's own. It also
+    says that the messages come from a broker, which should send none that no feed asked for.
     """
 
     def __init__(self, settings: Settings, stored: Stored, *, ticking: bool = False) -> None:
@@ -76,8 +78,7 @@ class Pipeline:
         picture = Picture(settings.model, memories.picture)
         self.judge = Judge(picture, settings.rules, settings.solver, memories.alerts, memories.ledger)
         firing = [(a.feed, Problem(a.problem)) for a in self.judge.firing() if isinstance(a, FeedAlert)]
-        waits_s = {(name, Problem.UNCERTAIN_POSITION): config.uncertain_after for name, config, _ in settings.feeds}
-        problems = Problems(memories.symptoms, firing, waits_s)
+        problems = Problems(memories.symptoms, firing, waits_s(settings.feeds))
         self.telemetry = telemetry = Telemetry(
             picture, problems, settings.feeds, memories.tracks, memories.syncs, settings.silence_after_s
         )
@@ -89,6 +90,7 @@ class Pipeline:
         memories.forget_feeds_except({feed.name for feed in self._feeds})
 
         self.topics = list(dict.fromkeys(topic for feed in self._feeds for topic in feed.topics))
+        self.optional_topics = [topic for feed in self._feeds for topic in feed.optional_topics]
         self._routes: Any = MQTTMatcher()  # type: ignore[no-untyped-call]
         for topic in self.topics:
             self._routes[topic] = [feed for feed in self._feeds if topic in feed.topics]
@@ -98,9 +100,10 @@ class Pipeline:
         """As of the last step that ended, so that what is counted can be seen."""
         self.last_event_s: float | None = None
         """When the last live message arrived."""
-        self._pause_s = PAUSE_S if ticking else math.inf
+        self._is_ticking = ticking
         self._clock_s: float | None = None
-        self._is_blind = self.judge.is_blind
+        self._presence = memories.presence
+        self._skipped_s = 0.0
         self._open: Open | None = None
         self._output = Output()
 
@@ -112,7 +115,9 @@ class Pipeline:
         if self._open is Open.SNAPSHOT and not message.retained:
             self._end_step()
         self._pass_time(message.time_s)
-        if self.read(message, self.feeds_on(message.topic)):
+        if not (feeds := self.feeds_on(message.topic)) and self._is_ticking and message.topic not in self._own_topics:
+            self._reject(STRAYS, message.topic, [STRAY], 0, message.time_s)
+        if self.read(message, feeds):
             self._output.journal.append(Entry(message, merged, evidence=True))
         self._open = Open.SNAPSHOT if message.retained else Open.MERGED if merged else None
         if not self._open:
@@ -129,26 +134,24 @@ class Pipeline:
         if feeds and not message.retained:
             self.last_event_s = now_s
             telemetry.vitals.hear(now_s)
-        before, accepted = (telemetry.picture.statements, problems.edits), 0
+        before = telemetry.picture.statements, problems.edits
         results = [feed.decode(message) for feed in feeds]
-        for feed, result in zip(feeds, results, strict=True):
-            intake = telemetry.take(feed.name, result.said, now_s)
-            result.faults += intake.faults
-            accepted += intake.taken + intake.stale
-        is_notable = any(r.notable for r in results) or (telemetry.picture.statements, problems.edits) != before
         # Where topics overlap, a message that one feed understands is no fault of its publisher.
-        faults = [fault for result in [r for r in results if r.understood] or results for fault in result.faults]
-        faults = list(dict.fromkeys(faults)) if len(feeds) > 1 else faults
-        self._output.rejections += (Fault(f"topic {quote(message.topic)}", fault) for fault in faults)
-        telemetry.outcomes[Outcome.REJECTED] += len(faults)
-        telemetry.vitals.count(accepted, len(faults), now_s)
-        return is_notable
+        is_understood, told = any(result.understood for result in results), set[str]()
+        for feed, result in zip(feeds, results, strict=True):
+            if result.understood or not is_understood:
+                result.faults = [fault for fault in result.faults if fault not in told]
+                self._take(feed, result, message.topic, now_s)
+                told.update(result.faults)
+        return any(r.notable for r in results) or (telemetry.picture.statements, problems.edits) != before
 
     def conclude(self, step: Step, now_s: float) -> None:
         """Judge a step, and journal it unless a replay can do without."""
-        matters = self.judge.is_fresh or step.changes or step.news or step.blind != self.judge.is_blind
-        alerts = self.judge.judge(step, now_s)
-        if matters or alerts:
+        judge = self.judge
+        matters = judge.is_fresh or step.changes or step.news or step.blind != judge.is_blind
+        moves_waits = step.skipped_s and judge.is_waiting
+        alerts = judge.judge(step, now_s)
+        if matters or moves_waits or alerts:
             self._output.journal.append(step_entry(step, now_s))
         self._output.alerts += alerts
         self.outcomes.update(self.telemetry.outcomes)
@@ -169,13 +172,27 @@ class Pipeline:
         output, self._output = self._output, Output()
         return output
 
+    def _take(self, feed: Feed, decoded: Decoded, topic: str, now_s: float) -> None:
+        intake = self.telemetry.take(feed.name, decoded.said, now_s)
+        faults = decoded.faults + intake.faults
+        self._reject(
+            feed.name, topic, faults, intake.taken + intake.stale or (decoded.understood and not faults), now_s
+        )
+
+    def _reject(self, feed: str, topic: str, faults: Sequence[str], accepted: int, now_s: float) -> None:
+        self._output.rejections += (Fault(f"topic {quote(topic)}", fault) for fault in faults)
+        self.telemetry.outcomes[Outcome.REJECTED] += len(faults)
+        if accepted or faults:
+            self.telemetry.vitals.count(feed, accepted, len(faults), now_s)
+
     def _take_notice(self, message: Message) -> None:
         notice, now_s, problems = Notice(message.topic), message.time_s, self.telemetry.problems
-        self._is_blind |= notice in (Notice.STARTED, Notice.DISCONNECTED)
+        if notice in (Notice.STARTED, Notice.DISCONNECTED):
+            self._presence.update(away=True)
         self._pass_time(now_s)
         fields = NoticeFields.model_validate_json(message.payload)
         if notice is Notice.CONNECTED:
-            self._is_blind = False
+            self._presence.update(away=False)
             self.telemetry.reconnect(now_s, session_kept=fields.resumed)
             self._listen_from(now_s)
             if not (fields.resumed or fields.first):
@@ -186,8 +203,11 @@ class Pipeline:
             problems.note(MQTT, fields.problem, "", fields.text, now_s)
         if notice not in (Notice.TICK, Notice.SYMPTOM):
             self._output.journal.append(Entry(message, evidence=True))
+        if fields.last:
+            for feed in self._feeds:
+                self._take(feed, feed.flush(), feed.topics[0], now_s)
         if not (notice is Notice.SYMPTOM and self._open is Open.SNAPSHOT):
-            self._end_step()
+            self._end_step(hurried=[Problem.TIME_CONFLICT] if fields.last else [])
 
     def _pass_time(self, now_s: float) -> None:
         """Run each timer that is due at its own time, as a step of its own."""
@@ -195,12 +215,15 @@ class Pipeline:
             self._clock_s = now_s
             self.telemetry.begin(now_s)
             self._listen_from(now_s)
-        elif abs(now_s - self._clock_s) > self._pause_s:
-            self._listen_from(now_s)
-        while not (self._open or self._is_blind) and (due_s := self._next_due_s()) <= now_s:
+        elif self._is_ticking and abs(skipped_s := now_s - self._clock_s) > PAUSE_S:
+            self._clock_s, self._skipped_s = now_s, self._skipped_s + skipped_s
+            self.telemetry.skip(skipped_s, now_s)
+            for feed in self._feeds:
+                feed.listen_from(now_s)
+        while not (self._open or self._presence.value.away) and (due_s := self._next_due_s()) <= now_s:
             self._clock_s = max(due_s, min(self._clock_s, now_s))
             for feed in self._feeds:
-                self.telemetry.take(feed.name, feed.advance(self._clock_s).said, self._clock_s)
+                self._take(feed, feed.advance(self._clock_s), feed.topics[0], self._clock_s)
             self.telemetry.advance(self._clock_s)
             self._end_step()
         self._clock_s = now_s
@@ -213,7 +236,10 @@ class Pipeline:
         for feed in self._feeds:
             feed.listen_from(now_s)
 
-    def _end_step(self) -> None:
+    def _end_step(self, hurried: Sequence[Problem] = ()) -> None:
         assert self._clock_s is not None
         self._open = None
-        self.conclude(self.telemetry.end_step(self._clock_s, blind=self._is_blind), self._clock_s)
+        step = self.telemetry.end_step(self._clock_s, away=self._presence.value.away, hurried=hurried)
+        if self._skipped_s:
+            step, self._skipped_s = replace(step, skipped_s=self._skipped_s), 0
+        self.conclude(step, self._clock_s)

@@ -56,7 +56,10 @@ def read_line(line: bytes, clock_s: float) -> Entry:
     elif isinstance(value := fields.get("payload"), str | None):
         payload = _as_sent(value or "")
     else:
-        payload = json.dumps(value).encode()
+        try:
+            payload = json.dumps(value).encode()
+        except RecursionError:
+            raise ValueError("the payload is nested too deeply; give it as text") from None
     time_s = clock_s if fields.get("tst") is None else parse_time(fields["tst"])
     retained, merged, evidence = (_is_set(fields, name) for name in FLAGS)
     return Entry(Message(fields["topic"], payload, time_s, retained), merged, evidence)

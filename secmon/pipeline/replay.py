@@ -96,7 +96,7 @@ class _Player:
         if not self._skipping:
             pipeline = self._pipeline or Pipeline(self._settings, {})
             if not self._follower:
-                pipeline.process(Notice.TICK.at(self.clock_s))
+                pipeline.process(Notice.TICK.at(self.clock_s, last=True))
             (self._follower or Follower(pipeline, from_checkpoint=False)).finish(self.clock_s)
             yield from pipeline.take_output().alerts
         if self._unheard:

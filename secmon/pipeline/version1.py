@@ -50,7 +50,8 @@ def upgrade(old: Stored) -> Stored:
         name = f"feed/{alert['feed']}/{alert['problem']}" if alert["type"] == "feed" else key
         new["alerts"][name] = {**entry, "causes": causes}
         if alert.get("feed") == "mqtt":
-            _add_symptom("mqtt", alert["problem"], "", 0, new, told=True)
+            feed = "events" if alert["problem"] == "events_rejected" else ""
+            _add_symptom("mqtt", alert["problem"], feed, 0, new, told=True)
     new["ledger"][""] = {**old.get("watch", {}), **old.get("pipeline", {})}
     if "link" in old:
         new["link"][""] = old["link"]
@@ -106,7 +107,8 @@ def _upgrade_sink(sink: str, values: Mapping[str, Any], new: Upgraded) -> None:
 
 
 def _heard(usable: bool | None, code: object, time_s: float | None, live: bool) -> dict[str, object]:
-    return {"usable": usable, "code": code, "time_s": time_s, "currency": "live" if live else "unconfirmed"}
+    why, currency = "invalid" if usable is False else None, "live" if live else "unconfirmed"
+    return {"usable": usable, "code": code, "why": why, "time_s": time_s, "heard_s": time_s or 0, "currency": currency}
 
 
 def _add_symptom(feed: str, problem: str, key: str, since_s: float, new: Upgraded, *, told: bool) -> None:

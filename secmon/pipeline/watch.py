@@ -39,7 +39,7 @@ class Watch:
 
     def judge(self, now_s: float) -> list[Alert]:
         """End the step: re-solve what its events affect, and return the alerts that are due by now."""
-        return self._pipeline.judge.judge(self._pipeline.telemetry.end_step(now_s, blind=False), now_s)
+        return self._pipeline.judge.judge(self._pipeline.telemetry.end_step(now_s, away=False), now_s)
 
     def firing(self) -> list[Alert]:
         """The latest alert about everything that has fired and not yet resolved."""

@@ -4,7 +4,7 @@ It is in step from a node's birth for as long as the sequence is unbroken. Out o
 read, and a feed alert says that the rest may be wrong.
 """
 
-from collections.abc import Iterable
+from collections.abc import Mapping, Sequence
 from enum import StrEnum
 
 from secmon.base.memory import Memory
@@ -20,26 +20,37 @@ class Sync(StrEnum):
     AWAY = "secmon was away"
     GAP = "messages lost"
     ALIAS = "unknown alias"
+    NAME = "a metric that no birth gave"
+    WILL = "a will that fits no birth"
+    MISSED = "born while secmon was away"
 
 
-BREAKS = {Sign.UNBORN: Sync.UNBORN, Sign.GAP: Sync.GAP, Sign.UNKNOWN_ALIAS: Sync.ALIAS}
+BREAKS = {
+    Sign.UNBORN: Sync.UNBORN,
+    Sign.GAP: Sync.GAP,
+    Sign.UNKNOWN_ALIAS: Sync.ALIAS,
+    Sign.UNKNOWN_NAME: Sync.NAME,
+    Sign.BIRTH_MISSED: Sync.MISSED,
+}
 NEXT_SYNC = {
     **{(sync, Sign.BORN): Sync.IN_STEP for sync in Sync},
     # Of a dead node nothing more can be missed. But one that was never born has not told its positions.
     **{(sync, Sign.DIED): Sync.IN_STEP for sync in Sync if sync is not Sync.UNBORN},
-    **{(sync, sign): broken for sync in (Sync.IN_STEP, Sync.AWAY) for sign, broken in BREAKS.items()},
+    **{(sync, sign): broken for sync in (Sync.IN_STEP, Sync.AWAY, Sync.WILL) for sign, broken in BREAKS.items()},
     (Sync.AWAY, Sign.FOLLOWS): Sync.IN_STEP,
     (Sync.AWAY, Sign.UNPROVEN): Sync.GAP,
+    (Sync.IN_STEP, Sign.STRAY_WILL): Sync.WILL,
+    (Sync.WILL, Sign.FOLLOWS): Sync.IN_STEP,
 }
 """Any other sign leaves the state as it is."""
 
 
 class Nodes:
-    """The nodes of one feed."""
+    """The nodes of one feed. `items` has those that each node reports."""
 
-    def __init__(self, feed: str, names: Iterable[str], memory: Memory[Sync], problems: Problems) -> None:
+    def __init__(self, feed: str, items: Mapping[str, Sequence[str]], memory: Memory[Sync], problems: Problems) -> None:
         self._feed, self._memory, self._problems = feed, memory, problems
-        self.names = list(names)
+        self.names, self._items = list(items), items
         memory.keep_only(self.names)
 
     def is_in_step(self, node: str) -> bool:
@@ -64,4 +75,4 @@ class Nodes:
         if sync is Sync.IN_STEP:
             self._problems.clear(self._feed, Problem.OUT_OF_STEP, node)
         else:
-            self._problems.note(self._feed, Problem.OUT_OF_STEP, node, f"{node} ({sync})", now_s)
+            self._problems.note(self._feed, Problem.OUT_OF_STEP, node, f"{node} ({sync})", now_s, self._items[node])

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 
 from secmon.base.memory import Memory
-from secmon.grid.events import Change, EventKind, Item
+from secmon.grid.events import Change, EventKind, Item, Why
 from secmon.grid.model import Model
 from secmon.grid.status import Flag, Setting
 
@@ -20,6 +20,14 @@ class Report:
     """The MQTT session has been lost since it was last stated."""
 
 
+@dataclass(frozen=True, slots=True)
+class Detail:
+    """What a source said of a change, besides the status."""
+
+    time_s: float | None = None
+    why: Why | None = None
+
+
 class Picture:
     """Each item's status, and the net changes of the present step."""
 
@@ -33,6 +41,7 @@ class Picture:
         self.statements = 0
         """How often any item has been stated."""
         self._changed: dict[Item, bool] = {}
+        self._details: dict[str, Detail] = {}
 
     def has(self, item: Item) -> bool:
         """Whether the model has an item. Only what the plan protects has a protection."""
@@ -54,7 +63,7 @@ class Picture:
     def status(self, item: Item) -> bool:
         return report.status if (report := self.report(item)) else self.in_model(item)
 
-    def state(self, item: Item, status: bool, *, by_tags: bool = False) -> bool:
+    def state(self, item: Item, status: bool, detail: Detail | None = None, *, by_tags: bool = False) -> bool:
         """Set an item's status, and say whether that changed it."""
         key, former = str(item), self.report(item)
         self._memory[key] = Report(status, status if by_tags else former.by_tags if former else None)
@@ -64,6 +73,10 @@ class Picture:
         changed = status != (former.status if former else self.in_model(item))
         if changed and self._changed.pop(item, None) is None:
             self._changed[item] = status
+            if detail and detail != Detail():
+                self._details[key] = detail
+        elif changed:
+            self._details.pop(key, None)
         return changed
 
     def forget_tags_except(self, tagged: set[str]) -> None:
@@ -76,10 +89,10 @@ class Picture:
         for key in self.doubted:
             self._memory[key] = replace(self._memory[key], doubted=True)
 
-    def take_changes(self) -> list[Change]:
-        """End the step, and return its net changes in their order of arrival."""
-        changed, self._changed = self._changed, {}
-        return [item.change(status) for item, status in changed.items()]
+    def take_changes(self) -> tuple[list[Change], dict[str, Detail]]:
+        """End the step, and return its net changes in their order of arrival, and their details by item."""
+        changed, details, self._changed, self._details = self._changed, self._details, {}, {}
+        return [item.change(status) for item, status in changed.items()], details
 
     def settings(self, item: Item) -> list[Setting]:
         """The flags of the branch or meters that an item stands for."""

@@ -8,16 +8,18 @@ Invariant: after `take_news`, a feed alert is firing for exactly the problems th
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import NamedTuple
 
 from secmon.base.errors import some_of
 from secmon.base.memory import Memory
+from secmon.base.times import resumed
 
 MQTT = "mqtt"
 """The feed under which the problems of secmon as a whole are told."""
+LISTED_MAX = 100
 
 
 class Problem(StrEnum):
@@ -33,6 +35,12 @@ class Problem(StrEnum):
     UNCERTAIN_POSITION = "uncertain_position"
     OUT_OF_STEP = "out_of_step"
     MISSING_TAGS = "missing_tags"
+    TIME_CONFLICT = "time_conflict"
+    UNREADABLE_EVENT = "unreadable_event"
+
+
+BLINDING = (Problem.SUBSCRIPTION_DENIED, Problem.EVENTS_REJECTED, Problem.SILENCE)
+"""With any of these a relapse could go unseen, as it could without a connection."""
 
 
 class Telling(NamedTuple):
@@ -56,7 +64,7 @@ TELLINGS = {
     Problem.PUBLISH_DENIED: Telling(True, "The broker denies publishing on {}. Check its ACL."),
     Problem.EVENTS_REJECTED: Telling(
         True,
-        "Most recent events were rejected, so secmon is not following the grid. "
+        "Most recent events were rejected ({}), so secmon is not following the grid. "
         "Their ids probably do not match the model; the log has the reasons.",
     ),
     Problem.SILENCE: Telling(True, "No message has arrived for {}. Check the publishers, the topics and the ACL."),
@@ -76,6 +84,16 @@ TELLINGS = {
     Problem.MISSING_TAGS: Telling(
         False, "Feed {feed} has seen no birth with {}. Check the point list, or request a rebirth."
     ),
+    Problem.TIME_CONFLICT: Telling(
+        False,
+        "Feed {feed} contradicts the status that secmon holds, and cannot show that it is newer: {}. "
+        "The indices may be wrong; check the source's clock, and have it report again.",
+    ),
+    Problem.UNREADABLE_EVENT: Telling(
+        False,
+        "The last event for {} could not be read, so the indices may be wrong. "
+        "The log has the reason; correct the publisher, and publish the status again.",
+    ),
 }
 
 Group = tuple[str, Problem]
@@ -92,7 +110,8 @@ class Symptom:
     """The track or node that it is about; empty if it is about the whole feed."""
     text: str
     since_s: float
-    element: str = ""
+    items: tuple[str, ...] = ()
+    """Those whose status it puts in doubt."""
     told: bool = False
 
     @property
@@ -108,6 +127,9 @@ class News:
     problem: str
     summary: str | None = None
     critical: bool = False
+    items: tuple[str, ...] = ()
+    """The latest of those that it affects."""
+    item_count: int = 0
 
 
 class Problems:
@@ -126,12 +148,10 @@ class Problems:
         for symptom in sorted(memory.values(), key=lambda symptom: symptom.since_s):
             self._file(symptom)
 
-    def note(self, feed: str, problem: Problem, key: str, text: str, now_s: float, element: str = "") -> None:
+    def note(self, feed: str, problem: Problem, key: str, text: str, now_s: float, items: Sequence[str] = ()) -> None:
         """Add a symptom, or reword one that is there."""
         former = self._find((feed, problem), key)
-        symptom = (
-            replace(former, text=text, element=element) if former else Symptom(feed, problem, key, text, now_s, element)
-        )
+        symptom = replace(former or Symptom(feed, problem, key, text, now_s), text=text, items=tuple(items))
         self._memory[symptom.name] = symptom
         self.edits += not former
         self._file(symptom)
@@ -152,16 +172,25 @@ class Problems:
         groups = (*self._told.items(), *self._waiting.items())
         return [symptom for (_, each), symptoms in groups if each is problem for symptom in symptoms.values()]
 
+    def is_blind(self) -> bool:
+        return any(self._told[MQTT, problem] or self._waiting.get((MQTT, problem)) for problem in BLINDING)
+
+    def skip(self, skipped_s: float, now_s: float) -> None:
+        for symptom in [symptom for waiting in self._waiting.values() for symptom in waiting.values()]:
+            self._memory[symptom.name] = moved = replace(symptom, since_s=resumed(symptom.since_s, skipped_s, now_s))
+            self._file(moved)
+
     def next_due_s(self) -> float:
         """When the next wait ends. A problem that has none is told with the step in which it arose."""
         return min((self._due_s(group) for group in self._waiting if group in self._waits_s), default=math.inf)
 
-    def take_news(self, now_s: float) -> list[News]:
-        """The problems that have begun, spread or ended since the last call."""
+    def take_news(self, now_s: float, hurried: Collection[Problem] = ()) -> list[News]:
+        """The problems that have begun, spread or ended since the last call. The `hurried` ones do not wait."""
         news = []
-        for group in [group for group in self._waiting if self._due_s(group) <= now_s]:
-            while self._due_s(group) <= now_s:
-                waiting = self._waiting[group]
+        for group, waiting in self._waiting.items():
+            if not (waiting and (group[1] in hurried or self._due_s(group) <= now_s)):
+                continue
+            while waiting and (group[1] in hurried or self._due_s(group) <= now_s):
                 symptom = replace(waiting.pop(next(iter(waiting))), told=True)
                 self._memory[symptom.name] = self._told[group][symptom.key] = symptom
             self._firing.add(group)
@@ -189,4 +218,6 @@ class Problems:
     def _telling(self, group: Group) -> News:
         (feed, problem), latest_first = group, list(reversed(self._told[group].values()))
         critical, summary = TELLINGS[problem]
-        return News(feed, problem, summary.format(some_of([s.text for s in latest_first]), feed=feed), critical)
+        summary = summary.format(some_of([symptom.text for symptom in latest_first]), feed=feed)
+        items = tuple(dict.fromkeys(item for symptom in latest_first for item in symptom.items))
+        return News(feed, problem, summary, critical, items[:LISTED_MAX], len(items))

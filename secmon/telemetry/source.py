@@ -7,17 +7,21 @@ what it moves, the track's time and the moment when it was last heard, stays out
 import math
 from collections import OrderedDict
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, fields
 
 from secmon.base.errors import quote
 from secmon.base.memory import Memory
-from secmon.feeds.feed import RETAINED, Reading
+from secmon.base.times import resumed
+from secmon.feeds.feed import LIVE, RETAINED, Reading
 from secmon.feeds.payloads import MalformedError
-from secmon.feeds.quality import GOOD, UNREADABLE
-from secmon.grid.events import EventKind, Item
+from secmon.feeds.quality import GOOD, LOST, UNREADABLE
+from secmon.grid.events import EventKind, Item, Why
 from secmon.grid.points import Point, Position
-from secmon.telemetry.track import Currency, Heard, Track
+from secmon.telemetry.order import ECHO, TAKE, order
+from secmon.telemetry.track import Currency, Heard, Meaning, Track
 from secmon.telemetry.values import status_of
+
+NUMBERS = (float, int)
 
 
 @dataclass(slots=True)
@@ -30,7 +34,11 @@ class Intake:
     """How many items changed."""
     faults: list[str] = field(default_factory=list)
     touched: dict[Track, bool] = field(default_factory=dict)
-    """The tracks that changed, each with whether it was unconfirmed before."""
+    """The tracks that changed, each with whether it was in doubt before."""
+    disputed: dict[Track, None] = field(default_factory=dict)
+    """The tracks whose rivals changed."""
+    unread: list[Item] = field(default_factory=list)
+    """The items of native events that could not be read."""
 
 
 class Source:
@@ -42,33 +50,38 @@ class Source:
         self._by_tag: dict[str, list[Track]] = {}
         self._heard_s: OrderedDict[Track, float] = OrderedDict()
         """When each analog that may fall silent was last heard, oldest first."""
+        self._absences = 0
         for point in points:
             item = Item(point.kind, point.element)
             self._add(f"{point.kind}/{point.tag}", item, point, is_analog=point.kind is EventKind.METER)
         memory.keep_only(track.key for track in self.tracks)
 
     def take(self, reading: Reading, now_s: float, intake: Intake) -> None:
-        value, is_live = reading.value, reading.via is not RETAINED
+        value, time_s, is_live = reading.value, reading.time_s, reading.via is not RETAINED
         for track in self._tracks_of(reading.tag):
-            if not track.admits(reading, now_s):
-                is_echo = not is_live and reading.time_s in (None, track.time_s) and track.agrees_with(reading)
-                intake.taken += is_echo
-                intake.stale += not is_echo and reading.grade is not UNREADABLE
-                continue
-            if track.is_steady and reading.grade is GOOD and type(value) is float and math.isfinite(value):
+            if (
+                track.is_steady
+                and is_live
+                and reading.grade is GOOD
+                and type(value) in NUMBERS
+                and -math.inf < value < math.inf  # type: ignore[operator]
+                and (time_s is None or time_s >= (track.time_s or 0))
+            ):
                 intake.taken += 1
+                track.time_s, track.heard_s = time_s or track.time_s, now_s
             else:
-                self._update(track, reading, intake)
-            if self._max_age_s and is_live and track.is_analog:
+                self._consider(track, reading, now_s, intake)
+            if self._max_age_s and is_live and track.is_analog and not track.silent:
                 self._heard_s[track] = now_s
                 self._heard_s.move_to_end(track)
 
-    def lose(self, tags: Iterable[str], intake: Intake, *, only_usable: bool = False) -> None:
-        """Make tags unusable, because nothing reports them any more."""
-        for track in (track for tag in tags for track in self._by_tag[tag]):
-            if track.usable or (track.usable is None and not only_usable):
-                track.usable, track.currency = False, Currency.LIVE
-                self._touch(track, intake, confirms=True)
+    def lose(self, tags: Iterable[str], now_s: float, intake: Intake) -> None:
+        """Make those tags unusable that used to report."""
+        for track in (track for tag in tags for track in self._by_tag[tag] if track.usable):
+            self._consider(track, Reading(track.point.tag, None, LOST, None, LIVE), now_s, intake)
+
+    def find(self, tag: str) -> Sequence[Track]:
+        return self._by_tag.get(tag, ())
 
     def next_due_s(self) -> float:
         return next(iter(self._heard_s.values()), math.inf) + (self._max_age_s or 0)
@@ -84,10 +97,16 @@ class Source:
         if self._max_age_s:
             self._heard_s = OrderedDict.fromkeys((t for t in self.tracks if t.is_analog and not t.silent), now_s)
 
-    def unconfirm(self) -> None:
-        """Let retained readings count again, since live ones may have been missed."""
+    def skip(self, skipped_s: float, now_s: float) -> None:
+        for track, heard_s in self._heard_s.items():
+            self._heard_s[track] = resumed(heard_s, skipped_s, now_s)
+
+    def note_absence(self, *, session_kept: bool) -> None:
+        """Let retained readings count for more, since live ones may have been missed."""
+        self._absences += 1
         for track in self.tracks:
-            if track.currency is not Currency.UNCONFIRMED:
+            track.is_steady = False
+            if not session_kept and track.currency is not Currency.UNCONFIRMED:
                 track.currency = Currency.UNCONFIRMED
                 self._save(track)
 
@@ -101,7 +120,8 @@ class Source:
         return self._by_tag[tag]
 
     def _add(self, key: str, item: Item, point: Point, *, is_analog: bool) -> None:
-        heard = asdict(self._memory[key]) if key in self._memory else {}
+        stored = self._memory.get(key)
+        heard = {each.name: getattr(stored, each.name) for each in fields(Heard)} if stored else {}
         track = Track(**heard, feed=self.name, key=key, item=item, point=point, is_analog=is_analog)
         # The config may have lost its `max_age`, or the point list changed its encoding.
         if track.silent and not self._max_age_s:
@@ -112,22 +132,38 @@ class Source:
         self.tracks.append(track)
         self._by_tag.setdefault(point.tag, []).append(track)
 
-    def _update(self, track: Track, reading: Reading, intake: Intake) -> None:
-        before = track.usable, track.code, track.currency, track.silent
-        confirms = track.currency is Currency.UNCONFIRMED
+    def _consider(self, track: Track, reading: Reading, now_s: float, intake: Intake) -> None:
+        is_event, rival = reading.grade not in (UNREADABLE, LOST), track.rival
         try:
-            track.usable, track.code = track.meaning(reading)
-            intake.taken += reading.grade is not UNREADABLE
+            meaning = track.meaning(reading)
         except MalformedError as error:
-            track.usable = False
+            meaning, is_event = Meaning(None, None, Why.INVALID), False
             intake.faults.append(f"tag {quote(reading.tag)}: {error}")
+        verdict = order(track, reading, meaning, now_s, was_away=track.absences < self._absences)
+        if verdict is TAKE:
+            self._update(track, meaning, reading, intake, was_disputed=bool(rival and rival.contradicts))
+        if track.rival != rival:
+            intake.disputed[track] = None
+            self._save(track)
+        if track.silent and reading.via is not RETAINED:  # Even a stale value is a sign of life.
+            track.silent = False
+            self._touch(track, intake)
+        intake.taken += is_event and verdict in (TAKE, ECHO)
+        intake.stale += is_event and verdict not in (TAKE, ECHO)
+        is_current = track.currency is Currency.LIVE and track.absences == self._absences and not track.rival
+        track.is_steady = track.is_analog and is_current and track.status is True
+
+    def _update(self, track: Track, meaning: Meaning, reading: Reading, intake: Intake, *, was_disputed: bool) -> None:
+        before, currency = (track.usable, track.code, track.why), track.currency
+        track.usable, track.why, track.absences = meaning.status is not None, meaning.why, self._absences
+        track.code = meaning.code if track.usable else track.code
+        changed = (track.usable, track.code, track.why) != before
         if reading.via is not RETAINED:
-            track.currency, track.silent = Currency.LIVE, False
-        elif confirms:
+            track.currency = Currency.LIVE
+        elif changed or currency is Currency.UNCONFIRMED:
             track.currency = Currency.RETAINED
-        if (track.usable, track.code, track.currency, track.silent) != before:
-            self._touch(track, intake, confirms=confirms)
-        track.is_steady = track.is_analog and track.currency is Currency.LIVE and track.status is True
+        if changed or was_disputed or track.currency is not currency:
+            self._touch(track, intake, confirms=was_disputed or currency is Currency.UNCONFIRMED)
 
     def _touch(self, track: Track, intake: Intake, *, confirms: bool = False) -> None:
         intake.touched[track] = confirms or intake.touched.get(track, False)
@@ -154,6 +190,12 @@ class NativeSource(Source):
             self._add(tag, item, Point(tag, item.kind, item.element, Position.SINGLE), is_analog=False)
         return self._by_tag[tag]
 
-    def _update(self, track: Track, reading: Reading, intake: Intake) -> None:
-        super()._update(track, reading, intake)
+    def _consider(self, track: Track, reading: Reading, now_s: float, intake: Intake) -> None:
+        if reading.grade is not UNREADABLE:
+            super()._consider(track, reading, now_s, intake)
+        elif reading.via is not RETAINED:
+            intake.unread.append(track.item)
+
+    def _update(self, track: Track, meaning: Meaning, reading: Reading, intake: Intake, *, was_disputed: bool) -> None:
+        super()._update(track, meaning, reading, intake, was_disputed=was_disputed)
         self._touch(track, intake)  # An event states its item even if it repeats the last, since tags may differ.

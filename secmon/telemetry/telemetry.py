@@ -2,28 +2,34 @@
 
 Each source's readings of an item go through a track, which orders them. A native event then states its item. Tags
 state theirs together, and only when they come to say something new: a line is closed while all its tags say so,
-though its two ends may be behind two gateways. Between native events and tags, the last change wins.
+though its two ends may be behind two gateways. Between native events and tags, the last change wins, unless
+it is only retained and the other side was heard live.
 
 Invariant: the picture changes only here, and `end_step` returns every change and every piece of news once.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 from secmon.base.memory import Memory
+from secmon.base.times import format_offset
 from secmon.feeds.config import FeedSetup, SparkplugConfig
 from secmon.feeds.feed import Reading, Sign, Signal
 from secmon.feeds.native import NATIVE
 from secmon.feeds.sparkplug.node import tags_by_node
-from secmon.grid.events import Change, EventKind, Item
+from secmon.grid.events import Change, EventKind, Item, Why
 from secmon.telemetry.nodes import Nodes, Sync
-from secmon.telemetry.picture import Picture
-from secmon.telemetry.problems import MQTT, News, Problem, Problems, Symptom
+from secmon.telemetry.picture import Detail, Picture
+from secmon.telemetry.problems import MQTT, Group, News, Problem, Problems, Symptom
 from secmon.telemetry.source import Intake, NativeSource, Source
 from secmon.telemetry.track import Currency, Heard, Track
 from secmon.telemetry.vitals import Vitals
+
+CONFLICT_AFTER_S = 5
+"""A run of redelivered events ends with the one that is held, so a contradiction waits this long to be told."""
+UNREADABLE_AFTER_S = 60
 
 
 class Outcome(StrEnum):
@@ -43,6 +49,22 @@ class Step:
     news: Sequence[News] = ()
     blind: bool = False
     """Events cannot reach secmon."""
+    details: Mapping[str, Detail] = field(default_factory=dict)
+    """Of some of the changes, by item."""
+    skipped_s: float = 0
+    """By how much secmon's clock has just jumped, or for how long it was frozen."""
+
+
+def waits_s(feeds: Iterable[FeedSetup]) -> dict[Group, float]:
+    """How long the symptoms of each problem must last to be told. Others are told at once."""
+    waits: dict[Group, float] = {
+        (NATIVE, Problem.TIME_CONFLICT): CONFLICT_AFTER_S,
+        (NATIVE, Problem.UNREADABLE_EVENT): UNREADABLE_AFTER_S,
+    }
+    for name, config, _ in feeds:
+        waits[name, Problem.UNCERTAIN_POSITION] = config.uncertain_after
+        waits[name, Problem.TIME_CONFLICT] = min(CONFLICT_AFTER_S, config.uncertain_after)
+    return waits
 
 
 class Telemetry:
@@ -60,13 +82,15 @@ class Telemetry:
         self.picture, self.problems, self.vitals = picture, problems, Vitals(problems, silence_after_s)
         self.outcomes = Counter(dict.fromkeys(Outcome, 0))
         gateways = [Source(name, points, tracks[name], config.max_age) for name, config, points in feeds]
-        native = NativeSource(NATIVE, filter(picture.has, map(Item.parse, tracks[NATIVE])), tracks[NATIVE])
+        self._native = native = NativeSource(
+            NATIVE, filter(picture.has, map(Item.parse, tracks[NATIVE])), tracks[NATIVE]
+        )
         self._sources = {source.name: source for source in (native, *gateways)}
         self._tagged: defaultdict[Item, list[Track]] = defaultdict(list)
         for track in (track for source in gateways for track in source.tracks):
             self._tagged[track.item].append(track)
         self._nodes = {
-            name: Nodes(name, tags_by_node(point.tag for point in points), syncs[name], problems)
+            name: Nodes(name, self._items_by_node(name, (point.tag for point in points)), syncs[name], problems)
             for name, config, points in feeds
             if isinstance(config, SparkplugConfig)
         }
@@ -74,6 +98,7 @@ class Telemetry:
 
     def begin(self, now_s: float) -> None:
         """Read the remembered tags anew, since a point list may have changed."""
+        self.problems.skip(0, now_s)  # The clock may have been set back since they were stored.
         for nodes in self._nodes.values():
             nodes.begin(now_s)
         for item in self._tagged:
@@ -96,10 +121,15 @@ class Telemetry:
         """Note that secmon was away. What was sent at QoS 0 is lost, and without the MQTT session so is the rest."""
         for nodes in self._nodes.values():
             nodes.note_absence(now_s)
+        for source in self._sources.values():
+            source.note_absence(session_kept=session_kept)
         if not session_kept:
             self.picture.doubt_all()
-            for source in self._sources.values():
-                source.unconfirm()
+
+    def skip(self, skipped_s: float, now_s: float) -> None:
+        """Move every wait along with secmon's clock."""
+        for timer in (self.problems, *self._timers()):
+            timer.skip(skipped_s, now_s)
 
     def listen_from(self, now_s: float) -> None:
         for timer in self._timers():
@@ -115,8 +145,9 @@ class Telemetry:
             source.advance(now_s, intake)
         self._settle(intake, now_s)
 
-    def end_step(self, now_s: float, *, blind: bool) -> Step:
-        return Step(self.picture.take_changes(), self.problems.take_news(now_s), blind)
+    def end_step(self, now_s: float, *, away: bool, hurried: Collection[Problem] = ()) -> Step:
+        changes, details = self.picture.take_changes()
+        return Step(changes, self.problems.take_news(now_s, hurried), away or self.problems.is_blind(), details)
 
     def hand_over(self) -> None:
         for source in self._sources.values():
@@ -130,7 +161,14 @@ class Telemetry:
 
     def uncertain_branches(self) -> set[str]:
         """The branches that are held at their last good position."""
-        return {symptom.element for symptom in self.problems.symptoms(Problem.UNCERTAIN_POSITION)}
+        symptoms = self.problems.symptoms(Problem.UNCERTAIN_POSITION)
+        return {Item.parse(item).element for symptom in symptoms for item in symptom.items}
+
+    def _items_by_node(self, feed: str, tags: Iterable[str]) -> dict[str, list[str]]:
+        return {node: self._items_of(feed, own) for node, own in tags_by_node(tags).items()}
+
+    def _items_of(self, feed: str, tags: Iterable[str]) -> list[str]:
+        return list(dict.fromkeys(str(track.item) for tag in tags for track in self._sources[feed].find(tag)))
 
     def _timers(self) -> Iterable[Source | Vitals]:
         return (self.vitals, *self._sources.values())
@@ -138,16 +176,16 @@ class Telemetry:
     def _take_signal(self, source: Source, signal: Signal, now_s: float, intake: Intake) -> None:
         node, sign, tags = signal
         nodes = self._nodes[source.name]
-        if sign is Sign.TAGS_LOST:
-            source.lose(tags, intake)
-        elif sign is Sign.TAGS_BORN:
+        if sign is Sign.TAGS_BORN:
             for tag in tags:
                 self.problems.clear(source.name, Problem.MISSING_TAGS, tag)
         elif sign is Sign.TAGS_MISSING:
             for tag in tags:
-                self.problems.note(source.name, Problem.MISSING_TAGS, tag, tag, now_s)
+                self.problems.note(
+                    source.name, Problem.MISSING_TAGS, tag, tag, now_s, self._items_of(source.name, [tag])
+                )
             if nodes.is_in_step(node):  # Otherwise it may be secmon that missed the birth.
-                source.lose(tags, intake, only_usable=True)
+                source.lose(tags, now_s, intake)
         else:
             nodes.take(node, sign, now_s)
 
@@ -155,14 +193,28 @@ class Telemetry:
         """Bring the picture up to date with the tracks that changed, and count the outcomes."""
         for track, confirms in intake.touched.items():
             if track.feed == NATIVE:
-                intake.applied += self.picture.state(track.item, bool(track.status))
+                intake.applied += self._state_by_event(track)
             else:
-                intake.applied += self._state_by_tags(track.item, now_s, confirms=confirms)
+                intake.applied += self._state_by_tags(track.item, now_s, _detail(track), confirms=confirms)
+        for track in intake.disputed:
+            self._mark_conflict(track, now_s)
+        for item in intake.unread:
+            self.problems.note(NATIVE, Problem.UNREADABLE_EVENT, str(item), self._name(item), now_s, [str(item)])
         self.outcomes[Outcome.APPLIED] += intake.applied
         self.outcomes[Outcome.UNCHANGED] += max(0, intake.taken - intake.applied)
         self.outcomes[Outcome.STALE] += intake.stale
 
-    def _state_by_tags(self, item: Item, now_s: float, *, confirms: bool) -> bool:
+    def _state_by_event(self, track: Track) -> bool:
+        tags, report = self._tagged.get(track.item, ()), self.picture.report(track.item)
+        if track.currency is Currency.LIVE:  # This is how a person settles a doubt, whatever raised it.
+            self.problems.clear(NATIVE, Problem.UNREADABLE_EVENT, track.key)
+            for tag in tags:
+                self.problems.clear(tag.feed, Problem.TIME_CONFLICT, tag.key)
+        elif report and report.by_tags is report.status and _any_live(tags):
+            return False
+        return self.picture.state(track.item, bool(track.status), _detail(track))
+
+    def _state_by_tags(self, item: Item, now_s: float, detail: Detail | None = None, *, confirms: bool) -> bool:
         tracks, report = self._tagged[item], self.picture.report(item)
         statuses = {track.status for track in tracks}
         status = False not in statuses
@@ -175,12 +227,30 @@ class Telemetry:
         # After a lost MQTT session, that nothing has changed is news too.
         restated = confirms and all(track.currency is not Currency.UNCONFIRMED for track in tracks)
         is_new = restated or not report or report.by_tags is not status
-        return statuses != {None} and is_new and self.picture.state(item, status, by_tags=True)
+        by_live_event = report and report.by_tags is not report.status and _any_live(self._native.find(str(item)))
+        if by_live_event and not _any_live(track for track in tracks if track.status is status):
+            return False
+        return statuses != {None} and is_new and self.picture.state(item, status, detail, by_tags=True)
+
+    def _mark_conflict(self, track: Track, now_s: float) -> None:
+        if not (track.rival and track.rival.contradicts):
+            self.problems.clear(track.feed, Problem.TIME_CONFLICT, track.key)
+            return
+        how = "retained, and of unknown age"
+        if track.rival.time_s is not None and track.time_s is not None:
+            offset_s = track.time_s - track.rival.time_s + max(0, track.rival.heard_s - track.heard_s)
+            how = f"dated {format_offset(offset_s)} behind its clock"
+        tag = "" if track.feed == NATIVE else f"tag {track.point.tag}, "
+        text = f"{self._name(track.item)} ({tag}{how})"
+        self.problems.note(track.feed, Problem.TIME_CONFLICT, track.key, text, now_s, [str(track.item)])
+
+    def _name(self, item: Item) -> str:
+        return f"{item.kind.noun} {self.picture.model.names.of(item.kind, item.element)}"
 
     def _mark_position(self, track: Track, is_uncertain: bool, now_s: float) -> None:
         if is_uncertain:
-            text = f"{track.item.element} (tag {track.point.tag})"
-            self.problems.note(track.feed, Problem.UNCERTAIN_POSITION, track.key, text, now_s, track.item.element)
+            text = f"{self.picture.model.names.branch(track.item.element)} (tag {track.point.tag})"
+            self.problems.note(track.feed, Problem.UNCERTAIN_POSITION, track.key, text, now_s, [str(track.item)])
         else:
             self.problems.clear(track.feed, Problem.UNCERTAIN_POSITION, track.key)
 
@@ -192,6 +262,18 @@ class Telemetry:
         listed.update((feed, node) for feed, nodes in self._nodes.items() for node in nodes.names)
 
         def is_listed(symptom: Symptom) -> bool:
+            if symptom.feed == NATIVE:
+                return self.picture.has(Item.parse(symptom.key))
             return symptom.feed == MQTT or (symptom.feed, symptom.key) in listed
 
         self.problems.clear_unless(is_listed)
+
+
+def _any_live(tracks: Iterable[Track]) -> bool:
+    return any(track.currency is Currency.LIVE for track in tracks)
+
+
+def _detail(track: Track) -> Detail:
+    if track.silent:
+        return Detail(None, Why.SILENT)
+    return Detail(track.last_time_s, track.why)

@@ -1,17 +1,12 @@
-"""What one source has said of one item, and the one rule that orders its readings.
-
-Times are compared within a track only, so one source's slow clock cannot silence another. A retained reading may
-be of any age, so it yields to what was heard live, unless its time shows that it is newer.
-"""
+"""What one source has said of one item."""
 
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import NamedTuple
 
-from secmon.base.times import AHEAD_MAX_S
-from secmon.feeds.feed import IN_ORDER, RETAINED, Reading
-from secmon.feeds.payloads import MalformedError
-from secmon.feeds.quality import GOOD, STATUS_ONLY
-from secmon.grid.events import EventKind, Item
+from secmon.feeds.feed import Reading
+from secmon.feeds.quality import GOOD, LOST, STATUS_ONLY, SUBSTITUTED
+from secmon.grid.events import EventKind, Item, Why
 from secmon.grid.points import Point
 from secmon.telemetry.values import Code, is_measurement, read_code, status_of
 
@@ -25,19 +20,46 @@ class Currency(StrEnum):
     LIVE = "live"
 
 
+class Meaning(NamedTuple):
+    """What a reading says, once its point has been applied."""
+
+    status: bool | None
+    """None if the value cannot be used."""
+    code: Code | None = None
+    why: Why | None = None
+    """What is wrong with its quality. A breaker in transit has no status, and yet a good quality."""
+
+
+@dataclass(frozen=True, slots=True)
+class Rival:
+    """Readings that were passed over, and may yet be the truth."""
+
+    time_s: float | None
+    heard_s: float
+    contradicts: bool
+
+
 @dataclass(slots=True, eq=False)
 class Heard:
-    """The part of a track that is stored, whenever it changes in anything but its time."""
+    """The part of a track that is stored, whenever it changes in anything but its times."""
 
     usable: bool | None = None
     """Whether the last value could be used; None until there is one."""
     code: Code | None = None
     """The last usable status, as sent, so that a corrected point list can read it anew."""
-    time_s: float | None = None
-    """The latest source time."""
+    why: Why | None = None
     currency: Currency = Currency.UNCONFIRMED
     silent: bool = False
     """It has outlasted `max_age`."""
+    time_s: float | None = None
+    """The source's time of the last value of good quality that had one."""
+    heard_s: float = 0
+    """When that value arrived, by secmon's clock; or the last value, if none has had a time."""
+    abandoned_s: float | None = None
+    """The last time on a clock that the source has since set back."""
+    past: tuple[tuple[float, bool | None], ...] = ()
+    """The times and statuses of the last few readings, by which a redelivery is known."""
+    rival: Rival | None = None
 
 
 @dataclass(slots=True, eq=False, kw_only=True)
@@ -52,6 +74,10 @@ class Track(Heard):
     """Only whether it has a good number counts."""
     is_steady: bool = field(default=False, init=False)
     """It is an analog that another good number would not change."""
+    last_time_s: float | None = field(default=None, init=False)
+    """The source's time of the last reading that was taken, if that had one."""
+    absences: int = field(default=0, init=False)
+    """How often secmon had been away when the last reading was taken."""
 
     @property
     def status(self) -> bool | None:
@@ -60,34 +86,18 @@ class Track(Heard):
             return status_of(self.code, self.point)
         return False if self.silent else self.usable
 
-    def admits(self, reading: Reading, now_s: float) -> bool:
-        """Say whether a reading is no older than the last, and if so note its time."""
-        time_s = reading.time_s
-        if time_s is not None and time_s > now_s + AHEAD_MAX_S:
-            time_s = now_s
-        if reading.via is IN_ORDER:
-            self.time_s = None
-        yields = reading.via is RETAINED and self.currency is Currency.LIVE
-        if time_s is None or self.time_s is None:
-            if yields:
-                return False
-        elif time_s < self.time_s or (yields and time_s == self.time_s):
-            return False
-        self.time_s = self.time_s if time_s is None else time_s
-        return True
+    def agrees_with(self, meaning: Meaning) -> bool:
+        held = None if not self.usable else self.is_analog or status_of(self.code, self.point)
+        return self.usable is not None and meaning.status is held
 
-    def agrees_with(self, reading: Reading) -> bool:
-        try:
-            return self.meaning(reading) == (self.usable, self.code)
-        except MalformedError:
-            return False
-
-    def meaning(self, reading: Reading) -> tuple[bool, Code | None]:
-        """Whether a reading is usable, and the code that it leaves. A senseless one raises `MalformedError`."""
+    def meaning(self, reading: Reading) -> Meaning:
+        """A senseless value raises `MalformedError`."""
+        grade, value = reading.grade, reading.value
+        why = Why.SUBSTITUTED if grade is SUBSTITUTED else None
         if self.is_analog:
-            return reading.grade is GOOD and is_measurement(reading.value), None
-        if reading.grade in (GOOD, STATUS_ONLY) and reading.value is not None:
-            code = read_code(reading.value, self.point)
-            if status_of(code, self.point) is not None:
-                return True, code
-        return False, self.code
+            if grade is GOOD and is_measurement(value):
+                return Meaning(True)
+        elif grade in (GOOD, SUBSTITUTED, STATUS_ONLY) and value is not None:
+            code = read_code(value, self.point)
+            return Meaning(status_of(code, self.point), code, why)
+        return Meaning(None, None, why or (Why.SILENT if grade is LOST else Why.INVALID))

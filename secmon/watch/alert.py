@@ -14,7 +14,7 @@ from secmon.grid.events import Change
 from secmon.grid.names import Legend
 
 ENVELOPE = ("id", "type", "status", "severity", "time")
-OMITTED_IF_EMPTY = ("remedy", "reason", "names")
+OMITTED_IF_EMPTY = ("remedy", "reason", "elements", "elements_count", "names")
 
 
 class AlertType(StrEnum):
@@ -182,6 +182,9 @@ class FeedAlert(Alert):
     type = AlertType.FEED
     feed: str
     problem: str
+    elements: tuple[str, ...] = ()
+    """The latest of those whose status may be wrong, such as `topology/1-2`."""
+    elements_count: int = 0
     reason: Reason | None = None
 
     @property

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 from itertools import takewhile
 
 from secmon.base.memory import Cell, Memory
-from secmon.base.times import format_time
+from secmon.base.times import format_time, resumed
 from secmon.grid.events import Change
 from secmon.watch.alert import Alert, AlertStatus, StoredAlert
 
@@ -79,9 +79,10 @@ class Board:
         self._clearing[key] = now_s
         self._memory[key] = replace(self._memory[key], clear_s=now_s, causes=causes)
 
-    def restart_clearing(self, now_s: float) -> None:
-        for key in self._clearing:
-            self.clear(key, self._memory[key].causes, now_s)
+    def delay_clearing(self, skipped_s: float, now_s: float) -> None:
+        """Move each clearing along with the clock. With an infinite skip, each starts afresh."""
+        for key, clear_s in self._clearing.items():
+            self.clear(key, self._memory[key].causes, resumed(clear_s, skipped_s, now_s))
 
     def next_clear_s(self) -> float | None:
         return next(iter(self._clearing.values()), None)

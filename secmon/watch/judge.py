@@ -6,6 +6,7 @@ Invariant: after `judge`, the alerts that are firing and not clearing are exactl
 branches lost from view, whatever the history, the restarts or the model that the memory came from.
 """
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 
 from secmon.base.memory import Cell, Memory
@@ -16,7 +17,7 @@ from secmon.index.tracker import Tracker
 from secmon.telemetry.picture import Picture
 from secmon.telemetry.problems import News
 from secmon.telemetry.telemetry import Step
-from secmon.watch.alert import Alert, AlertType, IndexAlert, ObservabilityAlert
+from secmon.watch.alert import Alert, AlertType, FeedAlert, IndexAlert, ObservabilityAlert
 from secmon.watch.baseline import Baseline
 from secmon.watch.board import Board, Ledger, Unresolved
 from secmon.watch.causes import Causes
@@ -44,6 +45,11 @@ class Judge:
     def is_blind(self) -> bool:
         return self._ledger.value.blind
 
+    @property
+    def is_waiting(self) -> bool:
+        """Whether some alert is clearing."""
+        return self._board.next_clear_s() is not None
+
     def judge(self, step: Step, now_s: float) -> list[Alert]:
         """Re-solve what a step's changes affect, and return the alerts that are due by now."""
         if self.is_fresh:
@@ -52,7 +58,9 @@ class Judge:
         if step.blind != self.is_blind:
             self._ledger.update(blind=step.blind)
             if not step.blind:  # Each recovery must prove itself anew, against the events that were held up.
-                self._board.restart_clearing(now_s)
+                self._board.delay_clearing(math.inf, now_s)
+        if step.skipped_s:
+            self._board.delay_clearing(step.skipped_s, now_s)
         for news in step.news:
             self._tell(news, now_s)
         self._resolve_due(now_s)
@@ -76,7 +84,9 @@ class Judge:
         last = self._board.last((alert := feed_alert(news)).key)
         if news.summary is None and last:
             self._board.resolve(alert, now_s)
-        elif news.summary is not None and not (last and last.summary == alert.summary):
+        elif news.summary is not None and not (
+            isinstance(last, FeedAlert) and last.summary == alert.summary and last.elements == alert.elements
+        ):
             self._board.fire(alert, now_s)
 
     def _judge_everything(self, now_s: float) -> None:

@@ -161,4 +161,11 @@ def feed_alert(news: News) -> FeedAlert:
         summary = f"The problem '{problem.replace('_', ' ')}' of feed {feed} is over."
         return FeedAlert(severity=Severity.INFO, summary=summary, feed=feed, problem=problem, reason=Reason.RECOVERED)
     severity = Severity.CRITICAL if news.critical else Severity.WARNING
-    return FeedAlert(severity=severity, summary=news.summary, feed=feed, problem=problem)
+    return FeedAlert(
+        severity=severity,
+        summary=news.summary,
+        feed=feed,
+        problem=problem,
+        elements=news.items,
+        elements_count=news.item_count,
+    )

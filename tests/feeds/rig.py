@@ -94,12 +94,12 @@ class Rig:
         until_s = self.now_s + seconds
         self.notice(Notice.TICK)
         while self.now_s < until_s:
-            self.now_s = min(until_s, self.now_s + 4)
+            self.now_s = min(until_s, self.now_s + 2)
             self.notice(Notice.TICK)
         return self
 
     def reload(self, *feeds):
-        self.notice(Notice.TICK)
+        self.notice(Notice.TICK, last=True)
         self.setup = make_setup(self.folder, *feeds, **self.sections)
         self.engine.reload(self.setup.settings, self.now_s)
         return self.notice(Notice.TICK)

@@ -1,22 +1,46 @@
 import pytest
 
 from secmon.feeds.payloads import MalformedError
-from secmon.feeds.quality import BAD, GOOD, STATUS_ONLY, Scheme, grader
+from secmon.feeds.quality import BAD, GOOD, STATUS_ONLY, SUBSTITUTED, Scheme, grader
 
 PIVOT = {"Validity": "good", "Source": "process", "test": False, "operatorBlocked": False}
 EXAMPLES = {
     "boolean": {GOOD: [True, 1, "true", "Good"], BAD: [False, 0, "FALSE", "bad"]},
-    "iec104": {GOOD: [0, 2, "0", 0.0], STATUS_ONLY: [0x01, 0x20], BAD: [0x10, 0x40, 0x80, 0xA0, "0x80", "invalid"]},
-    "dnp3": {GOOD: [0x01, 0x81], STATUS_ONLY: [0x09, 0x11, 0x41], BAD: [0, 0x80, 0x03, 0x05, 0x21]},
-    "opcda": {GOOD: [192, 193, 194, 0x1C0], STATUS_ONLY: [216], BAD: [0, 24, 64, 128]},
+    "iec104": {
+        GOOD: [0, 2, "0", 0.0],
+        STATUS_ONLY: [0x01],
+        SUBSTITUTED: [0x20, 0x21],
+        BAD: [0x10, 0x40, 0x80, 0xA0, "0x80", "invalid"],
+    },
+    "dnp3": {GOOD: [0x01, 0x81], SUBSTITUTED: [0x09, 0x11], STATUS_ONLY: [0x41], BAD: [0, 0x80, 0x03, 0x05, 0x21]},
+    "opcda": {GOOD: [192, 193, 194, 0x1C0], SUBSTITUTED: [216], BAD: [0, 24, 64, 128]},
     "opcua": {
         GOOD: [0, None, {}, "OK (0x0)", "The operation succeeded. StatusGood (0x0)", "Good", {"Symbol": "Good"}],
-        STATUS_ONLY: [0x00960000, 0x40910000, "GoodLocalOverride"],
-        BAD: [0x40900000, 0x80310000, -2144272384, {"Code": 2150694912}, {"Symbol": "BadX"}, "OK (0x80310000)"],
+        SUBSTITUTED: [
+            0x00960000,
+            0x40910000,
+            0x00DC0000,
+            0x01160000,
+            "GoodLocalOverride",
+            "Good_Edited",
+            "GoodEdited_DependentValueChanged",
+            {"Symbol": "UncertainSubstituteValue"},
+        ],
+        BAD: [
+            0x00A50000,
+            "GoodNoData",
+            "UncertainLastUsableValue",
+            0x40900000,
+            0x80310000,
+            -2144272384,
+            {"Code": 2150694912},
+            {"Symbol": "BadX"},
+            "OK (0x80310000)",
+        ],
     },
     "iec61850": {
         GOOD: [0, PIVOT],
-        STATUS_ONLY: [1024, PIVOT | {"Source": "substituted"}],
+        SUBSTITUTED: [1024, PIVOT | {"Source": "substituted"}],
         BAD: [1, 2, 3, 2048, 4096, PIVOT | {"Validity": "questionable"}, PIVOT | {"operatorBlocked": True}],
     },
     "ignition": {GOOD: [0, 2, 192, 200, 203, None], BAD: [1073742080, -2147483136, -2147483132, -1073741056, 500]},

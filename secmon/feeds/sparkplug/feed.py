@@ -13,14 +13,21 @@ from secmon.base.memory import Memory
 from secmon.feeds.config import SparkplugConfig
 from secmon.feeds.feed import IN_ORDER, LIVE, RETAINED, Decoded, Feed, Message, Reading, Sign, Signal, Via
 from secmon.feeds.payloads import MalformedError
-from secmon.feeds.quality import BAD, GOOD, UNREADABLE, Grade, Scheme, grader
-from secmon.feeds.sparkplug.node import Birth, Node, tags_by_node
+from secmon.feeds.quality import BAD, GOOD, LOST, UNREADABLE, Grade, Scheme, grader
+from secmon.feeds.sparkplug.node import Birth, Node, Packet, tags_by_node
 from secmon.feeds.sparkplug.payload import Member, Proto, bd_seq_of, flatten, read_payload, value_of
 
 BIRTHS_WITHIN_S = 5
 """A node's devices are born after it, so a listed tag counts as missing only this long after a birth."""
+STRAY_WILL_S = 30
+"""How long a node has to show that it lives, after a will that fits no birth."""
 KINDS = {"NBIRTH": 4, "NDATA": 4, "NDEATH": 4, "DBIRTH": 5, "DDATA": 5, "DDEATH": 5}
-"""The messages that carry state, and the levels of their topics. Commands and STATE carry none."""
+"""The messages that carry state, and the levels of their topics."""
+CERTIFICATES = "$sparkplug/certificates/"
+"""Where a Sparkplug Aware broker retains births."""
+# JSON-SCADA's properties, by their present and their former names.
+GOOD_FLAGS = (b"good", b"qualityisgood")
+TIME_FLAGS = (b"timestampgood", b"timestampqualityisgood")
 
 
 class SparkplugFeed(Feed):
@@ -34,123 +41,195 @@ class SparkplugFeed(Feed):
         memory: Memory[Birth],
         is_in_step: Callable[[str], bool],
     ) -> None:
-        self.name, self.topics, self._listed, self._is_in_step = name, (config.topic,), listed, is_in_step
+        self.name, self._listed, self._is_in_step = name, listed, is_in_step
+        self.optional_topics = (CERTIFICATES + config.topic,)
+        self.topics = (config.topic, *self.optional_topics)
         self._grade, self._grade_flag = grader(config.quality), grader(Scheme.BOOLEAN)
+        self._stray_will_s = min(STRAY_WILL_S, config.uncertain_after)
         self._nodes = {name: Node(name, tags, memory) for name, tags in tags_by_node(listed).items()}
         memory.keep_only(node.prefix(device) for node in self._nodes.values() for device in node.names)
-        self._births_due_s: dict[Node, float] = {}
+        self._due_s: dict[tuple[Node, Sign], float] = {}
+        """When each sign is to be given, unless a message comes first."""
 
     def next_due_s(self) -> float:
-        return min(self._births_due_s.values(), default=math.inf)
+        return min(self._due_s.values(), default=math.inf)
 
     def advance(self, now_s: float) -> Decoded:
-        due = [node for node, due_s in self._births_due_s.items() if due_s <= now_s]
-        for node in due:
-            del self._births_due_s[node]
-        return Decoded([Signal(node.name, Sign.TAGS_MISSING, node.unborn_tags()) for node in due])
+        return self._give([key for key, due_s in self._due_s.items() if due_s <= now_s])
+
+    def flush(self) -> Decoded:
+        return self._give([key for key in self._due_s if key[1] is not Sign.TAGS_MISSING])
 
     def listen_from(self, now_s: float) -> None:
-        self._births_due_s = {node: now_s + BIRTHS_WITHIN_S for node in self._nodes.values() if node.birth()}
+        self._due_s = {key: min(due_s, now_s + STRAY_WILL_S) for key, due_s in self._due_s.items()}
+        born = (node for node in self._nodes.values() if node.birth())
+        self._due_s |= {(node, Sign.TAGS_MISSING): now_s + BIRTHS_WITHIN_S for node in born}
 
     def hand_over(self) -> None:
         for node in self._nodes.values():
             node.hand_over()
 
+    def _give(self, due: Iterable[tuple[Node, Sign]]) -> Decoded:
+        decoded = Decoded()
+        for node, sign in due:
+            self._due_s.pop((node, sign), None)
+            if sign is Sign.GAP:
+                self._read_in_turn(node, node.sequence.flush(), decoded)
+            else:
+                decoded.said.append(Signal(node.name, sign, node.unborn_tags() if sign is Sign.TAGS_MISSING else ()))
+        return decoded
+
     def _read(self, message: Message, decoded: Decoded) -> None:
-        levels = message.topic.split("/")
-        if len(levels) < 4 or levels[0] != "spBv1.0" or KINDS.get(levels[2]) != len(levels) or not levels[-1]:
+        levels = message.topic.removeprefix(CERTIFICATES).split("/")
+        if levels[0] != "spBv1.0" or "STATE" in levels[1:2] or {"NCMD", "DCMD"} & set(levels[2:3]):
             return
+        if len(levels) < 4 or KINDS.get(levels[2]) != len(levels) or not levels[-1]:
+            raise MalformedError("this is no Sparkplug topic; correct the publisher")
         kind, device, node = levels[2], "".join(levels[4:]), self._nodes.get(f"{levels[1]}/{levels[3]}")
         if not node or not (message.payload or kind.endswith("DEATH")):  # An empty one clears a retained message.
             return
-        payload = read_payload(message.payload)
-        if kind == "NDEATH":
-            self._read_will(node, bd_seq_of(payload), decoded, retained=message.retained)
-        elif not message.retained:
-            decoded.said.append(Signal(node.name, _follow_sequence(node, payload, is_start=kind == "NBIRTH")))
+        is_certificate = message.topic.startswith(CERTIFICATES)
+        if is_certificate and not (message.retained and kind.endswith("BIRTH")):
+            return  # A live one is the copy of a birth that comes by its own topic too.
         try:
-            if device in node.tags and kind.endswith("BIRTH"):
-                self._read_birth(node, device, payload, message, decoded)
-            elif device in node.tags and kind.endswith("DATA"):
-                self._read_data(node, device, payload, RETAINED if message.retained else LIVE, decoded)
-            elif device in node.tags and kind == "DDEATH" and not message.retained:
-                decoded.said.append(Signal(node.name, Sign.TAGS_LOST, node.tags[device]))
+            packet = Packet(kind, device, read_payload(message.payload), message.time_s)
         except MalformedError:
-            decoded.said.append(Signal(node.name, Sign.GAP))
+            if not message.retained:
+                decoded.said.append(Signal(node.name, Sign.GAP))
             raise
         decoded.understood = True
+        if kind == "NDEATH":
+            self._read_will(node, packet, decoded, retained=message.retained)
+        elif message.retained:
+            self._read_retained(node, packet, decoded, is_certificate=is_certificate)
+        else:
+            self._read_in_turn(node, self._place(node, packet, hash(message[:2])), decoded)
 
-    def _read_will(self, node: Node, bd_seq: int | None, decoded: Decoded, *, retained: bool) -> None:
+    def _place(self, node: Node, packet: Packet, digest: int) -> list[tuple[Packet, Sign]]:
+        """Put a live message in its node's sequence, and return those whose turn has come."""
+        seq, sequence = packet.payload.seq if packet.payload.HasField("seq") else None, node.sequence
+        self._due_s.pop((node, Sign.STRAY_WILL), None)
+        if packet.kind == "NBIRTH":
+            ready = [*sequence.flush(), (packet, Sign.BORN)]
+            sequence.restart(seq)
+        elif node.birth():
+            ready = sequence.put(seq, digest, packet, packet.time_s)
+        else:
+            ready = [(packet, Sign.UNBORN)]
+        if sequence.due_s < math.inf:
+            self._due_s[node, Sign.GAP] = sequence.due_s
+        else:
+            self._due_s.pop((node, Sign.GAP), None)
+        return ready
+
+    def _read_in_turn(self, node: Node, ready: Iterable[tuple[Packet, Sign]], decoded: Decoded) -> None:
+        for packet, sign in ready:
+            decoded.said.append(Signal(node.name, sign))
+            if sign is Sign.BORN:
+                node.forget_births()
+            if packet.device not in node.tags:
+                continue
+            try:
+                if packet.kind.endswith("BIRTH"):
+                    self._read_birth(node, packet, IN_ORDER, decoded)
+                elif packet.kind.endswith("DATA"):
+                    self._read_data(node, packet, IN_ORDER if sign is Sign.FOLLOWS else LIVE, decoded)
+                else:
+                    decoded.said += (Reading(tag, None, LOST, None, LIVE) for tag in node.tags[packet.device])
+            except MalformedError as error:
+                decoded.faults.append(str(error))
+                decoded.said.append(Signal(node.name, Sign.GAP))
+
+    def _read_retained(self, node: Node, packet: Packet, decoded: Decoded, *, is_certificate: bool) -> None:
+        """Take a birth's aliases if secmon has none, or if the broker vouches that these are later."""
+        if packet.device not in node.tags:
+            return
+        if packet.kind.endswith("DATA"):
+            self._read_data(node, packet, RETAINED, decoded)
+        elif packet.kind.endswith("BIRTH"):
+            known = node.birth(packet.device)
+            is_later = is_certificate and known and known.time_ms not in (None, packet.payload.timestamp)
+            if is_later:
+                node.sequence.restart(None)
+                decoded.said.append(Signal(node.name, Sign.BIRTH_MISSED))
+            if is_later or not known:
+                self._read_birth(node, packet, RETAINED, decoded)
+
+    def _read_will(self, node: Node, packet: Packet, decoded: Decoded, *, retained: bool) -> None:
         """Take a will as the node's death if it matches the last birth, or may match one that was missed."""
-        birth = node.birth()
+        birth, bd_seq = node.birth(), bd_seq_of(packet.payload)
         if bd_seq is None or birth is None or birth.bd_seq is None:
             counts = not retained
         else:
             is_late = (birth.bd_seq - bd_seq) % 256 == 1  # A will may come after the next birth.
             counts = bd_seq == birth.bd_seq or not (retained or is_late or self._is_in_step(node.name))
         if counts:
+            self._read_in_turn(node, node.sequence.flush(), decoded)
             node.forget_births()
-            node.seq = None
-            self._births_due_s.pop(node, None)
-            decoded.said += Signal(node.name, Sign.TAGS_LOST, node.tags[""]), Signal(node.name, Sign.DIED)
+            node.sequence.restart(None)
+            self._due_s = {key: due_s for key, due_s in self._due_s.items() if key[0] is not node}
+            decoded.said += (Reading(tag, None, LOST, None, LIVE) for tag in node.tags[""])
+            decoded.said.append(Signal(node.name, Sign.DIED))
+        elif not retained:  # It is late, or the node numbers its wills wrongly and is dead.
+            self._due_s.setdefault((node, Sign.STRAY_WILL), packet.time_s + self._stray_will_s)
 
-    def _read_birth(self, node: Node, device: str, payload: Proto, message: Message, decoded: Decoded) -> None:
-        if message.retained and node.birth(device):
-            return
+    def _read_birth(self, node: Node, packet: Packet, via: Via, decoded: Decoded) -> None:
+        _, device, payload, time_s = packet
         metrics, prefix = list(flatten(payload.metrics, {})), node.prefix(device)
         aliases = {name: metric.alias if metric.HasField("alias") else None for name, metric, _ in metrics if name}
-        node.set_birth(device, Birth(aliases, None if message.retained else bd_seq_of(payload)))
+        bd_seq = None if via is RETAINED else bd_seq_of(payload)
+        node.set_birth(device, Birth(aliases, bd_seq, time_ms=payload.timestamp))
         if len(node.names[device]) < sum(alias is not None for alias in aliases.values()):
             decoded.faults.append("the birth gives one alias to several metrics; correct the publisher")
-        if not message.retained:
+        if via is not RETAINED:
             decoded.notable = True  # Later data cannot be read without it.
-            self._births_due_s[node] = message.time_s + BIRTHS_WITHIN_S
+            self._due_s[node, Sign.TAGS_MISSING] = time_s + BIRTHS_WITHIN_S
         born = [tag for name in aliases if (tag := prefix + name) in self._listed]
         decoded.said.append(Signal(node.name, Sign.TAGS_BORN, born))
-        self._read_metrics(prefix, metrics, RETAINED if message.retained else IN_ORDER, decoded)
+        self._read_metrics(prefix, metrics, via, decoded)
 
-    def _read_data(self, node: Node, device: str, payload: Proto, via: Via, decoded: Decoded) -> None:
-        metrics = flatten(payload.metrics, node.names.get(device, {}))
-        if unknown := self._read_metrics(node.prefix(device), metrics, via, decoded):
-            decoded.faults.append(f"no birth gave the alias of {unknown:,} of the metrics; request a rebirth")
-            if via is not RETAINED:
-                decoded.said.append(Signal(node.name, Sign.UNKNOWN_ALIAS))
+    def _read_data(self, node: Node, packet: Packet, via: Via, decoded: Decoded) -> None:
+        device, birth = packet.device, node.birth(packet.device)
+        metrics = flatten(packet.payload.metrics, node.names.get(device, {}))
+        unlisted, sign = self._read_metrics(node.prefix(device), metrics, via, decoded), None
+        if nameless := unlisted.count(None):
+            sign = Sign.UNKNOWN_ALIAS
+            decoded.faults.append(f"no birth gave the alias of {nameless:,} of the metrics; request a rebirth")
+        elif birth and (stranger := next((name for name in unlisted if name not in birth.aliases), None)):
+            sign = Sign.UNKNOWN_NAME
+            decoded.faults.append(f"no birth gave the metric {quote(stranger)}; correct the publisher")
+        if sign and via is not RETAINED:
+            decoded.said.append(Signal(node.name, sign))
 
-    def _read_metrics(self, prefix: str, metrics: Iterable[Member], via: Via, decoded: Decoded) -> int:
-        """Read the listed metrics, and return how many had no known name."""
-        unknown, listed, say = 0, self._listed, decoded.said.append
+    def _read_metrics(self, prefix: str, metrics: Iterable[Member], via: Via, decoded: Decoded) -> list[str | None]:
+        """Read the listed metrics, and return the names of the others: None for an alias that no birth gave."""
+        unlisted: list[str | None] = []
+        listed, say = self._listed, decoded.said.append
         for name, metric, holders in metrics:
-            if name is None:
-                unknown += 1
-            elif (tag := prefix + name) in listed and not metric.is_historical:
+            if name is None or (tag := prefix + name) not in listed:
+                unlisted.append(name)
+            elif not metric.is_historical:
+                grade, time_s = GOOD, metric.timestamp / 1000 or None
                 try:
-                    grade = self._grade_of(metric) if metric.HasField("properties") else GOOD
+                    if metric.HasField("properties"):
+                        grade, time_s = self._grade_of(metric), time_s if _is_time_valid(metric) else None
                     if holders and any(self._grade_of(holder) is BAD for holder in holders):
                         grade = BAD
                 except MalformedError as error:
                     decoded.faults.append(f"tag {quote(tag)}: {error}")
                     say(Reading(tag, None, UNREADABLE, None, via))
                 else:
-                    value = None if metric.is_null else value_of(metric)
-                    say(Reading(tag, value, grade, metric.timestamp / 1000 or None, via))
-        return unknown
+                    say(Reading(tag, None if metric.is_null else value_of(metric), grade, time_s, via))
+        return unlisted
 
     def _grade_of(self, metric: Proto) -> Grade:
         grade = GOOD
         for key, value in zip(metric.properties.keys, metric.properties.values, strict=False):
-            if grade is GOOD and (name := key.lower()) in (b"quality", b"good"):  # JSON-SCADA sends `good`.
+            if grade is GOOD and (name := key.lower()) in (b"quality", *GOOD_FLAGS):
                 grade = (self._grade if name == b"quality" else self._grade_flag)(value_of(value))
         return grade
 
 
-def _follow_sequence(node: Node, payload: Proto, *, is_start: bool) -> Sign:
-    last, node.seq = node.seq, payload.seq if payload.HasField("seq") else None
-    if is_start:
-        node.forget_births()
-        return Sign.BORN
-    if not node.birth():
-        return Sign.UNBORN
-    if last is None or node.seq is None:
-        return Sign.UNPROVEN
-    # A repeat is no gap: overlapping subscriptions may bring a message twice.
-    return {0: Sign.REPEATED, 1: Sign.FOLLOWS}.get((node.seq - last) % 256, Sign.GAP)
+def _is_time_valid(metric: Proto) -> bool:
+    properties = zip(metric.properties.keys, metric.properties.values, strict=False)
+    return all(value_of(value) for key, value in properties if key.lower() in TIME_FLAGS)

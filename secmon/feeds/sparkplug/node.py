@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 from secmon.base.memory import Memory
+from secmon.feeds.sparkplug.sequence import Sequence
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,6 +18,17 @@ class Birth:
     """A node's: it numbers the connection, and so does the will."""
     seq: int | None = None
     """A node's last sequence number. It is stored only at a clean stop or a reload."""
+    time_ms: int | None = None
+    """It tells this birth from a later one that the broker has kept."""
+
+
+class Packet(NamedTuple):
+    """A node's message, parsed."""
+
+    kind: str
+    device: str
+    payload: Any
+    time_s: float
 
 
 class Node:
@@ -31,10 +44,10 @@ class Node:
                 self.tags.setdefault(device, []).append(tag)
         self.names: dict[str, dict[int, str]] = {}
         """Each born device's metrics, by alias."""
-        self.seq: int | None = None
+        node_birth = self.birth()
+        self.sequence = Sequence[Packet](node_birth.seq if node_birth else None)
         for device in self.tags:
             if birth := self.birth(device):
-                self.seq = self.seq if device else birth.seq
                 self.set_birth(device, replace(birth, seq=None))  # After a crash, that number would be out of date.
 
     def prefix(self, device: str) -> str:
@@ -63,7 +76,7 @@ class Node:
 
     def hand_over(self) -> None:
         if birth := self.birth():
-            self._memory[self.prefix("")] = replace(birth, seq=self.seq)
+            self._memory[self.prefix("")] = replace(birth, seq=self.sequence.last)
 
 
 def tags_by_node(tags: Iterable[str]) -> dict[str, list[str]]:

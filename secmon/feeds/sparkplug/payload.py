@@ -22,17 +22,19 @@ METRICS_MAX = 200_000
 NAME_CHARS_MAX = 1000
 TEMPLATE_DEPTH_MAX = 16
 COMPRESSED = b"SPBV1.0_COMPRESSED"
+BOOLEAN = 11
 ZLIB_OR_GZIP = 32 + zlib.MAX_WBITS
 
 # Text is read as bytes, so that one bad name does not lose a payload. Integers are read as signed, so that no
 # datatype is needed: data often has none, and an unsigned value that turns negative was no position anyway.
 SCALARS = ("int32", "int64", "float", "double", "bool", "bytes")
 SCHEMA = {
-    "Payload": {2: "repeated Metric metrics", 3: "uint64 seq", 4: "bytes uuid", 5: "bytes body"},
+    "Payload": {1: "uint64 timestamp", 2: "repeated Metric metrics", 3: "uint64 seq", 4: "bytes uuid", 5: "bytes body"},
     "Metric": {
         1: "bytes name",
         2: "uint64 alias",
         3: "uint64 timestamp",
+        4: "uint32 datatype",
         5: "bool is_historical",
         7: "bool is_null",
         9: "PropertySet properties",
@@ -87,6 +89,13 @@ def read_payload(data: bytes) -> Proto:
     if payload.HasField("seq") and not inner.HasField("seq"):
         inner.seq = payload.seq
     return inner
+
+
+def rebirth_request(now_s: float) -> bytes:
+    """The payload of the NCMD that asks a node for its births."""
+    time_ms = int(now_s * 1000)
+    metric = {"name": b"Node Control/Rebirth", "timestamp": time_ms, "datatype": BOOLEAN, "bool_value": True}
+    return bytes(Payload(timestamp=time_ms, metrics=[metric]).SerializeToString())
 
 
 def flatten(metrics: Sequence[Proto], names: Mapping[int, str]) -> Iterator[Member]:
