@@ -1,5 +1,17 @@
-"""`python -m secmon` is the `secmon` command."""
+"""The `secmon` command, and `python -m secmon`."""
 
-from secmon.cli import main
+import signal
+import sys
 
-main()
+
+def main() -> None:
+    if sys.argv[1:2] == ["run"]:  # Loading the libraries takes a while, and a reload must not end the process.
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+
+    from secmon import cli
+
+    cli.main()
+
+
+if __name__ == "__main__":
+    main()

@@ -10,7 +10,6 @@ from secmon.cli import options
 def run(config: options.ConfigArgument) -> None:
     """Run the daemon until SIGTERM or Ctrl-C. SIGHUP reloads the config and the model."""
     # Exit at once on a stop signal during start-up: there is nothing to save, and a large model loads slowly.
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: os._exit(0))
 

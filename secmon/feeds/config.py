@@ -73,9 +73,9 @@ class JsonConfig(GatewayConfig):
         has_quality = PRESETS[self.preset].scheme if self.preset else any(shape.quality for shape in self.shapes)
         if has_quality and not self.scheme:
             raise ValueError(f"0 is good in some schemes and bad in others; set `quality` to {', '.join(Scheme)}")
-        if self.quality and not (has_quality or (self.preset and PRESETS[self.preset].quality)):
-            remedy = "" if self.preset else ", or say where it is with `preset` or `paths`"
-            raise ValueError(f"no quality is read from these payloads; drop `quality`{remedy}")
+        if self.quality and not (has_quality or self.preset):
+            remedy = "drop `quality`, or say where it is with `preset` or `paths`"
+            raise ValueError(f"no quality is read from these payloads; {remedy}")
         return self
 
 

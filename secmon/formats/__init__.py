@@ -12,7 +12,7 @@ from secmon.base.garbage import collector_paused
 from secmon.grid.elements import BranchKind, Grid, Plan
 from secmon.grid.model import Model
 from secmon.grid.plans import STANDARD_PLANS, standard_plan
-from secmon.grid.points import Point
+from secmon.grid.points import PointList
 
 __all__ = ["CASES", "load_grid", "load_model", "load_plan", "load_points"]
 
@@ -66,7 +66,7 @@ def load_plan(meters: str | PathLike[str] | None, grid: Grid) -> Plan:
     return plan.read(read_file(fspath(meters), STANDARD_PLANS), grid)
 
 
-def load_points(path: str | PathLike[str]) -> tuple[Point, ...]:
+def load_points(path: str | PathLike[str]) -> PointList:
     """Read a point list. The caller checks its elements against the model."""
     from secmon.formats.reading.files import read_file
     from secmon.formats.tables import points

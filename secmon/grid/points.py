@@ -30,6 +30,13 @@ class Point(NamedTuple):
     """The file and row, for messages."""
 
 
+class PointList(NamedTuple):
+    """The points of one file, and what its reader skipped."""
+
+    points: tuple[Point, ...]
+    warnings: tuple[str, ...]
+
+
 def reported_items(model: Model) -> Iterator[Item]:
     """Each switch, meter and RTU, and each line or transformer that no switch stands for."""
     for kind in EventKind:

@@ -35,6 +35,9 @@ class Notice(StrEnum):
     """Time has passed with no message waiting."""
     SYMPTOM = f"{PREFIX}symptom"
     """A feed problem that only the daemon can see has begun or ended."""
+    SET_ASIDE = f"{PREFIX}set-aside"
+    """It takes the place of a message that has ended the process several times, and holds that message."""
+    RELOADED = f"{PREFIX}reloaded"
 
     def at(self, time_s: float, **fields: object) -> Message:
         return Message(self.value, json.dumps(fields).encode(), time_s)
@@ -49,6 +52,8 @@ class NoticeFields(BaseModel):
     """There has never been a session to keep."""
     last: bool = False
     """No message will follow, so nothing is to be held back for one."""
+    topic: str = ""
+    """Of the message that is set aside."""
     problem: Problem | None = None
     text: str | None = None
     """The symptom of the problem; none if that is over."""

@@ -29,7 +29,7 @@ from secmon.telemetry.problems import MQTT, Problem, Problems
 from secmon.telemetry.telemetry import Outcome, Step, Telemetry, waits_s
 from secmon.telemetry.vitals import STRAYS
 from secmon.watch.alert import Alert, FeedAlert
-from secmon.watch.judge import Judge
+from secmon.watch.judge import Judge, Solved, solve_baseline
 from secmon.watch.rules import Rules
 
 PAUSE_S = 2
@@ -48,6 +48,16 @@ class Settings(NamedTuple):
     output_prefix: str = "secmon"
     silence_after_s: float | None = None
 
+    def solve(self) -> Solved:
+        return solve_baseline(self.model, self.rules, self.solver)
+
+
+class Topics(NamedTuple):
+    """The filters to subscribe to."""
+
+    needed: Sequence[str]
+    optional: Sequence[str]
+
 
 @dataclass(slots=True)
 class Output:
@@ -56,6 +66,10 @@ class Output:
     journal: list[Entry] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)
     rejections: list[Fault] = field(default_factory=list)
+    heard: bool = False
+    """Some event was counted, or some symptom came or went."""
+    moved: bool = False
+    """The status or the alerts changed."""
 
 
 class Open(Enum):
@@ -73,10 +87,12 @@ class Pipeline:
     says that the messages come from a broker, which should send none that no feed asked for.
     """
 
-    def __init__(self, settings: Settings, stored: Stored, *, ticking: bool = False) -> None:
+    def __init__(
+        self, settings: Settings, stored: Stored, solved: Solved | None = None, *, ticking: bool = False
+    ) -> None:
         self.settings, self.memories = settings, (memories := Memories(stored))
         picture = Picture(settings.model, memories.picture)
-        self.judge = Judge(picture, settings.rules, settings.solver, memories.alerts, memories.ledger)
+        self.judge = Judge(picture, settings.rules, solved or settings.solve(), memories.alerts, memories.ledger)
         firing = [(a.feed, Problem(a.problem)) for a in self.judge.firing() if isinstance(a, FeedAlert)]
         problems = Problems(memories.symptoms, firing, waits_s(settings.feeds))
         self.telemetry = telemetry = Telemetry(
@@ -89,10 +105,11 @@ class Pipeline:
             self._feeds.append(open_feed(feed, telemetry.heard_tags(feed.name), births, telemetry.is_in_step))
         memories.forget_feeds_except({feed.name for feed in self._feeds})
 
-        self.topics = list(dict.fromkeys(topic for feed in self._feeds for topic in feed.topics))
-        self.optional_topics = [topic for feed in self._feeds for topic in feed.optional_topics]
+        topics = dict.fromkeys(topic for feed in self._feeds for topic in feed.topics)
+        optional = dict.fromkeys(topic for feed in self._feeds for topic in feed.optional_topics)
+        self.topics = Topics([topic for topic in topics if topic not in optional], list(optional))
         self._routes: Any = MQTTMatcher()  # type: ignore[no-untyped-call]
-        for topic in self.topics:
+        for topic in topics:
             self._routes[topic] = [feed for feed in self._feeds if topic in feed.topics]
         self._own_topics = {f"{settings.output_prefix}/{name}" for name in ("alerts", "status")}
 
@@ -104,6 +121,7 @@ class Pipeline:
         self._clock_s: float | None = None
         self._presence = memories.presence
         self._skipped_s = 0.0
+        self._seen: object = None
         self._open: Open | None = None
         self._output = Output()
 
@@ -154,6 +172,9 @@ class Pipeline:
         if matters or moves_waits or alerts:
             self._output.journal.append(step_entry(step, now_s))
         self._output.alerts += alerts
+        self._output.moved |= bool(step.changes or alerts)
+        seen = self.last_event_s, self.telemetry.problems.edits, self.telemetry.outcomes.total()
+        self._output.heard, self._seen = self._output.heard or seen != self._seen, seen
         self.outcomes.update(self.telemetry.outcomes)
 
     def checkpoint(self, now_s: float) -> None:
@@ -186,7 +207,7 @@ class Pipeline:
             self.telemetry.vitals.count(feed, accepted, len(faults), now_s)
 
     def _take_notice(self, message: Message) -> None:
-        notice, now_s, problems = Notice(message.topic), message.time_s, self.telemetry.problems
+        notice, now_s = Notice(message.topic), message.time_s
         if notice in (Notice.STARTED, Notice.DISCONNECTED):
             self._presence.update(away=True)
         self._pass_time(now_s)
@@ -195,19 +216,27 @@ class Pipeline:
             self._presence.update(away=False)
             self.telemetry.reconnect(now_s, session_kept=fields.resumed)
             self._listen_from(now_s)
-            if not (fields.resumed or fields.first):
-                problems.note(MQTT, Problem.SESSION_LOST, "", "", now_s)
-        elif fields.problem and fields.text is None:
-            problems.clear(MQTT, fields.problem)
-        elif fields.problem and fields.text is not None:
-            problems.note(MQTT, fields.problem, "", fields.text, now_s)
-        if notice not in (Notice.TICK, Notice.SYMPTOM):
+        self._note_symptoms(notice, fields, now_s)
+        if notice not in (Notice.TICK, Notice.SYMPTOM, Notice.RELOADED):
             self._output.journal.append(Entry(message, evidence=True))
         if fields.last:
             for feed in self._feeds:
                 self._take(feed, feed.flush(), feed.topics[0], now_s)
         if not (notice is Notice.SYMPTOM and self._open is Open.SNAPSHOT):
             self._end_step(hurried=[Problem.TIME_CONFLICT] if fields.last else [])
+
+    def _note_symptoms(self, notice: Notice, fields: NoticeFields, now_s: float) -> None:
+        problems = self.telemetry.problems
+        if notice is Notice.CONNECTED and not (fields.resumed or fields.first):
+            problems.note(MQTT, Problem.SESSION_LOST, "", "", now_s)
+        elif notice is Notice.SET_ASIDE:
+            problems.note(MQTT, Problem.MESSAGE_SET_ASIDE, fields.topic, quote(fields.topic), now_s)
+        elif notice is Notice.RELOADED:
+            problems.clear_unless(lambda symptom: symptom.problem is not Problem.MESSAGE_SET_ASIDE)
+        elif fields.problem and fields.text is None:
+            problems.clear(MQTT, fields.problem)
+        elif fields.problem and fields.text is not None:
+            problems.note(MQTT, fields.problem, "", fields.text, now_s)
 
     def _pass_time(self, now_s: float) -> None:
         """Run each timer that is due at its own time, as a step of its own."""

@@ -12,7 +12,6 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import AsyncExitStack, asynccontextmanager, closing, suppress
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
 
 import structlog
 
@@ -23,27 +22,27 @@ from secmon.pipeline.journal import PREFIX, Notice
 from secmon.pipeline.memories import DaemonMemories
 from secmon.service.broker.inbox import Inbox
 from secmon.service.broker.link import Link
-from secmon.service.clock import clock_s
+from secmon.service.broker.rebirths import Rebirths
+from secmon.service.clock import SteadyClock, clock_s
 from secmon.service.config.setup import Setup
 from secmon.service.delivery import Delivery
 from secmon.service.engine import Engine
 from secmon.service.logs import RejectionLog, log_alerts, log_list
-from secmon.service.snapshot import Health, Snapshot
+from secmon.service.snapshot import Health
 from secmon.service.store.database import Store
 from secmon.service.store.outbox import Outbox
 from secmon.service.store.retention import ALERTS_MAX, Retention
+from secmon.service.views import Views
 from secmon.service.web.metrics import Metrics
 from secmon.service.web.server import serving
 from secmon.telemetry.problems import Problem
 from secmon.watch.alert import Alert
-
-T = TypeVar("T")
+from secmon.watch.judge import Solved
 
 TICK_S = 0.25
 """A pause this long ends a retained snapshot, and lets time-driven alerts fall due. Housekeeping has this pace."""
 STUCK_AFTER_S = 60
 DRAIN_MAX_S = 3
-RESULTS_PER_TURN = 50
 THREADS_MAX = 64
 """Name look-ups share the loop's threads with HTTP and with connecting. On a small machine, a few sinks and a dead
 name server would take all that Python provides."""
@@ -58,12 +57,14 @@ class Daemon:
         self.setup, self.metrics, self.url = setup, Metrics(), ""
         self.advanced_s = time.monotonic()
         """When the last cycle ended."""
-        self._engine, self._retention, self._thread, self._outbox = engine, Retention(store), thread, outbox
+        self._engine, self._retention, self._outbox = engine, Retention(store), outbox
         self._memories, self._inbox = DaemonMemories(store.memories()), Inbox()
         self._link = Link(setup, engine.pipeline.topics, self._inbox, self._memories.link)
+        self.views, self._rebirths = Views(engine, thread, lambda: self._inbox.waited_s), Rebirths(self._link)
+        self._steady = SteadyClock(self._memories.steady, time.time(), time.monotonic())
         self._delivery = self._new_delivery(engine.pipeline.judge.firing())
         self._rejections = RejectionLog()
-        self._next_setup: Setup | None = None
+        self._next: tuple[Setup, Solved] | None = None
         self._swapped = asyncio.Event()
         self._last_reload_successful = True
         self._stopping = False
@@ -79,25 +80,18 @@ class Daemon:
             last_reload_successful=self._last_reload_successful,
         )
 
-    async def snapshot(self, *, with_results: bool = False, result_of: str | None = None) -> Snapshot:
-        # In short turns, so that a cycle never waits long for a listing.
-        while with_results and await self._in_turn(
-            lambda: self._engine.pipeline.judge.tracker.prepare_results(RESULTS_PER_TURN)
-        ):
-            pass
-        return await self._in_turn(partial(self._engine.snapshot, with_results=with_results, result_of=result_of))
-
     async def reload(self, load: Callable[[], Setup]) -> None:
-        """Read the files while the cycles go on, and swap only if all is well with them."""
+        """Read and solve the files while the cycles go on, and swap only if all is well with them."""
         try:
             setup = await asyncio.to_thread(load)
             _check_reloadable(self.setup, setup)
+            solved = await asyncio.to_thread(setup.settings.solve)
         except Exception as error:  # noqa: BLE001 (not even a bug in a reader may cost the running config)
             self._last_reload_successful = False
             faults = error.faults if isinstance(error, InputError) else [repr(error)]
             log.error("reload_failed", problems=list(map(str, faults)))  # noqa: TRY400
             return
-        self._next_setup = setup
+        self._next = setup, solved
         self._swapped.clear()
         await self._swapped.wait()
 
@@ -115,14 +109,16 @@ class Daemon:
             await self._drain()
             self._delivering.cancel()
             connecting.cancel()
-        await self._in_turn(partial(self._engine.hand_over, self._memories.take_changes()))
+        await self.views.change(partial(self._engine.hand_over, self._memories.take_changes()))
 
     async def _cycle_until_stopped(self) -> None:
         chores_due_s = 0.0
         while not self._stopping:
             in_snapshot = False
             if messages := await self._inbox.peek(TICK_S):
-                taken = await self._cycle(messages, merging=len(self._inbox) > self.setup.config.mqtt.merge_above)
+                limits = self.setup.config.mqtt
+                merging = len(self._inbox) > limits.merge_above or self._inbox.waited_s >= limits.merge_after
+                taken = await self._cycle(messages, merging=merging and len(messages) > 1)
                 self._inbox.acknowledge(taken)
                 in_snapshot = messages[taken - 1].retained
             else:
@@ -133,7 +129,7 @@ class Daemon:
 
     async def _cycle(self, messages: Sequence[Message], *, merging: bool = False) -> int:
         changes = self._memories.take_changes()
-        taken, output = await self._in_turn(partial(self._engine.cycle, messages, changes, merging=merging))
+        taken, output = await self.views.change(partial(self._engine.cycle, messages, changes, merging=merging))
         self._outbox.note_committed(len(output.alerts))
         self.advanced_s, now_s = time.monotonic(), time.time()
         for message in messages[:taken]:
@@ -155,22 +151,26 @@ class Daemon:
             self._inbox.report(Problem.OUTBOX_FULL, f"{ALERTS_MAX:,}")
         elif undelivered < ALERTS_MAX // 2:
             self._inbox.report(Problem.OUTBOX_FULL, None)
-        if setup := self._next_setup:
-            self._next_setup = None
-            await self._swap(setup)
+        now_s, monotonic_s = time.time(), time.monotonic()
+        if self._link.is_subscribed and self._inbox.waited_s < TICK_S:  # A birth may be among what is waiting.
+            self._rebirths.ask(self._engine.pipeline.telemetry.askable_nodes(), now_s, monotonic_s)
+        steady_s = self._steady.read(now_s, monotonic_s)
+        if self._next:
+            (setup, solved), self._next = self._next, None
+            await self._swap(setup, solved)
             self._swapped.set()
-        elif await self._in_turn(lambda: self._retention.prune(journal, time.time(), oldest_needed)):
+        elif await self.views.in_turn(partial(self._retention.prune, journal, now_s, oldest_needed, steady_s)):
             await self._tick()
-            await self._in_turn(partial(self._engine.checkpoint, self._inbox.front_s()))
+            await self.views.change(partial(self._engine.checkpoint, self._inbox.front_s()))
 
-    async def _swap(self, setup: Setup) -> None:
+    async def _swap(self, setup: Setup, solved: Solved) -> None:
         """Restart all but the connection: commit everything, and build anew from the store."""
         self._delivering.cancel()
         await asyncio.wait([self._delivering])
-        await self._tick()
-        changes = await self._in_turn(partial(self._engine.reload, setup.settings, self._inbox.front_s()))
+        await self._cycle([Notice.RELOADED.at(self._inbox.front_s(), last=True)])
+        changes = await self.views.change(partial(self._engine.reload, setup.settings, self._inbox.front_s(), solved))
         previous, self.setup = self.setup, setup
-        self._delivery = self._new_delivery(await self._in_turn(self._engine.pipeline.judge.firing))
+        self._delivery = self._new_delivery(self._engine.pipeline.judge.firing())
         self._delivering = self._tasks.create_task(self._delivery.run(), name="delivery")
         self._link.reconfigure(setup, self._engine.pipeline.topics)
         await self._tick()
@@ -183,10 +183,6 @@ class Daemon:
 
     def _new_delivery(self, firing: Sequence[Alert]) -> Delivery:
         return Delivery(self.setup.sinks, self._link.publish, self._outbox, self._memories, firing)
-
-    def _in_turn(self, work: Callable[[], T]) -> asyncio.Future[T]:
-        """Run work on the engine's thread, where it neither stalls the loop nor sees half a cycle."""
-        return asyncio.get_running_loop().run_in_executor(self._thread, work)
 
     async def _drain(self) -> None:
         with suppress(TimeoutError):

@@ -3,19 +3,24 @@
 Invariant: whenever a method has returned, the store holds all that the pipeline has put out.
 """
 
+import base64
 import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
+from secmon.base.errors import InputError
 from secmon.base.memory import Stored
 from secmon.feeds.feed import Message
 from secmon.index.solvers import Solver
+from secmon.pipeline.journal import PREFIX, Notice
 from secmon.pipeline.pipeline import Output, Pipeline, Settings
 from secmon.service.snapshot import Snapshot
 from secmon.service.store.database import Store
+from secmon.service.store.suspect import STRIKES_MAX, fingerprint
 from secmon.telemetry.telemetry import Outcome
+from secmon.watch.judge import Solved
 from secmon.watch.model_changes import model_changes
 
 T = TypeVar("T")
@@ -40,11 +45,17 @@ class Engine:
         self._outcomes: Counter[Outcome] = Counter()
         self._solves: Counter[Solver] = Counter()
         self.pipeline = self._build(settings, now_s)
+        self.version = self._grid_version = 0
 
     def cycle(self, messages: Sequence[Message], changes: Stored, *, merging: bool = False) -> Cycle:
         """Process some of the first messages, and commit their effect."""
-        taken, deadline_s = 0, time.monotonic() + CYCLE_MAX_S
-        for taken, message in enumerate(messages, 1):
+        taken, deadline_s, suspect = 0, time.monotonic() + CYCLE_MAX_S, self._store.suspect
+        for message in messages:
+            mark = 0 if message.topic.startswith(PREFIX) else fingerprint(message)
+            if strikes := suspect.strikes(mark):
+                return self._try_suspect(message, strikes, changes) if not taken else self._cut(message, taken, changes)
+            taken += 1
+            suspect.mark(mark)
             self.pipeline.process(message, merged=merging and taken < len(messages))
             if not merging and time.monotonic() > deadline_s:
                 break
@@ -60,28 +71,59 @@ class Engine:
         self.pipeline.hand_over()
         self._commit(changes)
 
-    def reload(self, settings: Settings, now_s: float) -> dict[str, list[dict[str, object]]]:
+    def reload(
+        self, settings: Settings, now_s: float, solved: Solved | None = None
+    ) -> dict[str, list[dict[str, object]]]:
         """Go on from the store with other settings, and say what their model changes. Call it only between steps."""
         self.hand_over({})
-        old, self.pipeline = self.pipeline, self._build(settings, now_s)
+        old, self.pipeline = self.pipeline, self._build(settings, now_s, solved)
         self._outcomes = _added(self._outcomes, old.outcomes)
         self._solves = _added(self._solves, old.judge.tracker.solves)
+        self.version, self._grid_version = self.version + 1, self._grid_version + 1
         self.pipeline.last_event_s = old.last_event_s
         return model_changes(old.judge, self.pipeline.judge)
 
     def snapshot(self, *, with_results: bool = False, result_of: str | None = None) -> Snapshot:
+        self.version += with_results  # They may have taken solves, and a counter must not fall.
         seen = Snapshot.of(self.pipeline, with_results=with_results, result_of=result_of)
         outcomes, solves = _added(self._outcomes, seen.outcomes), _added(self._solves, seen.solves)
-        return replace(seen, outcomes=dict(outcomes), solves=dict(solves))
+        return replace(
+            seen, outcomes=dict(outcomes), solves=dict(solves), version=self.version, grid_version=self._grid_version
+        )
 
-    def _build(self, settings: Settings, now_s: float) -> Pipeline:
-        pipeline = Pipeline(settings, self._store.memories(), ticking=True)
+    def _cut(self, suspect: Message, taken: int, changes: Stored) -> Cycle:
+        """End a cycle before a suspect, which is judged alone so that it takes no blame for another."""
+        self.pipeline.process(Notice.TICK.at(suspect.time_s))
+        return Cycle(taken, self._commit(changes))
+
+    def _try_suspect(self, message: Message, strikes: int, changes: Stored) -> Cycle:
+        suspect, is_guilty = self._store.suspect, strikes >= STRIKES_MAX
+        if is_guilty:
+            payload = base64.b64encode(message.payload).decode()
+            self.pipeline.process(Notice.SET_ASIDE.at(message.time_s, topic=message.topic, payload_base64=payload))
+        else:
+            suspect.mark(fingerprint(message))
+            self.pipeline.process(message)
+        output = self._commit(changes)
+        if not (is_guilty and message.retained):  # That comes again at each subscription.
+            suspect.acquit()
+        return Cycle(1, output)
+
+    def _build(self, settings: Settings, now_s: float, solved: Solved | None = None) -> Pipeline:
+        pipeline = Pipeline(settings, self._store.memories(), solved, ticking=True)
         pipeline.checkpoint(now_s)  # The first cycle commits it, so a start that is refused leaves no trace.
         return pipeline
 
     def _commit(self, changes: Stored) -> Output:
         output = self.pipeline.take_output()
-        self._store.commit({**changes, **self.pipeline.memories.take_changes()}, output.journal, output.alerts)
+        try:
+            self._store.commit({**changes, **self.pipeline.memories.take_changes()}, output.journal, output.alerts)
+        except InputError:  # A full disk is no fault of the message.
+            self._store.suspect.mark(0)
+            raise
+        self._store.suspect.mark(0)
+        self.version += bool(output.journal or output.heard)
+        self._grid_version += output.moved
         return output
 
 

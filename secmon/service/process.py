@@ -4,6 +4,7 @@ import asyncio
 import math
 import os
 import signal
+import sys
 import threading
 import time
 from pathlib import Path
@@ -18,6 +19,9 @@ from secmon.service.systemd import notify, watchdog_s
 STOP_MAX_S = 10
 """The store is safe at any instant, so a stop that hangs is simply cut short."""
 REPORT_EVERY_S = 1
+SWITCH_EVERY_S = 0.0001
+"""How long the event loop may wait for the solver's thread to let go of the interpreter, which it does at every read
+and write. With Python's 5 ms, a request takes tens of times as long during a storm."""
 
 log = structlog.get_logger()
 
@@ -31,6 +35,7 @@ def stop_signal() -> asyncio.Event:
 
 
 async def serve(config: Path) -> NoReturn:
+    sys.setswitchinterval(SWITCH_EVERY_S)
     hangup = asyncio.Event()
     asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, hangup.set)
     async with running(await asyncio.to_thread(load_setup, config)) as daemon, asyncio.TaskGroup() as tasks:

@@ -3,7 +3,7 @@
 import heapq
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from secmon import __version__
@@ -55,6 +55,10 @@ class Snapshot:
     """Some of the elements that have not been stated since the MQTT session was lost."""
     result: Result | None = None
     """That of the one meter which was asked for."""
+    version: int = 0
+    """It rises with each commit that a reader could notice."""
+    grid_version: int = 0
+    """It rises whenever the indices or the alerts may have changed."""
 
     @classmethod
     def of(cls, pipeline: Pipeline, *, with_results: bool, result_of: str | None = None) -> Self:
@@ -75,6 +79,9 @@ class Snapshot:
             uncertain_branches=sorted(pipeline.telemetry.uncertain_branches()),
             doubted=heapq.nsmallest(DOUBTED_LISTED_MAX, picture.doubted),
         )
+
+    def with_results(self, results: Sequence[Result]) -> Self:
+        return replace(self, results=results)
 
     @property
     def model(self) -> Model:

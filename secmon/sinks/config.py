@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from typing import Annotated, Literal, Self
+from urllib.parse import quote as url_quote
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -28,6 +29,12 @@ def _url(value: object) -> str:
     if "@" in parts.netloc:
         raise ValueError("has a user or a password in it; remove them, since secrets go in files of their own")
     return text
+
+
+def _with_path(url: str) -> str:
+    """Alertmanager refuses a link whose fragment follows its host directly."""
+    parts = urlsplit(url)
+    return parts._replace(path=url_quote(parts.path or "/", "/%"), fragment="").geturl()
 
 
 def _name(value: str) -> str:
@@ -78,7 +85,7 @@ class AlertmanagerConfig(SinkSection):
     urls: Annotated[tuple[Url, ...], BeforeValidator(_listed), Field(repr=False)]
     labels: dict[Annotated[str, AfterValidator(_label)], str] = Field(default_factory=dict)
     runbook_url: str = "docs/runbook.md"
-    console_url: Url | None = None
+    console_url: Annotated[Url, AfterValidator(_with_path)] | None = None
     username: str | None = None
     password_file: FileName | None = None
 

@@ -1,9 +1,11 @@
 """Publish alerts on `PREFIX/alerts`, one JSON message each."""
 
-import json
+import sys
 from collections.abc import Awaitable, Callable, Sequence
+from functools import partial
 
-from secmon.sinks.sink import Sink
+from secmon.sinks.cutting import cut_json, fitted
+from secmon.sinks.sink import Sink, TooLargeError
 from secmon.watch.alert import Alert
 
 Publish = Callable[[str, Sequence[str]], Awaitable[None]]
@@ -15,6 +17,12 @@ class MqttSink(Sink):
 
     def __init__(self, publish: Publish, prefix: str) -> None:
         self._publish, self._topic = publish, f"{prefix}/alerts"
+        self._bytes_max = sys.maxsize
 
     async def deliver(self, alerts: Sequence[Alert]) -> None:
-        await self._publish(self._topic, [json.dumps(alert.as_json()) for alert in alerts])
+        payloads = [fitted(partial(cut_json, alert.as_json()), self._bytes_max) for alert in alerts]
+        try:
+            await self._publish(self._topic, payloads)
+        except TooLargeError as error:
+            self._bytes_max = error.bytes_max
+            raise

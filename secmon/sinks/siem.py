@@ -1,17 +1,16 @@
 """Write an alert as an RFC 5424 message, in CEF or JSON, on one line whatever the names in it."""
 
-import json
 import re
 import sys
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from secmon.base.times import parse_time
+from secmon.sinks import cutting
+from secmon.sinks.cutting import cut_json, fitted
 from secmon.sinks.fields import facts_of, names_of, printable
-from secmon.watch.alert import ENVELOPE, Alert, AlertType, Severity
+from secmon.watch.alert import Alert, AlertType, Severity
 
-WHOLE = (*ENVELOPE, "since")
-"""The fields that are never cut."""
 SYSLOG_SEVERITIES = {Severity.CRITICAL: 2, Severity.WARNING: 4, Severity.INFO: 6}
 CEF_SEVERITIES = {Severity.CRITICAL: 9, Severity.WARNING: 6, Severity.INFO: 2}
 CEF_NAMES = {
@@ -52,11 +51,7 @@ def syslog_message(alert: Alert, format_: str, sender: Sender, bytes_max: int) -
     priority = 8 * sender.facility + SYSLOG_SEVERITIES[alert.severity]
     header = f"<{priority}>1 {alert.time} {host} secmon {sender.process} {alert.type}.{alert.status} - "
     write = partial(FORMATS[format_], alert, _techniques(alert), sender)
-    message, size = (header + write(None)).encode(), bytes_max
-    while len(message) > bytes_max and size:
-        size //= 2
-        message = (header + write(size)).encode()
-    return message
+    return (header + fitted(write, bytes_max - len(header))).encode()
 
 
 def _techniques(alert: Alert) -> tuple[str, ...]:
@@ -65,30 +60,13 @@ def _techniques(alert: Alert) -> tuple[str, ...]:
     return TECHNIQUES[alert.type] + (BLOCKED_REPORTS if lost_a_meter else ())
 
 
-def _cut(value: Any, size: int) -> Any:  # noqa: ANN401
-    match value:
-        case str() if len(value) > size:
-            return value[:size] + "..."
-        case list():
-            return [_cut(item, size) for item in value[: size // 32]]
-        case dict():
-            return {name: _cut(item, size) for name, item in value.items()}
-        case _:
-            return value
-
-
 def _json(alert: Alert, techniques: tuple[str, ...], _: Sender, size: int | None) -> str:
-    fields = alert.as_json()
-    if size is not None:
-        fields = {name: value if name in WHOLE else _cut(value, size) for name, value in fields.items()}
-        fields.pop("names", None)  # Its keys are ids, which cannot be cut.
-        fields["truncated"] = True
-    return json.dumps({**fields, "mitre_attack": techniques})
+    return cut_json(alert.as_json(), size, mitre_attack=techniques)
 
 
 def _cef(alert: Alert, techniques: tuple[str, ...], sender: Sender, size: int | None) -> str:
     facts, event = facts_of(alert), f"{alert.type}.{alert.status}"
-    cut = partial(_cut, size=sys.maxsize if size is None else size)
+    cut = partial(cutting.cut, size=sys.maxsize if size is None else size)
     fields = {
         "rt": round(1000 * alert.time_s),
         "start": round(1000 * parse_time(alert.since)),

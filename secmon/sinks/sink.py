@@ -16,12 +16,20 @@ TIMEOUT_S = 15
 class DeliveryError(Exception):
     """The destination did not take the alerts. They are offered again, though not within `pause_s`.
 
-    The message goes to the log, so it must hold no URL and nothing that the destination wrote.
+    The message goes to the log, so it must hold no URL and no secret.
     """
 
     def __init__(self, message: str, pause_s: float = 0) -> None:
         super().__init__(message)
         self.pause_s = pause_s
+
+
+class TooLargeError(DeliveryError):
+    """The destination takes no message above `bytes_max`."""
+
+    def __init__(self, bytes_max: int) -> None:
+        super().__init__(f"an alert is over the broker's size limit; it will be cut to {bytes_max:,} bytes")
+        self.bytes_max = bytes_max
 
 
 def failure(error: BaseException) -> DeliveryError:

@@ -63,7 +63,7 @@ def _order_older(track: Track, time_s: float, meaning: Meaning, now_s: float) ->
     if rival and rival.time_s is not None:
         elapsed_s, advanced_s = now_s - rival.heard_s, time_s - rival.time_s
         if advanced_s > 0 and abs(advanced_s - elapsed_s) <= JITTER_S + DRIFT * elapsed_s:
-            if elapsed_s >= FOLLOW_AFTER_S:
+            if elapsed_s >= FOLLOW_AFTER_S and not is_copy:
                 return TAKE
             time_s, now_s = rival.time_s, rival.heard_s
         # Only a later word of the source takes a contradiction back.

@@ -32,6 +32,7 @@ class Problem(StrEnum):
     EVENTS_REJECTED = "events_rejected"
     SILENCE = "silence"
     OUTBOX_FULL = "outbox_full"
+    MESSAGE_SET_ASIDE = "message_set_aside"
     UNCERTAIN_POSITION = "uncertain_position"
     OUT_OF_STEP = "out_of_step"
     MISSING_TAGS = "missing_tags"
@@ -70,6 +71,11 @@ TELLINGS = {
     Problem.SILENCE: Telling(True, "No message has arrived for {}. Check the publishers, the topics and the ACL."),
     Problem.OUTBOX_FULL: Telling(
         True, "A sink is {} alerts behind, so the oldest are being dropped. Repair or remove it."
+    ),
+    Problem.MESSAGE_SET_ASIDE: Telling(
+        True,
+        "A message on {} ended secmon several times and was set aside, so the indices may be wrong. "
+        "The journal has it. Publish the status again, then reload secmon.",
     ),
     Problem.UNCERTAIN_POSITION: Telling(
         False,

@@ -94,6 +94,7 @@ class Telemetry:
             for name, config, points in feeds
             if isinstance(config, SparkplugConfig)
         }
+        self._may_ask = [name for name, config, _ in feeds if isinstance(config, SparkplugConfig) and config.rebirth]
         self._forget_unlisted()
 
     def begin(self, now_s: float) -> None:
@@ -158,6 +159,10 @@ class Telemetry:
 
     def is_in_step(self, feed: str, node: str) -> bool:
         return self._nodes[feed].is_in_step(node)
+
+    def askable_nodes(self) -> dict[str, bool]:
+        """Whether secmon is in step with each node that it may ask for a rebirth."""
+        return {node: self.is_in_step(feed, node) for feed in self._may_ask for node in self._nodes[feed].names}
 
     def uncertain_branches(self) -> set[str]:
         """The branches that are held at their last good position."""

@@ -62,6 +62,8 @@ class Alert(ABC):
     status: AlertStatus = AlertStatus.FIRING
     severity: Severity
     time: str = ""
+    event_time: str = ""
+    """When its cause happened by the source's clock, if that was some time before it was judged. For the audit only."""
     since: str = ""
     model: str = ""
     summary: str
@@ -106,7 +108,11 @@ class Alert(ABC):
             fields[last] = fields.pop(last)
         if (remedy := fields.get("remedy")) and remedy["protect_total"] is None:
             del remedy["protect_total"]
+        del fields["event_time"]
         return {name: value for name, value in fields.items() if value or name not in OMITTED_IF_EMPTY}
+
+    def as_stored(self) -> dict[str, Any]:
+        return self.as_json() | ({"event_time": self.event_time} if self.event_time else {})
 
     @staticmethod
     def from_json(fields: Mapping[str, Any]) -> "Alert":

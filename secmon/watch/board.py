@@ -16,7 +16,7 @@ from itertools import takewhile
 from secmon.base.memory import Cell, Memory
 from secmon.base.times import format_time, resumed
 from secmon.grid.events import Change
-from secmon.watch.alert import Alert, AlertStatus, StoredAlert
+from secmon.watch.alert import Alert, AlertStatus, GridAlert, StoredAlert
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,6 +49,8 @@ class Board:
     def __init__(self, model_hash: str, memory: Memory[Unresolved], ledger: Cell[Ledger]) -> None:
         self._model_hash, self._memory, self._ledger = model_hash, memory, ledger
         self._published: list[Alert] = []
+        self.event_times_s: dict[str, float] = {}
+        """The sources' times of the present step's changes that were held up on their way, by item."""
         # In order of time, so that only the front need be looked at.
         clearing = ((key, entry.clear_s) for key, entry in memory.items() if entry.clear_s is not None)
         self._clearing = dict(sorted(clearing, key=lambda item: item[1]))
@@ -113,5 +115,9 @@ class Board:
         seed = repr((model, self._ledger.value.serial, time, alert.type.value, status.value))
         id_ = hashlib.sha256(seed.encode()).hexdigest()[:32]
         alert = replace(alert, id=id_, status=status, time=time, since=last.since if last else time, model=model)
+        if self.event_times_s and isinstance(alert, GridAlert):
+            items = (str(change.item) for change in alert.cause)
+            if times_s := [self.event_times_s[item] for item in items if item in self.event_times_s]:
+                alert = replace(alert, event_time=format_time(max(times_s)))
         self._published.append(alert)
         return alert

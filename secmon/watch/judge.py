@@ -8,8 +8,10 @@ branches lost from view, whatever the history, the restarts or the model that th
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 from secmon.base.memory import Cell, Memory
+from secmon.grid.model import Model
 from secmon.grid.status import Status
 from secmon.index.rating import Rating, State
 from secmon.index.solvers import Solver
@@ -24,16 +26,30 @@ from secmon.watch.causes import Causes
 from secmon.watch.rules import Rules, level
 from secmon.watch.writer import Writer, feed_alert
 
+QUEUED_S = 5
+"""An alert gives its event's own time too, if that is so much earlier."""
+
+
+class Solved(NamedTuple):
+    """A model solved with its switches in their normal positions. That is the slow part of a start or a reload."""
+
+    tracker: Tracker
+    baseline: Baseline
+
+
+def solve_baseline(model: Model, rules: Rules, solver: Solver) -> Solved:
+    tracker = Tracker(model, Status.of(model, normal=True), solver=solver, threshold=rules.threshold)
+    return Solved(tracker, Baseline(tracker))
+
 
 class Judge:
     """A picture's indices and alerts. It has no clock: each step comes with its time."""
 
     def __init__(
-        self, picture: Picture, rules: Rules, solver: Solver, alerts: Memory[Unresolved], ledger: Memory[Ledger]
+        self, picture: Picture, rules: Rules, solved: Solved, alerts: Memory[Unresolved], ledger: Memory[Ledger]
     ) -> None:
         self.model, self.rules, self._picture = (model := picture.model), rules, picture
-        self.tracker = Tracker(model, Status.of(model, normal=True), solver=solver, threshold=rules.threshold)
-        self.baseline = Baseline(self.tracker)
+        self.tracker, self.baseline = solved
         self.tracker.apply(self.tracker.status.settings_to(Status.of(model)) + picture.all_settings())
         self.is_fresh = True
         """The remembered alerts have yet to be squared with this model, which the first step does."""
@@ -65,11 +81,14 @@ class Judge:
             self._tell(news, now_s)
         self._resolve_due(now_s)
         if step.changes:
+            times_s = ((item, detail.time_s) for item, detail in step.details.items())
+            self._board.event_times_s = {item: t for item, t in times_s if t is not None and t < now_s - QUEUED_S}
             causes = Causes(self.model, step.changes)
             effect = self.tracker.apply([s for change in step.changes for s in self._picture.settings(change.item)])
             self._judge_meters(sorted(effect.previous), effect.previous, causes, now_s)
             self._judge_branches(sorted(effect.branches), causes, now_s)
             self._resolve_due(now_s)
+            self._board.event_times_s = {}
         return self._board.take_published()
 
     def firing(self) -> list[Alert]:

@@ -101,7 +101,7 @@ class Writer:
         summary = wording.sentence(
             self._names, causes, len(causes), wording.RESOLVED[alert.type, alert.reason].format(subject)
         )
-        return replace(alert, severity=Severity.INFO, summary=summary)
+        return replace(alert, event_time="", severity=Severity.INFO, summary=summary)
 
     def _with_names(self, alert: Named) -> Named:
         """Sinks have no model, so an alert carries the names of what it mentions."""

@@ -4,6 +4,7 @@ import pytest
 
 from secmon.feeds import native
 from secmon.feeds.feed import Decoded, Message
+from secmon.feeds.quality import UNREADABLE
 from secmon.grid.elements import Branch, Bus, Grid, Meter, MeterKind, Plan
 from secmon.grid.model import Model
 
@@ -68,7 +69,8 @@ def test_a_malformed_event_is_one_fault_with_a_remedy(topic, payload, fault):
     decoded = decode(topic, payload)
     [message] = decoded.faults
     assert fault in message
-    assert not said(decoded)
+    unread = [topic] if "/" in topic else []
+    assert [(each.tag, each.grade) for each in decoded.said] == [(item, UNREADABLE) for item in unread]
     assert not decoded.notable
 
 

@@ -75,7 +75,7 @@ def test_a_sequence_may_start_anywhere_wrap_repeat_and_pass_through_unlisted_dev
 
 
 def test_a_gap_is_out_of_step_until_the_next_birth_and_data_still_applies(rig):
-    rig.send(DDATA, sparkplug(3, OPEN)).send(NDATA, sparkplug(4)).restart(clean=True).send(NDATA, sparkplug(5))
+    rig.send(DDATA, sparkplug(3, OPEN)).send(NDATA, sparkplug(4)).wait(2).restart(clean=True).send(NDATA, sparkplug(5))
     assert rig.opened == {"1-2"}
     assert "G/N (messages lost)" in rig.problems["out_of_step"]
     assert born(rig).feed_alerts == [("out_of_step", "firing"), ("out_of_step", "resolved")]
@@ -86,7 +86,7 @@ def test_after_a_restart_aliases_work_and_only_an_unbroken_sequence_shows_that_n
     rig, clean, seq, in_step
 ):
     assert "secmon was away" in rig.reload(FEED).restart(clean=clean).problems["out_of_step"]
-    assert rig.send(DDATA, sparkplug(seq, OPEN)).opened == {"1-2"}
+    assert rig.send(DDATA, sparkplug(seq, OPEN)).wait(2).opened == {"1-2"}
     assert (not rig.problems) == in_step
 
 
@@ -94,7 +94,7 @@ def test_a_reload_keeps_step_and_knows_the_alias_of_a_tag_that_it_adds(tmp_path)
     rig = born(Rig(tmp_path, FEED | {"points": "G/N/D/P612,,6-12:from"})).reload(FEED)
     assert rig.send(DDATA, VECTORS["open"]).wait(10).opened == {"1-2"}
     assert rig.feed_alerts == []
-    assert "messages lost" in rig.reload(FEED).send(NDATA, sparkplug(4)).problems["out_of_step"]
+    assert "messages lost" in rig.reload(FEED).send(NDATA, sparkplug(4)).wait(2).problems["out_of_step"]
     assert rig.reload().problems == {}
 
 
@@ -196,3 +196,57 @@ def test_a_problem_that_spreads_to_a_second_node_alerts_again(tmp_path):
     assert "G/A/P, G/B/P" in rig.problems["missing_tags"]
     assert rig.feed_alerts == [("out_of_step", "firing"), ("missing_tags", "firing")] * 2
     assert "G/C" in rig.reload(FEED | {"points": feed["points"] + " G/C/P,,2-3:from"}).problems["out_of_step"]
+
+
+def test_an_unbroken_sequence_outranks_time(rig):
+    rig.send(DDATA, sparkplug(2, OPEN | {"bool_value": True, "timestamp": 1_800_000_000_000}))
+    assert rig.send(DDATA, sparkplug(3, OPEN | {"timestamp": 1_000_000_000_000})).wait(60).opened == {"1-2"}
+    assert rig.feed_alerts == []
+
+
+def test_messages_that_overtake_each_other_or_come_twice_are_put_in_order(rig):
+    closed = OPEN | {"bool_value": True}
+    for seq, metric in [(3, closed), (4, OPEN), (3, closed), (2, closed), (3, closed)]:
+        rig.send(DDATA, sparkplug(seq, metric)).wait(0.4)
+    assert (rig.wait(60).opened, rig.feed_alerts) == ({"1-2"}, [])
+
+
+def test_data_may_overtake_the_birth_of_its_device(unborn):
+    unborn.send(NBIRTH, VECTORS["nbirth"]).send(DDATA, VECTORS["open"]).send(DBIRTH, VECTORS["dbirth"])
+    assert (unborn.wait(10).opened, unborn.problems, unborn.rejections) == ({"1-2"}, {}, [])
+
+
+def test_a_message_that_waits_for_a_lost_one_outlives_a_reload(rig):
+    assert rig.send(DDATA, sparkplug(3, OPEN)).reload(FEED).opened == {"1-2"}
+    [alert] = (alert for alert in rig.alerts if alert.type == "feed")
+    assert alert.elements == ("topology/1-2", "meter/6-12:from", "topology/2-3")
+
+
+def test_a_will_that_fits_no_birth_is_told_unless_the_node_goes_on(rig):
+    rig.send(NDEATH, VECTORS["ndeath_late"]).wait(29).send(NDATA, sparkplug(2)).wait(60)
+    assert rig.feed_alerts == []
+    assert "fits no birth" in rig.send(NDEATH, VECTORS["ndeath_late"]).wait(30).problems["out_of_step"]
+    assert not rig.send(NDATA, sparkplug(3)).problems
+
+
+def test_data_that_names_a_metric_of_no_birth_puts_us_out_of_step(rig):
+    assert (
+        "no birth gave" in rig.send(DDATA, sparkplug(2, {"name": b"CB", "bool_value": False})).problems["out_of_step"]
+    )
+
+
+def test_a_certificate_gives_aliases_and_shows_a_birth_that_was_missed(unborn):
+    def certify(time_ms, alias):
+        birth = Payload(timestamp=time_ms, seq=1, metrics=[{"name": b"CB12", "alias": alias, "bool_value": True}])
+        unborn.send(f"$sparkplug/certificates/{DBIRTH}", birth.SerializeToString(), retained=True)
+        return birth.SerializeToString()
+
+    birth = certify(1000, 5)
+    assert unborn.send(DDATA, sparkplug(9, OPEN | {"alias": 5})).opened == {"1-2"}
+    unborn.send(NBIRTH, sparkplug(0)).send(DBIRTH, birth).restart(clean=True)
+    certify(1000, 5)
+    assert "out_of_step" not in unborn.send(NDATA, sparkplug(2)).problems
+    unborn.restart(clean=True)
+    certify(2000, 6)
+    assert unborn.send(DDATA, sparkplug(3, OPEN | {"alias": 6})).opened == {"1-2"}
+    assert "out_of_step" in unborn.problems

@@ -66,7 +66,7 @@ def test_tables_read_alike_however_they_were_saved(tmp_path, way):
     def read(change):
         files = [save(tmp_path, change(text), str(n)) for n, text in enumerate((GRID_CSV, PLAN_CSV, POINTS_CSV))]
         model = load_model(*files[:2])
-        return model.hash, model.buses, model.branches, model.meters, [p[:5] for p in load_points(files[2])]
+        return model.hash, model.buses, model.branches, model.meters, [p[:5] for p in load_points(files[2]).points]
 
     assert read(SAVED_AS[way]) == read(str)
 
@@ -220,7 +220,7 @@ def test_injections_need_every_reactance(tmp_path):
 
 def test_one_tag_can_serve_several_elements(tmp_path):
     path = save(tmp_path, POINTS_CSV)
-    assert load_points(path) == (
+    assert load_points(path).points == (
         ("CB1", EventKind.TOPOLOGY, "L1", Position.DOUBLE, False, f"{path}, row 2"),
         ("CB1", EventKind.TOPOLOGY, "L2", Position.DOUBLE, False, f"{path}, row 3"),
         ("7", EventKind.METER, "M1", None, False, f"{path}, row 4"),
@@ -231,7 +231,7 @@ def test_one_tag_can_serve_several_elements(tmp_path):
 @pytest.mark.parametrize(("written", "tags"), [("30.0 30.1", ["30.0", "30.1"]), ("30.0 31.0", ["30", "31"])])
 def test_a_dotted_address_is_not_taken_for_a_whole_number(tmp_path, written, tags):
     path = save(tmp_path, "tag,meter\n" + "".join(f"{tag},M1\n" for tag in written.split()))
-    assert [point.tag for point in load_points(path)] == tags
+    assert [point.tag for point in load_points(path).points] == tags
 
 
 def test_all_faults_of_a_point_list_are_listed(tmp_path):

@@ -14,17 +14,11 @@ from secmon.service.broker import connection
 CONNACK = b"\x20\x02\x00\x00"
 
 
-def publish(topic, payload=b""):
-    return bytes([0x30, 2 + len(topic) + len(payload), 0, len(topic)]) + topic + payload
-
-
 class Wire:
     """A connected paho client, and the broker's end of its socket."""
 
     def __init__(self, server):
-        self.heard = []
         self.client = paho.Client(paho.CallbackAPIVersion.VERSION2, "contract", reconnect_on_failure=False)
-        self.client.on_message = lambda _, __, message: self.heard.append(message)
         self.client.connect(*server.getsockname(), keepalive=10)
         self.broker, _ = server.accept()
         self.broker.settimeout(10)
@@ -61,25 +55,18 @@ def test_these_are_all_the_private_members_in_use():
         for node in ast.walk(ast.parse(Path(connection.__file__).read_text()))
         if isinstance(node, ast.Attribute) and node.attr.startswith("_") and ast.unparse(node.value) != "self"
     }
-    assert used == {"_packet_read", "_ping_t", "_max_inflight_messages", "_topic"}
+    assert used == {"_in_packet", "_packet_handle", "_ping_t", "_max_inflight_messages"}
     assert connection.Connection.__bases__ == (object,)
 
 
-def test_packet_read_takes_one_packet_however_many_publishes_are_in_flight(wire):
-    for _ in range(3):
-        wire.client.publish("out", qos=1)
-    wire.deliver(publish(b"a") + publish(b"b"))
-    assert wire.client._packet_read() == 0
-    assert [message.topic for message in wire.heard] == ["a"]
-
-
-def test_packet_read_is_positive_only_when_the_connection_is_over(wire):
-    assert wire.client._packet_read() <= 0
-    wire.deliver(publish(b"a", b"half")[:-2])
-    assert wire.client._packet_read() <= 0
-    wire.broker.shutdown(socket.SHUT_WR)
-    wire.wait_until_readable()
-    assert wire.client._packet_read() > 0
+def test_packet_handle_reads_the_packet_that_it_is_given_and_is_positive_only_for_a_senseless_one(wire):
+    acknowledged = []
+    wire.client.on_publish = lambda _, __, mid, *___: acknowledged.append(mid)
+    mid = wire.client.publish("out", qos=1).mid
+    wire.client._in_packet.update(command=0x40, packet=bytearray(mid.to_bytes(2)), remaining_length=2)
+    assert (wire.client._packet_handle(), acknowledged) == (0, [mid])
+    wire.client._in_packet.update(command=0x00, packet=bytearray(), remaining_length=0)
+    assert wire.client._packet_handle() > 0
 
 
 @pytest.mark.parametrize("forgiven", [True, False])
@@ -103,9 +90,3 @@ def test_max_inflight_messages_can_be_lowered_once_connected(wire):
     while b"Z" not in sent:
         sent += wire.broker.recv(1000)
     assert [topic for topic in "ABC" if topic.encode() in sent] == ["A", "B"]
-
-
-def test_topic_holds_the_bytes_of_a_topic_that_is_not_utf8(wire):
-    wire.deliver(publish(b"grid/\xff"))
-    wire.client.loop_read()
-    assert [message._topic for message in wire.heard] == [b"grid/\xff"]

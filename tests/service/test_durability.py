@@ -29,7 +29,7 @@ def test_5000_events_survive_10_kills_3_broker_restarts_and_3_cuts_and_the_journ
     events = list(storm.outages(model, 5000, seed=1))
     with (
         storm.Relay(broker.port) as relay,
-        Daemon(tmp_path / "secmon", relay.port, mqtt={"merge_above": 100_000}, **QUICK) as daemon,
+        Daemon(tmp_path / "secmon", relay.port, mqtt={"merge_above": 100_000, "merge_after": "1h"}, **QUICK) as daemon,
     ):
         storm.run_storm(daemon, broker, client, relay, events, faults)
         storm.check_final_state(daemon, model, events)

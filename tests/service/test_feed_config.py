@@ -23,7 +23,7 @@ def config(folder, feed, points="tag,branch\nG/N/CB,1-2\n"):
     [
         (KEPWARE | {"type": "xml"}, "'json', 'sparkplug'"),
         ({"topic": "gw"}, "add type: json or type: sparkplug"),
-        (KEPWARE | {"preset": "neuron", "quality": "boolean"}, "payloads; drop `quality`"),
+        (KEPWARE | {"availability": "gw/+"}, "not the topic of one gateway"),
         (KEPWARE | {"preset": "kepwear"}, "did you mean 'kepware'"),
         (KEPWARE | {"maxage": 5}, "did you mean 'max_age'"),
         (KEPWARE | {"max_age": 0}, "greater than 0"),

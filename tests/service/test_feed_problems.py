@@ -85,7 +85,7 @@ def test_a_shared_client_id_is_named_and_keeps_the_alert_firing(embed_daemon, br
     [
         ("retain_available false", "needs QoS 1 and retained messages"),
         ("max_qos 0", "needs QoS 1 and retained messages"),
-        ("max_packet_size 300", "an alert may be over the broker's size limit"),
+        ("max_packet_size 200", "an alert is over the broker's size limit"),
     ],
 )
 def test_a_broker_that_is_too_restricted_is_named(tmp_path, logged, setting, hint):

@@ -100,6 +100,7 @@ def test_an_auditor_sees_what_was_exposed_from_when_to_when_and_why(embed_daemon
             "lowest_index": "1",
             "reason": "recovered",
             "summary": firing["summary"],
+            "event_time": "",
         }
     ]
     assert "3-4:from" in command("journal", daemon.config, "--alerts", "--since", "1h", "--format", "table").stdout

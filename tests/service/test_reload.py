@@ -2,7 +2,7 @@
 
 import pytest
 
-from secmon.service.broker.connection import Connection
+from secmon.service.broker.inbox import Inbox
 from tests.harness.broker import Client, Mosquitto
 from tests.harness.models import three_lines, written
 from tests.harness.system import free_port, wait_for
@@ -79,8 +79,8 @@ def test_what_needs_a_restart_fails_the_reload(embed_daemon, logged, key):
 
 @pytest.mark.parametrize("how", ["reload", "restart"])
 def test_a_subscription_that_is_no_longer_wanted_is_withdrawn(embed_daemon, client, monkeypatch, how):
-    delivered, receive = [], Connection._on_message
-    monkeypatch.setattr(Connection, "_on_message", lambda *given: (delivered.append(given[-1].topic), receive(*given)))
+    delivered, receive = [], Inbox.put
+    monkeypatch.setattr(Inbox, "put", lambda *given: (delivered.append(given[1].topic), receive(*given)))
     daemon = embed_daemon()
     if how == "reload":
         assert daemon.reload(mqtt={"events_prefix": "new"})
@@ -92,7 +92,7 @@ def test_a_subscription_that_is_no_longer_wanted_is_withdrawn(embed_daemon, clie
     client.publish("grid/topology/1-2", "open")
     client.publish("new/topology/1-2", "closed")
     daemon.settle(1)
-    assert delivered == ["new/topology/1-2"]
+    assert [topic for topic in delivered if topic[0] != "$"] == ["new/topology/1-2"]
 
 
 def test_a_reload_moves_to_another_broker_and_admits_the_gap(embed_daemon, client, tmp_path):

@@ -180,10 +180,11 @@ def test_dropping_max_age_restores_a_meter_whose_last_value_was_good(ageing):
     assert ageing.reload(FEED | {"max_age": 30}).failed == {"9-14:from"}
 
 
-def test_neither_a_retained_nor_a_stale_value_is_a_sign_of_life(ageing):
+def test_a_stale_value_is_a_sign_of_life_and_a_retained_one_is_not(ageing):
     say(ageing, P=(1, 0, 0), Q=(1, 0, 0)).wait(20)
     say(say(ageing, Q=(1, 0, -1)), retained=True, P=(1, 0, 20)).wait(10)
-    assert say(ageing, retained=True, P=(1, 0, 30)).wait(1).failed == {"9-14:from", "6-12:from"}
+    assert say(ageing, retained=True, P=(1, 0, 30)).wait(1).failed == {"6-12:from"}
+    assert say(ageing, P=(1, 0, -100)).failed == set()
 
 
 @pytest.mark.parametrize("absence", ["stopped", "disconnected", "frozen"])

@@ -49,3 +49,20 @@ def test_a_symptom_does_not_cut_a_retained_snapshot_in_two(tmp_path):
     rig.notice(Notice.SYMPTOM, problem="publish_denied", text="secmon/status")
     rig.send("grid/topology/1-2", "closed", retained=True).wait(0)
     assert [alert.type for alert in rig.alerts] == ["baseline", "feed"]
+
+
+def test_a_busy_feed_does_not_hide_one_that_cannot_be_read_and_a_quiet_one_is_forgiven(tmp_path):
+    rig = Rig(tmp_path, {"type": "json", "preset": "kepware", "topic": "gw", "points": "P,,6-12:from"})
+    for _ in range(10):
+        send_meters(rig.send("gw", {"another": "shape"}), *["1-2:from"] * 5)
+    assert "feed json:gw" in rig.problems["events_rejected"]
+    assert send_meters(rig.wait(599), "1-2:from") == {"events_rejected"}
+    assert send_meters(rig.wait(1), "1-2:from") == set()
+
+
+def test_messages_on_the_topic_of_no_feed_are_counted_and_in_bulk_raise_an_alert(tmp_path):
+    rig = Rig(tmp_path)
+    for _ in range(10):
+        rig.send("spBv1/0/G/NDATA/N", b"").send("secmon/status", b"")
+    assert (rig.outcomes, "RabbitMQ" in rig.rejections[0]) == ({"rejected": 10}, True)
+    assert "topics of no feed" in rig.problems["events_rejected"]

@@ -204,12 +204,14 @@ class SparkplugFeed(Feed):
     def _read_metrics(self, prefix: str, metrics: Iterable[Member], via: Via, decoded: Decoded) -> list[str | None]:
         """Read the listed metrics, and return the names of the others: None for an alias that no birth gave."""
         unlisted: list[str | None] = []
-        listed, say = self._listed, decoded.said.append
+        listed, say, seen = self._listed, decoded.said.append, set[str]()
         for name, metric, holders in metrics:
             if name is None or (tag := prefix + name) not in listed:
                 unlisted.append(name)
             elif not metric.is_historical:
                 grade, time_s = GOOD, metric.timestamp / 1000 or None
+                own_via = LIVE if via is IN_ORDER and tag in seen else via  # `seq` orders messages, not their values.
+                seen.add(tag)
                 try:
                     if metric.HasField("properties"):
                         grade, time_s = self._grade_of(metric), time_s if _is_time_valid(metric) else None
@@ -219,7 +221,7 @@ class SparkplugFeed(Feed):
                     decoded.faults.append(f"tag {quote(tag)}: {error}")
                     say(Reading(tag, None, UNREADABLE, None, via))
                 else:
-                    say(Reading(tag, None if metric.is_null else value_of(metric), grade, time_s, via))
+                    say(Reading(tag, None if metric.is_null else value_of(metric), grade, time_s, own_via))
         return unlisted
 
     def _grade_of(self, metric: Proto) -> Grade:

@@ -8,7 +8,7 @@ from secmon.formats.reading.findings import Findings
 from secmon.formats.reading.ids import DATE, DATE_REMEDY, id_fault
 from secmon.formats.tables.table import YES_NO, Layout, Row, Table, words
 from secmon.grid.events import EventKind
-from secmon.grid.points import Point, Position
+from secmon.grid.points import Point, PointList, Position
 
 ELEMENT_COLUMNS = {"branch": EventKind.TOPOLOGY, "meter": EventKind.METER, "rtu": EventKind.RTU}
 LAYOUT = Layout(
@@ -28,7 +28,7 @@ DOTTED = re.compile(r"\d+[.,]\d+")
 POSITIONS = words({Position.SINGLE: "single singlepoint sp spi", Position.DOUBLE: "double doublepoint dp dpi"})
 
 
-def read(file: File) -> tuple[Point, ...]:
+def read(file: File) -> PointList:
     findings = Findings(file.name, "row")
     table = Table(file, LAYOUT, findings)
     points: dict[tuple[str, EventKind, str], Point] = {}
@@ -49,8 +49,7 @@ def read(file: File) -> tuple[Point, ...]:
                 findings.fault(row.number, f"tag {quote(tag)} is read another way in {first.place}; keep one")
     if not points and not findings.faults:
         findings.fault(None, "the point list has no points; fill in a tag and an element for each, below the header")
-    findings.close()
-    return tuple(points.values())
+    return PointList(tuple(points.values()), findings.close())
 
 
 def _element(row: Row) -> tuple[EventKind, str]:

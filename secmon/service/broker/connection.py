@@ -11,20 +11,23 @@ would confirm somebody else's message.
 import asyncio
 import socket
 import ssl
+import sys
+import threading
+from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Self, TypeVar
 
-from paho.mqtt.client import Client, ConnectFlags, MQTTMessage, MQTTv5, MQTTv311
+from paho.mqtt.client import Client, ConnectFlags, MQTTv5, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from secmon.feeds.feed import Message
-from secmon.feeds.payloads import PAYLOAD_BYTES_MAX
 from secmon.pipeline.journal import PREFIX
 from secmon.service.broker.inbox import Inbox
+from secmon.service.broker.packets import PUBLISH, Packet, Splitter, read_publish
 from secmon.service.clock import clock_s
 from secmon.service.config.setup import Setup
 
@@ -40,7 +43,10 @@ SESSION_EXPIRY_S = 7 * 86_400
 RECEIVE_MAXIMUM = 65_535
 """As high as it goes: the backlog is then here, where it can be measured and merged, and not in a broker's
 queue that drops in silence."""
-PACKETS_PER_TURN = 100
+PACKET_BYTES_MAX = 64 << 20
+"""The broker drops a larger packet without a word, so this is well above the largest payload that is read."""
+READ_BYTES = 1 << 16
+PUBLISH_HEADER_BYTES = 16
 
 ONLINE, OFFLINE = '{"state": "online"}', '{"state": "offline"}'
 CLOSED = "the connection was closed"
@@ -70,20 +76,23 @@ class Connection:
         if setup.mqtt_tls is not None:
             client.tls_set_context(setup.mqtt_tls)
         client.will_set(self.status_topic, OFFLINE, qos=1, retain=True)
-        client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
-        client.on_subscribe = client.on_unsubscribe = client.on_publish = self._on_answer
-        client.on_message = self._on_message
+        client.on_connect, client.on_disconnect = self._guarded(self._on_connect), self._guarded(self._on_disconnect)
+        client.on_subscribe = client.on_unsubscribe = client.on_publish = self._guarded(self._on_answer)
         client.on_socket_open, client.on_socket_close = self._on_socket_open, self._on_socket_close
         client.on_socket_register_write = self._on_socket_register_write
-        client.on_socket_unregister_write = self._on_socket_unregister_write
         self._dial = partial(client.connect, *config.broker, KEEPALIVE_S, **_persistent_session(config.protocol))
         self._inbox, self._on_session = inbox, on_session
         self._accepted: asyncio.Future[ReasonCode] = self._loop.create_future()
         self._answers: dict[int, asyncio.Future[Any]] = {}
         """The requests that the broker has yet to answer, by message id."""
-        self._paused = self._heard = False
+        self._splitter, self._has_properties = Splitter(), config.protocol == "5"
+        self._packets: deque[Packet] = deque()
+        """Those that are read, and wait for room in the inbox."""
+        self._paused = self._heard = self._is_write_blocked = False
+        self._loop_thread = threading.get_ident()
+        self._packet_bytes_max = sys.maxsize
         self.ended: asyncio.Future[str] = self._loop.create_future()
-        """Says why the connection is over."""
+        """Says why the connection is over, or raises the bug that ended it."""
 
     async def __aenter__(self) -> Self:
         try:
@@ -111,9 +120,18 @@ class Connection:
         _, mid = self._client.unsubscribe(list(topics))
         await self._wait_for(self._answer_to(mid), ANSWER_MAX_S)
 
+    def payload_bytes_max(self, topic: str) -> int:
+        """The most that the broker has said it will take."""
+        return self._packet_bytes_max - len(topic.encode()) - PUBLISH_HEADER_BYTES
+
+    def command(self, topic: str, payload: bytes) -> None:
+        """Publish at QoS 0, as Sparkplug demands."""
+        self._client.publish(topic, payload)
+
     async def send(self, topic: str, payloads: Sequence[str], *, retain: bool = False) -> None:
         """Publish at QoS 1, in order, and wait until the broker has accepted everything."""
         verdicts = [self._answer_to(self._client.publish(topic, text, qos=1, retain=retain).mid) for text in payloads]
+        self._write()
         for verdict in verdicts:
             reason = verdict.result() if verdict.done() else await self._wait_for(verdict, ANSWER_MAX_S)
             if reason.is_failure:
@@ -153,27 +171,66 @@ class Connection:
             self._loop.remove_writer(sock)
             sock.close()
 
+    def _guarded(self, ours: Callable[..., None]) -> Callable[..., None]:
+        """Let an exception in secmon's own code end the process, and not pass for a fault of the broker."""
+
+        def call(*arguments: object) -> None:
+            try:
+                ours(*arguments)
+            except Exception as error:
+                if self.ended.done():
+                    raise
+                self.ended.set_exception(error)
+                self._end("")
+
+        return call
+
     def _read(self) -> None:
-        sock = self._client.socket()
-        for _ in range(PACKETS_PER_TURN):
-            if sock is None or self.ended.done():
-                return
+        if (sock := self._client.socket()) is None or self.ended.done():
+            return
+        if not self._packets:
+            self._receive(sock)
+        now_s = clock_s()
+        while self._packets and not self.ended.done():
             if self._inbox.is_full:
                 self._paused = True
                 self._loop.remove_reader(sock)
                 self._inbox.call_with_room(self._listen)
                 return
-            before = len(self._inbox)
-            self._drive(self._read_packet)
-            if len(self._inbox) == before:
-                break
+            if (packet := self._packets.popleft()).header >> 4 == PUBLISH and self._accepted.done():
+                self._take(packet, now_s)
+            else:
+                self._drive(partial(self._hand_to_paho, packet))
         # TLS may hold decrypted bytes, for which the socket will not wake us.
         if isinstance(sock, ssl.SSLSocket) and not self.ended.done() and sock.pending():
-            self._loop.call_soon(self._read)
+            self._loop.call_soon(self._guarded(self._read))
 
-    def _read_packet(self) -> None:
-        """Read at most one packet. `loop_read` would take one more for each publish of ours that is in flight."""
-        if self._client._packet_read() > 0:  # noqa: SLF001
+    def _receive(self, sock: Any) -> None:
+        try:
+            data = sock.recv(READ_BYTES)
+        except (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError):
+            return
+        except OSError:
+            data = b""
+        self._heard = True
+        try:
+            self._packets += self._splitter.split(data)
+        except ValueError as error:
+            self._end(f"the broker's data cannot be read: {error}")
+        if not data:
+            self._end(CLOSED)
+
+    def _take(self, packet: Packet, now_s: float) -> None:
+        topic, payload, retained, packet_id = read_publish(packet, has_properties=self._has_properties)
+        if topic.startswith(PREFIX):  # Nobody else gives notices.
+            topic = "$"
+        acknowledge = None if packet_id is None else partial(self._acknowledge, packet_id)
+        self._inbox.put(Message(topic, payload, now_s, retained), acknowledge)
+
+    def _hand_to_paho(self, packet: Packet) -> None:
+        header, body, _ = packet
+        self._client._in_packet.update({"command": header, "packet": bytearray(body), "remaining_length": len(body)})  # noqa: SLF001
+        if self._client._packet_handle() > 0:  # noqa: SLF001
             self._end(CLOSED)
 
     def _listen(self) -> None:
@@ -181,8 +238,8 @@ class Connection:
             self._end("")
         elif sock := self._client.socket():
             self._paused = False
-            self._loop.add_reader(sock, self._read)
-            self._loop.call_soon(self._read)
+            self._loop.add_reader(sock, read := self._guarded(self._read))
+            self._loop.call_soon(read)
 
     def _keep_alive(self) -> None:
         if self.ended.done():
@@ -192,7 +249,7 @@ class Connection:
             self._client._ping_t = 0  # noqa: SLF001
         self._heard = False
         self._drive(self._client.loop_misc)
-        self._loop.call_later(1, self._keep_alive)
+        self._loop.call_later(1, self._guarded(self._keep_alive))
 
     def _drive(self, step: Callable[[], object]) -> None:
         try:
@@ -200,9 +257,18 @@ class Connection:
         except Exception as error:  # noqa: BLE001 (paho raises all sorts at a peer that is no broker)
             self._end(f"the broker's data cannot be read: {error!r}")
 
-    def _write_when_ready(self) -> None:
-        if (sock := self._client.socket()) and not self.ended.done():
-            self._loop.add_writer(sock, self._drive, self._client.loop_write)
+    def _write(self) -> None:
+        """Write at once, and wait for the socket only if it will not take everything."""
+        if self.ended.done() or not self._client.want_write():
+            return
+        self._drive(self._client.loop_write)
+        sock, is_blocked = self._client.socket(), self._client.want_write()
+        if sock and not self.ended.done() and is_blocked != self._is_write_blocked:
+            self._is_write_blocked = is_blocked
+            if is_blocked:
+                self._loop.add_writer(sock, self._write)
+            else:
+                self._loop.remove_writer(sock)
 
     def _acknowledge(self, mid: int) -> None:
         if not self.ended.done():
@@ -216,13 +282,11 @@ class Connection:
     def _on_socket_close(self, client: Any, userdata: Any, sock: Any) -> None:
         if sock.fileno() >= 0:  # paho closes it once more when the client is collected.
             self._loop.remove_reader(sock)
+            self._loop.remove_writer(sock)
 
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
-        self._loop.call_soon_threadsafe(self._write_when_ready)
-
-    def _on_socket_unregister_write(self, client: Any, userdata: Any, sock: Any) -> None:
-        if sock.fileno() >= 0:
-            self._loop.remove_writer(sock)
+        is_on_loop = threading.get_ident() == self._loop_thread  # Another thread does the connecting.
+        (self._loop.call_soon if is_on_loop else self._loop.call_soon_threadsafe)(self._write)
 
     def _on_connect(
         self, client: Any, userdata: Any, flags: ConnectFlags, reason_code: ReasonCode, properties: Any = None
@@ -231,6 +295,7 @@ class Connection:
             # paho ignores the broker's limit on publishes in flight, and MQTT 5 lets the broker hang up for that.
             limit = getattr(properties, "ReceiveMaximum", RECEIVE_MAXIMUM)
             self._client._max_inflight_messages = min(self._client.max_inflight_messages, limit)  # noqa: SLF001
+            self._packet_bytes_max = getattr(properties, "MaximumPacketSize", sys.maxsize)
             self._on_session(flags.session_present)
         if not self._accepted.done():
             self._accepted.set_result(reason_code)
@@ -241,15 +306,6 @@ class Connection:
         # paho closes the socket itself.
         if not self.ended.done():
             self.ended.set_result(CLOSED if reason_code in (0, 128) else str(reason_code).lower())
-
-    def _on_message(self, client: Any, userdata: Any, message: MQTTMessage) -> None:
-        self._heard = True
-        topic = message._topic.decode(errors="replace")  # noqa: SLF001
-        if topic.startswith(PREFIX):  # Nobody else gives notices.
-            topic = "$"
-        payload = bytes(message.payload[: PAYLOAD_BYTES_MAX + 1])  # Enough for the pipeline to refuse it.
-        acknowledge = partial(self._acknowledge, message.mid) if message.qos else None
-        self._inbox.put(Message(topic, payload, clock_s(), bool(message.retain)), acknowledge)
 
     def _on_answer(self, client: Any, userdata: Any, mid: int, reasons: Any, properties: Any) -> None:
         if (answer := self._answers.pop(mid, None)) and not answer.done():
@@ -273,4 +329,5 @@ def _persistent_session(protocol: str) -> dict[str, Any]:
         return {}
     properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
     properties.SessionExpiryInterval, properties.ReceiveMaximum = SESSION_EXPIRY_S, RECEIVE_MAXIMUM
+    properties.MaximumPacketSize = PACKET_BYTES_MAX
     return {"clean_start": False, "properties": properties}

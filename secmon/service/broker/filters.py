@@ -1,30 +1,21 @@
-"""Subscribe so that no message matches twice: a broker may send a copy for each filter that it matches."""
+"""Subscribe to what the user wrote and no more, since an ACL may allow nothing wider."""
 
 from collections.abc import Iterable
 from itertools import zip_longest
 
 
-def disjoint(filters: Iterable[str]) -> list[str]:
-    """Filters that share no topic and match all that the given ones do. They are widened only where they overlap."""
-    kept: list[str] = []
-    for wanted in filters:
-        widened = wanted
-        while overlap := next(((other, both) for other in kept if (both := _union(widened, other))), None):
-            kept.remove(overlap[0])
-            widened = overlap[1]
-        kept.append(widened)
-    return kept
+def without_covered(filters: Iterable[str]) -> list[str]:
+    """Drop each filter that another covers, since a broker may send a copy for each that a message matches."""
+    wanted = list(dict.fromkeys(filters))
+    return [one for one in wanted if not any(other != one and _covers(other, one) for other in wanted)]
 
 
-def _union(first: str, second: str) -> str | None:
-    """A filter that covers both, or None if no topic matches both."""
-    if first.startswith("$") != second.startswith("$"):  # A leading wildcard does not match these.
-        return None
-    levels: list[str] = []
-    for one, other in zip_longest(first.split("/"), second.split("/")):
-        if "#" in (one, other):
-            return "/".join([*levels, "#"])
-        if None in (one, other) or (one != other and "+" not in (one, other)):
-            return None
-        levels.append(one if one == other else "+")
-    return "/".join(levels)
+def _covers(wide: str, narrow: str) -> bool:
+    if narrow.startswith("$") and wide[0] in "+#":  # A leading wildcard does not match these.
+        return False
+    for level, other in zip_longest(wide.split("/"), narrow.split("/")):
+        if level == "#":
+            return True
+        if other in (None, "#") or level not in ("+", other):
+            return False
+    return True

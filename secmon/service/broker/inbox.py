@@ -5,6 +5,7 @@ Each cycle makes room, so a pause lasts no longer than a cycle does.
 """
 
 import asyncio
+import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
@@ -25,7 +26,8 @@ class Arrival(NamedTuple):
     """A message, and how to acknowledge it on the connection that brought it."""
 
     message: Message
-    acknowledge: Callable[[], object] | None = None
+    acknowledge: Callable[[], object] | None
+    monotonic_s: float
 
 
 class Inbox:
@@ -45,12 +47,17 @@ class Inbox:
     def is_full(self) -> bool:
         return self._bytes >= BYTES_MAX or len(self._arrivals) >= MESSAGES_MAX
 
+    @property
+    def waited_s(self) -> float:
+        """How long the oldest message has been here."""
+        return time.monotonic() - self._arrivals[0].monotonic_s if self._arrivals else 0
+
     def front_s(self) -> float:
         """The time for something that goes ahead of every waiting message."""
         return self._arrivals[0].message.time_s if self._arrivals else clock_s()
 
     def put(self, message: Message, acknowledge: Callable[[], object] | None = None) -> None:
-        self._arrivals.append(Arrival(message, acknowledge))
+        self._arrivals.append(Arrival(message, acknowledge, time.monotonic()))
         self._bytes += len(message.topic) + len(message.payload)
         self._arrived.set()
 
@@ -70,9 +77,9 @@ class Inbox:
             with suppress(TimeoutError):
                 async with asyncio.timeout(timeout_s):
                     await self._arrived.wait()
-        # The client reads a few packets per turn of the loop. Let it empty the socket, or a backlog would hide
-        # there, and each message would pay for a commit of its own.
-        seen = 0
+        # Let the client empty the socket, or a backlog would hide there and each message would pay for a commit of
+        # its own. A lone message is no backlog.
+        seen = 1
         while seen < len(self._arrivals) < TAKEN_MAX:
             seen = len(self._arrivals)
             await asyncio.sleep(0)
@@ -82,7 +89,7 @@ class Inbox:
     def acknowledge(self, count: int) -> None:
         """The first messages are committed."""
         for _ in range(count):
-            message, acknowledge = self._arrivals.popleft()
+            message, acknowledge, _ = self._arrivals.popleft()
             self._bytes -= len(message.topic) + len(message.payload)
             if acknowledge:
                 acknowledge()

@@ -6,6 +6,7 @@ So the link remembers what it has asked for, and withdraws what is no longer wan
 
 import asyncio
 import time
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
@@ -16,13 +17,14 @@ import structlog
 from secmon.base.memory import Cell
 from secmon.pipeline.journal import Notice
 from secmon.pipeline.memories import AtBroker, Session
+from secmon.pipeline.pipeline import Topics
 from secmon.service.backoff import delays_s
 from secmon.service.broker.connection import OFFLINE, ONLINE, Connection, DeniedError, NoConnectionError
-from secmon.service.broker.filters import disjoint
+from secmon.service.broker.filters import without_covered
 from secmon.service.broker.inbox import Inbox
 from secmon.service.clock import clock_s
 from secmon.service.config.setup import Setup
-from secmon.sinks.sink import DeliveryError
+from secmon.sinks.sink import DeliveryError, TooLargeError
 from secmon.telemetry.problems import Problem
 
 RETRY_MAX_S = 5
@@ -33,6 +35,8 @@ STABLE_AFTER_S = 10
 FLAPPING_FROM = 3
 """After so many short connections in a row, only a stable one ends the alert."""
 FAREWELL_S = 1
+SUSPECT_BYTES_MIN = 1024
+"""A payload above this, on which the connection ends again and again, is taken to be over the broker's limit."""
 
 log = structlog.get_logger()
 
@@ -40,20 +44,24 @@ log = structlog.get_logger()
 class Link:
     """Connects, subscribes, and does both again whenever the connection ends."""
 
-    def __init__(self, setup: Setup, topics: Sequence[str], inbox: Inbox, memory: Cell[AtBroker]) -> None:
+    def __init__(self, setup: Setup, topics: Topics, inbox: Inbox, memory: Cell[AtBroker]) -> None:
         self.is_subscribed, self._inbox, self._memory = False, inbox, memory
         self._connection: Connection | None = None
         self._connected = asyncio.Event()
         self._reconfigured: asyncio.Future[None] = asyncio.Future()
         self._connected_s: float | None = None
         self._short_connections = 0
+        self._asks_for_optional = True
+        self._cut_off: Counter[str] = Counter()
+        """How many connections in a row have ended while the largest payload of a batch was on its way."""
+        self.connections = 0
         self._configure(setup, topics)
 
     @property
     def is_connected(self) -> bool:
         return self._connection is not None
 
-    def reconfigure(self, setup: Setup, topics: Sequence[str]) -> None:
+    def reconfigure(self, setup: Setup, topics: Topics) -> None:
         """Subscribe afresh, which brings the retained status of new elements. Reconnect only if need be."""
         self._configure(setup, topics)
         self._reconfigured.set_result(None)
@@ -86,16 +94,32 @@ class Link:
         """Wait for a connection, and publish on it."""
         while self._connection is None:
             await self._connected.wait()
+        largest = max(payloads, key=len)  # They are ASCII.
+        if len(largest) > (bytes_max := self._connection.payload_bytes_max(topic)):
+            raise TooLargeError(bytes_max)
         try:
             await self._send(self._connection, topic, payloads)
-        except (NoConnectionError, DeniedError) as error:
+        except DeniedError as error:
+            raise DeliveryError(str(error)) from None
+        except NoConnectionError as error:
+            self._cut_off = Counter({largest: self._cut_off[largest] + 1})
+            if self._cut_off[largest] >= FLAPPING_FROM and len(largest) > SUSPECT_BYTES_MIN:
+                raise TooLargeError(len(largest) // 2) from None
             raise DeliveryError(str(error)) from None
 
-    def _configure(self, setup: Setup, topics: Sequence[str]) -> None:
-        self._setup, self._topics = setup, disjoint(topics)
-        self._memory.update(subscriptions=tuple(sorted({*self._memory.value.subscriptions, *self._topics})))
+    def command(self, topic: str, payload: bytes) -> None:
+        if self._connection:
+            self._connection.command(topic, payload)
+
+    def _configure(self, setup: Setup, topics: Topics) -> None:
+        self._setup, self._topics, self._optional = setup, without_covered(topics.needed), topics.optional
+        self._memory.update(subscriptions=tuple(sorted({*self._memory.value.subscriptions, *self._wanted})))
         prefix = setup.config.mqtt.output_prefix
         self._note_denied([topic for topic in self._memory.value.denied if topic.rpartition("/")[0] == prefix])
+
+    @property
+    def _wanted(self) -> set[str]:
+        return {*self._topics, *self._optional}
 
     def _note_session(self, resumed: bool) -> None:
         self._connected_s, session = time.monotonic(), self._memory.value.session
@@ -110,7 +134,7 @@ class Link:
     async def _hold(self, connection: Connection, setup: Setup) -> None:
         """Raise when the connection is lost, and return when a reload calls for another."""
         log.info("broker_connected", broker=str(setup.config.mqtt.broker), topics=self._topics)
-        self._connection = connection
+        self._connection, self.connections = connection, self.connections + 1
         self._connected.set()
         try:
             while _identity(self._setup) == _identity(setup):
@@ -126,10 +150,14 @@ class Link:
     async def _serve(self, connection: Connection, reconfigured: asyncio.Future[None]) -> None:
         """A denial holds up nothing else, and is tried again until the broker's ACL is put right."""
         denied = await self._subscribe(connection, self._topics)
-        if unwanted := [topic for topic in self._memory.value.subscriptions if topic not in self._topics]:
+        if unwanted := [topic for topic in self._memory.value.subscriptions if topic not in self._wanted]:
             await connection.unsubscribe(unwanted)
-            kept = {*self._memory.value.subscriptions} - {*unwanted} | {*self._topics}  # A reload may have come.
+            kept = {*self._memory.value.subscriptions} - {*unwanted} | self._wanted  # A reload may have come.
             self._memory.update(subscriptions=tuple(sorted(kept)))
+        if self._optional and self._asks_for_optional:
+            self._asks_for_optional = False  # Some brokers hang up on a subscription that they do not allow.
+            await connection.subscribe_to(self._optional)
+            self._asks_for_optional = True
         online = False
         while not reconfigured.done():
             with suppress(DeniedError):

@@ -39,10 +39,12 @@ def load_feeds(config: Config, model: Model) -> FeedsSetup:
         name = f"{feed.type}:{feed.topic}"
         names[name] += 1
         try:
-            listed = [_with_id(point, model) for point in load_points(feed.points)]
+            given, warnings = load_points(feed.points)
         except InputError as error:
             faults += error.faults
             continue
+        findings += warnings
+        listed = [_with_id(point, model) for point in given]
         points = [_with_position(point, feed.position) for point in listed if point.element in ids[point.kind]]
         if isinstance(feed, JsonConfig) and all(shape.tag == "$topic" for shape in feed.shapes):
             points = [point._replace(tag=_whole_topic(feed.topic, point.tag)) for point in points]

@@ -118,6 +118,8 @@ class MqttConfig(Section):
     """With no live message for this long, a feed alert fires."""
     merge_above: Annotated[int, Field(ge=1)] = 1000
     """With more messages than this waiting, they are judged together."""
+    merge_after: Duration = 10.0
+    """So they are once the oldest has waited this long."""
 
     @property
     def broker(self) -> Address:

@@ -15,6 +15,8 @@ def client_context(files: ClientTls, key: str) -> ssl.SSLContext:
     """`key` is the section's name in the config, for messages."""
     with _reading(f"{key}.ca_file", files.ca_file, "has no certificate; give the authority's, as PEM"):
         context = ssl.create_default_context(cafile=files.ca_file)
+    # Python 3.13 turns this on, and then refuses the many private authorities that have no key-usage extension.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     return _identified(context, files, key)
 
 

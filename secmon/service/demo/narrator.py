@@ -52,17 +52,17 @@ class Narrator:
 
     async def _send(self, event: Event) -> None:
         mishap = "trips" if event.kind is EventKind.TOPOLOGY else "fails"
-        snapshot = await self._daemon.snapshot()
+        snapshot = self._daemon.views.last()
         name, before = snapshot.model.names.of(event.kind, event.element), snapshot.outcomes
         self._say(f"\n{NOUNS[event.kind]} {name} {'is back in service' if event.status else mishap}.", "bold")
         await self._scada.publish(f"grid/{event.kind}/{event.element}", event.kind.word(bool(event.status)), qos=1)
-        while (await self._daemon.snapshot()).outcomes == before:  # noqa: ASYNC110
+        while self._daemon.views.last().outcomes == before:  # noqa: ASYNC110
             await asyncio.sleep(POLL_S)
 
     async def _pause(self, *, tell_index: bool) -> None:
         await asyncio.sleep(self._beat_s / 2)
         if tell_index:
-            snapshot = await self._daemon.snapshot(with_results=True)
+            snapshot = await self._daemon.views.with_results()
             model, rating = snapshot.model, snapshot.results[self._story.meter].rating
             self._say(f"    Meter {model.names.meter(model.meters[self._story.meter].id)} has index {rating}.", "")
         await asyncio.sleep(self._beat_s / 2)

@@ -8,9 +8,9 @@ from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 
 import aiomqtt
+from amqtt.broker import Broker
 
 from secmon.base.errors import Fault, InputError
-from secmon.base.extras import install_advice
 from secmon.grid.model import Model
 from secmon.service.config.keys import Config
 from secmon.service.config.setup import setup_for
@@ -69,10 +69,6 @@ def _introduce(name: str, model: Model, say: Say) -> None:
 
 @asynccontextmanager
 async def _broker() -> AsyncIterator[int]:
-    try:
-        from amqtt.broker import Broker
-    except ImportError:
-        raise InputError(Fault("", f"the demo's broker is in the `demo` extra; {install_advice('demo')}")) from None
     with socket.create_server((HOST, 0)) as probe:
         port = probe.getsockname()[1]
     broker = Broker(

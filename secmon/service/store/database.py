@@ -20,6 +20,7 @@ from secmon.pipeline import version1
 from secmon.pipeline.checkpoint import VERSION
 from secmon.pipeline.journal import CHECKPOINT, Entry
 from secmon.pipeline.memories import DaemonMemories, Memories
+from secmon.service.store.suspect import Suspect
 from secmon.watch.alert import Alert
 
 DATABASE = "secmon.db"
@@ -62,6 +63,7 @@ class Store:
                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 67108864;"
             )
             _migrate(self.database)
+            self.suspect = stack.enter_context(closing(Suspect(folder)))
             self._cleanup = stack.pop_all()
 
     def close(self) -> None:
@@ -81,7 +83,7 @@ class Store:
                 "INSERT INTO journal (topic, payload, time_s, retained, merged, evidence) VALUES (?, ?, ?, ?, ?, ?)",
                 ((*entry.message, entry.merged, entry.evidence) for entry in journal),
             )
-            bodies = (json.dumps(alert.as_json()) for alert in alerts)
+            bodies = (json.dumps(alert.as_stored()) for alert in alerts)
             self.database.executemany("INSERT INTO alerts (body) VALUES (?)", zip(bodies))
 
 
@@ -119,7 +121,8 @@ def refusing(path: Path) -> Iterator[None]:
 def _create(path: Path) -> None:
     """The file appears whole, so an empty one is damage and never a first start."""
     draft = path.with_suffix(".new")
-    draft.unlink(missing_ok=True)
+    for left in (draft, f"{path}-wal", f"{path}-shm"):  # SQLite would replay a deleted store's log into the new one.
+        Path(left).unlink(missing_ok=True)
     draft.touch(mode=0o600)
     with closing(sqlite3.connect(draft)) as database:
         _migrate(database)

@@ -23,6 +23,8 @@ class Episode(NamedTuple):
     """For its resolution."""
     summary: str
     """Of its first alert, which says why it began."""
+    event_time: str | None = None
+    """When its cause happened by the source's clock, if the event was queued."""
 
 
 def entries(database: sqlite3.Connection, since_s: float) -> Iterator[Entry]:
@@ -62,7 +64,7 @@ def episodes(sent: Iterable[Alert], *, by_name: bool = False) -> list[Episode]:
         if is_firing and alert.key not in unresolved:
             unresolved[alert.key] = len(found)
             subject = alert.name if by_name and alert.names else ": ".join(alert.identity.values())
-            found.append(Episode(alert.type, subject, alert.since, None, facts.index, None, alert.summary))
+            found.append(Episode(alert.type, subject, alert.since, None, facts.index, None, alert.summary, alert.event_time or None))
         elif is_firing:
             episode = found[unresolved[alert.key]]
             lowest = min(filter(None, (episode.lowest_index, facts.index)), default=None)

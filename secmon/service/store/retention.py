@@ -41,21 +41,22 @@ class Retention:
                 self._measured_to,
             )
         self._measured_to, self._segment_bytes = last or self._measured_to, self._segment_bytes + added
-        is_old = now_s - time_s >= min(CHECKPOINT_EVERY_S, max(1, config.retention / SEGMENTS))
+        is_old = abs(now_s - time_s) >= min(CHECKPOINT_EVERY_S, max(1, config.retention / SEGMENTS))
         return bool(self._segment_bytes > (0 if is_old else config.max_megabytes * 1e6 / SEGMENTS))
 
-    def prune(self, config: JournalConfig, now_s: float, oldest_needed: int) -> bool:
-        """Drop some of what is past retention, and say whether a checkpoint is due."""
+    def prune(self, config: JournalConfig, now_s: float, oldest_needed: int, steady_s: float | None = None) -> bool:
+        """Drop some of what is past retention by the steady clock, and say whether a checkpoint is due."""
+        before_s = (steady_s or now_s) - config.retention
         with refusing(self._path), self._database:
-            self._prune_journal(now_s - config.retention, config.max_megabytes * 1e6)
-            self._prune_alerts(now_s - config.retention, oldest_needed)
+            self._prune_journal(before_s, config.max_megabytes * 1e6)
+            self._prune_alerts(before_s, oldest_needed)
         return self.wants_checkpoint(config, now_s)
 
     def _prune_journal(self, before_s: float, bytes_max: float) -> None:
         [first] = self._one("SELECT min(seq) FROM journal")
         query = "SELECT seq, time_s FROM checkpoint ORDER BY seq LIMIT 2"
-        (keep_from, _), *later = self._database.execute(query)
-        if keep_from == first and later and (later[0][1] <= before_s or self._used_bytes() > bytes_max):
+        (keep_from, first_s), *later = self._database.execute(query)
+        if keep_from == first and later and (max(first_s, later[0][1]) <= before_s or self._used_bytes() > bytes_max):
             keep_from = later[0][0]
         if keep_from > first:
             self._database.execute("DELETE FROM journal WHERE seq < ?", (min(keep_from, first + ROWS_PER_TURN),))

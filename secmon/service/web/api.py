@@ -3,14 +3,17 @@
 import asyncio
 import json
 from collections.abc import Callable
-from typing import Protocol
+from typing import Generic, Protocol, TypeVar
 
 from aiohttp import web
 
 from secmon.index.report import describe
 from secmon.service.config.setup import Setup
 from secmon.service.snapshot import Health, Snapshot
-from secmon.service.web.metrics import Metrics
+from secmon.service.views import Views
+from secmon.service.web.metrics import Metrics, grid_series
+
+T = TypeVar("T")
 
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 BOUNDS_WAIT_S = 3
@@ -22,14 +25,32 @@ class Source(Protocol):
 
     setup: Setup
     metrics: Metrics
+    views: Views
 
     def health(self) -> Health: ...
 
-    async def snapshot(self, *, with_results: bool = False, result_of: str | None = None) -> Snapshot: ...
+
+class Shared(Generic[T]):
+    """Something that is built off the event loop, once for all readers of one state of the grid and its alerts."""
+
+    def __init__(self, build: Callable[[Snapshot], T]) -> None:
+        self._build = build
+        self._key: object = None
+        self._built: asyncio.Future[T] | None = None
+
+    async def of(self, snapshot: Snapshot) -> T:
+        key = snapshot.grid_version, bool(snapshot.results)
+        if self._built is None or (key != self._key and self._built.done()):
+            self._key, self._built = key, asyncio.ensure_future(asyncio.to_thread(self._build, snapshot))
+        return await asyncio.shield(self._built)
 
 
 def routes(source: Source) -> web.RouteTableDef:
-    table = web.RouteTableDef()
+    table, views = web.RouteTableDef(), source.views
+    alerts_body = Shared(lambda seen: json.dumps([alert.as_json() for alert in seen.firing]))
+    elements_body = Shared(lambda seen: json.dumps(seen.elements_json()))
+    indices_body = Shared(_indices)
+    meter_series = Shared(lambda seen: grid_series(seen, source.setup.config.http.max_meter_series))
 
     @table.get("/-/healthy")
     async def healthy(_: web.Request) -> web.Response:
@@ -41,35 +62,25 @@ def routes(source: Source) -> web.RouteTableDef:
 
     @table.get("/metrics")
     async def metrics(_: web.Request) -> web.Response:
-        try:
-            async with asyncio.timeout(BOUNDS_WAIT_S):
-                snapshot = await source.snapshot(with_results=True)
-        except TimeoutError:
-            snapshot = await source.snapshot()
-        series_max = source.setup.config.http.max_meter_series
-        page = await asyncio.to_thread(source.metrics.page, snapshot, source.health(), series_max)
+        snapshot = await views.with_results(BOUNDS_WAIT_S)
+        page = await meter_series.of(snapshot) + source.metrics.page(snapshot, source.health())
         return web.Response(body=page, headers={"Content-Type": METRICS_TYPE})
 
     @table.get("/api/v1/status")
     async def status(_: web.Request) -> web.Response:
-        snapshot, health = await source.snapshot(), source.health()
-        return await json_response(lambda: snapshot.status_json(health))
+        return web.json_response(views.last().status_json(source.health()))
 
     @table.get("/api/v1/alerts")
     async def alerts(_: web.Request) -> web.Response:
-        snapshot = await source.snapshot()
-        return await json_response(lambda: [alert.as_json() for alert in snapshot.firing])
+        return web.json_response(text=await alerts_body.of(views.last()))
 
     @table.get("/api/v1/elements")
     async def elements(_: web.Request) -> web.Response:
-        return await json_response((await source.snapshot()).elements_json)
+        return web.json_response(text=await elements_body.of(views.last()))
 
     @table.get("/api/v1/indices")
     async def indices(_: web.Request) -> web.Response:
-        seen = await source.snapshot(with_results=True)
-        return await json_response(
-            lambda: describe(seen.model, seen.status.closed, seen.results, seen.unobservable).as_json()
-        )
+        return web.json_response(text=await indices_body.of(await views.with_results()))
 
     return table
 
@@ -77,6 +88,10 @@ def routes(source: Source) -> web.RouteTableDef:
 async def json_response(build: Callable[[], object]) -> web.Response:
     """Build the body off the event loop, since it may list a whole grid."""
     return web.json_response(text=await asyncio.to_thread(lambda: json.dumps(build())))
+
+
+def _indices(seen: Snapshot) -> str:
+    return json.dumps(describe(seen.model, seen.status.closed, seen.results, seen.unobservable).as_json())
 
 
 def _verdict(passed: bool, word: str, reason: str) -> web.Response:

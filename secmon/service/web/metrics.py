@@ -39,14 +39,15 @@ class Metrics:
             registry=self._registry,
         )
 
-    def page(self, snapshot: Snapshot, health: Health, series_max: int) -> bytes:
-        families = [
-            *_exposure(snapshot, series_max),
-            *_alerts(snapshot, series_max),
-            *_operation(snapshot, health),
-            *self._registry.collect(),
-        ]
-        return prometheus_client.generate_latest(_Collected(families))
+    def page(self, snapshot: Snapshot, health: Health) -> bytes:
+        """The part that is small, and changes all the time."""
+        return prometheus_client.generate_latest(_Collected([*_operation(snapshot, health), *self._registry.collect()]))
+
+
+def grid_series(snapshot: Snapshot, series_max: int) -> bytes:
+    """The part that grows with the grid, and changes only with its status."""
+    families = [*_exposure(snapshot, series_max), *_alerts(snapshot, series_max)]
+    return prometheus_client.generate_latest(_Collected(families))
 
 
 @dataclass(frozen=True)

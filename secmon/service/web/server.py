@@ -1,5 +1,6 @@
 """Serve the routes."""
 
+import asyncio
 import logging
 import ssl
 from collections.abc import AsyncIterator
@@ -11,13 +12,15 @@ from aiohttp.http import HttpProcessingError
 from secmon.base.errors import Fault, InputError
 from secmon.service.web import api, console
 from secmon.service.web.access import guard
+from secmon.service.web.door import Door, listen_on
 
 
 @asynccontextmanager
 async def serving(source: api.Source) -> AsyncIterator[str]:
     """Listen for as long as the context lasts, and give the base URL."""
     logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
-    application = web.Application(middlewares=[guard(source)])
+    door = Door()
+    application = web.Application(middlewares=[door.note_request, guard(source)])
     application.add_routes(api.routes(source))
     application.add_routes(console.routes(source))
     runner = web.AppRunner(application, access_log=None, shutdown_timeout=1)
@@ -25,11 +28,19 @@ async def serving(source: api.Source) -> AsyncIterator[str]:
     try:
         address, tls = source.setup.config.http.listen, _renewing_tls(source)
         try:
-            await web.TCPSite(runner, *address, ssl_context=tls).start()
+            listeners = listen_on(*address)
         except OSError as error:
             fault = f"cannot listen on {address}: {error.strerror}; choose a free address"
             raise InputError(Fault("http.listen", fault)) from None
-        yield f"{'https' if tls else 'http'}://{address._replace(port=runner.addresses[0][1])}"
+        assert runner.server
+        accepting = asyncio.create_task(door.run(listeners, runner.server, tls), name="http")
+        try:
+            yield f"{'https' if tls else 'http'}://{address._replace(port=listeners[0].getsockname()[1])}"
+        finally:
+            accepting.cancel()
+            await asyncio.wait([accepting])
+            for listener in listeners:
+                listener.close()
     finally:
         await runner.cleanup()
 

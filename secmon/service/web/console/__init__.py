@@ -50,7 +50,7 @@ class _Answers:
         self._last_listing: Listing | None = None
 
     async def overview(self, _: web.Request) -> web.Response:
-        snapshot, health = await self._source.snapshot(), self._source.health()
+        snapshot, health = self._source.views.last(), self._source.health()
         grid = PurePath(self._source.setup.config.model.grid).name
         return await json_response(lambda: {"grid": grid, **overview(snapshot, health, self._listing(snapshot))})
 
@@ -60,16 +60,16 @@ class _Answers:
             page = int(request.query.get("page", 0))
         except ValueError:
             raise web.HTTPBadRequest(text="page must be a whole number\n") from None
-        snapshot = await self._source.snapshot()
+        snapshot = self._source.views.last()
         return await json_response(lambda: self._listing(snapshot).page(search, class_, page))
 
     async def meter(self, request: web.Request) -> web.Response:
-        snapshot = await self._source.snapshot(result_of=request.query.get("id"))
+        snapshot = await self._source.views.with_result_of(request.query.get("id"))
         meter = _number(request, snapshot.model.meter_number)
         return await json_response(lambda: meter_detail(snapshot, self._listing(snapshot), meter))
 
     async def branch(self, request: web.Request) -> web.Response:
-        snapshot = await self._source.snapshot()
+        snapshot = self._source.views.last()
         branch = _number(request, snapshot.model.branch_number)
         return await json_response(lambda: branch_detail(snapshot, branch))
 

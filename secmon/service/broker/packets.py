@@ -1,0 +1,82 @@
+"""Cut the broker's bytes into packets, and read those that carry messages.
+
+paho refuses some legal properties, and holds a packet of any size whole. Either would end the connection at each
+redelivery of one message. secmon needs no property, and no more of a payload than it takes to refuse it.
+
+Invariant: no message that a broker can deliver makes this raise, or hold more than `KEPT_BYTES_MAX`.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from secmon.feeds.payloads import PAYLOAD_BYTES_MAX
+
+PUBLISH = 3
+KEPT_BYTES_MAX = PAYLOAD_BYTES_MAX + (1 << 20)
+"""A payload that is over its limit, after the longest topic and plenty of properties."""
+OVERSIZED = bytes(PAYLOAD_BYTES_MAX + 1)
+"""It stands for every payload that is too large, and takes no memory until it is read."""
+
+
+class Packet(NamedTuple):
+    """An MQTT packet."""
+
+    header: int
+    body: bytes
+    is_cut: bool = False
+
+
+class Delivered(NamedTuple):
+    """A PUBLISH packet."""
+
+    topic: str
+    payload: bytes
+    retained: bool
+    packet_id: int | None
+    """None at QoS 0."""
+
+
+class Splitter:
+    """The packets of one connection."""
+
+    def __init__(self) -> None:
+        self._buffer = bytearray()
+        self._to_discard = 0
+
+    def split(self, data: bytes) -> Iterator[Packet]:
+        """Take more bytes, and yield the packets that they complete. Bytes that are no MQTT raise `ValueError`."""
+        discarded, buffer = min(self._to_discard, len(data)), self._buffer
+        self._to_discard -= discarded
+        buffer += data[discarded:]
+        while sized := _variable_integer(buffer, 1):
+            length, start = sized
+            if len(buffer) < (end := start + min(length, KEPT_BYTES_MAX)):
+                return
+            packet = Packet(buffer[0], bytes(buffer[start:end]), length > KEPT_BYTES_MAX)
+            self._to_discard = max(0, start + length - len(buffer))
+            del buffer[: start + length]
+            yield packet
+
+
+def read_publish(packet: Packet, *, has_properties: bool) -> Delivered:
+    header, body, is_cut = packet
+    at = 2 + int.from_bytes(body[:2])
+    topic, packet_id = body[2:at].decode(errors="replace"), None
+    if header & 0b110:
+        packet_id, at = int.from_bytes(body[at : at + 2]), at + 2
+    if has_properties:
+        at = sum(_variable_integer(body, at) or (len(body),))
+    is_oversized = is_cut or len(body) - at > PAYLOAD_BYTES_MAX
+    return Delivered(topic, OVERSIZED if is_oversized else body[at:], bool(header & 1), packet_id)
+
+
+def _variable_integer(data: bytes | bytearray, start: int) -> tuple[int, int] | None:
+    """Its value and its end; None if the data stops short of that."""
+    value = 0
+    for position, byte in enumerate(data[start : start + 4]):
+        value |= (byte & 0x7F) << 7 * position
+        if byte < 0x80:
+            return value, start + position + 1
+    if len(data) >= start + 4:
+        raise ValueError("a length has more than four bytes")
+    return None

@@ -1,0 +1,107 @@
+"""What readers see of the engine, without ever waiting behind the solver.
+
+A snapshot is copied between two cycles, soon after each commit. Attacks and bounds cost more, so they are worked
+out only on request, in short turns on the engine's thread, once for all who ask.
+
+Invariant: a snapshot shows the state after some commit, and is the latest unless the engine is at work.
+"""
+
+import asyncio
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor
+from functools import partial
+from typing import TypeVar
+
+from secmon.service.engine import Engine
+from secmon.service.snapshot import Snapshot
+
+T = TypeVar("T")
+
+RESULTS_PER_TURN = 20
+COPY_AFTER_S = 0.002
+"""Time for a commit's alerts to leave first."""
+COPYING_SHARE = 0.05
+"""Of the time, while cycles follow each other without a break."""
+BEHIND_S = 0.05
+"""With a message or a piece of work older than this, the engine has no time for readers."""
+
+
+class Views:
+    """Runs work on the engine's thread, where it neither stalls the loop nor sees half a cycle."""
+
+    def __init__(self, engine: Engine, thread: Executor, waited_s: Callable[[], float]) -> None:
+        self._engine, self._thread, self._waited_s = engine, thread, waited_s
+        self._last, self._is_current, self._copy_from_s = engine.snapshot(), True, 0.0
+        self._changing_since_s: float | None = None
+        self._listed: Snapshot | None = None
+        self._listing: asyncio.Task[Snapshot] | None = None
+        self._timer: asyncio.TimerHandle | None = None
+
+    @property
+    def is_behind(self) -> bool:
+        since_s = self._changing_since_s
+        return self._waited_s() > BEHIND_S or (since_s is not None and time.monotonic() - since_s > BEHIND_S)
+
+    def in_turn(self, work: Callable[[], T]) -> asyncio.Future[T]:
+        return asyncio.get_running_loop().run_in_executor(self._thread, work)
+
+    async def change(self, work: Callable[[], T]) -> T:
+        """Run work that may change the engine. Only one task may call this."""
+        if time.monotonic() >= self._copy_from_s:
+            self._copy()
+        self._changing_since_s = time.monotonic()
+        result = await self.in_turn(work)
+        self._changing_since_s, self._is_current = None, self._engine.version == self._last.version
+        if not (self._is_current or self._timer):
+            self._timer = asyncio.get_running_loop().call_later(COPY_AFTER_S, self._copy_late)
+        return result
+
+    def last(self) -> Snapshot:
+        self._copy()
+        return self._last
+
+    async def with_results(self, wait_s: float | None = None) -> Snapshot:
+        """A snapshot with every meter's result.
+
+        While the engine is behind, it is the last such snapshot. With `wait_s` it is the latest, if need be without.
+        """
+        if (last := self.last()).results:
+            return last
+        if self._listed and self._listed.grid_version == last.grid_version:
+            self._last = last.with_results(self._listed.results)
+            return self._last
+        deadline_s = None if wait_s is None else time.monotonic() + wait_s
+        while True:
+            if deadline_s is not None and (self.is_behind or time.monotonic() > deadline_s):
+                return self.last()
+            if self.is_behind and self._listed and self._listed.judge is last.judge:
+                return self._listed
+            listing = self._listing = self._listing or asyncio.create_task(self._list())
+            await asyncio.wait([listing], timeout=BEHIND_S)
+            if listing.done():
+                return listing.result()
+
+    async def with_result_of(self, meter: str | None) -> Snapshot:
+        return await self.in_turn(partial(self._engine.snapshot, result_of=meter))
+
+    async def _list(self) -> Snapshot:
+        try:
+            while await self.in_turn(lambda: self._engine.pipeline.judge.tracker.prepare_results(RESULTS_PER_TURN)):
+                pass
+            self._listed = await self.in_turn(partial(self._engine.snapshot, with_results=True))
+            self._last = max(self._last, self._listed, key=lambda snapshot: snapshot.version)
+            return self._listed
+        finally:
+            self._listing = None
+
+    def _copy_late(self) -> None:
+        self._timer = None
+        if time.monotonic() >= self._copy_from_s:
+            self._copy()
+
+    def _copy(self) -> None:
+        if self._changing_since_s is None and not self._is_current:
+            start_s = time.monotonic()
+            self._last, self._is_current = self._engine.snapshot(), True
+            self._copy_from_s = start_s + (time.monotonic() - start_s) / COPYING_SHARE
