@@ -8,7 +8,7 @@ LOWEST_VENV ?= .venv-lowest
 demo: $(VENV)/installed-demo
 	@$(BIN)/secmon demo $(ARGS)
 
-test: lint
+test: lint $(VENV)/edge-node
 	$(BIN)/pytest -n 2 $(ARGS)
 
 lint: $(VENV)/installed-test
@@ -59,6 +59,10 @@ $(LOWEST_VENV)/installed: pyproject.toml scripts/lowest_versions.py
 
 $(BIN)/uv: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+
+# A real Sparkplug node for the tests. It needs paho 1, so it is kept apart from secmon's libraries.
+$(VENV)/edge-node: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-warn-conflicts --target $@ 'pysparkplug>=0.6,<0.7'
 
 # One stamp per extra, so that the demo does not wait for the test tools.
 $(VENV)/installed-%: pyproject.toml | $(BIN)/python

@@ -94,8 +94,12 @@ def _is_old(track: Track, time_s: float, now_s: float) -> bool:
         return False
     if time_s < track.time_s or any(time_s == past_s for past_s, _ in track.past):
         return True
-    present_s = track.time_s + abs(now_s - track.heard_s) + REORDER_S
-    return track.abandoned_s is not None and (time_s == track.abandoned_s or present_s < time_s < track.abandoned_s)
+    return time_s == track.abandoned_s or _present_s(track, now_s) < time_s < (track.abandoned_s or 0)
+
+
+def _present_s(track: Track, now_s: float) -> float:
+    """The latest that the source's clock should show by now."""
+    return (track.time_s or 0) + abs(now_s - track.heard_s) + REORDER_S
 
 
 def _note_time(track: Track, time_s: float | None, meaning: Meaning, now_s: float) -> None:
@@ -108,6 +112,8 @@ def _note_time(track: Track, time_s: float | None, meaning: Meaning, now_s: floa
     if time_s != track.time_s and (meaning.why is None or meaning.status is not None):
         if track.time_s is not None and time_s < track.time_s:
             track.abandoned_s, track.past = max(track.time_s, track.abandoned_s or 0), ()
+        elif track.time_s is not None and _present_s(track, now_s) < time_s <= (track.abandoned_s or 0):
+            track.past = ()  # If this is a copy from the old clock, those from the new one must raise doubt.
         track.time_s, track.heard_s = time_s, now_s
     if (entry := (time_s, meaning.status)) not in track.past:
         # A clock that starts afresh at each boot gives the same times again.

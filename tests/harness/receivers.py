@@ -173,6 +173,8 @@ class Endpoint:
                 for name, value in headers.items():
                     self.send_header(name, value)
                 self.end_headers()
+                if status >= 400:
+                    self.wfile.write(f"Cannot POST {self.path}:\nthe field is wrong".encode())
 
             def log_message(self, *_):
                 pass

@@ -12,8 +12,11 @@ def require(program):
     """The path of a system program. Without it the test skips, or fails where REQUIRE_SERVERS is set."""
     if path := shutil.which(program, path=f"{os.environ['PATH']}:/usr/sbin:/sbin"):
         return path
-    verdict = pytest.fail if os.environ.get("REQUIRE_SERVERS") else pytest.skip
-    return verdict(f"{program} is not installed; .ci/run lists the Debian packages that the tests use")
+    return lacking(f"{program} is not installed; .ci/run lists the Debian packages that the tests use")
+
+
+def lacking(reason):
+    return (pytest.fail if os.environ.get("REQUIRE_SERVERS") else pytest.skip)(reason)
 
 
 def free_port():

@@ -34,7 +34,7 @@ def told(alerts):
 
 
 async def test_an_alert_has_its_identity_in_labels_and_its_values_in_annotations(dispatch, sink, live):
-    await dispatch.start({**sink, "runbook_url": "https://wiki/secmon", "console_url": "http://secmon:19712/"})
+    await dispatch.start({**sink, "runbook_url": "https://wiki/secmon", "console_url": "http://secmon:19712"})
     fired = dispatch.step(L1="open")[-1]
     await dispatch.drained()
 

@@ -85,3 +85,11 @@ async def test_https_is_verified(dispatch, webhook, certificates, logs):
         await dispatch.start({**webhook, "tls": {"ca_file": certificates.ca}})
         await dispatch.drained()
         assert len(secure.taken("/t0ken")) == 1
+
+
+async def test_a_receivers_reason_is_told_without_the_secret_in_the_url(endpoint):
+    endpoint.status, poster = 422, endpoint_module.Endpoint(f"{endpoint.url}/hooks/T0P-s3cret?key=k3y%21", None, {})
+    with pytest.raises(endpoint_module.DeliveryError) as refusal:
+        await poster.post(b"{}")
+    await poster.close()
+    assert str(refusal.value) == "HTTP 422: Cannot POST /***/***?***=***: the field is wrong"
