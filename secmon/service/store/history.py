@@ -64,7 +64,11 @@ def episodes(sent: Iterable[Alert], *, by_name: bool = False) -> list[Episode]:
         if is_firing and alert.key not in unresolved:
             unresolved[alert.key] = len(found)
             subject = alert.name if by_name and alert.names else ": ".join(alert.identity.values())
-            found.append(Episode(alert.type, subject, alert.since, None, facts.index, None, alert.summary, alert.event_time or None))
+            found.append(
+                Episode(
+                    alert.type, subject, alert.since, None, facts.index, None, alert.summary, alert.event_time or None
+                )
+            )
         elif is_firing:
             episode = found[unresolved[alert.key]]
             lowest = min(filter(None, (episode.lowest_index, facts.index)), default=None)
