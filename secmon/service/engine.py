@@ -52,7 +52,7 @@ class Engine:
         taken, deadline_s, suspect = 0, time.monotonic() + CYCLE_MAX_S, self._store.suspect
         for message in messages:
             mark = 0 if message.topic.startswith(PREFIX) else fingerprint(message)
-            if strikes := suspect.strikes(mark):
+            if strikes := suspect.strikes(mark, retained=message.retained):
                 return self._try_suspect(message, strikes, changes) if not taken else self._cut(message, taken, changes)
             taken += 1
             suspect.mark(mark)
@@ -105,8 +105,7 @@ class Engine:
             suspect.mark(fingerprint(message))
             self.pipeline.process(message)
         output = self._commit(changes)
-        if not (is_guilty and message.retained):  # That comes again at each subscription.
-            suspect.acquit()
+        suspect.close_case(is_guilty=is_guilty)
         return Cycle(1, output)
 
     def _build(self, settings: Settings, now_s: float, solved: Solved | None = None) -> Pipeline:

@@ -12,6 +12,8 @@ from pathlib import Path
 from secmon.feeds.feed import Message
 
 STRIKES_MAX = 3
+CONVICTED = STRIKES_MAX + 1
+"""It has been set aside. Its retained copy, which comes at each subscription, needs no new trial."""
 RECORD = struct.Struct("<QQB")
 """The message that is being judged, the one that has strikes, and how many."""
 
@@ -28,19 +30,19 @@ class Suspect:
         self._file = os.open(folder / "suspect", os.O_RDWR | os.O_CREAT, 0o600)
         last, suspect, strikes = RECORD.unpack(os.pread(self._file, RECORD.size, 0).ljust(RECORD.size, b"\0"))
         if last:
-            suspect, strikes = last, min(strikes + 1, STRIKES_MAX) if last == suspect else 1
+            suspect, strikes = last, strikes + 1 if last == suspect and strikes < STRIKES_MAX else 1
         self._suspect, self._strikes = suspect, strikes
         self.mark(0)
 
     def close(self) -> None:
         os.close(self._file)
 
-    def strikes(self, message: int) -> int:
-        return self._strikes if message == self._suspect else 0
+    def strikes(self, message: int, *, retained: bool) -> int:
+        return self._strikes if message == self._suspect and (retained or self._strikes < CONVICTED) else 0
 
     def mark(self, message: int) -> None:
         os.pwrite(self._file, RECORD.pack(message, self._suspect, self._strikes), 0)
 
-    def acquit(self) -> None:
-        self._suspect = self._strikes = 0
+    def close_case(self, *, is_guilty: bool) -> None:
+        self._strikes = CONVICTED if is_guilty else 0
         self.mark(0)
