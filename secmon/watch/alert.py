@@ -14,7 +14,7 @@ from secmon.grid.events import Change
 from secmon.grid.names import Legend
 
 ENVELOPE = ("id", "type", "status", "severity", "time")
-OMITTED_IF_EMPTY = ("remedy", "reason", "elements", "elements_count", "names")
+OMITTED_IF_EMPTY = ("remedy", "reason", "elements", "elements_total", "names")
 
 
 class AlertType(StrEnum):
@@ -190,7 +190,7 @@ class FeedAlert(Alert):
     problem: str
     elements: tuple[str, ...] = ()
     """The latest of those whose status may be wrong, such as `topology/1-2`."""
-    elements_count: int = 0
+    elements_total: int = 0
     reason: Reason | None = None
 
     @property

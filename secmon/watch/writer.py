@@ -167,5 +167,5 @@ def feed_alert(news: News) -> FeedAlert:
         feed=feed,
         problem=problem,
         elements=news.items,
-        elements_count=news.item_count,
+        elements_total=news.item_count,
     )
