@@ -19,6 +19,7 @@ from secmon.cli.indices import indices
 from secmon.cli.init import init
 from secmon.cli.journal import journal
 from secmon.cli.output import complain
+from secmon.cli.points import points
 from secmon.cli.replay import replay
 from secmon.cli.run import run
 from secmon.cli.status import status
@@ -31,6 +32,7 @@ for command in (
     run,
     check,
     status,
+    points,
     replay,
     journal,
     indices,

@@ -3,11 +3,16 @@
 import asyncio
 import os
 from http import HTTPStatus
-from typing import Any
+from typing import Annotated, Any
+
+import typer
 
 from secmon.base.errors import Fault, InputError
+from secmon.service.config.keys import DEFAULT_LISTEN
 from secmon.service.config.secrets import read_secret
 
+UrlArgument = Annotated[str, typer.Argument(metavar="URL", help="The daemon's HTTP address.")]
+DEFAULT_URL = f"http://{DEFAULT_LISTEN}"
 TIMEOUT_S = 60
 TOKEN, TOKEN_FILE = "SECMON_HTTP__TOKEN", "SECMON_HTTP__TOKEN_FILE"
 NOT_SECMON = "the answer is not secmon's; give the address in the daemon's http.listen"

@@ -1,22 +1,20 @@
 """`secmon status`."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 from secmon.base.errors import Fault, InputError
 from secmon.cli import options
-from secmon.cli.client import NOT_SECMON, fetch
+from secmon.cli.client import DEFAULT_URL, NOT_SECMON, UrlArgument, fetch
 from secmon.cli.output import counted, print_csv, print_json, print_table, say
-from secmon.service.config.keys import DEFAULT_LISTEN
+from secmon.grid.events import Item
 
 COLUMNS = ("since", "severity", "type", "summary")
 DOUBTED_SHOWN = 10
 
 
 def status(
-    url: Annotated[str, typer.Argument(metavar="URL", help="The daemon's HTTP address.")] = f"http://{DEFAULT_LISTEN}",
+    url: UrlArgument = DEFAULT_URL,
     format: options.FormatOption = options.Format.TABLE,
 ) -> None:
     """Print a running daemon's health and firing alerts."""
@@ -47,9 +45,12 @@ def _describe(state: Mapping[str, Any]) -> None:
     say(f"secmon {state['version']}, model {state['model']}: {healthy}, {ready}", "green" if state["ready"] else "red")
     say(f"Broker:      {connected}, {counted(state['backlog_messages'], 'message')} waiting")
     say(f"Events:      {_counts(state['events'])}; last at {state['last_event_time'] or 'no time yet'}")
-    say(f"Never heard: {_counts(state['unreported_elements'])}")
+    unheard = state["unreported_elements"]
+    say(f"Never heard: {_counts(unheard)}{'; `secmon points` lists them' * any(unheard.values())}")
     if doubted := state["doubted_elements"]:
-        say(f"In doubt:    {', '.join(doubted[:DOUBTED_SHOWN])}{', ...' * (len(doubted) > DOUBTED_SHOWN)}", "red")
+        items, names = map(Item.parse, doubted[:DOUBTED_SHOWN]), state.get("names", {})
+        shown = (names.get(item.kind.noun.lower(), {}).get(item.element, str(item)) for item in items)
+        say(f"In doubt:    {', '.join(shown)}{', ...' * (len(doubted) > DOUBTED_SHOWN)}", "red")
     say(f"Meters:      {_counts(meters)}")
     say(f"Branches:    {_counts(branches)}")
     say(f"Outbox:      {_counts({f'for {sink}': count for sink, count in state['outbox_messages'].items()})}")

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from secmon.feeds.payloads import MalformedError
 from secmon.feeds.quality import Grade
+from secmon.feeds.unlisted import Unlisted
 
 
 class Message(NamedTuple):
@@ -103,6 +104,8 @@ class Feed(ABC):
     """MQTT topic filters."""
     optional_topics: Sequence[str] = ()
     """Those of `topics` that only some brokers have, so that a denial is no problem."""
+    unlisted: Unlisted
+    """Only a feed that has a point list has this."""
 
     def decode(self, message: Message) -> Decoded:
         """Read a message. No payload makes this raise."""

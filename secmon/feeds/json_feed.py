@@ -12,6 +12,7 @@ from secmon.feeds.payloads import MalformedError, read_json, read_text, read_tim
 from secmon.feeds.presets import PRESETS, Paths
 from secmon.feeds.quality import BAD, GOOD, LOST, SUBSTITUTED, UNREADABLE, Grade, Scheme, grader
 from secmon.feeds.spelling import NearMisses
+from secmon.feeds.unlisted import Unlisted
 
 UNREAD = object()
 
@@ -43,7 +44,7 @@ class JsonFeed(Feed):
         self._shapes = [Shape(shape, config) for shape in config.shapes]
         self._takes_bare_text = all(shape.records == shape.value == "." for shape in config.shapes)
         self._named_by_topic = all(paths.TOPIC.fullmatch(shape.tag) for shape in config.shapes)
-        self._near_misses = NearMisses(unheard, listed)
+        self._near_misses, self.unlisted = NearMisses(unheard, listed), Unlisted()
         self._is_offline = False
 
     def _read(self, message: Message, decoded: Decoded) -> None:
@@ -69,6 +70,7 @@ class JsonFeed(Feed):
         names = dict.fromkeys(shape.name(paths.NOWHERE, message.topic) for shape in self._shapes)
         if not (tags := [name for name in names if name and name in self._listed]):
             decoded.faults += self._near_misses.faults(names)
+            self.unlisted.note(filter(None, names))
             return
         grade = UNREADABLE
         try:
@@ -99,11 +101,13 @@ class JsonFeed(Feed):
         error, substituted, time_invalid = shape.error, shape.substituted, shape.time_invalid
         # The records of a message tend to share their quality and their time.
         last_code, last_stamp, last_grade, time_s = UNREAD, None, GOOD, None
+        others: list[str] = []
         for record in shape.find(top):
             if (tag := name(record, topic)) is None:
                 continue
             tagged = True
             if tag not in listed:
+                others.append(tag)
                 continue
             try:
                 if time and (stamp := None if time_invalid and time_invalid(record) else time(record)) != last_stamp:
@@ -122,6 +126,7 @@ class JsonFeed(Feed):
                 say(Reading(tag, None, UNREADABLE, None, via))
             else:
                 say(Reading(tag, value(record), grade, time_s, via))
+        self.unlisted.note(others)
         return tagged
 
 

@@ -123,10 +123,14 @@ class Bays:
                     found.update([switch], isolators)
         return found
 
-    def has_switches(self, branch: int) -> bool:
-        """Whether a branch is a line or transformer whose switches stand for it, so that it needs no report."""
-        switches = self._model.switches
-        return bool(switches) and branch not in switches and bool(self.switches_of(branch))
+    @cached_property
+    def switched(self) -> frozenset[int]:
+        """The lines and transformers that have switches of their own."""
+        model = self._model
+        beside = {
+            branch for switch in model.switches for bus in model.ends[switch] for branch in model.branches_at[bus]
+        }
+        return frozenset(filter(self.switches_of, beside - model.switches))
 
     def taken_out(self, switches: Iterable[int], is_closed: Callable[[int], bool]) -> dict[int, list[int]]:
         """The lines and transformers that some open switches leave dead at an end, each with its share of those.

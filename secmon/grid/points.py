@@ -37,9 +37,14 @@ class PointList(NamedTuple):
     warnings: tuple[str, ...]
 
 
+def switched_lines(model: Model) -> set[Item]:
+    """The lines and transformers that their switches stand for, so that SCADA need not report them."""
+    lines = (model.branches[branch] for branch in model.names.bays.switched)
+    return {Item(EventKind.TOPOLOGY, line.id) for line in lines}
+
+
 def reported_items(model: Model) -> Iterator[Item]:
     """Each switch, meter and RTU, and each line or transformer that no switch stands for."""
-    for kind in EventKind:
-        for element in model.ids(kind):
-            if kind is not EventKind.TOPOLOGY or not model.names.bays.has_switches(model.branch_number[element]):
-                yield Item(kind, element)
+    switched = switched_lines(model)
+    items = (Item(kind, element) for kind in EventKind for element in model.ids(kind))
+    return (item for item in items if item not in switched)

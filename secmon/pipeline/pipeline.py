@@ -104,6 +104,7 @@ class Pipeline:
             births = memories.births[feed.name]
             self._feeds.append(open_feed(feed, telemetry.heard_tags(feed.name), births, telemetry.is_in_step))
         memories.forget_feeds_except({feed.name for feed in self._feeds})
+        self.gateways = self._feeds[1:]
 
         topics = dict.fromkeys(topic for feed in self._feeds for topic in feed.topics)
         optional = dict.fromkeys(topic for feed in self._feeds for topic in feed.optional_topics)

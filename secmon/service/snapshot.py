@@ -2,13 +2,15 @@
 
 import heapq
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 from secmon import __version__
 from secmon.base.times import format_time
-from secmon.grid.events import EventKind
+from secmon.commissioning.coverage import coverage
+from secmon.grid.events import EventKind, Item
 from secmon.grid.model import Model
 from secmon.grid.status import Status
 from secmon.index.rating import Rating, Result, State
@@ -40,6 +42,8 @@ class Snapshot:
 
     judge: Judge
     """For what never changes in it: the model, the rules and the baseline's ratings."""
+    coverage: Callable[[], dict[str, Any]]
+    """Tells what has been heard by the time of the call, which is too much to copy at each commit."""
     status: Status
     ratings: Sequence[Rating]
     results: Sequence[Result]
@@ -66,6 +70,7 @@ class Snapshot:
         meter = judge.model.meter_number.get(result_of or "")
         return cls(
             judge=judge,
+            coverage=partial(coverage, pipeline),
             status=tracker.status.copy(),
             ratings=tracker.ratings.copy(),
             results=tracker.results() if with_results else (),
@@ -108,6 +113,7 @@ class Snapshot:
             "events": self.outcomes,
             "unreported_elements": self.unreported,
             "doubted_elements": self.doubted,
+            "names": self.model.names.legend(Item.parse(key)[:2] for key in self.doubted),
             "uncertain_branches": self.uncertain_branches,
             "meters": self.meters_by_class(),
             "unobservable_branches": len(self.unobservable),

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from secmon.base.memory import Memory
 from secmon.grid.events import Change, EventKind, Item, Why
 from secmon.grid.model import Model
+from secmon.grid.points import switched_lines
 from secmon.grid.status import Flag, Setting
 
 
@@ -36,7 +37,9 @@ class Picture:
         memory.keep_only([key for key in memory if self.has(Item.parse(key))])
         self.unreported = Counter({kind: len(model.ids(kind)) for kind in EventKind})
         """How many elements of each kind have only the model's word for their status."""
-        self.unreported.subtract(item.kind for item in map(Item.parse, memory) if not item.protection)
+        self._switched = switched_lines(model)
+        self.unreported[EventKind.TOPOLOGY] -= len(self._switched)
+        self.unreported.subtract(item.kind for item in map(Item.parse, memory) if self._is_counted(item))
         self.doubted = {key for key, report in memory.items() if report.doubted}
         self.statements = 0
         """How often any item has been stated."""
@@ -67,7 +70,7 @@ class Picture:
         """Set an item's status, and say whether that changed it."""
         key, former = str(item), self.report(item)
         self._memory[key] = Report(status, status if by_tags else former.by_tags if former else None)
-        self.unreported[item.kind] -= not (former or item.protection)
+        self.unreported[item.kind] -= not former and self._is_counted(item)
         self.doubted.discard(key)
         self.statements += 1
         changed = status != (former.status if former else self.in_model(item))
@@ -106,6 +109,9 @@ class Picture:
 
     def all_settings(self) -> list[Setting]:
         return [setting for key in self._memory for setting in self.settings(Item.parse(key))]
+
+    def _is_counted(self, item: Item) -> bool:
+        return not item.protection and item not in self._switched
 
     def _works(self, meter: int) -> bool:
         name, rtu = self.model.meters[meter].id, self.model.meters[meter].rtu

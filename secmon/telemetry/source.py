@@ -155,6 +155,7 @@ class Source:
 
     def _update(self, track: Track, meaning: Meaning, reading: Reading, intake: Intake, *, was_disputed: bool) -> None:
         before, currency = (track.usable, track.code, track.why), track.currency
+        track.only_lost = reading.grade is LOST and (track.usable is None or track.only_lost)
         track.usable, track.why, track.absences = meaning.status is not None, meaning.why, self._absences
         track.code = meaning.code if track.usable else track.code
         changed = (track.usable, track.code, track.why) != before

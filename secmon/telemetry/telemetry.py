@@ -155,7 +155,8 @@ class Telemetry:
             source.hand_over()
 
     def heard_tags(self, feed: str) -> set[str]:
-        return {track.point.tag for track in self._sources[feed].tracks if track.usable is not None}
+        tracks = self._sources[feed].tracks
+        return {track.point.tag for track in tracks if track.usable is not None and not track.only_lost}
 
     def is_in_step(self, feed: str, node: str) -> bool:
         return self._nodes[feed].is_in_step(node)

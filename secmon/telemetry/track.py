@@ -60,6 +60,8 @@ class Heard:
     past: tuple[tuple[float, bool | None], ...] = ()
     """The times and statuses of the last few readings, by which a redelivery is known."""
     rival: Rival | None = None
+    only_lost: bool = False
+    """It has never had a value: all that is known is that its gateway or node was lost."""
 
 
 @dataclass(slots=True, eq=False, kw_only=True)

@@ -1,7 +1,7 @@
 """Read the births, data and deaths of Sparkplug nodes.
 
 The point list says which nodes and devices matter. The others are dropped unread, so no publisher can add to what
-is remembered. A node reports only changes, at QoS 0, so beside its readings the feed signals what each message
+is stored. A node reports only changes, at QoS 0, so beside its readings the feed signals what each message
 shows about the sequence: whether something may have been missed is for `telemetry` to say.
 """
 
@@ -16,6 +16,7 @@ from secmon.feeds.payloads import MalformedError
 from secmon.feeds.quality import BAD, GOOD, LOST, UNREADABLE, Grade, Scheme, grader
 from secmon.feeds.sparkplug.node import Birth, Node, Packet, tags_by_node
 from secmon.feeds.sparkplug.payload import Member, Proto, bd_seq_of, flatten, read_payload, value_of
+from secmon.feeds.unlisted import WHOLE, Unlisted
 
 BIRTHS_WITHIN_S = 5
 """A node's devices are born after it, so a listed tag counts as missing only this long after a birth."""
@@ -42,6 +43,7 @@ class SparkplugFeed(Feed):
         is_in_step: Callable[[str], bool],
     ) -> None:
         self.name, self._listed, self._is_in_step = name, listed, is_in_step
+        self.unlisted = Unlisted()
         self.optional_topics = (CERTIFICATES + config.topic,)
         self.topics = (config.topic, *self.optional_topics)
         self._grade, self._grade_flag = grader(config.quality), grader(Scheme.BOOLEAN)
@@ -86,6 +88,8 @@ class SparkplugFeed(Feed):
         if len(levels) < 4 or KINDS.get(levels[2]) != len(levels) or not levels[-1]:
             raise MalformedError("this is no Sparkplug topic; correct the publisher")
         kind, device, node = levels[2], "".join(levels[4:]), self._nodes.get(f"{levels[1]}/{levels[3]}")
+        if not node or device not in node.tags:
+            self.unlisted.note(["/".join((levels[1], *levels[3 : 5 if node else 4])) + WHOLE])
         if not node or not (message.payload or kind.endswith("DEATH")):  # An empty one clears a retained message.
             return
         is_certificate = message.topic.startswith(CERTIFICATES)
@@ -222,6 +226,7 @@ class SparkplugFeed(Feed):
                     say(Reading(tag, None, UNREADABLE, None, via))
                 else:
                     say(Reading(tag, None if metric.is_null else value_of(metric), grade, time_s, own_via))
+        self.unlisted.note([prefix + name for name in unlisted if name])
         return unlisted
 
     def _grade_of(self, metric: Proto) -> Grade:

@@ -49,6 +49,7 @@ def routes(source: Source) -> web.RouteTableDef:
     table, views = web.RouteTableDef(), source.views
     alerts_body = Shared(lambda seen: json.dumps([alert.as_json() for alert in seen.firing]))
     elements_body = Shared(lambda seen: json.dumps(seen.elements_json()))
+    one_at_a_time = asyncio.Lock()
     indices_body = Shared(_indices)
     meter_series = Shared(lambda seen: grid_series(seen, source.setup.config.http.max_meter_series))
 
@@ -81,6 +82,11 @@ def routes(source: Source) -> web.RouteTableDef:
     @table.get("/api/v1/indices")
     async def indices(_: web.Request) -> web.Response:
         return web.json_response(text=await indices_body.of(await views.with_results()))
+
+    @table.get("/api/v1/points")
+    async def points(_: web.Request) -> web.Response:
+        async with one_at_a_time:  # Building it can take a second, which the cycle would feel.
+            return await json_response(views.last().coverage)
 
     return table
 
