@@ -11,6 +11,8 @@ from secmon.grid.events import EventKind
 from secmon.grid.points import Point, PointList, Position
 
 ELEMENT_COLUMNS = {"branch": EventKind.TOPOLOGY, "meter": EventKind.METER, "rtu": EventKind.RTU}
+FOR_PEOPLE = ("substation", "name", "candidates")
+"""`init` writes these columns, and nothing reads them."""
 LAYOUT = Layout(
     "point list",
     {
@@ -20,9 +22,11 @@ LAYOUT = Layout(
         "rtu": "rtuid rtuname",
         "position": "positiontype encoding",
         "invert": "inverted inverse negate",
+        **dict.fromkeys(FOR_PEOPLE, ""),
     },
     required=(["tag"], list(ELEMENT_COLUMNS)),
     sheets="point|tag",
+    labels=FOR_PEOPLE,
 )
 DOTTED = re.compile(r"\d+[.,]\d+")
 POSITIONS = words({Position.SINGLE: "single singlepoint sp spi", Position.DOUBLE: "double doublepoint dp dpi"})
