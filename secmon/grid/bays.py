@@ -62,6 +62,12 @@ class Bays:
             devices[self._model.bus_number[device.bus]].append(device)
         return dict(devices)
 
+    @cached_property
+    def _kinds(self) -> dict[int, SwitchKind | None]:
+        """The kind of each switch of the grid. The inner switches of feeders are none of them."""
+        branches = self._model.grid.branches
+        return {switch: switch_kind(branches[switch]) for switch in self._model.switches if switch < len(branches)}
+
     def equipment_at(self, bus: int) -> list[Equipment]:
         model = self._model
         branches = (model.branches[branch] for branch in model.branches_at[bus] if branch not in model.switches)
@@ -72,7 +78,7 @@ class Bays:
         """The seat of each switch that is in exactly one bay."""
         model = self._model
         seats: dict[int, list[Seat]] = defaultdict(list)
-        for terminal in {bus for switch in model.switches for bus in model.ends[switch]}:
+        for terminal in {bus for switch in self._kinds for bus in model.ends[switch]}:
             if len(equipment := self.equipment_at(terminal)) == 1:
                 for switch, side in self._bay(terminal):
                     seats[switch].append(Seat(equipment[0], terminal, side))
@@ -171,8 +177,8 @@ class Bays:
         return sum(isinstance(each, Branch) or each.kind.is_active for each in self.equipment_at(bus)) == count
 
     def _switches_at(self, bus: int) -> list[int]:
-        model = self._model
-        return [each for each in model.branches_at[bus] if each in model.switches and each < len(model.grid.branches)]
+        kinds = self._kinds
+        return [branch for branch in self._model.branches_at[bus] if branch in kinds]
 
     def _is(self, switch: int, kind: SwitchKind) -> bool:
-        return switch_kind(self._model.branches[switch]) is kind
+        return self._kinds[switch] is kind

@@ -96,6 +96,7 @@ class Names:
         ids = list({*model.substations, *(meter.substation for meter in model.meters)} - {""})
         return Register("substation", ids, lambda number, detail: self.naming.substation(ids[number], detail))
 
+    @collector_paused()
     def prepare(self) -> None:
         """Name all that an alert can mention now, so that the first one does not wait for it."""
         _ = self.branches, self.meters, self.rtus, self.substations
@@ -177,8 +178,7 @@ def _unique(ids: Sequence[str], propose: Proposer) -> list[str]:
             if uses[sound] > 1:
                 alike[sound].append(number)
         for group in alike.values():
-            rounds = ([propose(number, detail) for number in group] for detail in Detail)
-            for number, name in zip(group, max(rounds, key=lambda names: len(set(map(spoken, names)))), strict=True):
+            for number, name in zip(group, _set_apart(group, propose), strict=True):
                 names[number], sounds[number] = name, spoken(name)
         uses = Counter(sounds)
 
@@ -196,3 +196,16 @@ def _unique(ids: Sequence[str], propose: Proposer) -> list[str]:
             names[number] = numbered(name, serials[sounds[number]])
         taken[sound] = 1
     return names
+
+
+def _set_apart(group: list[int], propose: Proposer) -> list[str]:
+    """Names for elements that are alike, in the least detail that tells most of them apart."""
+    best: list[str] = []
+    most = 0
+    for detail in Detail:
+        names = [propose(number, detail) for number in group]
+        if (distinct := len(set(map(spoken, names)))) > most:
+            best, most = names, distinct
+        if most == len(group):
+            break
+    return best

@@ -7,7 +7,7 @@ neighbours that have none either, keeps its id if people can read that.
 
 from collections import defaultdict
 from enum import IntEnum
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
 from secmon.grid.bays import Bays, Equipment, Seat, Side, switch_kind
@@ -67,9 +67,10 @@ class Naming:
         """Where each bus is, as people say it, or nothing."""
 
     def _find_spokesmen(self) -> dict[str, int]:
-        """For each substation, the bus whose name stands in for it: a named one, or else a busbar."""
+        """For each substation without a name, the bus that stands in for it: a named one, or else a busbar."""
         model = self._model
 
+        @cache
         def rank(bus: int) -> tuple[bool, bool, int, str]:
             return (
                 not self._own[bus],
@@ -80,7 +81,11 @@ class Naming:
 
         spokesmen: dict[str, int] = {}
         for bus, substation in enumerate(model.substations):
-            if (rival := spokesmen.setdefault(substation, bus)) != bus and rank(bus) < rank(rival):
+            if (
+                (rival := spokesmen.setdefault(substation, bus)) != bus
+                and not self._stated[bus]
+                and rank(bus) < rank(rival)
+            ):
                 spokesmen[substation] = bus
         return spokesmen
 

@@ -7,7 +7,7 @@ import pytest
 
 from secmon.sinks import alertmanager as sink_module
 from tests.harness.dispatch import until
-from tests.harness.models import HOSTILE, hostile_lines, star
+from tests.harness.models import HOSTILE, hostile_lines, star, three_lines
 from tests.harness.receivers import Alertmanager
 from tests.harness.system import wait_for
 
@@ -59,6 +59,26 @@ async def test_an_alert_has_its_identity_in_labels_and_its_values_in_annotations
     }
     assert alert["generatorURL"] == "http://secmon:19712/#meter=M3"
     assert datetime.fromisoformat(alert["startsAt"]) == datetime.fromisoformat(fired["time"])
+
+
+def named_lines(folder):
+    files = three_lines(folder)
+    grid = "".join(f"L{n},A,B,Circuit {n},North,South\n" for n in (1, 2, 3))
+    (folder / "grid.csv").write_text("id,from_bus,to_bus,name,from_substation,to_substation\n" + grid)
+    return files
+
+
+@pytest.mark.parametrize("model", [named_lines])
+async def test_labels_keep_their_ids_and_annotations_have_names(dispatch, sink, live):
+    await dispatch.start(sink)
+    dispatch.step(L1="open")
+    await dispatch.drained()
+    [alert] = live(meter="M3", cause="L1")
+    assert alert["annotations"].items() >= {
+        ("name", "North Circuit 3 MW"),
+        ("cause_name", "North - South Circuit 1"),
+        ("attack", "North Circuit 2 MW, North Circuit 3 MW"),
+    }
 
 
 async def test_the_worst_severity_and_its_cause_last_until_the_resolve_even_across_restarts(dispatch, sink, live):
