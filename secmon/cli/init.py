@@ -20,6 +20,7 @@ from secmon.commissioning.starter import POINTS, FeedDraft, config_text, draft_f
 from secmon.feeds.feed import Message
 from secmon.formats import CASES
 from secmon.formats.reading.files import File, read_file
+from secmon.formats.reading.ids import id_fault
 from secmon.formats.tables import tags as tag_list
 from secmon.formats.tables.export import plan_csv
 from secmon.formats.tables.points import ELEMENT_COLUMNS
@@ -83,7 +84,7 @@ def _read_tags(file: File) -> tuple[Collection[str], Gateway | None]:
     gateway, *others = recognise(_messages(file), file.name)
     for other in others:
         warn(f"{file.name}: {counted(len(other.topics), 'tag')} of {other.dialect} left out, for a feed of their own")
-    return gateway.topics, gateway
+    return [tag for tag in gateway.topics if not id_fault(tag)], gateway
 
 
 def _messages(file: File) -> Iterator[Message]:

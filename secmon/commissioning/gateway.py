@@ -4,9 +4,9 @@ A payload shows its shape, but not what its quality codes and positions mean. Wh
 says so, for a person to confirm.
 """
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import Any, NamedTuple
@@ -32,7 +32,9 @@ MARKS = {
 }
 """For each dialect of JSON, paths that only its messages have."""
 FINDERS = {dialect: [paths.finder(path) for path in marks.split("|")] for dialect, marks in MARKS.items()}
-OWN_TOPICS = ("$SYS/", "secmon/", "grid/topology/", "grid/meter/", "grid/rtu/", "grid/batch")
+TOPIC = re.compile(r"[^$+#\0][^+#\0]*")
+"""One that a publisher may use."""
+OWN_TOPICS = ("secmon/", "grid/topology/", "grid/meter/", "grid/rtu/", "grid/batch")
 NUMBERS = {"0": 0, "1": 1, "2": 2, "3": 3}
 WORDS = {"true": True, "false": False, "closed": True, "open": False}
 
@@ -115,23 +117,26 @@ class Gateway:
 def recognise(messages: Iterable[Message], place: str) -> list[Gateway]:
     """The gateways in a recording, the one with most tags first."""
     gateways: dict[str, Gateway] = {}
-    unknown = None
+    unknown: dict[str, bytes] = {}
     for message in messages:
-        if message.payload and not message.topic.startswith(OWN_TOPICS):
-            unknown = unknown or message
-            with suppress(MalformedError):
-                for dialect, record in _records(message, place):
-                    gateways.setdefault(dialect, Gateway(dialect)).hear(message.topic, record)
-    if gateways:
-        # Bare values are what is left, such as the gateway's will, if anything else is known.
-        return sorted(gateways.values(), key=lambda gateway: (len(gateway.topics), gateway.dialect != BARE))[::-1]
-    if unknown is None:
+        if message.payload and TOPIC.fullmatch(message.topic) and not message.topic.startswith(OWN_TOPICS):
+            try:
+                records = list(_records(message, place))
+            except MalformedError:
+                records = []
+            for dialect, record in records:
+                gateways.setdefault(dialect, Gateway(dialect)).hear(message.topic, record)
+            if not records:
+                unknown.setdefault(message.topic, message.payload)
+    found = sorted(gateways.values(), key=lambda gateway: (-len(gateway.topics), gateway.dialect == BARE))
+    # A few bare values, such as its will, come from a gateway of any dialect.
+    if found and (found[0].dialect != BARE or len(found[0].topics) > len(unknown)):
+        return found
+    if not unknown:
         raise InputError(Fault(place, "no message in it is a gateway's; record the gateway's topics"))
-    fault = (
-        f"no preset fits a message such as {quote(unknown.payload.decode(errors='replace'))}; give a list of the tags "
-        "instead, and describe the payload with `paths`. For Sparkplug, record the births"
-    )
-    raise InputError(Fault(place, fault))
+    example = quote(next(iter(unknown.values())).decode(errors="replace"))
+    remedy = "give a list of the tags instead, and describe the payload with `paths`. For Sparkplug, record the births"
+    raise InputError(Fault(place, f"no preset fits a message such as {example}; {remedy}"))
 
 
 def _records(message: Message, place: str) -> Iterator[tuple[str, Record]]:

@@ -116,6 +116,11 @@ def test_bare_values_get_a_narrow_topic_and_other_traffic_is_passed_over(init):
     assert (feed.config.topic, len(feed.points)) == ("scada/#", 3)
 
 
+def test_a_tag_that_no_point_list_could_hold_is_left_out(init):
+    _, setup = init(kepware({"EASTGATE/L1/Q0": True, "EASTGATE/L2\n/Q0": True, "\ud800": [], "": {}}))
+    assert [point.tag for point in setup.feeds.feeds[0].points] == ["EASTGATE/L1/Q0"]
+
+
 def test_sparkplug_births_give_the_tags(init):
     birth = sparkplug(1, {"name": b"L1/CB", "bool_value": True}, {"name": b"L1/MW", "float_value": 4})
     _, setup = init([("spBv1.0/Grid/DBIRTH/Edge1/Eastgate", birth)])
@@ -127,7 +132,7 @@ def test_sparkplug_births_give_the_tags(init):
 @pytest.mark.parametrize(
     ("tags", "fault"),
     [
-        ([("gw", {"readings": []})], "no preset fits"),
+        ([("gw", {"readings": []}), ("gw/state", "online")], "no preset fits"),
         ([("grid/topology/1-2", "open")], "record the gateway's topics"),
         ('gw {"values": [{"id": "A", "v": 1}]}', "mosquitto_sub -F %j"),
         ('[{"topic": "gw", "payload": 1}]', "line 1: no topic; each line is like"),
