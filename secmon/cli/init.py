@@ -55,7 +55,7 @@ def init(
     if assumed:
         model = Model(model.grid, assumed, zero_injection=zero_injection)
     rows = draft_rows(model, known)
-    feed = draft_feed(model, gateway, rows) if gateway and any(row.tag for row in rows) else None
+    feed = draft_feed(model, gateway, rows) if gateway else None
 
     keys: dict[str, Any] = {"grid": _reference(grid, folder, CASES)}
     keys["meters"] = PLAN if meters is None else _reference(meters, folder, STANDARD_PLANS)

@@ -66,8 +66,8 @@ def draft_feed(model: Model, gateway: Gateway, rows: Sequence[Row]) -> FeedDraft
         doubts["quality"] = f"Most values have the quality {quote(usual)}, which is good in {schemes[0]}.{others}"
     branches = (row for row in rows if row.tag and row.item.kind is EventKind.TOPOLOGY)
     closed = {row.tag: model.branches[model.branch_number[row.item.element]].closed for row in branches}
-    if not closed:
-        return FeedDraft(keys, doubts, frozenset())
+    if not closed:  # Meters alone need no position, and a feed without any tag cannot be used yet.
+        return FeedDraft(keys if any(row.tag for row in rows) else keys | {"position": None}, doubts, frozenset())
     position = keys["position"] = gateway.position(closed)
     single = frozenset(filter(gateway.is_boolean, closed) if position is Position.DOUBLE else ())
     if position is None:
@@ -90,7 +90,10 @@ def _feeds(feed: FeedDraft) -> str:
             lines += textwrap.wrap(f"Confirm this. {doubt}", 100, initial_indent="    # ", subsequent_indent="    # ")
         lines.append(f"  {' ' if number else '-'} {name}: {'single or double' if value is None else _yaml(value)}")
     if not feed.is_usable:
-        lines = ["# Choose the position, and take off the comment marks.", *(f"# {line}" for line in lines)]
+        lines = [
+            f"# Once {POINTS} has tags, choose the position and take off the comment marks.",
+            *(f"# {line}" for line in lines),
+        ]
     return "\n".join(lines)
 
 

@@ -98,6 +98,12 @@ def test_the_position_is_set_only_where_the_recording_shows_it(init, values, pos
     assert ("Confirm `position`" in printed) is (values[-1] is not True)
 
 
+def test_a_gateway_none_of_whose_tags_match_is_still_described_in_a_comment(init, tmp_path):
+    _, setup = init([("n", {"node": "rtu1", "group": "g", "values": {"45-672": 2}})])
+    assert not setup.feeds.feeds
+    assert "#     preset: neuron\n" in (tmp_path / "site/secmon.yaml").read_text()
+
+
 def test_booleans_among_double_points_are_single(init):
     _, setup = init(kepware(dict(zip(BREAKERS, (2, True, 2), strict=True))))
     assert [point.position for point in setup.feeds.feeds[0].points] == ["double", "single", "double"]
