@@ -8,6 +8,7 @@ NAMES = (
     "daemon",
     "injections",
     "steps",
+    "higher",
     "exact",
     "contingencies",
     "feeds",

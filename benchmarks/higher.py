@@ -15,9 +15,12 @@ from time import process_time
 from benchmarks.measuring import Ratio, best_of, cpu_seconds, history, report
 from benchmarks.plans import node_breaker_model, seeded_model
 from secmon.base.garbage import collector_paused
+from secmon.grid.status import Status
 from secmon.index.exact.attacks import AttackBasis
 from secmon.index.exact.settle import settle
 from secmon.index.tracker import Tracker
+from secmon.studies.buying.place import Placement, default_candidates
+from secmon.studies.buying.proposal import propose
 
 MODELS = {
     "70%": partial(seeded_model, "polish2383", 0.7),
@@ -57,6 +60,7 @@ def prove_nine_in_ten(tracker):
     return settle(tracker.checks, results, is_over, lambda *_: settled.append(1))
 
 
+@collector_paused()
 def mean_events(model):
     """The mean event at threshold 2, 3 and 4, and with every single RTU and pair kept current."""
     trackers = [Tracker(model, threshold=threshold) for threshold in (2, 3, 4, 2)]
@@ -69,13 +73,19 @@ def mean_events(model):
     return [total / EVENTS for total in totals]
 
 
+def place(model):
+    """The whole of `secmon place`: the search, the order of benefit, and the verification with its curve."""
+    assert propose(Placement(model, [Status.of(model)], 3, default_candidates(model))).optimal
+
+
 def ratios(name, model):
-    start_s, attacks_s, four_s, exact_s = best_of(
+    start_s, attacks_s, four_s, exact_s, place_s = best_of(
         ROUNDS,
         lambda: seconds(Tracker, model),
         on_top(every_attack, model),
         lambda: seconds(Tracker, model, threshold=4),
         on_top(prove_nine_in_ten, model),
+        lambda: seconds(place, model),
     )
     yield Ratio(f"{name}: an attack for every meter / S", attacks_s, start_s, at_most=1.5)
     attacks, results = every_attack(Tracker(model)), prove_nine_in_ten(Tracker(model))
@@ -88,6 +98,7 @@ def ratios(name, model):
     yield Ratio(f"{name}: exact 4, start-up / S", four_s - start_s, start_s, at_most=3)
     yield Ratio(f"{name}: --exact, until 90 % are proven / S", exact_s, start_s, at_most=12)
     yield Ratio(f"{name}: RTUs and pairs, live / E", rtus - event_s, event_s, at_most=2)
+    yield Ratio(f"{name}: place, proven optimal / S", place_s - start_s, start_s, at_most=4)
 
 
 def attacks_and_exact_3(model):

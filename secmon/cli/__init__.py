@@ -19,6 +19,7 @@ from secmon.cli.indices import indices
 from secmon.cli.init import init
 from secmon.cli.journal import journal
 from secmon.cli.output import complain
+from secmon.cli.place import place
 from secmon.cli.points import points
 from secmon.cli.replay import replay
 from secmon.cli.run import run
@@ -41,6 +42,7 @@ for command in (
     whatif,
     contingencies,
     harden,
+    place,
 ):
     app.command()(command)
 

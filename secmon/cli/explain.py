@@ -12,6 +12,7 @@ from secmon.cli.options import Format
 from secmon.cli.output import console, counted, listed, print_csv, print_json, print_table, progress_bar, say, warn
 from secmon.cli.time_limit import TimeLimitOption, timer
 from secmon.grid.bays import Side
+from secmon.grid.elements import Meter
 from secmon.grid.events import EventKind
 from secmon.grid.model import Model
 from secmon.grid.names import Names
@@ -106,9 +107,10 @@ def _spell_rtus(rtus: list[str]) -> str:
 def _print_attack(model: Model, found: Explanation) -> None:
     names = model.names
     _section(f"The attack, for each unit added to {names.meter(found.meter.id)}")
+    forged = ((model.plan.meters[model.meter_number[meter]], by) for meter, by in found.forged.items())
     print_table(
         ("Forged meter", "Reads", "Change"),
-        ((names.meter(meter), _reads(model, meter), f"{by:+.6g}") for meter, by in found.forged.items()),
+        ((names.meter(meter.id), reading_of(meter, names), f"{by:+.6g}") for meter, by in forged),
     )
     _section("What the estimator then believes")
     by_shift: dict[float, list[str]] = {}
@@ -126,10 +128,9 @@ def _print_attack(model: Model, found: Explanation) -> None:
         say(f"... and {counted(hidden, 'more bus', 'more buses')}; --format csv or json lists them all.")
 
 
-def _reads(model: Model, meter_id: str) -> str:
-    meter = model.plan.meters[model.meter_number[meter_id]]
-    bus = model.names.bus(meter.bus)
-    return f"flow from {bus} into {model.names.branch(meter.branch)}" if meter.branch else f"{meter.kind} at {bus}"
+def reading_of(meter: Meter, names: Names) -> str:
+    bus = names.bus(meter.bus)
+    return f"flow from {bus} into {names.branch(meter.branch)}" if meter.branch else f"{meter.kind} at {bus}"
 
 
 def _outside_bays(model: Model, buses: Sequence[str]) -> tuple[str, ...]:

@@ -1,33 +1,35 @@
 """`secmon harden`."""
 
-import time
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from secmon.base.errors import quote
-from secmon.cli import options
+from secmon.cli import buying, options
+from secmon.cli.buying import tidy
 from secmon.cli.live import LiveOption, present_situation
 from secmon.cli.options import Format
-from secmon.cli.output import counted, print_json, print_named_csv, print_table, progress_bar, say, warn
+from secmon.cli.output import counted, print_json, print_named_csv, print_table, say, warn
+from secmon.cli.plot import check_plot, save_curve
 from secmon.cli.time_limit import DEFAULT_S
-from secmon.studies import harden as study
-from secmon.studies.harden import DEFAULT_COST, Proposal, Unit
+from secmon.studies.buying.goal import DEFAULT_COST
+from secmon.studies.buying.harden import Hardening, Unit, units
 
 NOUNS = {Unit.METER: "meter", Unit.RTU: "RTU"}
 
 
 def harden(
     grid: options.GridArgument,
-    target: Annotated[int, typer.Option(min=2, metavar="INDEX", help="No index may be below this.")] = 3,
+    target: buying.TargetOption = 3,
     by: Annotated[Unit, typer.Option(case_sensitive=False, help="Protect single meters, or whole RTUs.")] = Unit.METER,
     costs: Annotated[
         str | None, typer.Option(metavar="FILE", help="A table with the columns meter (or rtu) and cost.")
     ] = None,
-    time_limit: Annotated[
-        float, typer.Option(min=0, metavar="SECONDS", help="How long to search for a cheaper proposal.")
-    ] = DEFAULT_S,
+    budget: buying.BudgetOption = None,
+    plot: buying.PlotOption = None,
+    time_limit: buying.TimeLimitOption = DEFAULT_S,
     meters: options.MetersOption = None,
     zero_injection: options.ZeroInjectionOption = False,
     open_: options.OpenOption = None,
@@ -38,41 +40,49 @@ def harden(
     format: options.FormatOption = Format.TABLE,
 ) -> None:
     """Propose the fewest or cheapest meters to protect, so that no index is below a target."""
+    if plot:
+        check_plot(plot)
     model, settings = options.load(grid, meters, zero_injection, open_, close, fail, protect)
     present = present_situation(model, live).after(settings)
     names = model.names
     name = names.rtu if by is Unit.RTU else names.meter
-    prices = {} if costs is None else _read_costs(costs, by, {unit: name(unit) for unit in study.units(present, by)})
-    deadline_s = time.monotonic() + time_limit
-    with progress_bar("Hardening"):
-        proposal = study.harden(present, target, by, prices, lambda: deadline_s - time.monotonic())
-    if lost := proposal.unobservable_branches:
-        some = quote([names.branch(branch) for branch in lost])
-        warn(f"protection cannot make {counted(len(lost), 'branch', 'branches')} observable: {some}")
+    prices = {} if costs is None else _read_costs(costs, by, {unit: name(unit) for unit in units(model, by)})
+    goal = Hardening(present.model, [present.status], target, by, prices)
+    proposal = buying.search(goal, budget, time_limit, "Hardening")
+    if lost := [names.branch(model.branches[branch].id) for branch in proposal.unobservable]:
+        branches = counted(len(lost), "branch", "branches")
+        warn(f"protection cannot make {branches} observable: {quote(lost)}; `secmon place` proposes new meters")
 
-    width = 3 if by is Unit.RTU else 2
-    rows = [(unit, _tidy(prices.get(unit, DEFAULT_COST)), its) for unit, its in proposal.protect.items()]
+    steps, by_rtu = proposal.steps, by is Unit.RTU
+    covered = {step.choice: goal.newly_protected(step.choice) for step in steps}
     if format is Format.JSON:
-        covered = [meter for its in proposal.protect.values() for meter in its]
         print_json(
             {
-                "protect": list(proposal.protect),
+                "protect": list(covered),
                 "optimal": proposal.optimal,
-                "cost": _tidy(proposal.cost),
-                "meters": covered,
+                "cost": tidy(proposal.cost),
+                "meters": [meter for its in covered.values() for meter in its],
+                "weak_before": proposal.before.meters,
+                "steps": [{by.value: step.choice, **buying.progress(goal, step)} for step in steps],
             }
         )
     elif format is Format.CSV:
-        print_named_csv((by.value, "cost", "meters")[:width], (row[:width] for row in rows), name)
-    elif rows:
-        named = ((name(unit), cost, [*map(names.meter, its)])[:width] for unit, cost, its in rows)
-        print_table(("RTU", "Cost", "Meters") if by is Unit.RTU else ("Meter", "Cost"), named)
+        rows = ((s.choice, tidy(s.cost), *[covered[s.choice]] * by_rtu, tidy(s.spent), s.weak.meters) for s in steps)
+        print_named_csv((by.value, "cost", *["meters"] * by_rtu, "spent", "weak"), rows, name)
+    elif steps:
+        print_table(
+            ("RTU" if by_rtu else "Meter", "Cost", "Spent", "Still weak", *["Meters"] * by_rtu),
+            (
+                (name(s.choice), *buying.progress(goal, s).values(), *[[*map(names.meter, covered[s.choice])]] * by_rtu)
+                for s in steps
+            ),
+        )
         say()
-        _conclude(proposal, target, by)
+        buying.conclude(f"Protect {counted(len(steps), NOUNS[by])}", goal, proposal, budget)
     else:
-        say(f"No index is below {target}, so there is nothing to protect.")
-    if not proposal.optimal:
-        warn("the time ran out, so a cheaper proposal may exist; raise --time-limit to look for one")
+        buying.conclude_with_nothing("protect", goal, proposal, budget)
+    if plot:
+        save_curve(plot, Path(grid).name, proposal, target)
 
 
 def _read_costs(path: str, by: Unit, names: Mapping[str, str]) -> dict[str, float]:
@@ -84,16 +94,3 @@ def _read_costs(path: str, by: Unit, names: Mapping[str, str]) -> dict[str, floa
     if unpriced := [name for unit, name in names.items() if unit not in costs]:
         warn(f"{path}: {counted(len(unpriced), NOUNS[by])} not priced, so costing {DEFAULT_COST:g}: {quote(unpriced)}")
     return costs
-
-
-def _conclude(proposal: Proposal, target: int, by: Unit) -> None:
-    say(
-        f"Protect {counted(len(proposal.protect), NOUNS[by])}, at a cost of {_tidy(proposal.cost):,}. "
-        f"Recomputed with that, no index is below {target}."
-    )
-    say("This is proven optimal." if proposal.optimal else "This is not proven optimal.")
-
-
-def _tidy(cost: float) -> float:
-    """Round a cost for printing, dropping floating-point noise and a whole number's decimal point."""
-    return int(cost) if cost.is_integer() else round(cost, 9)

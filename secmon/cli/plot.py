@@ -1,20 +1,23 @@
-"""The paper's figure: a grid's indices, sorted."""
+"""The figures: the paper's, of a grid's indices sorted, and the curve of a proposal."""
 
 from collections.abc import Mapping
 from importlib.util import find_spec
 from io import BytesIO
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from secmon.base.errors import Fault, InputError, quote
 from secmon.base.extras import install_advice
 from secmon.cli.output import plain
 from secmon.index.report import Indices
+from secmon.studies.buying.proposal import Proposal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 SUFFIXES = (".png", ".svg", ".pdf")
+MARKED_MAX = 40
 
 
 def check_plot(path: Path) -> None:
@@ -38,6 +41,32 @@ def save_plot(path: Path, grids: Mapping[str, Indices]) -> None:
     figure = Figure(figsize=(8, 2 + 2 * rows), layout="constrained")
     for place, (title, found) in enumerate(grids.items(), 1):
         _draw(figure.add_subplot(rows, columns, place), title, found)
+    _save(figure, path)
+
+
+def save_curve(path: Path, title: str, proposal: Proposal, target: int) -> None:
+    """Draw what is still weak against what has been spent."""
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import MaxNLocator
+
+    figure = Figure(figsize=(8, 4), layout="constrained")
+    axes = figure.add_subplot()
+    spent = [0, *(step.spent for step in proposal.steps)]
+    meters, branches = zip(proposal.before, *(step.weak for step in proposal.steps), strict=True)
+    style: dict[str, Any] = {"where": "post", "marker": "o" if len(spent) <= MARKED_MAX else "", "clip_on": False}
+    axes.step(spent, meters, label=f"meters below index {target}", **style)
+    if any(branches):
+        axes.step(spent, branches, label="unobservable branches", **style)
+    axes.set_title(plain(title), parse_math=False)
+    axes.set(
+        xlabel="Spent", ylabel="Still weak", xlim=(0, proposal.cost or 1), ylim=(0, max(*meters, *branches, 1) * 1.05)
+    )
+    axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    axes.legend(loc="upper right")
+    _save(figure, path)
+
+
+def _save(figure: "Figure", path: Path) -> None:
     image = BytesIO()
     figure.savefig(image, format=path.suffix[1:].lower())
     try:

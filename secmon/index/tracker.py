@@ -15,6 +15,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
@@ -143,12 +144,15 @@ class Tracker:
         return self.method.critical_set(meter)
 
     def result(self, meter: int) -> Result:
-        """A meter's best bounds and attack, and its RTUs."""
-        self._prepare(math.inf)
-        if meter in self._stale:
-            self._stale.remove(meter)
-            self._refresh(meter, bulk=True)
-        return self._results[meter]
+        """A meter's best bounds and attack. Above 2, the first call after a change may work on the whole grid."""
+        if self.higher and self._coarse[meter] is ABOVE_TWO:
+            self._prepare(self.higher, math.inf)
+        return self._best_result(meter, bulk=True)
+
+    def rtus_enough_for(self, meter: int) -> tuple[str, ...] | None:
+        """What `results` gives as the meter's `rtus`."""
+        self._prepare(self.rtus, math.inf)
+        return self.rtus.enough_for(meter) if self.rtus else None
 
     def local_result(self, meter: int) -> Result:
         """A meter's rating with its attack, and such bounds above the threshold as an LP near it gives."""
@@ -159,15 +163,17 @@ class Tracker:
 
     def prepare_results(self, limit: int) -> bool:
         """Do about as much of the work of `results` as so many meters need, and return whether any is left."""
-        if not self._prepare(self.work + limit * RESULT_WORK):
+        until = self.work + limit * RESULT_WORK
+        if not (self._prepare(self.higher, until) and self._prepare(self.rtus, until)):
             return True
         bulk = len(self._stale) > BULK_FROM
         for _ in range(min(limit, len(self._stale))):
-            self._refresh(self._stale.pop(), bulk=bulk)
+            found = self._best_result(meter := self._stale.pop(), bulk=bulk)
+            self._results[meter] = replace(found, rtus=self.rtus.enough_for(meter)) if self.rtus else found
         return bool(self._stale)
 
     def results(self, progress: Progress | None = None) -> list[Result]:
-        """Every meter's result, in a list that later steps leave alone."""
+        """Every meter's result with its RTUs, in a list that later steps leave alone."""
         with collector_paused() if len(self._stale) > BULK_FROM else nullcontext():
             is_done = False
             while not is_done:
@@ -220,20 +226,16 @@ class Tracker:
                 self.lone_rtus[rtu] = attack
         self.is_behind = ratings is None or attacks is None
 
-    def _prepare(self, until: float) -> bool:
-        for part in (self.higher, self.rtus):
-            if (stale := part.prepare(until) if part else set()) is None:
-                return False
-            self._stale |= stale
-        return True
+    def _prepare(self, part: Higher | RtuAttacks | None, until: float) -> bool:
+        stale = part.prepare(until) if part else set()
+        self._stale.update(stale or ())
+        return stale is not None
 
-    def _refresh(self, meter: int, *, bulk: bool) -> None:
+    def _best_result(self, meter: int, *, bulk: bool) -> Result:
         self._work.done += RATING_WORK
         if self.higher and self._coarse[meter] is ABOVE_TWO:
-            found = self.higher.result(meter, bulk=bulk)
-        else:
-            found = self.local_result(meter)
-        self._results[meter] = Result(found.rating, found.attack, self.rtus.enough_for(meter)) if self.rtus else found
+            return self.higher.result(meter, bulk=bulk)
+        return self.local_result(meter)
 
     def _add_activity(self, changed: list[Setting], touched: Touched) -> None:
         """Add to `touched` the meters and branches that the settings may have made active or inactive."""

@@ -83,11 +83,11 @@ def screen(present: Situation, of: Loss, progress: Progress | None = None) -> li
 
 def _standing_of_rtus(tracker: Tracker) -> dict[str, tuple[bool, str | None]]:
     """Whether each RTU is enough alone, and a second that would take it further."""
-    results = tracker.results()
+    enough = tracker.rtus_enough_for
     return {
         rtu: (
             rtu in tracker.lone_rtus,
-            next((pair[1] for m in meters if len(pair := results[m].rtus or ()) == 2), None),
+            next((pair[1] for m in meters if len(pair := enough(m) or ()) == 2), None),
         )
         for rtu, meters in tracker.model.rtu_meters.items()
     }

@@ -76,7 +76,7 @@ def explain(tracker: Tracker, meter: int, out_of_time: Callable[[], bool] | None
     # Where the time ran out, the checks and the forgery may each improve on the bounds.
     lower = max(result.rating.lower or 0, 1 + len(checks))
     return Explanation(
-        describe_meter(model, meter, Result(attackable(lower, len(attack)), attack, result.rtus)),
+        describe_meter(model, meter, Result(attackable(lower, len(attack)), attack, tracker.rtus_enough_for(meter))),
         _why_no_fewer(lower, checks, by_bounds=lower == tracker.local_result(meter).rating.lower),
         checks,
         {model.meters[member].id: _as_float(change) for member, change in forgery.readings.items()},

@@ -96,12 +96,23 @@ def test_contingencies_start_from_the_options(small):
 def test_harden_spares_the_dearest_of_each_critical_set(small, tmp_path):
     (tmp_path / "costs.csv").write_text("meter,cost\na1,5\na2,0.5\nc,3\n")
     done = secmon("harden", *small, "--costs", tmp_path / "costs.csv", "--format", "json")
-    assert json.loads(done.stdout) == {"protect": ["a2", "b"], "optimal": True, "cost": 1.5, "meters": ["a2", "b"]}
+    assert json.loads(done.stdout) == {
+        "protect": ["a2", "b"],
+        "optimal": True,
+        "cost": 1.5,
+        "meters": ["a2", "b"],
+        "weak_before": 4,
+        "steps": [
+            {"meter": "a2", "cost": 0.5, "spent": 0.5, "weak": 2},
+            {"meter": "b", "cost": 1, "spent": 1.5, "weak": 0},
+        ],
+    }
     assert "1 meter not priced, so costing 1: ['b']" in done.stderr
 
 
 def test_harden_by_rtu_names_the_meters_too(small):
-    assert secmon("harden", *small, "--by", "rtu", "--format", "csv").stdout == "rtu,cost,meters\nsouth,1,a2;b;c\n"
+    done = secmon("harden", *small, "--by", "rtu", "--format", "csv")
+    assert done.stdout == "rtu,cost,meters,spent,weak\nsouth,1,a2;b;c,1,0\n"
 
 
 def test_harden_with_no_time_does_not_claim_the_optimum():

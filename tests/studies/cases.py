@@ -1,13 +1,14 @@
 """Situations to study, and what the definitions say of them."""
 
 import math
+from itertools import accumulate, combinations
 from random import Random
 
 from secmon.formats import load_grid
 from secmon.grid.elements import Plan
 from secmon.grid.model import Model
 from secmon.grid.plans import standard_plan
-from secmon.grid.status import Status
+from secmon.grid.status import Flag, Status
 from secmon.index.solvers import Solver
 from secmon.index.tracker import Tracker
 from secmon.studies.situation import Situation
@@ -61,3 +62,29 @@ def worsened(before, after):
     """The troubles that are new or worse."""
     exposed = {meter: index for meter, index in after[0].items() if index < before[0].get(meter, math.inf)}
     return exposed, after[1] - before[1]
+
+
+def random_schedule(random, *, meters_max=8):
+    """A model with some meters, and one status or several."""
+    while not (present := random_situation(random, meters_max=meters_max)).model.meters:
+        pass
+    stretches = range(random.choice([0, 0, 1, 2]))
+    outages = ([s for s in random_step(random, present.status) if s.flag is not Flag.PROTECTED] for _ in stretches)
+    return present.model, [present.status, *(present.after(outage).status for outage in outages)]
+
+
+def subsets(goal):
+    """Every set of a goal's choices, with its cost."""
+    for size in range(len(goal.prices) + 1):
+        for chosen in combinations(goal.prices, size):
+            yield frozenset(chosen), sum(map(goal.prices.get, chosen))
+
+
+def check_steps(goal, proposal, weak_with, *, is_curve_exact=True):
+    """Each step tells truly what has been spent, and what is still weak."""
+    order = [step.choice for step in proposal.steps]
+    assert [step.spent for step in proposal.steps] == list(accumulate(map(goal.prices.get, order)))
+    for made, told in enumerate([proposal.before, *(step.weak for step in proposal.steps)]):
+        weak = weak_with(frozenset(order[:made]))
+        truth = (sum(subject >= 0 for subject in weak), sum(subject < 0 for subject in weak))
+        assert told == truth if is_curve_exact or made == len(order) else told <= truth

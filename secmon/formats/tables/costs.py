@@ -1,7 +1,7 @@
 """What it costs to protect each meter, or each RTU."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from secmon.base.errors import quote
@@ -35,15 +35,20 @@ def load_costs(path: str, noun: str, names: Mapping[str, str]) -> Costs:
     table = Table(file, Layout("cost table", columns, required=([noun], ["cost"]), sheets="cost|price"), findings)
     lookup = Lookup(noun, dict(names))
     rows = [row for row in table if row.optional("cost")]
-    marks = {next(iter(readings)) for row in rows if len(readings := _readings(row)) == 1}
+    marks = decimal_marks(rows)
     costs: dict[str, float] = {}
     for row in rows:
-        name, cost = table.attempt(row, lookup.find, row.text(noun)), table.attempt(row, _cost, row, marks)
+        name, cost = table.attempt(row, lookup.find, row.text(noun)), table.attempt(row, cost_of, row, marks)
         if name is not None and cost is not None and costs.setdefault(name, cost) != cost:
             findings.fault(row.number, f"{quote(name)} has another cost in an earlier row; keep one")
     if not costs and not findings.faults:
         findings.fault(None, f"the table has no costs; add a row for each {noun}, below the header")
     return Costs(costs, findings.close())
+
+
+def decimal_marks(rows: Iterable[Row]) -> set[str]:
+    """The decimal marks that some cost in the column can only be read with."""
+    return {next(iter(readings)) for row in rows if len(readings := _readings(row)) == 1}
 
 
 def _readings(row: Row) -> dict[str, float]:
@@ -56,7 +61,7 @@ def _readings(row: Row) -> dict[str, float]:
     }
 
 
-def _cost(row: Row, marks: set[str]) -> float:
+def cost_of(row: Row, marks: set[str]) -> float:
     """Read a row's cost. `marks` are the decimal marks seen in the column, which can settle what 1,200 means."""
     readings, text = _readings(row), quote(row.text("cost"))
     if not readings:

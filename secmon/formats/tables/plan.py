@@ -71,14 +71,16 @@ PROTECTED = YES_NO | {"protected": True, "unprotected": False}
 
 
 def read(file: File, grid: Grid) -> Plan:
-    return _PlanReader(file, grid).plan()
+    return PlanReader(file, grid).plan()
 
 
-class _PlanReader:
-    def __init__(self, file: File, grid: Grid) -> None:
+class PlanReader:
+    """Reads meters from the rows of a table."""
+
+    def __init__(self, file: File, grid: Grid, layout: Layout = LAYOUT) -> None:
         self._grid = grid
         self._findings = Findings(file.name, "row")
-        self._table = Table(file, LAYOUT, self._findings)
+        self._table = Table(file, layout, self._findings)
         self._branch_by_id = {branch.id: branch for branch in grid.branches}
         self._buses = Lookup("bus", {bus.id: bus.name for bus in grid.buses})
         self._branches = Lookup("branch", {branch.id: branch.name for branch in grid.branches})
@@ -89,7 +91,7 @@ class _PlanReader:
         meters = []
         facts: dict[str, dict[str, int]] = {ZERO_INJECTION: {}, SOURCE: {}, DEVICE: {}}
         for row in self._table:
-            kind = self._table.attempt(row, _kind, row)
+            kind = self._table.attempt(row, kind_of, row)
             if kind in facts:
                 if named := self._table.attempt(row, self._bus, row, kind):
                     facts[kind][named] = row.number
@@ -248,7 +250,7 @@ class _PlanReader:
         raise ValueError(f"there is no circuit {quote(circuit)} {between}; {remedy}")
 
 
-def _kind(row: Row) -> str:
+def kind_of(row: Row) -> str:
     on_branch = bool(row.optional("branch") or row.optional("to_bus"))
     kind = OTHER_KINDS.get(key(row.text("kind"))) or row.word("kind", KINDS)
     if on_branch and kind in (None, POWER):

@@ -1,0 +1,76 @@
+"""What `harden` and `place` share: their options, and how they tell of a proposal."""
+
+import math
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from secmon.cli.output import counted, progress_bar, say, warn
+from secmon.studies.buying.goal import Goal
+from secmon.studies.buying.proposal import Proposal, Step, Weak, propose
+
+
+def _a_number(value: float | None) -> float | None:
+    if value is not None and math.isnan(value):
+        raise typer.BadParameter("give a number of 0 or more")
+    return value
+
+
+TargetOption = Annotated[int, typer.Option(min=2, metavar="INDEX", help="No index may be below this.")]
+BudgetOption = Annotated[
+    float | None,
+    typer.Option(min=0, metavar="COST", callback=_a_number, help="Spend at most this, and leave the fewest weak."),
+]
+PlotOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Draw what is still weak against cost, as .png, .svg or .pdf.")
+]
+TimeLimitOption = Annotated[
+    float, typer.Option(min=0, metavar="SECONDS", help="How long to search for a better proposal.")
+]
+
+
+def search(goal: Goal, budget: float | None, time_limit_s: float, description: str) -> Proposal:
+    deadline_s = time.monotonic() + time_limit_s
+    with progress_bar(description):
+        proposal = propose(goal, budget, lambda: deadline_s - time.monotonic())
+    if not proposal.optimal:
+        better = "cheaper" if budget is None else "better"
+        warn(f"the time ran out, so a {better} proposal may exist; raise --time-limit to look for one")
+    return proposal
+
+
+def progress(goal: Goal, step: Step) -> dict[str, float]:
+    """A step's cost, and how things stand once it is taken."""
+    fields = {"cost": tidy(step.cost), "spent": tidy(step.spent), "weak": step.weak.meters}
+    return fields | {"unobservable": step.weak.branches} if goal.counts_branches else fields
+
+
+def conclude(action: str, goal: Goal, proposal: Proposal, budget: float | None) -> None:
+    say(f"{action}, at a cost of {tidy(proposal.cost):,}. Recomputed with that, {_standing(goal, proposal.after)}.")
+    if any(proposal.after):
+        say(f"Without it, {_standing(goal, proposal.before)}.")
+    claim = "optimal" if budget is None else f"the best that {tidy(budget):,} buys"
+    say(f"This is proven {claim}." if proposal.optimal else f"This is not proven {claim}.")
+
+
+def conclude_with_nothing(verb: str, goal: Goal, proposal: Proposal, budget: float | None) -> None:
+    standing = _standing(goal, proposal.before)
+    if not any(proposal.before):
+        say(f"{standing.capitalize()}, so there is nothing to {verb}.")
+    elif budget is None:
+        say(f"Nothing helps: {standing}.")
+    else:
+        say(f"Nothing {'helps' if proposal.optimal else 'was found to help'} within {tidy(budget):,}: {standing}.")
+
+
+def _standing(goal: Goal, weak: Weak) -> str:
+    meters = counted(weak.meters, "index is", "indices are") if weak.meters else "no index is"
+    branches = counted(weak.branches, "branch is", "branches are") if weak.branches else "no branch is"
+    return f"{meters} below {goal.target}" + (f" and {branches} unobservable" if goal.counts_branches else "")
+
+
+def tidy(cost: float) -> float:
+    """Round a cost for printing, dropping floating-point noise and a whole number's decimal point."""
+    return int(rounded) if (rounded := round(float(cost), 6)).is_integer() else rounded

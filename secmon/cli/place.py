@@ -1,0 +1,115 @@
+"""`secmon place`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from secmon.base.errors import Fault, InputError, quote
+from secmon.cli import buying, options
+from secmon.cli.buying import tidy
+from secmon.cli.explain import reading_of
+from secmon.cli.live import LiveOption, present_situation
+from secmon.cli.options import Format
+from secmon.cli.output import counted, listed, print_csv, print_json, print_table, say, warn
+from secmon.cli.plot import check_plot, save_curve
+from secmon.cli.time_limit import DEFAULT_S
+from secmon.grid.elements import Meter, MeterKind
+from secmon.grid.model import Model
+from secmon.studies.buying.goal import DEFAULT_COST
+from secmon.studies.buying.place import Placement, default_candidates, has_reactances
+
+NAMES_SHOWN = 20
+COLUMNS = ("id", "kind", "branch", "bus", "protected", "rtu")
+
+
+def place(
+    grid: options.GridArgument,
+    target: buying.TargetOption = 3,
+    candidates: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE", help="A table of possible meters and costs. Default: every unmetered place, at 1."
+        ),
+    ] = None,
+    budget: buying.BudgetOption = None,
+    plot: buying.PlotOption = None,
+    time_limit: buying.TimeLimitOption = DEFAULT_S,
+    meters: options.MetersOption = None,
+    zero_injection: options.ZeroInjectionOption = False,
+    open_: options.OpenOption = None,
+    close: options.CloseOption = None,
+    fail: options.FailOption = None,
+    protect: options.ProtectOption = None,
+    live: LiveOption = None,
+    format: options.FormatOption = Format.TABLE,
+) -> None:
+    """Propose the fewest or cheapest new meters, so that no index is below a target and no branch unobservable."""
+    if plot:
+        check_plot(plot)
+    model, settings = options.load(grid, meters, zero_injection, open_, close, fail, protect)
+    present = present_situation(model, live).after(settings)
+    goal = Placement(present.model, [present.status], target, *_candidates(model, candidates))
+    proposal = buying.search(goal, budget, time_limit, "Placing")
+
+    added = [(goal.candidates[step.choice], buying.progress(goal, step)) for step in proposal.steps]
+    rows = [{column: getattr(meter, column) for column in COLUMNS} | progress for meter, progress in added]
+    lost_meters = [goal.model.meters[subject].id for subject in proposal.out_of_reach if subject >= 0]
+    lost_branches = [model.branches[~subject].id for subject in reversed(proposal.out_of_reach) if subject < 0]
+    if format is Format.JSON:
+        print_json(
+            {
+                "add": rows,
+                "optimal": proposal.optimal,
+                "cost": tidy(proposal.cost),
+                "out_of_reach": [{"meter": name} for name in lost_meters]
+                + [{"branch": name} for name in lost_branches],
+                "weak_before": proposal.before.meters,
+                "unobservable_before": proposal.before.branches,
+            }
+        )
+    elif format is Format.CSV:
+        print_csv((*COLUMNS, "cost", "spent", "weak", "unobservable"), (list(row.values()) for row in rows))
+    elif added:
+        print_table(
+            ("New meter", "Reads", "Cost", "Spent", "Still weak", "Unobservable"),
+            ((meter.name or meter.id, reading_of(meter, model.names), *progress.values()) for meter, progress in added),
+        )
+        say()
+        buying.conclude(f"Add {counted(len(added), 'meter')}", goal, proposal, budget)
+    else:
+        buying.conclude_with_nothing("add", goal, proposal, budget)
+    tell = say if format is Format.TABLE else warn
+    if lost_meters:
+        some = listed(lost_meters, model.names.meter, NAMES_SHOWN)
+        tell(
+            f"Out of reach: even with every candidate, {counted(len(lost_meters), 'meter stays', 'meters stay')} below "
+            f"index {target}: {some}. Offer more candidates, or protect with `secmon harden`."
+        )
+    if lost_branches:
+        some = listed(lost_branches, model.names.branch, NAMES_SHOWN)
+        tell(
+            f"Out of reach: no candidates make {counted(len(lost_branches), 'branch', 'branches')} observable: {some}."
+        )
+    if plot:
+        save_curve(plot, Path(grid).name, proposal, target)
+
+
+def _candidates(model: Model, path: str | None) -> tuple[list[Meter], list[float]]:
+    from secmon.formats.tables.candidates import load_candidates
+
+    if path is None:
+        if not has_reactances(model):
+            warn("some branches have no reactance, so injection meters are not considered; fill in x")
+        return default_candidates(model), []
+    meters, costs, warnings = load_candidates(path, model.grid)
+    for warning in warnings:
+        warn(warning)
+    if not has_reactances(model) and any(meter.kind is MeterKind.INJECTION for meter in meters):
+        raise InputError(Fault(path, "injection meters need every line's and transformer's reactance; fill in x"))
+    if any(cost is not None for cost in costs) and None in costs:
+        unpriced = [meter.id for meter, cost in zip(meters, costs, strict=True) if cost is None]
+        warn(
+            f"{path}: {counted(len(unpriced), 'candidate')} not priced, so costing {DEFAULT_COST:g}: {quote(unpriced)}"
+        )
+    return meters, [DEFAULT_COST if cost is None else cost for cost in costs]

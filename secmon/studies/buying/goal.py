@@ -1,0 +1,77 @@
+"""What `harden` and `place` ask for, in the terms that they share.
+
+A *choice* is something that can be bought, known by its id. A *subject* is something that can be weak: a meter, known
+by its number, or an unobservable branch, known by `~number`. A *demand* is a condition on the choices. Its subjects
+stay weak unless it is met.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from secmon.grid.model import Model
+from secmon.grid.status import Setting, Status
+from secmon.index.tracker import Tracker
+
+DEFAULT_COST = 1.0
+
+Attacks = Mapping[int, tuple[int, ...] | None]
+"""An attack below the target on each weak meter; None where the time ran out before it was found or ruled out."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Demand:
+    """A requirement that the choices made supply at least `need` between them."""
+
+    supply: Mapping[str, int]
+    need: int
+    subjects: tuple[int, ...] = ()
+    """With none, it follows from the other demands if they are all met, and only speeds the search."""
+    only_if: frozenset[str] = frozenset()
+    """If there are any, it applies only once one of these is chosen."""
+    is_critical_set: bool = False
+    """Whether it asks for all but one of its subjects to be protected."""
+
+    def shortfall(self, chosen: Collection[str]) -> int:
+        if self.only_if and not any(choice in chosen for choice in self.only_if):
+            return 0
+        return self.need - sum(amount for choice, amount in self.supply.items() if choice in chosen)
+
+
+class Goal(ABC):
+    """That no index is below `target` in any of some statuses. Making a choice never weakens what was there."""
+
+    counts_branches = False
+    """Whether an unobservable branch is weak too."""
+
+    def __init__(
+        self,
+        model: Model,
+        statuses: Sequence[Status],
+        target: int,
+        effects: Mapping[str, list[Setting]],
+        costs: Mapping[str, float],
+    ) -> None:
+        self.model, self.statuses, self.target, self.effects = model, statuses, target, effects
+        self.prices = {choice: costs.get(choice, DEFAULT_COST) for choice in effects}
+        self.brought_by: dict[int, str] = {}
+        """The subjects that exist only once a choice is made."""
+        self.spared_by: dict[int, str] = {}
+        """The subjects that cannot be weak once a choice is made."""
+
+    def status_with(self, status: Status, chosen: Iterable[str]) -> Status:
+        status = status.copy()
+        status.apply(setting for choice in chosen for setting in self.effects[choice])
+        return status
+
+    def is_present(self, subject: int, chosen: Collection[str]) -> bool:
+        if subject in self.brought_by:
+            return self.brought_by[subject] in chosen
+        return self.spared_by.get(subject) not in chosen
+
+    def accept(self, out_of_reach: Collection[int]) -> None:  # noqa: B027
+        """Raise `InputError` if a proposal without a budget may not leave these subjects weak."""
+
+    @abstractmethod
+    def demands(self, status: int, tracker: Tracker, attacks: Attacks, subjects: set[int]) -> Iterable[Demand]:
+        """Demands that the tracker's choices fail, for some weak subjects, in the status with this number."""

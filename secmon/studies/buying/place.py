@@ -1,0 +1,122 @@
+"""Choose new meters, so that no index is below a target and no branch is unobservable.
+
+An attack is a shift of the estimate. A new meter that the shift moves must be forged too, which makes the attack
+one larger. So an attack on s of the present meters demands `target - s` new ones that it moves, and a shift that
+moves an unobservable branch's flow demands one. A new meter can be weak itself, and has its demands once it is chosen.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import combinations, count, pairwise
+
+from secmon.grid.elements import BranchKind, Meter, MeterKind
+from secmon.grid.model import Model
+from secmon.grid.plans import standard_plan
+from secmon.grid.status import Flag, Setting, Status
+from secmon.index.algebra.dependence import Dependency, Shift
+from secmon.index.algebra.elimination import PRIME
+from secmon.index.algebra.matrix import SparseMatrix
+from secmon.index.algebra.rows import Rows
+from secmon.index.tracker import Tracker
+from secmon.index.work import Work
+from secmon.studies.buying.goal import Attacks, Demand, Goal
+from secmon.studies.forgery import Matrix
+
+ALL_PAIRS_MAX = 6
+"""Each pair of a critical set is an attack. Of a larger set than this, a round takes only a chain of pairs."""
+
+
+def has_reactances(model: Model) -> bool:
+    return all(branch.x is not None or branch.kind is BranchKind.SWITCH for branch in model.branches)
+
+
+def default_candidates(model: Model) -> list[Meter]:
+    """Every unmetered end of a line or transformer and, given reactances, every bus that has an unmetered injection."""
+    taken = {(meter.bus, meter.branch) for meter in model.plan.meters if meter.kind is not MeterKind.ANGLE}
+    taken |= {(bus, None) for bus in model.plan.zero_injections}
+    meters = standard_plan(model.grid, "full" if has_reactances(model) else "both").meters
+    return [meter for meter in meters if (meter.bus, meter.branch) not in taken]
+
+
+class Placement(Goal):
+    """The goal of `place`. Its model has the candidates too, as meters that work only once they are chosen."""
+
+    counts_branches = True
+
+    def __init__(
+        self,
+        model: Model,
+        statuses: Sequence[Status],
+        target: int,
+        candidates: Sequence[Meter],
+        costs: Sequence[float] = (),
+    ) -> None:
+        """`costs` are the candidates', in their order. A candidate whose id is taken gets another."""
+        taken, self.candidates = set(model.meter_number), dict[str, Meter]()
+        for candidate in candidates:
+            name = next(name for name in _spellings(candidate.id) if name not in taken)
+            taken.add(name)
+            self.candidates[name] = candidate._replace(id=name, ok=False)
+        wider = Model(model.grid, replace(model.plan, meters=(*model.plan.meters, *self.candidates.values())))
+        added = Status.of(wider)
+        first = len(model.meters)
+        widened = [
+            Status(
+                status.closed + added.closed[len(status.closed) :],
+                status.working + added.working[first:],
+                status.protected + added.protected[first:],
+            )
+            for status in statuses
+        ]
+        effects = {name: [Setting(Flag.WORKING, wider.meter_number[name], True)] for name in self.candidates}
+        super().__init__(wider, widened, target, effects, dict(zip(self.candidates, costs, strict=False)))
+        self.brought_by = dict(enumerate(self.candidates, first))
+        maker = Rows(wider)
+        self._readers = SparseMatrix({n: maker.of_meter(n) for n in range(len(wider.meters))}, maker.columns, Work())
+
+    def demands(self, status: int, tracker: Tracker, attacks: Attacks, subjects: set[int]) -> Iterator[Demand]:
+        if not subjects:
+            return
+        matrix = Matrix(tracker)
+        for meter, attack in _attacks_to_answer(tracker, attacks, subjects):
+            yield self._demand_of(matrix.test_meter(meter, attack), self.statuses[status])
+        lost, first_flow = {~subject for subject in subjects if subject < 0}, matrix.maker.first_flow
+        for branch in sorted(lost):
+            shift = matrix.test({first_flow + branch: 1})
+            if (demand := self._demand_of(shift, self.statuses[status])).subjects:
+                yield demand
+            assert isinstance(shift, Shift)
+            moved = (~(column - first_flow) for column in sorted(shift.changes) if column - first_flow in lost)
+            yield Demand(dict.fromkeys(demand.supply, 1), 1, tuple(moved))
+
+    def _demand_of(self, shift: Dependency | Shift, status: Status) -> Demand:
+        assert isinstance(shift, Shift), "a meter would notice this attack"
+        readings: defaultdict[int, int] = defaultdict(int)
+        for column, change in shift.changes.items():
+            for meter in self._readers.rows_at[column]:
+                readings[meter] += change * self._readers.rows[meter][column]
+        moved = sorted(meter for meter, value in readings.items() if value % PRIME)
+        present, new = [m for m in moved if status.working[m]], [m for m in moved if m in self.brought_by]
+        need = self.target - len(present)
+        supply = {self.brought_by[meter]: need if status.protected[meter] else 1 for meter in new}
+        return Demand(supply, need, (*present, *(meter for meter in new if not status.protected[meter])))
+
+
+def _attacks_to_answer(tracker: Tracker, attacks: Attacks, subjects: set[int]) -> list[tuple[int, tuple[int, ...]]]:
+    """Attacks on the subjects, each once, and with a member that it moves."""
+    found: dict[tuple[int, ...], int] = {}
+    paired: set[int] = set()
+    for meter in sorted(subject for subject in subjects if subject >= 0):
+        if tracker.ratings[meter].index != 2:
+            found.setdefault(attacks[meter] or (), meter)
+        elif meter not in paired:
+            paired.update(members := tracker.critical_set(meter))
+            pairs = combinations(members, 2) if len(members) <= ALL_PAIRS_MAX else pairwise(members)
+            found.update((pair, pair[0]) for pair in pairs)
+    return [(meter, attack) for attack, meter in found.items()]
+
+
+def _spellings(name: str) -> Iterator[str]:
+    yield name
+    yield from (f"{name}-{number}" for number in count(2))

@@ -1,0 +1,207 @@
+"""Find the cheapest choices that reach a goal, or the best that a budget buys.
+
+The attacks below a target are too many to list. So a MILP chooses against the demands seen so far, the indices are
+computed with its choices, and whatever is still weak gives new demands. Every demand is necessary, so the MILP's
+optimum is a bound that nothing can beat. Once the indices agree with it, it is the true optimum.
+
+Invariant: while there is time left, choices that leave a subject strong meet every demand that has that subject.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Collection, Hashable
+from dataclasses import replace
+from itertools import accumulate
+from typing import NamedTuple
+
+from secmon.base.garbage import collector_paused
+from secmon.index.higher import EXACT_MAX
+from secmon.index.solvers import Solver
+from secmon.index.tracker import Tracker
+from secmon.studies.buying.cover import (
+    best_within,
+    cheapest_cover,
+    cover_greedily,
+    fits,
+    independent_parts,
+    pruned,
+    total,
+)
+from secmon.studies.buying.goal import Demand, Goal
+from secmon.studies.buying.ranking import Estimate, ranked
+from secmon.studies.buying.weakness import last_weak_steps, small_attacks, weak_subjects
+
+GREEDY_ROUNDS = 2
+"""With a budget, the order of benefit gives proposals to fall back on. The first teaches the second some demands."""
+
+TimeLeft = Callable[[], float]
+
+
+class Weak(NamedTuple):
+    """How many meters are below the target, and how many branches unobservable where that counts."""
+
+    meters: int
+    branches: int
+
+
+class Step(NamedTuple):
+    """One choice of a proposal, with what has been spent and what is still weak once it is made."""
+
+    choice: str
+    cost: float
+    spent: float
+    weak: Weak
+
+
+class Proposal(NamedTuple):
+    """Choices in order of benefit, with what recomputing shows of them."""
+
+    steps: list[Step]
+    before: Weak
+    optimal: bool
+    """Whether it is proven that nothing cheaper does as well or, with a budget, that nothing within it does better."""
+    out_of_reach: list[int]
+    """The subjects that are weak in the end, and would be whatever was spent."""
+    unobservable: list[int]
+
+    @property
+    def cost(self) -> float:
+        return self.steps[-1].spent if self.steps else 0.0
+
+    @property
+    def after(self) -> Weak:
+        return self.steps[-1].weak if self.steps else self.before
+
+
+@collector_paused()
+def propose(goal: Goal, budget: float | None = None, time_left_s: TimeLeft = lambda: math.inf) -> Proposal:
+    """The search for something better stops on time. What it has found by then is always completed and verified."""
+    search = Search(goal, time_left_s)
+    chosen, optimal = search.cheapest() if budget is None else search.best_within(budget)
+    order = ranked(goal, search.demands, chosen)
+    last, unobservable = last_weak_steps(goal, order)
+    left_weak = {subject for subject, step in last.items() if step == len(order)}
+    if budget is not None and left_weak:
+        left_weak &= search.weak_with(goal.effects, some_will_do=False)
+    assert search.out_of_reach >= left_weak or budget is not None, "the proposal leaves an attack"
+
+    made_at = {choice: step for step, choice in enumerate(order, 1)}
+    changes: Counter[tuple[bool, int]] = Counter()
+    for subject, step in last.items():
+        changes[subject < 0, made_at.get(goal.brought_by.get(subject, ""), 0)] += 1
+        changes[subject < 0, step + 1] -= 1
+    counts = (accumulate([changes[is_branch, step] for step in range(len(order) + 1)]) for is_branch in (False, True))
+    before, *after = map(Weak, *counts)
+    costs = [goal.prices[choice] for choice in order]
+    steps = list(map(Step, order, costs, accumulate(costs), after))
+    return Proposal(steps, before, optimal, sorted(left_weak), sorted(unobservable))
+
+
+class Search:
+    """The demands found so far, and a tracker on which to try choices."""
+
+    def __init__(self, goal: Goal, time_left_s: TimeLeft = lambda: math.inf) -> None:
+        self._goal, self._time_left_s = goal, time_left_s
+        threshold = min(goal.target - 1, EXACT_MAX)
+        self._tracker = Tracker(goal.model, goal.statuses[0], solver=Solver.FLOW, threshold=threshold)
+        self._demands: dict[Hashable, Demand] = {}
+        self._is_sure = True
+        """False once a meter has been taken for weak because the time was out."""
+        self.out_of_reach: set[int] = set()
+        """The subjects that have been shown to stay weak even if every choice is made."""
+        self._covers: dict[Hashable, set[str]] = {}
+        """The cheapest choices for each independent part of the demands that has been solved."""
+
+    @property
+    def demands(self) -> list[Demand]:
+        return list(self._demands.values())
+
+    def cheapest(self) -> tuple[set[str], bool]:
+        """Choices that leave weak only what is out of reach, and whether they are proven the cheapest."""
+        chosen, proven = set[str](), True
+        while True:
+            given_up = len(self.out_of_reach)
+            weak = self.weak_with(chosen, some_will_do=not given_up)
+            self._goal.accept(self.out_of_reach)
+            if weak <= self.out_of_reach and len(self.out_of_reach) == given_up:
+                return chosen, proven and self._is_sure
+            demands, prices = self._binding(), self._prices()
+            if proven:
+                chosen, proven = self._cover(demands, prices)
+            else:  # Only add from now on, so that this soon ends.
+                chosen = cover_greedily(demands, prices, chosen)
+
+    def best_within(self, budget: float) -> tuple[set[str], bool]:
+        """The choices within a budget that leave the fewest subjects weak, and whether that is proven."""
+        goal, floor = self._goal, 0
+
+        def tried(chosen: set[str]) -> tuple[int, float, set[str]]:
+            return len(self.weak_with(chosen, some_will_do=False)), total(chosen, goal.prices), chosen
+
+        tries = [tried(set())]
+        tries += (tried(set(ranked(goal, self.demands, goal.effects, budget))) for _ in range(GREEDY_ROUNDS))
+        while tries[0][0] and (limit_s := self._time_left_s()) > 0:
+            chosen, proven = best_within(goal, self.demands, budget, limit_s)
+            if not fits(total(chosen, goal.prices), budget):  # The solver's tolerance let it overspend.
+                break
+            estimate = Estimate(goal, self.demands)
+            for choice in chosen:
+                estimate.toggle(choice)
+            floor = estimate.weak if proven else floor
+            tries.append(tried(chosen))
+            if not proven or tries[-1][0] <= floor:
+                break
+        weak, _, chosen = min(tries, key=lambda attempt: attempt[:2])
+        return chosen, weak <= floor and self._is_sure
+
+    def weak_with(self, chosen: Collection[str], *, some_will_do: bool) -> set[int]:
+        """The subjects that some choices leave weak. Their demands are noted."""
+        goal, tracker, weak = self._goal, self._tracker, set[int]()
+        out_of_time = (lambda: self._time_left_s() <= 0) if goal.spared_by else None  # Only protection ends a doubt.
+        for number, status in enumerate(goal.statuses):
+            tracker.apply(tracker.status.settings_to(goal.status_with(status, chosen)))
+            attacks = small_attacks(tracker, goal.target, out_of_time, some_will_do=some_will_do)
+            self._is_sure &= all(attacks.values())
+            weak |= (subjects := weak_subjects(goal, tracker, attacks))
+            for demand in goal.demands(number, tracker, attacks, subjects - self.out_of_reach):
+                self._demands.setdefault((frozenset(demand.supply.items()), demand.need, demand.subjects), demand)
+                if demand.shortfall(demand.supply) > 0:
+                    self.out_of_reach.update(subject for subject in demand.subjects if subject not in goal.spared_by)
+        return weak
+
+    def _binding(self) -> list[Demand]:
+        """The demands of what is within reach. One that concerns only new meters binds once one of them is chosen."""
+        binding, brought_by = [], self._goal.brought_by
+        for demand in self._demands.values():
+            subjects = [subject for subject in demand.subjects if subject not in self.out_of_reach]
+            if subjects and all(subject in brought_by for subject in subjects):
+                binding.append(replace(demand, only_if=frozenset(brought_by[subject] for subject in subjects)))
+            elif subjects or not demand.subjects:
+                binding.append(demand)
+        return binding
+
+    def _prices(self) -> dict[str, float]:
+        """A new meter that must itself stay weak is a last resort, so it costs more than all the others together."""
+        prices, brought_by = self._goal.prices, self._goal.brought_by
+        surcharge = total(prices, prices) + 1
+        last_resorts = (brought_by[subject] for subject in self.out_of_reach if subject in brought_by)
+        return prices | {choice: prices[choice] + surcharge for choice in last_resorts}
+
+    def _cover(self, demands: list[Demand], prices: dict[str, float]) -> tuple[set[str], bool]:
+        """Parts that have gained no demand keep their choices, so that each round disturbs less than the last."""
+        chosen, proven, unsolved = set[str](), True, {}
+        for part in independent_parts(demands):
+            key = frozenset((d.need, d.only_if, *((c, n, prices[c]) for c, n in d.supply.items())) for d in part)
+            if key in self._covers:
+                chosen |= self._covers[key]
+            elif len(part) == 1 and len(set(part[0].supply.values())) == 1:
+                chosen |= cover_greedily(part, prices)  # Nothing beats the cheapest of equal supplies.
+            else:
+                unsolved[key] = part
+        if rest := [demand for part in unsolved.values() for demand in part]:
+            limit_s = self._time_left_s()
+            found, proven = cheapest_cover(rest, prices, limit_s) if limit_s > 0 else (set(), False)
+            chosen |= (found := pruned(cover_greedily(rest, prices, found), rest, prices))
+            for key, part in unsolved.items():
+                self._covers[key] = {choice for demand in part for choice in demand.supply if choice in found}
+        return chosen, proven

@@ -1,0 +1,111 @@
+"""Put choices in order of benefit: the most weak subjects cured for each unit of cost comes first.
+
+One choice often cures nothing until another joins it. So choices are taken in *bundles*, each the cheapest way found
+to cure one subject. Benefits are estimated from the demands that are known; the true counts are computed afterwards.
+"""
+
+import heapq
+import math
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Sequence
+
+from secmon.studies.buying.cover import fits, served_by, total
+from secmon.studies.buying.goal import Demand, Goal
+
+NEARER_MAX = 100
+"""How many bundles are worth working out again at once, because one that was taken has brought them nearer."""
+
+Needs = tuple[Demand, ...]
+"""All the demands on some subject."""
+
+
+class Estimate:
+    """How many subjects some demands leave weak, as choices are made and taken back."""
+
+    def __init__(self, goal: Goal, demands: Iterable[Demand]) -> None:
+        self.chosen: set[str] = set()
+        self.shortfall = {demand: demand.need for demand in demands if demand.subjects}
+        self.served = served_by(self.shortfall)
+        self._goal = goal
+        self._unmet = Counter(subject for demand in self.shortfall for subject in demand.subjects)
+        self._owned = defaultdict(list)
+        for subject in self._unmet:
+            self._owned[goal.brought_by.get(subject) or goal.spared_by.get(subject)].append(subject)
+        self.weak = self._count(self._unmet)
+
+    def toggle(self, choice: str) -> None:
+        sign, owned = 1 if choice in self.chosen else -1, self._owned[choice]
+        self.weak -= self._count(owned)
+        self.chosen ^= {choice}
+        self.weak += self._count(owned)
+        for demand in self.served[choice]:
+            was_met = self.shortfall[demand] <= 0
+            self.shortfall[demand] += sign * demand.supply[choice]
+            if was_met != (self.shortfall[demand] <= 0):
+                self.weak -= self._count(demand.subjects)
+                for subject in demand.subjects:
+                    self._unmet[subject] += sign
+                self.weak += self._count(demand.subjects)
+
+    def _count(self, subjects: Iterable[int]) -> int:
+        return sum(self._unmet[subject] > 0 and self._goal.is_present(subject, self.chosen) for subject in subjects)
+
+
+def ranked(goal: Goal, demands: Sequence[Demand], choices: Collection[str], budget: float | None = None) -> list[str]:
+    """All the choices in order or, with a budget, those that help and that it can still pay for in their turn."""
+    estimate, order, spent = Estimate(goal, demands), list[str](), 0.0
+    wants = [*_needs(goal, demands), *(choice for choice in goal.effects if choice in choices)]
+    concerned = defaultdict(set)
+    for number, want in enumerate(wants):
+        for demand in estimate.served[want] if isinstance(want, str) else want:
+            concerned[demand].add(number)
+
+    def offer(number: int) -> tuple[float, int, list[str]]:
+        bundle, gain = _try(goal, estimate, wants[number], choices)
+        cost = total(bundle, goal.prices)
+        return -gain / cost if cost else -math.inf if gain > 0 else 0, number, bundle
+
+    queue = sorted(map(offer, range(len(wants))))
+    while queue:
+        loss, number, bundle = queued = heapq.heappop(queue)
+        if (present := offer(number)) != queued and present[2]:
+            heapq.heappush(queue, present)
+        elif present[2] and (budget is None or (loss < 0 and fits(spent + total(bundle, goal.prices), budget))):
+            order += bundle
+            spent += total(bundle, goal.prices)
+            for choice in bundle:
+                estimate.toggle(choice)
+            nearer = set().union(*(concerned[demand] for demand in {d for c in bundle for d in estimate.served[c]}))
+            for other in sorted(nearer) if len(nearer) < NEARER_MAX else ():
+                heapq.heappush(queue, offer(other))
+    return order
+
+
+def _needs(goal: Goal, demands: Iterable[Demand]) -> Iterable[Needs | str]:
+    """The demands on each subject that is there from the start. Subjects with the same ones count once."""
+    by_subject = defaultdict(list)
+    for demand in demands:
+        for subject in demand.subjects:
+            if subject not in goal.brought_by:
+                by_subject[subject].append(demand)
+    return dict.fromkeys(map(tuple, by_subject.values()))
+
+
+def _try(goal: Goal, estimate: Estimate, want: Needs | str, choices: Collection[str]) -> tuple[list[str], int]:
+    """The bundle for one choice or for a subject's demands, and by how many it would lower the weak."""
+    before, bundle = estimate.weak, []
+    if isinstance(want, str):
+        if want not in estimate.chosen:
+            bundle.append(want)
+            estimate.toggle(want)
+    else:
+        useful = Counter(choice for demand in want if estimate.shortfall[demand] > 0 for choice in demand.supply)
+        usable = (choice for choice in useful if choice in choices and choice not in estimate.chosen)
+        for choice in sorted(usable, key=lambda choice: goal.prices[choice] / useful[choice]):
+            if any(choice in demand.supply and estimate.shortfall[demand] > 0 for demand in want):
+                bundle.append(choice)
+                estimate.toggle(choice)
+    gain = before - estimate.weak
+    for choice in bundle:
+        estimate.toggle(choice)
+    return bundle, gain

@@ -1,0 +1,60 @@
+"""Find what is weak under some choices: while searching, and afresh to verify a proposal."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+from secmon.index.exact.settle import AttackSearch, OutOfTimeError
+from secmon.index.solvers import Solver
+from secmon.index.tracker import Tracker
+from secmon.studies.buying.goal import Attacks, Goal
+from secmon.watch.rules import level
+
+
+def small_attacks(
+    tracker: Tracker, target: int, out_of_time: Callable[[], bool] | None = None, *, some_will_do: bool = False
+) -> Attacks:
+    """An attack on each meter below the target. With `some_will_do`, the search runs only if none is known."""
+    attacks: dict[int, tuple[int, ...] | None] = {}
+    for meter, rating in enumerate(tracker.ratings):
+        if (rating.lower or target) < target:
+            result = tracker.local_result(meter) if rating.index else tracker.result(meter)
+            if (result.rating.lower or target) < target:
+                attacks[meter] = result.attack if level(result.rating) < target else None
+    known = {meter: attack for meter, attack in attacks.items() if attack}
+    if len(known) == len(attacks) or (known and some_will_do):
+        return known
+    with suppress(OutOfTimeError):
+        search = AttackSearch(tracker.checks, out_of_time)
+        safe = set(range(len(tracker.ratings))) - attacks.keys()
+        for meter in [meter for meter in attacks if meter not in known]:
+            if attacks[meter]:
+                continue
+            if attack := search.attack_within(meter, target - 1, safe):
+                attacks |= {member: attack for member in attack if not attacks[member]}
+            else:
+                del attacks[meter]
+                safe.add(meter)
+    return attacks
+
+
+def weak_subjects(goal: Goal, tracker: Tracker, attacks: Attacks) -> set[int]:
+    return {*attacks, *(~branch for branch in tracker.unobservable if goal.counts_branches)}
+
+
+def last_weak_steps(goal: Goal, order: Sequence[str]) -> tuple[dict[int, int], set[int]]:
+    """For each subject, the most choices of the order after which it is still weak; and the unobservable branches.
+
+    A new tracker solves each status with every choice made, which verifies them, and then takes them back one by one.
+    """
+    last: dict[int, int] = {}
+    unobservable: set[int] = set()
+    for status in goal.statuses:
+        tracker = Tracker(goal.model, goal.status_with(status, order), solver=Solver.FLOW, threshold=goal.target - 1)
+        last |= dict.fromkeys(weak_subjects(goal, tracker, small_attacks(tracker, goal.target)), len(order))
+        unobservable |= tracker.unobservable
+        for step in reversed(range(len(order))):
+            effect = tracker.apply(s._replace(value=status[s.flag][s.number]) for s in goal.effects[order[step]])
+            weak = [meter for meter in effect.previous if level(tracker.ratings[meter]) < goal.target]
+            for subject in weak + [~branch for branch in effect.branches if goal.counts_branches]:
+                last[subject] = max(step, last.get(subject, 0))
+    return last, unobservable
