@@ -60,8 +60,11 @@ class Cell(Generic[T]):
         self._memory = Memory[T]() if memory is None else memory
         self.value = self._memory.get("", default)
 
+    def set(self, value: T) -> None:
+        self.value = self._memory[""] = value
+
     def update(self, **fields: object) -> None:
-        self.value = self._memory[""] = replace(self.value, **fields)  # type: ignore[type-var]
+        self.set(replace(self.value, **fields))  # type: ignore[type-var]
 
 
 class Scopes:

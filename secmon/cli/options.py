@@ -41,6 +41,7 @@ FailOption = Annotated[list[str] | None, typer.Option("--fail", metavar="METER",
 ProtectOption = Annotated[
     list[str] | None, typer.Option("--protect", metavar="METER", help="Protect a meter. Repeatable.")
 ]
+IncidentsOption = Annotated[bool, typer.Option("--incidents", help="Print the incidents instead.")]
 FormatOption = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to print the results.")]
 
 

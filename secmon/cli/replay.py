@@ -11,6 +11,7 @@ from secmon.base.errors import Fault, InputError
 from secmon.cli import options
 from secmon.cli.output import warn
 from secmon.service.config.setup import load_setup
+from secmon.watch.alert import AlertType
 
 
 def replay(
@@ -18,6 +19,7 @@ def replay(
     events: Annotated[
         str, typer.Argument(metavar="EVENTS", help="JSON lines with topic and payload; - for standard input.")
     ] = "-",
+    incidents: options.IncidentsOption = False,
 ) -> None:
     """Print, as JSON lines, the alerts that recorded messages cause. Touches no broker, sink or state."""
     from secmon.pipeline.recording import read_lines
@@ -34,5 +36,5 @@ def replay(
         ):
             if isinstance(item, Fault):
                 warn(item)
-            else:
+            elif (item.type is AlertType.INCIDENT) is incidents:
                 sys.stdout.write(json.dumps(item.as_json()) + "\n")

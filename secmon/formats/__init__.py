@@ -13,8 +13,9 @@ from secmon.grid.elements import BranchKind, Grid, Plan
 from secmon.grid.model import Model
 from secmon.grid.plans import STANDARD_PLANS, standard_plan
 from secmon.grid.points import PointList
+from secmon.grid.work import Work
 
-__all__ = ["CASES", "load_grid", "load_model", "load_plan", "load_points"]
+__all__ = ["CASES", "load_grid", "load_model", "load_plan", "load_points", "load_work"]
 
 CASES = ("ieee14", "ieee57", "ieee118", "ieee300", "polish2383", "polish2736")
 
@@ -72,3 +73,11 @@ def load_points(path: str | PathLike[str]) -> PointList:
     from secmon.formats.tables import points
 
     return points.read(read_file(fspath(path)))
+
+
+def load_work(path: str | PathLike[str], model: Model) -> tuple[tuple[Work, ...], tuple[str, ...]]:
+    """Read a schedule of planned work, and return its rows and warnings."""
+    from secmon.formats.reading.files import read_file
+    from secmon.formats.tables import work
+
+    return work.read(read_file(fspath(path)), model)

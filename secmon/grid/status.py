@@ -1,12 +1,12 @@
 """The part of a model that changes: which branches are closed, and which meters work or are protected."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple, Self
 
 from secmon.base.errors import Fault, InputError, quote
-from secmon.grid.events import EventKind
+from secmon.grid.events import EventKind, Item
 from secmon.grid.model import Model
 
 
@@ -109,3 +109,19 @@ def edited(model: Model, settings: list[Setting]) -> Model:
     branches = tuple(b._replace(closed=status.closed[n]) for n, b in enumerate(model.grid.branches))
     meters = (m._replace(ok=status.working[n], protected=status.protected[n]) for n, m in enumerate(model.plan.meters))
     return Model(replace(model.grid, branches=branches), replace(model.plan, meters=tuple(meters)))
+
+
+def settings_of(item: Item, model: Model, status: Callable[[Item], bool]) -> list[Setting]:
+    """The flags of the branch or meters that an item stands for, given the status of each item."""
+
+    def works(meter: int) -> bool:
+        name, rtu = model.meters[meter].id, model.meters[meter].rtu
+        return status(Item(EventKind.METER, name)) and (rtu is None or status(Item(EventKind.RTU, rtu)))
+
+    kind, element, protection = item
+    if kind is EventKind.TOPOLOGY:
+        return [Setting(Flag.CLOSED, model.branch_number[element], status(item))]
+    if protection:
+        return [Setting(Flag.PROTECTED, model.meter_number[element], status(item))]
+    meters = model.rtu_meters[element] if kind is EventKind.RTU else [model.meter_number[element]]
+    return [Setting(Flag.WORKING, meter, works(meter)) for meter in meters]

@@ -4,8 +4,11 @@ import hashlib
 import json
 from typing import NamedTuple, Self
 
+from pydantic import TypeAdapter
+
 from secmon.base.memory import Stored
 from secmon.feeds.feed import Message
+from secmon.incidents.desk import Planning
 from secmon.index.solvers import Solver
 from secmon.pipeline import version1
 from secmon.pipeline.journal import CHECKPOINT
@@ -13,6 +16,7 @@ from secmon.watch.rules import Rules
 
 VERSION = 2
 """Of the store, and so of the memories in a checkpoint."""
+PLANNING = TypeAdapter(Planning)
 
 
 class Checkpoint(NamedTuple):
@@ -22,11 +26,17 @@ class Checkpoint(NamedTuple):
     rules: Rules
     solver: Solver
     memories: Stored
+    planning: Planning
     rebuilt: bool
     """The daemon made a new pipeline here, at a start or a reload, and so must a replay."""
+    version: int = VERSION
 
     def at(self, time_s: float) -> Message:
-        fields = {"version": VERSION, **self._asdict(), "rules": self.rules.model_dump()}
+        fields = {
+            **self._asdict(),
+            "rules": self.rules.model_dump(),
+            "planning": PLANNING.dump_python(self.planning, mode="json"),
+        }
         return Message(CHECKPOINT, json.dumps({"digest": _digest(fields), **fields}).encode(), time_s)
 
     @classmethod
@@ -37,7 +47,8 @@ class Checkpoint(NamedTuple):
             if fields.pop("digest") == _digest(fields) and (version := fields.pop("version", 1)) <= VERSION:
                 memories = version1.upgrade(fields["memories"]) if version == 1 else fields["memories"]
                 rules, solver = Rules(**fields["rules"]), Solver(fields["solver"])
-                return cls(fields["model"], rules, solver, memories, fields["rebuilt"])
+                planning = PLANNING.validate_python(fields.get("planning", {}))
+                return cls(fields["model"], rules, solver, memories, planning, fields["rebuilt"], version)
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
             pass
         raise ValueError(

@@ -10,6 +10,7 @@ from dataclasses import replace
 from secmon.base.errors import quote
 from secmon.base.times import LATEST_S
 from secmon.feeds.feed import Message
+from secmon.incidents.incident import SETTLE_MAX_S
 from secmon.pipeline import version1
 from secmon.pipeline.journal import CHECKPOINT, PREFIX, STEP, STEP_JSON, Entry, Notice, NoticeFields
 from secmon.pipeline.pipeline import Pipeline
@@ -50,6 +51,7 @@ class Follower:
         self._end_step(now_s)
         while (due_s := self._pipeline.judge.next_resolution_s()) is not None and due_s <= LATEST_S:
             self._end_step(due_s)
+        self._end_step(min(LATEST_S, now_s + SETTLE_MAX_S + self._pipeline.judge.rules.resolve_after))
 
     def _take_message(self, entry: Entry) -> None:
         message, last, pipeline = entry.message, self._last, self._pipeline

@@ -5,9 +5,15 @@ from enum import StrEnum
 
 from secmon.base.memory import Cell, Memory, Scopes, Stored
 from secmon.feeds.sparkplug.node import Birth
+from secmon.incidents.baselines import Baselines
+from secmon.incidents.cases import Case, Serial
+from secmon.incidents.departures import Course
+from secmon.incidents.desk import Agenda, DeskMemories
+from secmon.incidents.survey import Loss
+from secmon.telemetry.model_conflicts import OutOfService
 from secmon.telemetry.nodes import Sync
 from secmon.telemetry.picture import Report
-from secmon.telemetry.problems import Symptom
+from secmon.telemetry.problems import News, Symptom
 from secmon.telemetry.track import Heard
 from secmon.watch.alert import Alert, StoredAlert
 from secmon.watch.board import Ledger, Unresolved
@@ -33,6 +39,16 @@ class Memories(Scopes):
         self.symptoms = self._one("symptoms", Symptom)
         self.alerts = self._one("alerts", Unresolved)
         self.ledger = self._one("ledger", Ledger)
+        self.out_of_service = Cell(OutOfService(), self._one("out_of_service", OutOfService))
+        self.desk = DeskMemories(
+            Cell(Agenda(), self._one("agenda", Agenda)),
+            self._one("courses", Course),
+            Cell(Loss(), self._one("loss", Loss)),
+            self._one("cases", Case),
+            Cell(Serial(), self._one("serial", Serial)),
+            Cell(Baselines(), self._one("baselines", Baselines)),
+            self._one("narrowed", News),
+        )
 
     def forget_feeds_except(self, names: set[str]) -> None:
         for memories in (self.births, self.syncs, self.tracks):

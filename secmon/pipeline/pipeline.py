@@ -1,9 +1,9 @@
 """Messages in, alerts out. The daemon, `replay`, the studies and the tests all run this same code.
 
-    message -> feeds -> readings -> telemetry -> step -> judge -> alerts
+    message -> feeds -> readings -> telemetry -> step -> judge -> alerts -> desk -> incidents
 
 Invariant: a judge that starts from a checkpoint, and is given the steps that the journal has after it, publishes
-the same alerts with the same ids.
+the same alerts and incidents with the same ids.
 """
 
 from collections.abc import Sequence
@@ -20,10 +20,13 @@ from secmon.feeds.dialects import open_feed
 from secmon.feeds.feed import Decoded, Feed, Message
 from secmon.feeds.native import NativeFeed
 from secmon.grid.model import Model
+from secmon.incidents.desk import Desk, Planning
+from secmon.incidents.incident import Incident
 from secmon.index.solvers import Solver
 from secmon.pipeline.checkpoint import Checkpoint
 from secmon.pipeline.journal import PREFIX, Entry, Notice, NoticeFields, step_entry
 from secmon.pipeline.memories import Memories
+from secmon.telemetry.model_conflicts import ModelConflicts
 from secmon.telemetry.picture import Picture
 from secmon.telemetry.problems import MQTT, Problem, Problems
 from secmon.telemetry.telemetry import Outcome, Step, Telemetry, waits_s
@@ -47,6 +50,7 @@ class Settings(NamedTuple):
     events_prefix: str = "grid"
     output_prefix: str = "secmon"
     silence_after_s: float | None = None
+    planning: Planning = Planning()
 
     def solve(self) -> Solved:
         return solve_baseline(self.model, self.rules, self.solver)
@@ -65,11 +69,12 @@ class Output:
 
     journal: list[Entry] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)
+    incidents: list[Incident] = field(default_factory=list)
     rejections: list[Fault] = field(default_factory=list)
     heard: bool = False
     """Some event was counted, or some symptom came or went."""
     moved: bool = False
-    """The status or the alerts changed."""
+    """The status, the alerts or the incidents may have changed."""
 
 
 class Open(Enum):
@@ -98,6 +103,8 @@ class Pipeline:
         self.telemetry = telemetry = Telemetry(
             picture, problems, settings.feeds, memories.tracks, memories.syncs, settings.silence_after_s
         )
+        self._conflicts = ModelConflicts(picture, problems, memories.out_of_service)
+        self.desk = Desk(self.judge, picture, settings.planning, memories.desk)
         self.native = NativeFeed(settings.model, settings.events_prefix)
         self._feeds: list[Feed] = [self.native]
         for feed in settings.feeds:
@@ -112,7 +119,7 @@ class Pipeline:
         self._routes: Any = MQTTMatcher()  # type: ignore[no-untyped-call]
         for topic in topics:
             self._routes[topic] = [feed for feed in self._feeds if topic in feed.topics]
-        self._own_topics = {f"{settings.output_prefix}/{name}" for name in ("alerts", "status")}
+        self._own_topics = {f"{settings.output_prefix}/{name}" for name in ("alerts", "incidents", "status")}
 
         self.outcomes = dict(telemetry.outcomes)
         """As of the last step that ended, so that what is counted can be seen."""
@@ -166,14 +173,20 @@ class Pipeline:
 
     def conclude(self, step: Step, now_s: float) -> None:
         """Judge a step, and journal it unless a replay can do without."""
-        judge = self.judge
-        matters = judge.is_fresh or step.changes or step.news or step.blind != judge.is_blind
-        moves_waits = step.skipped_s and judge.is_waiting
+        judge, desk = self.judge, self.desk
+        matters = bool(judge.is_fresh or step.changes or step.news or step.blind != judge.is_blind)
+        if step.skipped_s and (judge.is_waiting or self.memories.desk.cases or desk.is_settling):
+            matters = True
+            desk.skip(step.skipped_s, now_s)
+        matters |= desk.advance(now_s)
         alerts = judge.judge(step, now_s)
-        if matters or moves_waits or alerts:
+        desk.note(step, alerts, now_s)
+        desk.advance(now_s)
+        if matters or alerts:
             self._output.journal.append(step_entry(step, now_s))
+            self._output.moved = True
         self._output.alerts += alerts
-        self._output.moved |= bool(step.changes or alerts)
+        self._output.incidents += desk.take_published()
         seen = self.last_event_s, self.telemetry.problems.edits, self.telemetry.outcomes.total()
         self._output.heard, self._seen = self._output.heard or seen != self._seen, seen
         self.outcomes.update(self.telemetry.outcomes)
@@ -181,7 +194,9 @@ class Pipeline:
     def checkpoint(self, now_s: float) -> None:
         """Journal all that is remembered. Call it only between steps."""
         model, rules, solver, *_ = self.settings
-        checkpoint = Checkpoint(model.hash, rules, solver, self.memories.dump(), rebuilt=self.judge.is_fresh)
+        checkpoint = Checkpoint(
+            model.hash, rules, solver, self.memories.dump(), self.settings.planning, rebuilt=self.judge.is_fresh
+        )
         self._output.journal.append(Entry(checkpoint.at(now_s)))
 
     def hand_over(self) -> None:
@@ -244,6 +259,7 @@ class Pipeline:
         if self._clock_s is None:
             self._clock_s = now_s
             self.telemetry.begin(now_s)
+            self._conflicts.begin(now_s)
             self._listen_from(now_s)
         elif self._is_ticking and abs(skipped_s := now_s - self._clock_s) > PAUSE_S:
             self._clock_s, self._skipped_s = now_s, self._skipped_s + skipped_s
@@ -269,6 +285,7 @@ class Pipeline:
     def _end_step(self, hurried: Sequence[Problem] = ()) -> None:
         assert self._clock_s is not None
         self._open = None
+        self._conflicts.check(self._clock_s)
         step = self.telemetry.end_step(self._clock_s, away=self._presence.value.away, hurried=hurried)
         if self._skipped_s:
             step, self._skipped_s = replace(step, skipped_s=self._skipped_s), 0

@@ -15,7 +15,7 @@ AFRESH = "to judge its messages by this config instead, pipe the journal through
 
 
 def replay(settings: Settings, lines: Iterable[bytes], name: str, start_s: float) -> Iterator[Alert | Fault]:
-    """Yield the alerts, and a fault for what the daemon would reject or never see.
+    """Yield the alerts and incidents, and a fault for what the daemon would reject or never see.
 
     Lines that are no recorded message are skipped, and raise one `InputError` at the end.
     """
@@ -70,8 +70,11 @@ class _Player:
         elif checkpoint.rebuilt or not (self._follower and self._follower.from_checkpoint):
             if checkpoint.rules != self._settings.rules:
                 yield from self._warn(place, f"using the alert rules of that time ({checkpoint.rules}); {AFRESH}")
-            settings = self._settings._replace(rules=checkpoint.rules, solver=checkpoint.solver)
+            settings = self._settings._replace(
+                rules=checkpoint.rules, solver=checkpoint.solver, planning=checkpoint.planning
+            )
             self._pipeline = Pipeline(settings, checkpoint.memories)
+            self._pipeline.judge.tells_takeovers = checkpoint.version > 1
             self._follower = Follower(self._pipeline, from_checkpoint=True)
 
     def play(self, entry: Entry, place: str) -> Iterator[Alert | Fault]:
@@ -90,7 +93,7 @@ class _Player:
             pipeline.process(entry.message, merged=entry.merged)
         output = pipeline.take_output()
         yield from (Fault(place, f"rejected: {fault}") for fault in (*faults, *output.rejections))
-        yield from output.alerts
+        yield from (*output.alerts, *output.incidents)
 
     def finish(self, name: str) -> Iterator[Alert | Fault]:
         if not self._skipping:
@@ -98,7 +101,8 @@ class _Player:
             if not self._follower:
                 pipeline.process(Notice.TICK.at(self.clock_s, last=True))
             (self._follower or Follower(pipeline, from_checkpoint=False)).finish(self.clock_s)
-            yield from pipeline.take_output().alerts
+            output = pipeline.take_output()
+            yield from (*output.alerts, *output.incidents)
         if self._unheard:
             example = quote(self._first_unheard)
             yield Fault(name, f"no feed has the topic of {self._unheard:,} of its messages, such as {example}")

@@ -1,13 +1,14 @@
 """The picture: the status that secmon holds to be true of each item, over the model's own."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from secmon.base.memory import Memory
 from secmon.grid.events import Change, EventKind, Item, Why
 from secmon.grid.model import Model
 from secmon.grid.points import switched_lines
-from secmon.grid.status import Flag, Setting
+from secmon.grid.status import Setting, settings_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +44,8 @@ class Picture:
         self.doubted = {key for key, report in memory.items() if report.doubted}
         self.statements = 0
         """How often any item has been stated."""
+        self.watched: dict[str, bool] = {}
+        """Items that somebody follows, each with whether it has been stated since they looked."""
         self._changed: dict[Item, bool] = {}
         self._details: dict[str, Detail] = {}
 
@@ -63,6 +66,9 @@ class Picture:
     def report(self, item: Item) -> Report | None:
         return self._memory.get(str(item))
 
+    def reported(self) -> Iterator[Item]:
+        return map(Item.parse, self._memory)
+
     def status(self, item: Item) -> bool:
         return report.status if (report := self.report(item)) else self.in_model(item)
 
@@ -73,6 +79,8 @@ class Picture:
         self.unreported[item.kind] -= not former and self._is_counted(item)
         self.doubted.discard(key)
         self.statements += 1
+        if key in self.watched:
+            self.watched[key] = True
         changed = status != (former.status if former else self.in_model(item))
         if changed and self._changed.pop(item, None) is None:
             self._changed[item] = status
@@ -98,21 +106,10 @@ class Picture:
         return [item.change(status) for item, status in changed.items()], details
 
     def settings(self, item: Item) -> list[Setting]:
-        """The flags of the branch or meters that an item stands for."""
-        model, (kind, element, protection) = self.model, item
-        if kind is EventKind.TOPOLOGY:
-            return [Setting(Flag.CLOSED, model.branch_number[element], self.status(item))]
-        if protection:
-            return [Setting(Flag.PROTECTED, model.meter_number[element], self.status(item))]
-        meters = model.rtu_meters[element] if kind is EventKind.RTU else [model.meter_number[element]]
-        return [Setting(Flag.WORKING, meter, self._works(meter)) for meter in meters]
+        return settings_of(item, self.model, self.status)
 
     def all_settings(self) -> list[Setting]:
         return [setting for key in self._memory for setting in self.settings(Item.parse(key))]
 
     def _is_counted(self, item: Item) -> bool:
         return not item.protection and item not in self._switched
-
-    def _works(self, meter: int) -> bool:
-        name, rtu = self.model.meters[meter].id, self.model.meters[meter].rtu
-        return self.status(Item(EventKind.METER, name)) and (rtu is None or self.status(Item(EventKind.RTU, rtu)))

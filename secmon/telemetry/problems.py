@@ -38,6 +38,7 @@ class Problem(StrEnum):
     MISSING_TAGS = "missing_tags"
     TIME_CONFLICT = "time_conflict"
     UNREADABLE_EVENT = "unreadable_event"
+    MODEL_CONFLICT = "model_conflict"
 
 
 BLINDING = (Problem.SUBSCRIPTION_DENIED, Problem.EVENTS_REJECTED, Problem.SILENCE)
@@ -95,6 +96,11 @@ TELLINGS = {
         "Feed {feed} contradicts the status that secmon holds, and cannot show that it is newer: {}. "
         "The indices may be wrong; check the source's clock, and have it report again.",
     ),
+    Problem.MODEL_CONFLICT: Telling(
+        False,
+        "The model file holds {} out of service, so its baseline hides an outage or its indices are wrong. "
+        "Export the model with it in service, or mark it as normally open, and reload.",
+    ),
     Problem.UNREADABLE_EVENT: Telling(
         False,
         "The last event for {} could not be read, so the indices may be wrong. "
@@ -136,6 +142,8 @@ class News:
     items: tuple[str, ...] = ()
     """The latest of those that it affects."""
     item_count: int = 0
+    is_narrower: bool = False
+    """It only affects less than it did, which calls for no alert."""
 
 
 class Problems:
@@ -148,6 +156,7 @@ class Problems:
         self._firing = set(firing)
         self._relieved = set(self._firing)
         """The problems that may be over."""
+        self._narrowed: set[Group] = set()
         # Each in order of age, so that only its front need be looked at.
         self._waiting: dict[Group, dict[str, Symptom]] = {}
         self._told: defaultdict[Group, dict[str, Symptom]] = defaultdict(dict)
@@ -167,6 +176,7 @@ class Problems:
             del self._memory[symptom.name]
             del (self._told if symptom.told else self._waiting)[group][key]
             self._relieved.add(group)
+            self._narrowed.update([group] if symptom.told else [])
             self.edits += 1
 
     def clear_unless(self, is_current: Callable[[Symptom], bool]) -> None:
@@ -192,7 +202,7 @@ class Problems:
 
     def take_news(self, now_s: float, hurried: Collection[Problem] = ()) -> list[News]:
         """The problems that have begun, spread or ended since the last call. The `hurried` ones do not wait."""
-        news = []
+        news, spread = [], set()
         for group, waiting in self._waiting.items():
             if not (waiting and (group[1] in hurried or self._due_s(group) <= now_s)):
                 continue
@@ -200,11 +210,15 @@ class Problems:
                 symptom = replace(waiting.pop(next(iter(waiting))), told=True)
                 self._memory[symptom.name] = self._told[group][symptom.key] = symptom
             self._firing.add(group)
+            spread.add(group)
             news.append(self._telling(group))
         for group in self._relieved:
             if group in self._firing and not self._told[group]:
                 self._firing.remove(group)
                 news.append(News(*group))
+            elif group in self._firing and group not in spread and group in self._narrowed:
+                news.append(replace(self._telling(group), is_narrower=True))
+        self._narrowed.clear()
         self._relieved.clear()
         self._waiting = {group: waiting for group, waiting in self._waiting.items() if waiting}
         return sorted(news, key=lambda each: (each.problem, each.feed))

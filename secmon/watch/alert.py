@@ -24,6 +24,7 @@ class AlertType(StrEnum):
     OBSERVABILITY = "observability"
     BASELINE = "baseline"
     FEED = "feed"
+    INCIDENT = "incident"
 
 
 class AlertStatus(StrEnum):
@@ -50,6 +51,9 @@ class Reason(StrEnum):
     REBASELINED = "rebaselined"
 
 
+_CLASSES: dict[AlertType, "type[Alert]"] = {}
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Alert(ABC):
     """One transition. It keeps its id however often it is delivered.
@@ -68,6 +72,10 @@ class Alert(ABC):
     model: str = ""
     summary: str
     names: Legend = field(default_factory=dict, hash=False)
+
+    def __init_subclass__(cls) -> None:
+        if hasattr(cls, "type"):
+            _CLASSES[cls.type] = cls
 
     @property
     @abstractmethod
@@ -106,7 +114,7 @@ class Alert(ABC):
         fields = {"id": self.id, "type": self.type.value, **_adapter(self.type).dump_python(self, mode="json")}
         for last in ("names", "summary"):
             fields[last] = fields.pop(last)
-        if (remedy := fields.get("remedy")) and remedy["protect_total"] is None:
+        if (remedy := fields.get("remedy")) and remedy.get("protect_total", 0) is None:
             del remedy["protect_total"]
         del fields["event_time"]
         return {name: value for name, value in fields.items() if value or name not in OMITTED_IF_EMPTY}
@@ -200,11 +208,10 @@ class FeedAlert(Alert):
 
 GridAlert = IndexAlert | ObservabilityAlert
 """An alert that has a substation and a cause."""
-StoredAlert = Annotated[Alert, PlainValidator(Alert.from_json), PlainSerializer(Alert.as_json)]
+StoredAlert = Annotated[Alert, PlainValidator(Alert.from_json), PlainSerializer(lambda alert: alert.as_stored())]
 """An alert within a record of the store."""
 
 
 @cache
 def _adapter(type_: str) -> TypeAdapter[Alert]:
-    classes = (IndexAlert, ObservabilityAlert, BaselineAlert, FeedAlert)
-    return TypeAdapter({each.type: each for each in classes}[AlertType(type_)])
+    return TypeAdapter(_CLASSES[AlertType(type_)])

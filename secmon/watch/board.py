@@ -3,20 +3,21 @@
     quiet --fire--> firing --clear--> clearing --`resolve_after` unbroken--> resolved, and quiet again
                        ^------fire-------'
 
-Firing is published when it begins and whenever its level differs from the one last published, so a relapse
-at the same level is silent. All of this lives in memory that the store commits with the alerts themselves;
-a restart therefore neither repeats an alert nor forgets one.
+Firing is published when it begins and whenever its level differs from the one last published, so a relapse at the
+same level is silent unless it has another cause. All of this lives in memory that the store commits with the alerts
+themselves; a restart therefore neither repeats an alert nor forgets one.
 """
 
 import hashlib
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import takewhile
 
 from secmon.base.memory import Cell, Memory
 from secmon.base.times import format_time, resumed
 from secmon.grid.events import Change
-from secmon.watch.alert import Alert, AlertStatus, GridAlert, StoredAlert
+from secmon.watch.alert import Alert, AlertStatus, GridAlert, IndexAlert, StoredAlert
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +55,10 @@ class Board:
         # In order of time, so that only the front need be looked at.
         clearing = ((key, entry.clear_s) for key, entry in memory.items() if entry.clear_s is not None)
         self._clearing = dict(sorted(clearing, key=lambda item: item[1]))
+        self._cures: dict[str, tuple[Change, ...]] = {}
+        self._by_cure: defaultdict[Change, set[str]] = defaultdict(set)
+        for entry in memory.values():
+            self._note_cures(entry.alert)
 
     def last(self, key: str) -> Alert | None:
         """What was last published under a key, unless that has resolved."""
@@ -70,9 +75,30 @@ class Board:
         return key not in self._memory or self._memory[key].level != level
 
     def fire(self, alert: Alert, now_s: float, level: int = 0) -> None:
-        self._memory[alert.key] = Unresolved(
-            self._publish(alert, AlertStatus.FIRING, now_s, self.last(alert.key)), level
-        )
+        alert = self._publish(alert, AlertStatus.FIRING, now_s, self.last(alert.key))
+        self._memory[alert.key] = Unresolved(alert, level)
+        self._note_cures(alert)
+
+    def holding(self) -> list[Unresolved]:
+        return [self._memory[key] for key in sorted(self._memory) if key not in self._clearing]
+
+    def outlasting(self, changes: Iterable[Change]) -> list[Unresolved]:
+        """The alerts that these changes should have ended, by what was last published, and that still hold."""
+        keys = {key for change in changes for key in self._by_cure.get(change, ())}
+        keys -= {alert.key for alert in self._published if alert.status is AlertStatus.FIRING}
+        return [self._memory[key] for key in sorted(keys) if self.is_firing(key)]
+
+    def _note_cures(self, alert: Alert) -> None:
+        """Keep, for each change, the alerts whose cause it would undo or whose remedy it is part of."""
+        for change in self._cures.pop(alert.key, ()):
+            self._by_cure[change].discard(alert.key)
+        if isinstance(alert, GridAlert) and alert.status is AlertStatus.FIRING:
+            restore = alert.remedy.restore if isinstance(alert, IndexAlert) and alert.remedy else ()
+            # A remedy has been tried, and so is the better word. Without one, a recovery is no cause to undo.
+            undoing = (change.item.change(value=True) for change in alert.cause if not change.value)
+            self._cures[alert.key] = cures = restore or tuple(undoing)
+            for change in cures:
+                self._by_cure[change].add(alert.key)
 
     def announce(self, alert: Alert, now_s: float) -> None:
         self._publish(alert, AlertStatus.STANDING, now_s, None)
@@ -98,7 +124,7 @@ class Board:
             yield self._memory[key], clear_s + resolve_after_s
 
     def resolve(self, alert: Alert, now_s: float) -> None:
-        self._publish(alert, AlertStatus.RESOLVED, now_s, self._memory.pop(alert.key).alert)
+        self._note_cures(self._publish(alert, AlertStatus.RESOLVED, now_s, self._memory.pop(alert.key).alert))
 
     def unresolved(self) -> list[Alert]:
         """The last alert of each key that has not resolved, oldest first."""

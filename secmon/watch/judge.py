@@ -7,7 +7,7 @@ branches lost from view, whatever the history, the restarts or the model that th
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from secmon.base.memory import Cell, Memory
@@ -19,7 +19,7 @@ from secmon.index.tracker import Tracker
 from secmon.telemetry.picture import Picture
 from secmon.telemetry.problems import News
 from secmon.telemetry.telemetry import Step
-from secmon.watch.alert import Alert, AlertType, FeedAlert, IndexAlert, ObservabilityAlert
+from secmon.watch.alert import Alert, AlertType, FeedAlert, GridAlert, IndexAlert, ObservabilityAlert
 from secmon.watch.baseline import Baseline
 from secmon.watch.board import Board, Ledger, Unresolved
 from secmon.watch.causes import Causes
@@ -53,6 +53,8 @@ class Judge:
         self.tracker.apply(self.tracker.status.settings_to(Status.of(model)) + picture.all_settings())
         self.is_fresh = True
         """The remembered alerts have yet to be squared with this model, which the first step does."""
+        self.tells_takeovers = True
+        """False only to replay a journal of version 1, whose daemon did not."""
         self._ledger = Cell(Ledger(), ledger)
         self._board = Board(model.hash, alerts, self._ledger)
         self._writer = Writer(self.tracker, self.baseline, picture, rules)
@@ -87,6 +89,7 @@ class Judge:
             effect = self.tracker.apply([s for change in step.changes for s in self._picture.settings(change.item)])
             self._judge_meters(sorted(effect.previous), effect.previous, causes, now_s)
             self._judge_branches(sorted(effect.branches), causes, now_s)
+            self._tell_takeovers(causes, now_s)
             self._resolve_due(now_s)
             self._board.event_times_s = {}
         return self._board.take_published()
@@ -95,12 +98,27 @@ class Judge:
         """The latest alert about everything that has fired and not yet resolved."""
         return self._board.unresolved()
 
+    def exposures(self) -> list[Unresolved]:
+        """The alerts about the grid whose condition holds now, in the order of their keys."""
+        return [entry for entry in self._board.holding() if not isinstance(entry.alert, FeedAlert)]
+
+    def test_for(self, exposure: Unresolved) -> Callable[[], bool]:
+        """A function that says whether the tracker, as it then is, shows an exposure at least as bad as this one."""
+        tracker, alert = self.tracker, exposure.alert
+        if isinstance(alert, IndexAlert):
+            meter = self.model.meter_number[alert.meter]
+            return lambda: level(tracker.ratings[meter]) <= exposure.level
+        branch = self.model.branch_number[alert.subject]
+        return lambda: branch in tracker.unobservable
+
     def next_resolution_s(self) -> float | None:
         clear_s = self._board.next_clear_s()
         return None if clear_s is None or self.is_blind else clear_s + self.rules.resolve_after
 
     def _tell(self, news: News, now_s: float) -> None:
         last = self._board.last((alert := feed_alert(news)).key)
+        if news.is_narrower:
+            return
         if news.summary is None and last:
             self._board.resolve(alert, now_s)
         elif news.summary is not None and not (
@@ -132,7 +150,7 @@ class Judge:
             key = f"{AlertType.INDEX}/{self.model.meters[meter].id}"
             rating, before = ratings[meter], previous.get(meter)
             if meter in exposed:
-                if board.is_news(key, index := int(level(rating))):
+                if self._is_news(key, index := int(level(rating)), causes, self.model.bus_of(meter)):
                     board.fire(self._writer.exposed_meter(meter, before, causes, board.last(key)), now_s, index)
                 continue
             if board.is_firing(key):
@@ -146,10 +164,26 @@ class Judge:
         for branch in branches:
             key = f"{AlertType.OBSERVABILITY}/{self.model.branches[branch].id}"
             if branch in self.tracker.unobservable and branch not in self.baseline.unobservable:
-                if board.is_news(key):
+                if self._is_news(key, 0, causes, self.model.ends[branch][0]):
                     board.fire(self._writer.unobservable_branch(branch, causes), now_s)
             elif board.is_firing(key):
                 board.clear(key, causes.near(self.model.ends[branch][0]), now_s)
+
+    def _is_news(self, key: str, level: int, causes: Causes, bus: int) -> bool:
+        """A relapse is news if it has another cause, or a silence for the first would hide the second."""
+        last = None if self._board.is_firing(key) else self._board.last(key)
+        is_other = isinstance(last, GridAlert) and self.tells_takeovers and not {*causes.near(bus)} <= {*last.cause}
+        return self._board.is_news(key, level) or is_other
+
+    def _tell_takeovers(self, causes: Causes, now_s: float) -> None:
+        """Publish anew each alert that has outlasted the undoing of its cause, with what is responsible now."""
+        model = self.model
+        outlasting = self._board.outlasting(causes.changes) if self.tells_takeovers else []
+        meters = [model.meter_number[e.alert.meter] for e in outlasting if isinstance(e.alert, IndexAlert)]
+        self._writer.begin(Causes(model, ()), meters)
+        for entry in outlasting:
+            if isinstance(entry.alert, IndexAlert | ObservabilityAlert):
+                self._board.fire(self._writer.taken_over(entry.alert), now_s, entry.level)
 
     def _resolve_due(self, now_s: float) -> None:
         if not self.is_blind:  # A relapse would go unseen.

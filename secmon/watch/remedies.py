@@ -18,7 +18,7 @@ from secmon.grid.status import Flag, Setting
 from secmon.index.tracker import Tracker
 from secmon.telemetry.picture import Picture
 from secmon.watch.baseline import Baseline
-from secmon.watch.causes import Causes, buses_around
+from secmon.watch.causes import NAMED_NEAREST, Causes, buses_around
 from secmon.watch.rules import Rules
 
 Element = tuple[EventKind, str]
@@ -72,6 +72,11 @@ class Remedies:
         fixes = [] if hopeless else self._fewest_fixes(meter, earlier, newly_exposed=newly_exposed)
         self._waiting.discard(meter)
         return tuple(dict.fromkeys(event for fix in fixes for event in fix.events))
+
+    def departures_near(self, buses: list[int]) -> list[Change]:
+        """The nearest few changes from the baseline, for an alert whose own cause is not known."""
+        events = (event for fix in self._fixes(self._around(buses)) for event in fix.events)
+        return [event.item.change(not event.value) for event in dict.fromkeys(islice(events, NAMED_NEAREST))]
 
     def _fewest_fixes(self, meter: int, earlier: Sequence[Change], *, newly_exposed: bool) -> list[Fix]:
         fixes = _first(chain(self._step_fixes, self._fixes((c.kind, c.element) for c in earlier)))
@@ -138,8 +143,12 @@ class Remedies:
 
     def _nearby(self, meter: int) -> Iterator[Element]:
         """The elements that differ from the baseline, nearest to the meter's attack first."""
+        return self._around(
+            [self._model.bus_of(member) for member in self._tracker.local_result(meter).attack or (meter,)]
+        )
+
+    def _around(self, starts: list[int]) -> Iterator[Element]:
         model, status, normal = self._model, self._tracker.status, self._baseline.status
-        starts = [model.bus_of(member) for member in self._tracker.local_result(meter).attack or (meter,)]
         for bus in islice(buses_around(model, starts), SEARCHED_BUSES_MAX):
             meters = [*model.injection_meters.get(bus, ()), *model.angle_meters.get(bus, ())]
             for branch in model.branches_at[bus]:

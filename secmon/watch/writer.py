@@ -63,6 +63,9 @@ class Writer:
         alert = self._weak_meter(meter, previous, causes, "")
         earlier = last.remedy.restore if isinstance(last, IndexAlert) and last.remedy else ()
         restore = self._remedies.to_restore(meter, earlier, newly_exposed=not last)
+        return self._with_remedy(alert, meter, restore)
+
+    def _with_remedy(self, alert: IndexAlert, meter: int, restore: tuple[Change, ...]) -> IndexAlert:
         members, total = self._remedies.to_protect(meter)
         protect = meter_ids(self._model, members[: min(total, PROTECT_LISTED_MAX)])
         summary = wording.remedy(self._names, restore, protect, total)
@@ -84,6 +87,20 @@ class Writer:
             cause=named,
         )
         return self._with_names(alert)
+
+    def taken_over(self, last: IndexAlert | ObservabilityAlert) -> Alert:
+        """An alert that holds though its cause is undone, with the departures that are responsible now."""
+        model = self._model
+        if isinstance(last, ObservabilityAlert):
+            branch = model.branch_number[last.branch]
+            return self.unobservable_branch(
+                branch, Causes(model, self._remedies.departures_near([*model.ends[branch]]))
+            )
+        meter = model.meter_number[last.meter]
+        restore = self._remedies.to_restore(meter, last.remedy.restore if last.remedy else (), newly_exposed=False)
+        found = tuple(change.item.change(not change.value) for change in restore)
+        causes = Causes(model, found or self._remedies.departures_near([model.bus_of(meter)]))
+        return self._with_remedy(self._weak_meter(meter, self._tracker.ratings[meter], causes, ""), meter, restore)
 
     def resolution(self, cleared: Unresolved) -> Alert:
         last, causes = cleared.alert, cleared.causes

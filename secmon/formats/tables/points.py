@@ -43,7 +43,7 @@ def read(file: File) -> PointList:
         tag = row.text("tag") if is_dotted else row.id("tag")
         if fault := id_fault(tag):
             findings.fault(row.number, fault.replace("the id", "the tag"))
-        element = table.attempt(row, _element, row)
+        element = table.attempt(row, element_of, row)
         position = table.attempt(row, row.word, "position", POSITIONS)
         invert = table.attempt(row, row.word, "invert", YES_NO) is True
         if element:
@@ -56,7 +56,7 @@ def read(file: File) -> PointList:
     return PointList(tuple(points.values()), findings.close())
 
 
-def _element(row: Row) -> tuple[EventKind, str]:
+def element_of(row: Row) -> tuple[EventKind, str]:
     filled = [column for column in ELEMENT_COLUMNS if row.optional(column)]
     if len(filled) != 1:
         found = " and ".join(filled) or "no element"

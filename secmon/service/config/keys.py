@@ -22,6 +22,7 @@ from secmon.feeds.config import FeedsConfig
 from secmon.formats import CASES
 from secmon.grid.events import EventKind
 from secmon.grid.plans import STANDARD_PLANS
+from secmon.incidents.incident import IncidentRules
 from secmon.index.solvers import Solver
 from secmon.sinks.config import SinksConfig
 from secmon.watch.rules import Rules
@@ -114,6 +115,8 @@ class MqttConfig(Section):
     username: MqttText | None = None
     password: Secret | None = None
     password_file: FileName | None = None
+    incidents: bool = False
+    """Publish them too, on a topic that an older ACL does not allow."""
     silence_after: DurationOrOff = None
     """With no live message for this long, a feed alert fires."""
     merge_above: Annotated[int, Field(ge=1)] = 1000
@@ -162,6 +165,8 @@ class Config(Section):
     mqtt: MqttConfig = MqttConfig()
     solver: Solver = Solver.AUTO
     alerts: Rules = Rules()
+    incidents: IncidentRules = IncidentRules()
+    work: FileName | None = None
     http: HttpConfig = HttpConfig()
     state_dir: Annotated[FileName, Field(validate_default=True)] = "state"
     journal: JournalConfig = JournalConfig()

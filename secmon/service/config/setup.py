@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import TypeVar
 
 from secmon.base.errors import Fault, InputError
-from secmon.formats import load_model
+from secmon.formats import load_model, load_work
 from secmon.grid.model import Model
+from secmon.grid.work import Work
+from secmon.incidents.desk import Planning
 from secmon.index.cuts.flow_only import is_flow_only
 from secmon.index.higher import EXACT_MAX
 from secmon.pipeline.pipeline import Settings
@@ -31,6 +33,8 @@ class Setup:
     model: Model
     feeds: FeedsSetup
     sinks: SinksSetup
+    work: tuple[Work, ...] = ()
+    work_warnings: tuple[str, ...] = ()
     password: str | None = field(default=None, repr=False)
     token: str | None = field(default=None, repr=False)
     mqtt_tls: ssl.SSLContext | None = None
@@ -40,13 +44,21 @@ class Setup:
     def settings(self) -> Settings:
         config, mqtt = self.config, self.config.mqtt
         prefixes = mqtt.events_prefix, mqtt.output_prefix
-        return Settings(self.model, config.alerts, config.solver, self.feeds.feeds, *prefixes, mqtt.silence_after)
+        return Settings(
+            self.model,
+            config.alerts,
+            config.solver,
+            self.feeds.feeds,
+            *prefixes,
+            mqtt.silence_after,
+            Planning(config.incidents, self.work),
+        )
 
     @property
     def warnings(self) -> list[str]:
         """What works, and yet deserves a look."""
         mqtt, listen = self.config.mqtt, self.config.http.listen
-        found = [*self.model.warnings, *self.feeds.findings]
+        found = [*self.model.warnings, *self.feeds.findings, *self.work_warnings]
         if self.config.alerts.threshold > EXACT_MAX and not is_flow_only(self.model):
             found.append(
                 "alerts.threshold: with injections or meters on switches, indices above 4 are only bounded, so an "
@@ -79,6 +91,7 @@ def setup_for(config: Config, model: Model | None = None, *, offline: bool = Fal
     files = config.model
     model = model or attempt(lambda: load_model(files.grid, files.meters, zero_injection=files.zero_injection))
     feeds = attempt(lambda: load_feeds(config, model)) if model else None
+    work = attempt(lambda: load_work(config.work, model) if config.work else None) if model else None
     sinks = attempt(lambda: load_sinks(config, offline=offline))
     password = token = mqtt_tls = http_tls = None
     if not offline:
@@ -91,4 +104,4 @@ def setup_for(config: Config, model: Model | None = None, *, offline: bool = Fal
         raise InputError(*faults)
     if not offline:
         model.names.prepare()
-    return Setup(config, model, feeds, sinks, password, token, mqtt_tls, http_tls)
+    return Setup(config, model, feeds, sinks, *(work or ((), ())), password, token, mqtt_tls, http_tls)

@@ -1,0 +1,109 @@
+"""Which items differ from the baseline, since when, and how often they have come and gone."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
+
+from secmon.base.memory import Memory
+from secmon.grid.events import Change, EventKind, Item, Why
+from secmon.grid.status import Status
+from secmon.telemetry.picture import Detail, Picture
+
+FLAPS_MIN = 3
+STEADY_S = 1800
+"""An item that departs `FLAPS_MIN` times, with no longer pause than this, is flapping until there is one."""
+STEADY_DEPARTED_S = 600
+"""One that stays away is an outage sooner."""
+SOURCE_TIME_WITHIN_S = 300
+
+
+@dataclass(frozen=True, slots=True)
+class Course:
+    """An item that has departed from the baseline, or lately had."""
+
+    is_departed: bool
+    since_s: float
+    """When it last departed."""
+    changed_s: float
+    first_s: float
+    times: int = 1
+    """How often it has departed since `first_s`."""
+    has_harmed: bool = False
+    """An alert has fired for one of those departures."""
+    why: Why | None = None
+    source_s: float | None = None
+    """When it last departed by its source's clock, on which replicas agree."""
+
+    @property
+    def steady_s(self) -> float:
+        return self.changed_s + (STEADY_DEPARTED_S if self.is_departed else STEADY_S)
+
+
+class Departures:
+    """The course of each item."""
+
+    def __init__(self, picture: Picture, normal: Status, memory: Memory[Course]) -> None:
+        self._picture, self._normal, self._memory = picture, normal, memory
+        memory.keep_only([key for key in memory if picture.has(Item.parse(key))])
+
+    def normal(self, item: Item) -> bool:
+        """An item's status in the baseline."""
+        if item.kind is EventKind.TOPOLOGY:
+            return self._normal.closed[self._picture.model.branch_number[item.element]]
+        return self._picture.in_model(item)
+
+    def square(self, now_s: float) -> None:
+        """Agree with the picture, since a new model may have another baseline."""
+        picture, model = self._picture, self._picture.model
+        unusual = (b.id for b, normal in zip(model.branches, self._normal.closed, strict=True) if b.closed != normal)
+        items = {*picture.reported(), *self.courses(), *(Item(EventKind.TOPOLOGY, branch) for branch in unusual)}
+        for item in items:
+            self._note(item, picture.status(item), Detail(), now_s, has_harmed=False)
+
+    def note(
+        self, changes: Iterable[Change], details: Mapping[str, Detail], harmful: Collection[Change], now_s: float
+    ) -> None:
+        for change in changes:
+            detail = details.get(str(item := change.item)) or Detail()
+            self._note(item, change.value, detail, now_s, has_harmed=change in harmful)
+
+    def courses(self) -> dict[Item, Course]:
+        return {Item.parse(key): course for key, course in self._memory.items()}
+
+    def forget_flaps(self, items: Iterable[Item]) -> None:
+        """Their departures are accounted for, by planned work or by a loss of telemetry."""
+        for key in map(str, items):
+            if (course := self._memory.get(key)) and course.times:
+                self._memory[key] = replace(course, times=0)
+
+    def settle(self, now_s: float) -> None:
+        """Forget what has been steady. A time ahead of now comes of a clock that was set back."""
+        for key, course in list(self._memory.items()):
+            if course.changed_s > now_s:
+                shift_s = now_s - course.changed_s
+                since_s, first_s = course.since_s + shift_s, course.first_s + shift_s
+                self._memory[key] = replace(course, changed_s=now_s, since_s=since_s, first_s=first_s)
+            elif course.steady_s <= now_s and not course.is_departed:
+                del self._memory[key]
+            elif course.steady_s <= now_s and course.times > 1:
+                self._memory[key] = replace(course, times=1, first_s=course.since_s)
+
+    def _note(self, item: Item, status: bool, detail: Detail, now_s: float, *, has_harmed: bool) -> None:
+        key, is_departed = str(item), status != self.normal(item)
+        course = self._memory.get(key)
+        if is_departed == bool(course and course.is_departed):
+            return
+        if course and not is_departed:
+            self._memory[key] = replace(course, is_departed=False, changed_s=now_s)
+            return
+        recent = course if course and course.times and now_s < course.steady_s else None
+        is_near = detail.time_s is not None and abs(detail.time_s - now_s) <= SOURCE_TIME_WITHIN_S
+        self._memory[key] = Course(
+            is_departed=True,
+            since_s=now_s,
+            changed_s=now_s,
+            first_s=recent.first_s if recent else now_s,
+            times=recent.times + 1 if recent else 1,
+            has_harmed=has_harmed or bool(recent and recent.has_harmed),
+            why=detail.why,
+            source_s=detail.time_s if is_near else None,
+        )
