@@ -16,6 +16,7 @@ mqtt:
   client_id: secmon        # The broker queues events under this name while secmon is away.
   events_prefix: grid      # Listens on grid/topology/ID, grid/meter/ID, grid/rtu/ID and grid/batch.
   output_prefix: secmon    # Publishes on secmon/alerts and secmon/status.
+  incidents: true          # Also publish on secmon/incidents, which the broker's ACL must allow. Default: false.
   # username: secmon
   # password_file: mqtt-password
 
@@ -25,6 +26,10 @@ alerts:
   threshold: 2             # An index at or below this is weak.
   resolve_after: 5m        # A recovery must last this long.
   standing: false          # true: alert for every weak meter, even one that is weak by design.
+
+incidents:
+  settle: 5s               # Changes are told together once there has been none for this long.
+# work: planned-work.csv   # Outages in this table are planned, and page nobody.
 
 http:
   listen: "127.0.0.1:19712"

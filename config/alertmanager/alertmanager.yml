@@ -1,4 +1,4 @@
-# Pages on critical and tickets warnings, with one notification for all that one event exposes.
+# Pages on critical and tickets warnings, with one notification for each incident. Planned ones go to nobody.
 # The receivers are empty: nobody is told anything until you give them your integrations.
 
 route:
@@ -12,7 +12,20 @@ route:
       receiver: heartbeat
       repeat_interval: 1m
 
-    # From the sink. If it has `labels` that tell grids apart, add them to group_by.
+    # From a sink with `send: incidents`, or from the rule. Each is a group of its own.
+    - matchers: [alertname = SecmonIncident]
+      group_by: ["..."]
+      routes:
+        - matchers: [severity = info]
+          receiver: nobody
+        - matchers: [severity = critical]
+          receiver: page
+
+    # The incident rule tells of these, and knows what is planned.
+    - matchers: ['alertname =~ "SecmonExposure|SecmonObservabilityLost|SecmonFeedDegraded"']
+      receiver: nobody
+
+    # From a sink with `send: alerts`. If it has `labels` that tell grids apart, add them to group_by.
     - matchers: ['alertname =~ "SecmonMeterExposed|SecmonBranchUnobservable"']
       group_by: [cause]
       routes:
@@ -30,6 +43,8 @@ receivers:
   - name: ticket
     # webhook_configs:
     #   - url: https://tickets.example.org/alertmanager
+
+  - name: nobody
 
   - name: heartbeat
     # webhook_configs:

@@ -9,6 +9,15 @@ groups:
         expr: count without (sink) (min_over_time(secmon_outbox_messages{sink=~"alertmanager/.+"}[2m]) == 0)
 
       # The severity is the metric's own. last_over_time carries the alert through a restart of secmon.
+      - alert: SecmonIncident
+        expr: |
+          max without (instance, summary) (last_over_time(secmon_incident_timestamp_seconds[2m]))
+          unless ignoring (instance, kind, severity, cause, planned) secmon:alertmanager_peers:delivering
+        annotations:
+          summary: secmon has an incident.
+          description: "An incident of kind {{ $labels.kind }}. `secmon status` and the console tell it in full."
+          runbook_url: docs/runbook.md#secmonincident
+
       - alert: SecmonExposure
         expr: |
           max without (instance, type) (last_over_time(secmon_alerts_firing{type="index"}[2m])) > 0
@@ -64,6 +73,16 @@ groups:
           description: Prometheus can scrape no secmon. Its alerts will expire, which does not mean that they are over.
           runbook_url: docs/runbook.md#secmondown
 
+      - alert: SecmonStuck
+        expr: secmon_healthy == 0
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: secmon answers, but judges no events.
+          description: "{{ $labels.instance }} has not finished a cycle for two minutes."
+          runbook_url: docs/runbook.md#secmonstuck
+
       - alert: SecmonReplicaDown
         expr: up{job=~"secmon.*"} == 0 and ignoring (instance) up{job=~"secmon.*"} == 1
         for: 5m
@@ -98,7 +117,7 @@ groups:
       - alert: SecmonOutboxStuck
         expr: |
           secmon_outbox_messages > 0
-          unless (secmon_outbox_messages{sink="mqtt"} and ignoring (sink) secmon_broker_connected == 0)
+          unless (secmon_outbox_messages{sink=~"mqtt(/incidents)?"} and ignoring (sink) secmon_broker_connected == 0)
         for: 5m
         labels:
           severity: critical
@@ -107,9 +126,9 @@ groups:
           description: "Alerts waiting on {{ $labels.instance }} for {{ $labels.sink }}: {{ $value }}."
           runbook_url: docs/runbook.md#secmonoutboxstuck
 
-      # A scrape needs the thread that runs the cycle, so a stuck secmon stops the heartbeat too.
+      # A stuck secmon stops the heartbeat too.
       - alert: SecmonHeartbeat
-        expr: max without (instance) (last_over_time(secmon_broker_connected[1m])) == 1
+        expr: max without (instance) (last_over_time(secmon_broker_connected[1m]) unless secmon_healthy == 0) == 1
         labels:
           severity: info
         annotations:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from datetime import UTC, datetime
 
 from secmon.base.errors import quote
@@ -75,3 +76,12 @@ def parse_duration(value: object) -> float:
     if not text or DURATION_PART.sub("", text) or seconds > LATEST_S / 10:
         raise ValueError(f"{quote(value)} is not a duration; write it like 30s, 5m, 12h or 90d")
     return seconds
+
+
+def parse_time_or_age(text: str, now_s: float) -> float:
+    try:
+        return parse_time(text)
+    except ValueError as error:
+        with suppress(ValueError):
+            return now_s - parse_duration(text)
+        raise ValueError(f"{error}, or an age such as 7d") from None

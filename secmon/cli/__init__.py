@@ -22,6 +22,7 @@ from secmon.cli.output import complain
 from secmon.cli.place import place
 from secmon.cli.points import points
 from secmon.cli.replay import replay
+from secmon.cli.report import report
 from secmon.cli.run import run
 from secmon.cli.status import status
 from secmon.cli.whatif import whatif
@@ -36,6 +37,7 @@ for command in (
     points,
     replay,
     journal,
+    report,
     indices,
     explain,
     export,

@@ -66,6 +66,8 @@ def _describe(setup: Setup) -> None:
     )
     if skipped := model.grid.skipped_measurements:
         say(f"Skipped:  {', '.join(f'{count:,} {kind}' for kind, count in skipped)} measurements of the grid file")
+    if config.work:
+        say(f"Work:     {counted(len({row.id for row in setup.work}), 'piece')} of planned work, in {config.work}")
     mqtt, http = config.mqtt, config.http
     topics = f"events under {mqtt.events_prefix}/, alerts on {mqtt.output_prefix}/alerts"
     say(f"Broker:   {mqtt.broker}{' over TLS' if mqtt.tls else ''}, {topics}")

@@ -8,9 +8,10 @@ from typing import Annotated
 import typer
 
 from secmon.cli.output import warn
-from secmon.formats import CASES, load_model
+from secmon.formats import CASES, load_model, load_work
 from secmon.grid.model import Model
 from secmon.grid.status import Setting, named_settings
+from secmon.grid.work import Work
 
 
 class Format(StrEnum):
@@ -41,6 +42,7 @@ FailOption = Annotated[list[str] | None, typer.Option("--fail", metavar="METER",
 ProtectOption = Annotated[
     list[str] | None, typer.Option("--protect", metavar="METER", help="Protect a meter. Repeatable.")
 ]
+WorkOption = Annotated[str | None, typer.Option("--work", metavar="FILE", help="A schedule of planned work.")]
 IncidentsOption = Annotated[bool, typer.Option("--incidents", help="Print the incidents instead.")]
 FormatOption = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to print the results.")]
 
@@ -59,3 +61,10 @@ def load(
     for warning in model.warnings:
         warn(warning)
     return model, named_settings(model, open_=open_ or (), close=close or (), fail=fail or (), protect=protect or ())
+
+
+def load_schedule(path: str, model: Model) -> tuple[Work, ...]:
+    rows, warnings = load_work(path, model)
+    for warning in warnings:
+        warn(warning)
+    return rows

@@ -10,8 +10,10 @@ from secmon.sinks.fields import facts_of, printable
 from secmon.watch.alert import Alert
 
 
-def silence_command(alerts: Sequence[Alert], duration_s: float) -> str:
+def silence_command(alerts: Sequence[Alert], others: Iterable[str], duration_s: float) -> str:
     """It matches these alerts' subjects, but only when nothing except elements of the work is their cause.
+
+    `others` are elements of the work that may be a cause too.
 
     The work may reach the daemon in one step or in several, so any list of those elements will do. Matchers
     must all hold, which is why each label must also match the alerts of the other type, which lack it.
@@ -20,7 +22,7 @@ def silence_command(alerts: Sequence[Alert], duration_s: float) -> str:
     patterns = {"alertname": _any_of(ALERTNAMES[type_] for type_ in types)}
     for label in sorted({label for alert in alerts for label in alert.identity}, reverse=True):
         patterns[label] = _any_of(alert.identity.get(label, "") for alert in alerts)
-    work = sorted({change.element for alert in alerts for change in facts_of(alert).changes})
+    work = sorted({change.element for alert in alerts for change in facts_of(alert).changes}.union(others))
     patterns["cause"] = "({0})(,({0}))*".format(_any_of(work)) if len(work) > 1 else _any_of(work)
     matchers = ['{}=~"{}"'.format(label, re.sub(r'["\\]', r"\\\g<0>", text)) for label, text in patterns.items()]
     names = sorted({name for alert in alerts for name in facts_of(alert).cause_names})

@@ -11,31 +11,51 @@ from secmon.grid.events import Item
 
 COLUMNS = ("since", "severity", "type", "summary")
 DOUBTED_SHOWN = 10
+ALERTS_SHOWN = 30
+STYLES = {"critical": "bold red", "warning": "yellow", "info": ""}
 
 
 def status(
     url: UrlArgument = DEFAULT_URL,
     format: options.FormatOption = options.Format.TABLE,
 ) -> None:
-    """Print a running daemon's health and firing alerts."""
+    """Print a running daemon's incidents, health and firing alerts."""
     state, alerts = fetch(url, "/api/v1/status"), fetch(url, "/api/v1/alerts")
     if not (isinstance(state, dict) and "broker_connected" in state and isinstance(alerts, list)):
         raise InputError(Fault(url, NOT_SECMON))
+    incidents = fetch(url, "/api/v1/incidents") if "incidents_firing" in state else []
     rows = [[alert[column] for column in COLUMNS] for alert in alerts]
     if format is options.Format.JSON:
-        print_json({**state, "alerts": alerts})
+        print_json({**state, "incidents": incidents, "alerts": alerts})
     elif format is options.Format.CSV:
         print_csv(COLUMNS, rows)
     else:
-        _describe(state)
+        _tell_incidents(incidents)
+        _describe(state, [alert["problem"] for alert in alerts if alert["type"] == "feed"])
         say()
         if alerts:
-            print_table([column.title() for column in COLUMNS], rows)
+            print_table([column.title() for column in COLUMNS], rows[:ALERTS_SHOWN])
+            if len(rows) > ALERTS_SHOWN:
+                say(f"and {len(rows) - ALERTS_SHOWN:,} more alerts; --format csv lists them all.")
         else:
             say("No alert is firing." if state["ready"] else "No alert is firing, but secmon cannot see the grid.")
 
 
-def _describe(state: Mapping[str, Any]) -> None:
+def _tell_incidents(incidents: Any) -> None:  # noqa: ANN401
+    """Those that are going on come first, and of those the worst."""
+    for incident in sorted(incidents, key=lambda each: ("until" in each, list(STYLES).index(each["severity"]))):
+        label = "recovering" if "until" in incident else "planned" if incident["planned"] else incident["severity"]
+        say(
+            f"{label.upper()}, since {incident['since']}",
+            "green" if "until" in incident else STYLES[incident["severity"]],
+        )
+        say(f"  {incident['summary']}")
+        if incident["remedy"] and "until" not in incident:
+            say(f"  {incident['remedy']['summary']}")
+        say()
+
+
+def _describe(state: Mapping[str, Any], problems: list[str]) -> None:
     healthy, ready, connected = (
         word if state[key] else f"NOT {word}"
         for key, word in (("healthy", "healthy"), ("ready", "ready"), ("broker_connected", "connected"))
@@ -54,6 +74,8 @@ def _describe(state: Mapping[str, Any]) -> None:
     say(f"Meters:      {_counts(meters)}")
     say(f"Branches:    {_counts(branches)}")
     say(f"Outbox:      {_counts({f'for {sink}': count for sink, count in state['outbox_messages'].items()})}")
+    if problems:
+        say(f"Feeds:       {', '.join(problems)}", "red")
     if not state["last_reload_successful"]:
         say("The last reload failed, so the old config is still running; see the log.", "red")
 

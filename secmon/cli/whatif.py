@@ -10,8 +10,13 @@ from secmon.cli import options
 from secmon.cli.live import LiveOption, present_situation
 from secmon.cli.options import Format
 from secmon.cli.output import counted, print_json, print_named_csv, print_table, progress_bar, say, warn
+from secmon.cli.schedule import print_intervals
+from secmon.grid.events import EventKind
 from secmon.grid.names import Names
-from secmon.studies.whatif import Forecast, Shift, what_if
+from secmon.grid.status import Flag, Setting
+from secmon.studies.schedule import walk
+from secmon.studies.situation import Situation
+from secmon.studies.whatif import Forecast, Shift, as_switched, what_if
 from secmon.watch.alert import AlertType
 
 COLUMNS = ("meter", "previous", "index", "state", "lower", "upper")
@@ -36,6 +41,10 @@ def whatif(
     close: options.CloseOption = None,
     fail: options.FailOption = None,
     protect: options.ProtectOption = None,
+    fail_rtu: Annotated[
+        list[str] | None, typer.Option("--fail-rtu", metavar="RTU", help="Lose an RTU. Repeatable.")
+    ] = None,
+    schedule: options.WorkOption = None,
     live: LiveOption = None,
     fail_on_exposure: Annotated[
         bool, typer.Option("--fail-on-exposure", help="Exit 1 if a meter would be exposed or a branch unobservable.")
@@ -51,12 +60,23 @@ def whatif(
     """Print the indices that planned switching or meter work would change, and the alerts that it would raise."""
     model, work = options.load(grid, meters, zero_injection, open_, close, fail, protect)
     present = present_situation(model, live)
+    rtus = [model.names.require(EventKind.RTU, rtu, "--fail-rtu") for rtu in fail_rtu or ()]
+    work += (Setting(Flag.WORKING, meter, value=False) for rtu in rtus for meter in model.rtu_meters[rtu])
+    if schedule:
+        if silence:
+            raise typer.BadParameter(
+                "a schedule needs no silence; name it as `work` in the config", param_hint="--silence"
+            )
+        with progress_bar("Solving") as progress:
+            intervals = walk(present.after(work), options.load_schedule(schedule, model), progress)
+        print_intervals(intervals, model.names, format)
+        raise typer.Exit(int(fail_on_exposure and any(each.exposed or each.unobservable for each in intervals)))
     if not present.status.copy().apply(work):
-        warn("there is nothing to change; name the work with --open, --close, --fail or --protect")
+        warn("there is nothing to change; name the work with --open, --close, --fail, --fail-rtu, --protect or --work")
     with progress_bar("Solving") as progress:
         forecast = what_if(present, work, progress)
     if silence:
-        _print_silence(forecast, silence)
+        _print_silence(present, work, forecast, rtus, silence)
     elif format is Format.JSON:
         alerts = [{k: v for k, v in alert.as_json().items() if k not in UNFORESEEABLE} for alert in forecast.alerts]
         changes = [dict(zip(COLUMNS, _row(change), strict=True)) for change in forecast.changes]
@@ -74,12 +94,17 @@ def _row(change: Shift) -> tuple[Any, ...]:
     return change.meter, change.before.index, after.index, after.state, after.lower, after.upper
 
 
-def _print_silence(forecast: Forecast, duration_s: float) -> None:
+def _print_silence(
+    present: Situation, work: list[Setting], forecast: Forecast, rtus: list[str], duration_s: float
+) -> None:
     from secmon.cli.silence import silence_command
 
+    ways, switches = as_switched(present.model, work)
+    alerts = [*forecast.harmful, *(alert for way in ways for alert in what_if(present, way).harmful)]
     # An alert with no cause comes of a new baseline, and does not end with the work.
-    if caused := [alert for alert in forecast.harmful if alert.cause]:
-        say(silence_command(caused, duration_s))
+    if caused := [alert for alert in alerts if alert.cause]:
+        meters = (present.model.meters[number].id for flag, number, _ in work if flag is Flag.WORKING)
+        say(silence_command(caused, [*switches, *rtus, *meters], duration_s))
     else:
         warn("the work causes no alert, so there is nothing to silence")
 

@@ -92,7 +92,7 @@ class Cases:
         is_news = bool(news) or incident.kind is not last.kind or RANKS[incident.severity] > RANKS[last.severity]
         severity = max(incident.severity, last.severity, key=RANKS.__getitem__)
         incident = replace(incident, id=last.id, incident=last.incident, time=last.time, since=last.since)
-        incident = replace(incident, model=last.model, severity=severity)
+        incident = replace(incident, model=last.model, opened_by=last.opened_by, severity=severity)
         told |= news
         left_s = {key: case.left_s.get(key, now_s) for key in told if key not in held}
         incident = self._publish(incident, now_s) if is_news else incident

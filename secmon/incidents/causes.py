@@ -26,6 +26,8 @@ class Cause:
     planned_until_s: float = 0
     is_planned: bool = False
     """Those windows are still open."""
+    is_loss: bool = False
+    """It stands for a whole loss of telemetry, and is no element."""
 
     @cached_property
     def since_s(self) -> float:

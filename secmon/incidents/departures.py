@@ -9,10 +9,6 @@ from secmon.grid.status import Status
 from secmon.telemetry.picture import Detail, Picture
 
 FLAPS_MIN = 3
-STEADY_S = 1800
-"""An item that departs `FLAPS_MIN` times, with no longer pause than this, is flapping until there is one."""
-STEADY_DEPARTED_S = 600
-"""One that stays away is an outage sooner."""
 SOURCE_TIME_WITHIN_S = 300
 
 
@@ -33,16 +29,13 @@ class Course:
     source_s: float | None = None
     """When it last departed by its source's clock, on which replicas agree."""
 
-    @property
-    def steady_s(self) -> float:
-        return self.changed_s + (STEADY_DEPARTED_S if self.is_departed else STEADY_S)
-
 
 class Departures:
     """The course of each item."""
 
-    def __init__(self, picture: Picture, normal: Status, memory: Memory[Course]) -> None:
+    def __init__(self, picture: Picture, normal: Status, memory: Memory[Course], steady_after_s: float) -> None:
         self._picture, self._normal, self._memory = picture, normal, memory
+        self._steady_after_s = steady_after_s
         memory.keep_only([key for key in memory if picture.has(Item.parse(key))])
 
     def normal(self, item: Item) -> bool:
@@ -50,6 +43,10 @@ class Departures:
         if item.kind is EventKind.TOPOLOGY:
             return self._normal.closed[self._picture.model.branch_number[item.element]]
         return self._picture.in_model(item)
+
+    def steady_s(self, course: Course) -> float:
+        """When an item will have been steady. One that stays away is an outage sooner."""
+        return course.changed_s + self._steady_after_s / (3 if course.is_departed else 1)
 
     def square(self, now_s: float) -> None:
         """Agree with the picture, since a new model may have another baseline."""
@@ -82,9 +79,9 @@ class Departures:
                 shift_s = now_s - course.changed_s
                 since_s, first_s = course.since_s + shift_s, course.first_s + shift_s
                 self._memory[key] = replace(course, changed_s=now_s, since_s=since_s, first_s=first_s)
-            elif course.steady_s <= now_s and not course.is_departed:
+            elif self.steady_s(course) <= now_s and not course.is_departed:
                 del self._memory[key]
-            elif course.steady_s <= now_s and course.times > 1:
+            elif self.steady_s(course) <= now_s and course.times > 1:
                 self._memory[key] = replace(course, times=1, first_s=course.since_s)
 
     def _note(self, item: Item, status: bool, detail: Detail, now_s: float, *, has_harmed: bool) -> None:
@@ -95,7 +92,7 @@ class Departures:
         if course and not is_departed:
             self._memory[key] = replace(course, is_departed=False, changed_s=now_s)
             return
-        recent = course if course and course.times and now_s < course.steady_s else None
+        recent = course if course and course.times and now_s < self.steady_s(course) else None
         is_near = detail.time_s is not None and abs(detail.time_s - now_s) <= SOURCE_TIME_WITHIN_S
         self._memory[key] = Course(
             is_departed=True,

@@ -19,7 +19,7 @@ from secmon.grid.work import Schedule, Work
 from secmon.incidents.baselines import Baselines, lowered
 from secmon.incidents.cases import Case, Cases, Serial
 from secmon.incidents.departures import Course, Departures
-from secmon.incidents.incident import SETTLE_MAX_S, Incident, IncidentRules, Kind
+from secmon.incidents.incident import LISTED_MAX, SETTLE_MAX_S, Incident, IncidentRules, Kind
 from secmon.incidents.sorting import Pile, Sorter
 from secmon.incidents.survey import LOSS, Blame, Loss, Survey
 from secmon.incidents.writer import Writer
@@ -71,7 +71,7 @@ class Desk:
     def __init__(self, judge: Judge, picture: Picture, planning: Planning, memories: DeskMemories) -> None:
         self.planning, self._judge, self._memories = planning, judge, memories
         self._agenda, self._model, self._hold_s = memories.agenda, judge.model, judge.rules.resolve_after
-        self._departures = Departures(picture, judge.baseline.status, memories.courses)
+        self._departures = Departures(picture, judge.baseline.status, memories.courses, planning.rules.steady_after)
         self._schedule, self._writer = Schedule(judge.model, planning.work), Writer(judge.model)
         self._cases = Cases(judge.model.hash, self._writer, memories.cases, memories.serial, self._hold_s)
         self._is_fresh, self._was_blind = True, judge.is_blind
@@ -209,6 +209,8 @@ class Desk:
         else:
             source_s = min((course.source_s for course in courses if course.source_s), default=since_s)
             seed = pile.kind.value, sorted(str(cause.subject) for cause in pile.owners), source_s
+            subjects = sorted("telemetry" if cause.is_loss else cause.subject.element for cause in pile.owners)
+            incident = replace(incident, opened_by=",".join(subjects[:LISTED_MAX]))
             self._cases.open(incident, pile.items, held, seed, (since_s, now_s))
 
     def _problems(self) -> dict[str, tuple[News, float]]:
@@ -228,7 +230,7 @@ class Desk:
         names, taken = self._model.names, dict[int, list[str]]()
         dark: dict[str, Pile | None] = {}
         for pile, causes in [(None, [c for c in survey.causes if c.is_planned]), *((p, p.owners) for p in piles)]:
-            rtus = (c.subject.element for c in causes if c.subject.kind is EventKind.RTU and c is not survey.loss)
+            rtus = (c.subject.element for c in causes if c.subject.kind is EventKind.RTU and not c.is_loss)
             dark |= {names.substation_of(EventKind.RTU, rtu): pile for rtu in rtus}
         loss = next((pile for pile in piles if pile.kind is Kind.TELEMETRY_LOSS), None)
         for key, (news, _) in list(problems.items()):

@@ -21,6 +21,8 @@ class IncidentRules(Section):
 
     settle: Annotated[Duration, Field(le=SETTLE_MAX_S)] = 5.0
     """Changes are told once there has been none for this long."""
+    steady_after: Annotated[Duration, Field(gt=0)] = 1800.0
+    """An element that goes three times with no longer pause than this is flapping, until there is one."""
 
 
 class Kind(StrEnum):
@@ -63,6 +65,8 @@ class Incident(Alert):
     type = AlertType.INCIDENT
     incident: str = ""
     kind: Kind
+    opened_by: str = ""
+    """The ids of its first causes. That never changes, and is the same on every replica."""
     planned: tuple[str, ...] = ()
     work: tuple[str, ...] = ()
     """The planned work among its causes, also where that is overrun or is not all of it."""

@@ -71,10 +71,10 @@ class Survey:
         self.loss: Cause | None = None
         if self.lost:
             courses = {item: course for cause in self.lost for item, course in cause.courses.items()}
-            self.loss = Cause(Item(EventKind.RTU, LOSS), False, courses)
+            self.loss = Cause(Item(EventKind.RTU, LOSS), False, courses, is_loss=True)
             others = set(self.causes) - set(self.lost)
             self.causes = sorted([*others, self.loss], key=lambda c: (not c.is_planned, c.since_s, c.subject))
-        excused = [item for cause in self.causes if cause.is_planned or cause is self.loss for item in cause.courses]
+        excused = [item for cause in self.causes if cause.is_planned or cause.is_loss for item in cause.courses]
         departures.forget_flaps(excused)
         restless = {
             item: course
@@ -83,7 +83,7 @@ class Survey:
             if course.times >= FLAPS_MIN and course.since_s - course.first_s >= 2 * settle_s
         }
         self.flapping = [cause for cause in group(restless) if any(c.has_harmed for c in cause.courses.values())]
-        timers = [course.steady_s for cause in self.flapping for course in cause.courses.values()]
+        timers = [departures.steady_s(course) for cause in self.flapping for course in cause.courses.values()]
         timers += (cause.planned_until_s for cause in self.causes if cause.is_planned)
         self.stale_s = min(*timers, loss.value.ends_s or math.inf, math.inf)
         """When it will be out of date even if nothing changes."""

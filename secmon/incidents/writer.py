@@ -14,6 +14,7 @@ from secmon.watch.alert import IndexAlert, Severity
 from secmon.watch.wording import RESTORING, listed
 
 SPOKEN_MAX = 3
+WAS = " It was: "
 STATES = {
     "open": "is open",
     "closed": "is closed",
@@ -32,8 +33,10 @@ class Writer:
 
     def exposure(self, findings: Sequence[Finding], owners: Sequence[Cause]) -> Incident:
         causes = list(dict.fromkeys([*owners, *(cause for finding in findings for cause in finding.causes)]))
+        during = " during a loss of telemetry" * any(cause.is_loss for cause in causes)
+        causes = [cause for cause in causes if not cause.is_loss]
         incident = self._holding(Kind.EXPOSURE, findings, causes)
-        is_planned = bool(causes) and all(cause.is_planned for cause in causes)
+        is_planned = bool(causes) and not during and all(cause.is_planned for cause in causes)
         overrun = {row.id: cause for cause in causes if not cause.is_planned for row in cause.work}
         lead = f"Planned work {_few(incident.work)}. " if is_planned else ""
         if overrun:
@@ -45,7 +48,7 @@ class Writer:
             severity=Severity.INFO if is_planned else incident.severity,
             planned=incident.work if is_planned else (),
             remedy=self._advice(findings, [] if is_planned else [c for c in causes if not c.is_planned]),
-            summary=lead + _sentence(f"{happened}: {self._harm(findings)}"),
+            summary=lead + _sentence(f"{happened}{during}: {self._harm(findings)}"),
         )
 
     def loss(self, findings: Sequence[Finding], lost: Sequence[Cause], meters: int) -> Incident:
@@ -89,6 +92,7 @@ class Writer:
         return Incident(
             kind=Kind.FEED,
             severity=Severity.CRITICAL if news.critical else Severity.WARNING,
+            opened_by=f"{news.feed}/{news.problem}",
             feed=news.feed,
             problem=news.problem,
             substations=self._substations(self._names.substation_of(item.kind, item.element) for item in known),
@@ -103,6 +107,7 @@ class Writer:
         substations += (self._names.substation_of(EventKind.TOPOLOGY, branch) for branch in branches)
         return Incident(
             kind=Kind.MODEL,
+            opened_by=self._model.hash,
             severity=Severity.WARNING,
             substations=self._substations(substations),
             meters=tuple(meters),
@@ -202,7 +207,7 @@ class Writer:
 
 
 def resolved_summary(incident: Incident, lasted_s: float) -> str:
-    return f"Over after {format_offset(max(0, lasted_s))}. It was: {incident.summary}"
+    return f"Over after {format_offset(max(0, lasted_s))}.{WAS}{incident.summary}"
 
 
 def _few(texts: Sequence[str]) -> str:

@@ -92,6 +92,8 @@ class Steady:
     """The time that retention goes by, which does not jump with the clock."""
 
     time_s: float | None = None
+    alive_s: float | None = None
+    """When the daemon was last known to be running, by the real clock."""
 
 
 class DaemonMemories(Scopes):

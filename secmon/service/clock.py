@@ -7,7 +7,7 @@ from secmon.pipeline.memories import Steady
 
 JUMP_S = 60
 BELIEVED_AFTER_S = 86_400
-STORED_EVERY_S = 600
+STORED_EVERY_S = 60
 
 
 def clock_s() -> float:
@@ -32,6 +32,6 @@ class SteadyClock:
             self._time_s = now_s
         self._time_s = max(self._time_s, min(now_s, self._time_s + 2 * (monotonic_s - self._read_s)))
         self._offset_s, self._read_s = now_s - monotonic_s, monotonic_s
-        if abs(self._time_s - (self._memory.value.time_s or 0)) >= STORED_EVERY_S:
-            self._memory.update(time_s=self._time_s)
+        if abs(now_s - (self._memory.value.alive_s or 0)) >= STORED_EVERY_S:
+            self._memory.update(time_s=self._time_s, alive_s=now_s)
         return min(now_s, self._time_s)

@@ -7,7 +7,7 @@ that its supervisor restarts it from the store.
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import AsyncExitStack, asynccontextmanager, closing, suppress
 from functools import partial
@@ -36,7 +36,7 @@ from secmon.service.views import Views
 from secmon.service.web.metrics import Metrics
 from secmon.service.web.server import serving
 from secmon.telemetry.problems import Problem
-from secmon.watch.alert import Alert
+from secmon.watch.alert import Alert, Stream
 from secmon.watch.judge import Solved
 
 TICK_S = 0.25
@@ -53,16 +53,19 @@ log = structlog.get_logger()
 class Daemon:
     """The parts of a running secmon."""
 
-    def __init__(self, setup: Setup, store: Store, engine: Engine, outbox: Outbox, thread: Executor) -> None:
+    def __init__(
+        self, setup: Setup, store: Store, engine: Engine, outboxes: Mapping[Stream, Outbox], thread: Executor
+    ) -> None:
         self.setup, self.metrics, self.url = setup, Metrics(), ""
         self.advanced_s = time.monotonic()
         """When the last cycle ended."""
-        self._engine, self._retention, self._outbox = engine, Retention(store), outbox
+        self._engine, self._retention, self._outboxes = engine, Retention(store), outboxes
+        self._store = store
         self._memories, self._inbox = DaemonMemories(store.memories()), Inbox()
         self._link = Link(setup, engine.pipeline.topics, self._inbox, self._memories.link)
         self.views, self._rebirths = Views(engine, thread, lambda: self._inbox.waited_s), Rebirths(self._link)
         self._steady = SteadyClock(self._memories.steady, time.time(), time.monotonic())
-        self._delivery = self._new_delivery(engine.pipeline.judge.firing())
+        self._delivery = self._new_delivery()
         self._rejections = RejectionLog()
         self._next: tuple[Setup, Solved] | None = None
         self._swapped = asyncio.Event()
@@ -97,6 +100,9 @@ class Daemon:
 
     @asynccontextmanager
     async def working(self) -> AsyncIterator[None]:
+        if alive_s := self._memories.steady.value.alive_s:
+            await self.views.in_turn(partial(self._store.note_stop, alive_s, time.time()))
+        self._memories.steady.update(alive_s=time.time(), time_s=self._steady.read(time.time(), time.monotonic()))
         await self._cycle([Notice.STARTED.at(clock_s())])
         async with asyncio.TaskGroup() as self._tasks:
             connecting = self._tasks.create_task(self._link.run(), name="link")
@@ -109,6 +115,7 @@ class Daemon:
             await self._drain()
             self._delivering.cancel()
             connecting.cancel()
+        self._memories.steady.update(alive_s=time.time())
         await self.views.change(partial(self._engine.hand_over, self._memories.take_changes()))
 
     async def _cycle_until_stopped(self) -> None:
@@ -130,14 +137,17 @@ class Daemon:
     async def _cycle(self, messages: Sequence[Message], *, merging: bool = False) -> int:
         changes = self._memories.take_changes()
         taken, output = await self.views.change(partial(self._engine.cycle, messages, changes, merging=merging))
-        self._outbox.note_committed(len(output.alerts))
+        self._outboxes[Stream.ALERTS].note_committed(len(output.alerts))
+        self._outboxes[Stream.INCIDENTS].note_committed(len(output.incidents))
         self.advanced_s, now_s = time.monotonic(), time.time()
         for message in messages[:taken]:
             if not message.topic.startswith(PREFIX):
                 self.metrics.latency.observe(now_s - message.time_s)
                 if merging and not message.retained:
                     self.metrics.merged.inc()
-        log_alerts(output.alerts)
+        if output.alerts or output.incidents:
+            await asyncio.sleep(0)  # The couriers go first.
+            log_alerts([*output.alerts, *output.incidents])
         self._rejections.note(output.rejections, self.advanced_s)
         return taken
 
@@ -147,7 +157,9 @@ class Daemon:
 
     async def _do_chores(self) -> None:
         journal, oldest_needed = self.setup.config.journal, self._delivery.oldest_needed
-        if (undelivered := self._outbox.last + 1 - oldest_needed) >= ALERTS_MAX:
+        if (
+            undelivered := max(self._outboxes[stream].last + 1 - at for stream, at in oldest_needed.items())
+        ) >= ALERTS_MAX:
             self._inbox.report(Problem.OUTBOX_FULL, f"{ALERTS_MAX:,}")
         elif undelivered < ALERTS_MAX // 2:
             self._inbox.report(Problem.OUTBOX_FULL, None)
@@ -170,7 +182,7 @@ class Daemon:
         await self._cycle([Notice.RELOADED.at(self._inbox.front_s(), last=True)])
         changes = await self.views.change(partial(self._engine.reload, setup.settings, self._inbox.front_s(), solved))
         previous, self.setup = self.setup, setup
-        self._delivery = self._new_delivery(self._engine.pipeline.judge.firing())
+        self._delivery = self._new_delivery()
         self._delivering = self._tasks.create_task(self._delivery.run(), name="delivery")
         self._link.reconfigure(setup, self._engine.pipeline.topics)
         await self._tick()
@@ -181,14 +193,19 @@ class Daemon:
         counts = {event: len(entries) for event, entries in changes.items()}
         log.info("reloaded", model=setup.model.hash, previous=previous.model.hash, **counts)
 
-    def _new_delivery(self, firing: Sequence[Alert]) -> Delivery:
-        return Delivery(self.setup.sinks, self._link.publish, self._outbox, self._memories, firing)
+    def _new_delivery(self) -> Delivery:
+        judge, desk = self._engine.pipeline.judge, self._engine.pipeline.desk
+        firing: dict[Stream, Sequence[Alert]] = {
+            Stream.ALERTS: judge.firing(),
+            Stream.INCIDENTS: list(map(desk.message, desk.unresolved())),
+        }
+        return Delivery(self.setup.sinks, self._link.publish, self._outboxes, self._memories, firing)
 
     async def _drain(self) -> None:
         with suppress(TimeoutError):
             async with asyncio.timeout(DRAIN_MAX_S):
                 while any(  # noqa: ASYNC110
-                    waiting and (sink != "mqtt" or self._link.is_connected)
+                    waiting and (not sink.startswith("mqtt") or self._link.is_connected)
                     for sink, waiting in self._delivery.waiting().items()
                 ):
                     await asyncio.sleep(0.02)
@@ -202,7 +219,8 @@ async def running(setup: Setup) -> AsyncIterator[Daemon]:
         store = stack.enter_context(closing(await asyncio.to_thread(Store, Path(setup.config.state_dir))))
         engine = await asyncio.to_thread(Engine, setup.settings, store, clock_s())
         thread = stack.enter_context(ThreadPoolExecutor(1, thread_name_prefix="engine"))
-        daemon = Daemon(setup, store, engine, stack.enter_context(closing(Outbox(store.path))), thread)
+        outboxes = {stream: stack.enter_context(closing(Outbox(store.path, stream))) for stream in Stream}
+        daemon = Daemon(setup, store, engine, outboxes, thread)
         daemon.url = await stack.enter_async_context(serving(daemon))
         model = setup.model
         log.info(

@@ -7,18 +7,18 @@ skip one: a receiver with the wrong secret also answers 400, and the alerts must
 
 import asyncio
 from collections import deque
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from itertools import islice
 
 import structlog
 
 from secmon.pipeline.memories import DaemonMemories
 from secmon.service.backoff import delays_s
-from secmon.service.config.sinks import SinksSetup
+from secmon.service.config.sinks import SinksSetup, place_key
 from secmon.service.store.outbox import Outbox
 from secmon.sinks.mqtt import Publish
 from secmon.sinks.sink import DeliveryError, Sink
-from secmon.watch.alert import Alert
+from secmon.watch.alert import Alert, Stream
 
 RETRY_MAX_S = 10
 
@@ -31,7 +31,8 @@ class Courier:
     def __init__(
         self, name: str, sink: Sink, outbox: Outbox, memories: DaemonMemories, firing: Sequence[Alert]
     ) -> None:
-        self.name, self._sink, self._outbox = name, sink, outbox
+        self.name, self._sink, self._outbox, self.stream = name, sink, outbox, outbox.stream
+        self.key = name = place_key(name, outbox.stream)
         self._places, self._owed_alerts = memories.places, memories.owed[name]
         if name not in self._places:
             self._places[name] = outbox.last
@@ -40,7 +41,7 @@ class Courier:
 
     @property
     def place(self) -> int:
-        return self._places[self.name]
+        return self._places[self.key]
 
     @property
     def waiting(self) -> int:
@@ -79,18 +80,26 @@ class Courier:
         await self._sink.deliver([alert for _, alert in batch])
         if pruned := batch[-1][0] - self.place - len(batch):
             log.error("alerts_missed", sink=self.name, count=pruned, reason="the store pruned them first")
-        self._places[self.name] = batch[-1][0]
+        self._places[self.key] = batch[-1][0]
 
 
 class Delivery:
-    """All the couriers. `firing` must be as of the outbox's last alert."""
+    """All the couriers. `firing` must be as of each outbox's last entry."""
 
     def __init__(
-        self, setup: SinksSetup, publish: Publish, outbox: Outbox, memories: DaemonMemories, firing: Sequence[Alert]
+        self,
+        setup: SinksSetup,
+        publish: Publish,
+        outboxes: Mapping[Stream, Outbox],
+        memories: DaemonMemories,
+        firing: Mapping[Stream, Sequence[Alert]],
     ) -> None:
         sinks = setup.open(publish, memories.posted)
-        self._couriers = [Courier(name, sink, outbox, memories, firing) for name, sink in sinks.items()]
-        for name in memories.places.keys() - sinks:
+        self._couriers = [
+            Courier(name, sink, outboxes[stream], memories, firing[stream]) for name, (stream, sink) in sinks.items()
+        ]
+        for name in memories.places.keys() - {courier.key for courier in self._couriers}:
+            outbox = outboxes[Stream.INCIDENTS if name.endswith(f" {Stream.INCIDENTS}") else Stream.ALERTS]
             # Were it to come back, weeks of old alerts would be no use to it.
             log.warning("sink_removed", sink=name, undelivered=outbox.count_after(memories.places.pop(name)))
             memories.owed[name].keep_only()
@@ -102,9 +111,10 @@ class Delivery:
                 tasks.create_task(courier.run(), name=f"sink {courier.name}")
 
     @property
-    def oldest_needed(self) -> int:
-        """The lowest alert number that some sink has not taken."""
-        return min(courier.place for courier in self._couriers) + 1
+    def oldest_needed(self) -> dict[Stream, int]:
+        """The lowest number that some sink has not taken, in each stream that any sink takes."""
+        furthest_first = sorted(self._couriers, key=lambda courier: -courier.place)
+        return {courier.stream: courier.place + 1 for courier in furthest_first}
 
     def waiting(self) -> dict[str, int]:
         """How many alerts each sink has yet to take."""

@@ -116,7 +116,11 @@ class Engine:
     def _commit(self, changes: Stored) -> Output:
         output = self.pipeline.take_output()
         try:
-            self._store.commit({**changes, **self.pipeline.memories.take_changes()}, output.journal, output.alerts)
+            self._store.commit(
+                {**changes, **self.pipeline.memories.take_changes()},
+                output.journal,
+                [*output.alerts, *output.incidents],
+            )
         except InputError:  # A full disk is no fault of the message.
             self._store.suspect.mark(0)
             raise

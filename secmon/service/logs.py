@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import structlog
 
 from secmon.base.errors import Fault
-from secmon.watch.alert import Alert, Severity
+from secmon.watch.alert import Alert, AlertType, Severity
 
 LEVELS = {Severity.CRITICAL: logging.ERROR, Severity.WARNING: logging.WARNING, Severity.INFO: logging.INFO}
 REJECTIONS_PER_WINDOW = 20
@@ -38,7 +38,7 @@ def configure_logging(level: int = logging.INFO) -> None:
 
 def log_alerts(alerts: Iterable[Alert]) -> None:
     for alert in alerts:
-        log.log(LEVELS[alert.severity], "alert", **alert.as_json())
+        log.log(LEVELS[alert.severity], "incident" if alert.type is AlertType.INCIDENT else "alert", **alert.as_json())
 
 
 def log_list(event: str, entries: Sequence[object]) -> None:

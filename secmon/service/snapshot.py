@@ -13,6 +13,8 @@ from secmon.commissioning.coverage import coverage
 from secmon.grid.events import EventKind, Item
 from secmon.grid.model import Model
 from secmon.grid.status import Status
+from secmon.incidents.desk import Desk
+from secmon.incidents.incident import Incident
 from secmon.index.rating import Rating, Result, State
 from secmon.index.solvers import Solver
 from secmon.pipeline.pipeline import Pipeline
@@ -50,6 +52,10 @@ class Snapshot:
     """Empty unless asked for."""
     unobservable: frozenset[int]
     firing: Sequence[Alert]
+    incidents: Sequence[Incident]
+    """Those that have not resolved, as they are now, with their lists whole."""
+    desk: Desk
+    """For what never changes in it: the planned work, and how it writes a message."""
     outcomes: Mapping[Outcome, int]
     solves: Mapping[Solver, int]
     unreported: Mapping[EventKind, int]
@@ -77,6 +83,8 @@ class Snapshot:
             result=None if meter is None else tracker.result(meter),
             unobservable=frozenset(tracker.unobservable),
             firing=judge.firing(),
+            incidents=pipeline.desk.unresolved(),
+            desk=pipeline.desk,
             outcomes=dict(pipeline.outcomes),
             solves=dict(tracker.solves),
             unreported=dict(picture.unreported),
@@ -118,6 +126,7 @@ class Snapshot:
             "meters": self.meters_by_class(),
             "unobservable_branches": len(self.unobservable),
             "alerts_firing": len(self.firing),
+            "incidents_firing": len(self.incidents),
         }
 
     def elements_json(self) -> dict[str, Any]:

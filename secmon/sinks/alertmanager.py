@@ -19,10 +19,11 @@ from urllib.parse import quote
 
 from secmon.base.memory import Memory
 from secmon.base.times import format_time
+from secmon.incidents.incident import Incident
 from secmon.pipeline.memories import Posted
 from secmon.sinks.config import AlertmanagerConfig
 from secmon.sinks.endpoint import Endpoint
-from secmon.sinks.fields import facts_of, names_of, printable
+from secmon.sinks.fields import facts_of, incident_labels, names_of, printable
 from secmon.sinks.sink import Sink
 from secmon.watch.alert import Alert, AlertStatus, AlertType, Severity
 
@@ -36,6 +37,7 @@ ALERTNAMES = {
     AlertType.INDEX: "SecmonMeterExposed",
     AlertType.OBSERVABILITY: "SecmonBranchUnobservable",
     AlertType.FEED: "SecmonFeedProblem",
+    AlertType.INCIDENT: "SecmonIncident",
 }
 
 
@@ -84,16 +86,24 @@ class AlertmanagerSink(Sink):
         if key := self._firing.get(alert.key):
             entry = replace(self._memory[key], annotations=annotations)
             escalates = alert.severity is Severity.CRITICAL and entry.labels["severity"] != Severity.CRITICAL
-            if alert.status is AlertStatus.FIRING and not escalates:
+            if alert.status is AlertStatus.FIRING and not (escalates or self._is_another(alert, self._memory[key])):
                 self._put(key, entry)
                 return
             note = {"summary": f"Escalated to critical. {annotations['summary']}"} if escalates else {}
             self._put(self._firing.pop(alert.key), replace(entry, annotations=annotations | note, ends_s=alert.time_s))
         if alert.status is AlertStatus.FIRING:
-            # An escalation takes its own cause, or the silence for a planned outage would hide it.
+            # An escalation or a takeover has its own cause, or the silence for a planned outage would hide it.
             labels = self._labels(alert)
             key = self._firing[alert.key] = json.dumps(labels, sort_keys=True)
             self._put(key, Posted(alert.key, labels, annotations, alert.time_s))
+
+    def _is_another(self, alert: Alert, posted: Posted) -> bool:
+        """Whether an alert that fires again must leave its labels, and so any silence that matches them."""
+        if isinstance(alert, Incident):
+            return self._labels(alert) != posted.labels
+        facts = facts_of(alert)
+        is_as_bad = str(facts.index or "") == posted.annotations.get("index", "")
+        return facts.cause != posted.labels.get("cause", "") and (is_as_bad or not all(c.value for c in facts.changes))
 
     def _put(self, key: str, entry: Posted) -> None:
         self._memory[key] = entry
@@ -110,12 +120,18 @@ class AlertmanagerSink(Sink):
         return bool(self._unsent)
 
     def _labels(self, alert: Alert) -> dict[str, str]:
+        if isinstance(alert, Incident):  # Not its id, which may differ between replicas.
+            return _texts({**self._config.labels, "alertname": ALERTNAMES[alert.type], **incident_labels(alert)})
         facts = facts_of(alert)
         own = {"alertname": ALERTNAMES[alert.type], "severity": alert.severity, "cause": facts.cause}
         return _texts({**self._config.labels, **alert.identity, "substation": facts.substation, **own})
 
     def _annotations(self, alert: Alert) -> dict[str, str]:
         facts = facts_of(alert)
+        runbook_url = f"{self._config.runbook_url}#{ALERTNAMES[alert.type].lower()}"
+        if isinstance(alert, Incident):
+            told = {"summary": alert.summary, "remedy": facts.remedy, "substations": facts.substation}
+            return _texts({**told, "incident": alert.incident, "runbook_url": runbook_url})
         return _texts(
             {
                 "summary": alert.summary,
@@ -124,7 +140,7 @@ class AlertmanagerSink(Sink):
                 "rtu": facts.rtu and alert.name_of("rtu", facts.rtu),
                 **(names_of(alert) if alert.names else {}),
                 **{name: getattr(facts, name) for name in ("index", "previous", "baseline", "reason")},
-                "runbook_url": f"{self._config.runbook_url}#{ALERTNAMES[alert.type].lower()}",
+                "runbook_url": runbook_url,
             }
         )
 
@@ -137,7 +153,10 @@ class AlertmanagerSink(Sink):
             "endsAt": format_time(ends_s),
         }
         if console := self._config.console_url:
-            posted["generatorURL"] = f"{console}#meter={quote(labels['meter'], '')}" if "meter" in labels else console
+            shown = {"meter": labels.get("meter"), "incident": entry.annotations.get("incident")}
+            posted["generatorURL"] = console + "".join(
+                f"#{kind}={quote(id_, '')}" for kind, id_ in shown.items() if id_
+            )
         return posted
 
 

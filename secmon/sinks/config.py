@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from secmon.base.errors import quote, suggest
 from secmon.base.section import SWITCH, ClientTls, FileName, Host, Port, Section, parse_host
+from secmon.watch.alert import Stream
 
 OWN_LABELS = ("alertname", "severity", "meter", "branch", "substation", "cause", "feed", "problem")
 FACILITIES = {"user": 1, "daemon": 3, "auth": 4, "authpriv": 10, **{f"local{n}": 16 + n for n in range(8)}}
@@ -71,6 +72,7 @@ class SinkSection(Section):
     name: Annotated[str, AfterValidator(_name)] | None = None
     """Tells two sinks of one type apart."""
     tls: Annotated[ClientTls | None, SWITCH] = None
+    send: Stream = Stream.ALERTS
 
     @property
     def title(self) -> str:
@@ -100,6 +102,8 @@ class AlertmanagerConfig(SinkSection):
             raise ValueError("urls must have each peer's host and port, once; list them")
         if bool(self.username) != bool(self.password_file) or ":" in (self.username or ""):
             raise ValueError("a login needs both a username, with no colon, and a password_file; set both or neither")
+        if self.send is Stream.INCIDENTS and (taken := self.labels.keys() & {"kind", "planned"}):
+            raise ValueError(f"secmon sets the label {quote(min(taken))} of an incident itself; choose another name")
         _check_tls(self, secure=all(urlsplit(url).scheme == "https" for url in self.urls), remedy="use https URLs")
         return self
 

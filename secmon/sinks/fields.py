@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from secmon.grid.events import Change
+from secmon.incidents.incident import Incident
 from secmon.watch.alert import Alert, FeedAlert, GridAlert, IndexAlert, ObservabilityAlert
 
 
@@ -39,6 +40,10 @@ def facts_of(alert: Alert) -> Facts:
             return Facts(alert.reason, alert.substation, alert.cause, *advice, alert.rtu, *indices, _cause_names(alert))
         case ObservabilityAlert():
             return Facts(alert.reason, alert.substation, alert.cause, cause_names=_cause_names(alert))
+        case Incident():
+            changes = tuple(Change(cause.kind, cause.element, cause.status) for cause in alert.cause)
+            names, substations = tuple(cause.name for cause in alert.cause), ", ".join(alert.substations)
+            return Facts(None, substations, changes, alert.meters, alert.remedy.summary or None, cause_names=names)
         case FeedAlert():
             return Facts(alert.reason)
         case _:
@@ -57,6 +62,12 @@ def names_of(alert: Alert) -> dict[str, str]:
         "substation_name": alert.name_of("substation", facts.substation),
         "cause_name": ", ".join(facts.cause_names),
     }
+
+
+def incident_labels(incident: Incident) -> dict[str, str]:
+    """What tells an incident from the others, in the same words on every replica."""
+    planned = ",".join(incident.planned)
+    return {"kind": incident.kind, "severity": incident.severity, "cause": incident.opened_by, "planned": planned}
 
 
 def printable(text: str) -> str:

@@ -1,4 +1,4 @@
-"""Publish alerts on `PREFIX/alerts`, one JSON message each."""
+"""Publish alerts or incidents on a topic, one JSON message each."""
 
 import sys
 from collections.abc import Awaitable, Callable, Sequence
@@ -15,8 +15,8 @@ Publish = Callable[[str, Sequence[str]], Awaitable[None]]
 class MqttSink(Sink):
     """It shares the daemon's connection to the broker."""
 
-    def __init__(self, publish: Publish, prefix: str) -> None:
-        self._publish, self._topic = publish, f"{prefix}/alerts"
+    def __init__(self, publish: Publish, topic: str) -> None:
+        self._publish, self._topic = publish, topic
         self._bytes_max = sys.maxsize
 
     async def deliver(self, alerts: Sequence[Alert]) -> None:

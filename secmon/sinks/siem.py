@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from secmon.base.times import parse_time
+from secmon.incidents.incident import Incident, Kind
 from secmon.sinks import cutting
 from secmon.sinks.cutting import cut_json, fitted
 from secmon.sinks.fields import facts_of, names_of, printable
@@ -21,6 +22,8 @@ CEF_NAMES = {
     "observability.resolved": "Branch no longer unobservable",
     "feed.firing": "Feed problem",
     "feed.resolved": "Feed problem over",
+    "incident.firing": "Incident",
+    "incident.resolved": "Incident over",
     "baseline.standing": "Meters weak by design",
 }
 
@@ -33,6 +36,7 @@ TECHNIQUES = {
     AlertType.BASELINE: FORGED_REPORTS,
     AlertType.OBSERVABILITY: LOST_VIEW,
     AlertType.FEED: LOST_VIEW,
+    AlertType.INCIDENT: FORGED_REPORTS,
 }
 
 
@@ -57,7 +61,8 @@ def syslog_message(alert: Alert, format_: str, sender: Sender, bytes_max: int) -
 def _techniques(alert: Alert) -> tuple[str, ...]:
     """Those that the exposure would let through or could come from. None of them has been detected."""
     lost_a_meter = any(change.status == "failed" for change in facts_of(alert).changes)
-    return TECHNIQUES[alert.type] + (BLOCKED_REPORTS if lost_a_meter else ())
+    lost_view = isinstance(alert, Incident) and alert.kind in (Kind.FEED, Kind.TELEMETRY_LOSS)
+    return (LOST_VIEW if lost_view else TECHNIQUES[alert.type]) + (BLOCKED_REPORTS if lost_a_meter else ())
 
 
 def _json(alert: Alert, techniques: tuple[str, ...], _: Sender, size: int | None) -> str:
@@ -87,7 +92,10 @@ def _cef(alert: Alert, techniques: tuple[str, ...], sender: Sender, size: int | 
         "cn2": ("previous", facts.previous),
         "cn3": ("baseline", facts.baseline),
     }
-    if alert.names:
+    if isinstance(alert, Incident):
+        custom["cs4"] = "meters", custom["cs4"][1]
+        custom["flexString1"], custom["flexString2"] = ("kind", alert.kind), ("planned", cut(",".join(alert.planned)))
+    elif alert.names:
         names = names_of(alert)
         custom["flexString1"] = "name", cut(names["name"])
         custom["flexString2"] = "substationName", cut(names["substation_name"])

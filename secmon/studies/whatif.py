@@ -6,7 +6,9 @@ if the work protects meters, and then the rest of the work as one step.
 
 from typing import NamedTuple
 
-from secmon.grid.status import Setting
+from secmon.grid.model import Model
+from secmon.grid.status import Flag, Setting
+from secmon.grid.work import isolating_switches
 from secmon.index.rating import Rating
 from secmon.index.solvers import Progress, Solver
 from secmon.pipeline.watch import Watch
@@ -60,3 +62,19 @@ def _is_worse(alert: Alert, former: Alert | None) -> bool:
     if isinstance(alert, IndexAlert) and isinstance(former, IndexAlert):
         return len(alert.attack or ()) < len(former.attack or ())
     return former is None
+
+
+def as_switched(model: Model, work: list[Setting]) -> tuple[list[list[Setting]], list[str]]:
+    """The stages by which switches would really take the work's lines out, and the ids of those switches.
+
+    Either end may open first, so each switch alone is a stage, and so are all of them together.
+    """
+    switches_of = {
+        setting: isolating_switches(model, model.branches[setting.number].id)
+        for setting in work
+        if setting.flag is Flag.CLOSED and not setting.value
+    }
+    opening = [Setting(Flag.CLOSED, switch, value=False) for switches in switches_of.values() for switch in switches]
+    rest = [setting for setting in work if not switches_of.get(setting)]
+    stages = [[*rest, *opening], *([*rest, setting] for setting in opening)] if opening else []
+    return stages, [model.branches[setting.number].id for setting in opening]

@@ -27,6 +27,13 @@ class AlertType(StrEnum):
     INCIDENT = "incident"
 
 
+class Stream(StrEnum):
+    """What a sink may be sent. Each is also a table of the store, and a topic."""
+
+    ALERTS = "alerts"
+    INCIDENTS = "incidents"
+
+
 class AlertStatus(StrEnum):
     """What fires later resolves. What is standing is news only, and never does."""
 

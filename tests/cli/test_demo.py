@@ -14,15 +14,22 @@ from tests.harness.secmon import COMMAND, secmon
 CONFIG = Path(__file__).parents[2] / "config" / "secmon.yaml"
 STORY = [
     r"Line \S+ trips",
+    "INCIDENT warning",
     "ALERT warning",
     "has index 2",
     r"Meter \S+ fails",
+    "INCIDENT critical",
     "ALERT critical",
     "has index 1",
     "is back in service",
     "no longer exposed",
     r"RTU \S+ fails",
     "ALERT",
+    "switched out for work",
+    "INCIDENT planned",
+    "fails over",
+    "INCIDENT critical: Telemetry is lost",
+    "The incident is over",
     "The grid has recovered",
 ]
 
@@ -36,7 +43,7 @@ def test_the_demo_tells_its_story_serves_its_metrics_and_stops_at_ctrl_c():
                 break
         try:
             with urllib.request.urlopen(re.search(r"Metrics: (\S+)", told)[1]) as page:
-                assert b'secmon_events_total{result="applied"} 6' in page.read()
+                assert b'secmon_incidents_firing{severity="critical"} 0' in page.read()
         finally:
             demo.send_signal(signal.SIGINT)
         assert (demo.wait(30), demo.stderr.read()) == (0, "")

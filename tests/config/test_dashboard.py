@@ -59,7 +59,7 @@ def expect(prometheus, expected):
 def test_it_can_be_provisioned_and_answers_the_four_questions_in_order():
     assert (DASHBOARD["id"], DASHBOARD["uid"], "__inputs" in DASHBOARD) == (None, "secmon", False)
     panels = sorted(DASHBOARD["panels"], key=lambda panel: panel["gridPos"]["y"])
-    questions = ["Are we exposed now?", "Where?", "Since which event?", "Is secmon healthy?"]
+    questions = ["What happened?", "Are we exposed now?", "Where?", "Since which event?", "Is secmon healthy?"]
     assert [panel["title"] for panel in panels if panel["type"] == "row"] == questions
     assert len({panel["id"] for panel in panels}) == len(panels) == len(PANELS) + len(questions)
     for a, b in combinations((panel["gridPos"] for panel in panels), 2):
@@ -73,7 +73,10 @@ def test_it_can_be_provisioned_and_answers_the_four_questions_in_order():
 
 def test_every_panel_shows_what_the_daemons_know(run_daemon, client, tmp_path):
     model = star(tmp_path)
-    replicas = [run_daemon(model=model, mqtt={"client_id": name, "output_prefix": name}) for name in "ab"]
+    replicas = [
+        run_daemon(model=model, incidents={"settle": 0}, mqtt={"client_id": name, "output_prefix": name})
+        for name in "ab"
+    ]
     instances = [f"127.0.0.1:{replica.port}" for replica in replicas]
     with ExitStack() as stack:
         alertmanager = stack.enter_context(Alertmanager(tmp_path / "alertmanager"))
@@ -105,6 +108,7 @@ def test_every_panel_shows_what_the_daemons_know(run_daemon, client, tmp_path):
                 "R critical observability S21": since,
             },
             "Firing alerts over time": {"critical": 22, "warning": 0},
+            "Incidents over time": {"critical": 1, "warning": 0, "info": 0},
             "Scrape": 1,
             "Broker": 1,
             "Feed problems": 0,
@@ -117,14 +121,17 @@ def test_every_panel_shows_what_the_daemons_know(run_daemon, client, tmp_path):
             "Outbox": {"mqtt": 0},
         }
         expect(prometheus, expected)
-        assert PANELS.keys() - expected.keys() == {"Alerts by substation"}
+        assert PANELS.keys() - expected.keys() == {"Alerts by substation", "Incidents"}
+        [row] = shown(prometheus, PANELS["Incidents"])
+        assert "RTU R is lost" in row
         top = shown(prometheus, PANELS["Alerts by substation"])
         assert list(top.values()) == [1] * 10
         assert top.keys() <= {"Hub", *(f"End{n}" for n in range(21))}
 
         # With no sink, the rules tell Alertmanager: once, though there are two replicas.
-        told = ["SecmonExposure", "SecmonHeartbeat", "SecmonObservabilityLost"]
-        wait_for(lambda: sorted(alert["labels"]["alertname"] for alert in alertmanager.alerts()) == told)
+        told = {"SecmonExposure", "SecmonHeartbeat", "SecmonIncident", "SecmonObservabilityLost"}
+        wait_for(lambda: {alert["labels"]["alertname"] for alert in alertmanager.alerts()} == told)
+        assert len(alertmanager.alerts(alertname="SecmonIncident", severity="critical")) == 1
         page = replicas[0].text("/metrics")
         subprocess.run([require("promtool"), "check", "metrics"], input=page, text=True, check=True)
         rules = (CONFIG / "prometheus/rules.yml").read_text()

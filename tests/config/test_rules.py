@@ -34,6 +34,10 @@ def test_the_rules_fire_when_they_should():
         ("SecmonMeterExposed", "critical", "page"),
         ("SecmonMeterExposed", "warning", "ticket"),
         ("SecmonFeedProblem", "critical", "page"),
+        ("SecmonIncident", "critical", "page"),
+        ("SecmonIncident", "warning", "ticket"),
+        ("SecmonIncident", "info", "nobody"),
+        ("SecmonExposure", "critical", "nobody"),
         ("SecmonDown", "critical", "page"),
         ("SecmonReloadFailed", "warning", "ticket"),
         ("SecmonHeartbeat", "info", "heartbeat"),
@@ -49,4 +53,4 @@ def test_every_alert_links_to_its_section_of_the_runbook():
     for rule in rules:
         assert rule["annotations"]["runbook_url"] == f"docs/runbook.md#{rule['alert'].lower()}"
     sections = re.findall(r"^## (\w+)$", (CONFIG.parent / "docs/runbook.md").read_text(), re.MULTILINE)
-    assert sorted(sections) == sorted([*ALERTNAMES.values(), *(rule["alert"] for rule in rules)])
+    assert sorted(sections) == sorted({*ALERTNAMES.values(), *(rule["alert"] for rule in rules)})

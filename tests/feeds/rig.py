@@ -34,14 +34,14 @@ def ieee14():
     return Model(type(model.grid)(model.buses, branches), Plan(meters))
 
 
-def make_setup(folder, *feeds, **sections):
+def make_setup(folder, *feeds, grid=None, **sections):
     """Each feed's `points` is the rows of its point list."""
     entries = []
     for number, feed in enumerate(feeds):
         (folder / f"points{number}.csv").write_text(HEADER + feed["points"].replace(" ", "\n"))
         entries.append({**feed, "points": f"points{number}.csv"})
     settings = {"model": {"grid": "ieee14"}, "solver": "flow", "alerts": {"resolve_after": 0}, "feeds": entries}
-    return setup_for(Config.model_validate(settings | sections, context=folder), ieee14(), offline=True)
+    return setup_for(Config.model_validate(settings | sections, context=folder), grid or ieee14(), offline=True)
 
 
 def sparkplug(seq, *metrics):
@@ -54,7 +54,7 @@ class Rig:
 
     def __init__(self, folder, *feeds, **sections):
         self.folder, self.sections, self.now_s = folder, sections, START_S
-        self.alerts, self.rejections = [], []
+        self.alerts, self.incidents, self.rejections = [], [], []
         self.store = Store(Path(tempfile.mkdtemp(dir=folder)))
         self.store.database.execute("PRAGMA synchronous = OFF")
         self.stores.append(self.store)
@@ -78,6 +78,7 @@ class Rig:
         self.pipeline.process(message, merged=merged)
         output = self.engine.cycle([], {}).output
         self.alerts += output.alerts
+        self.incidents += output.incidents
         self.rejections += map(str, output.rejections)
         return self
 

@@ -13,6 +13,7 @@ from secmon.service.delivery import Delivery
 from secmon.service.store.database import Store
 from secmon.service.store.outbox import Outbox
 from secmon.telemetry.problems import Problem
+from secmon.watch.alert import Stream
 
 
 async def until(condition, timeout_s=60):
@@ -36,7 +37,8 @@ class Dispatch:
         await self._stop()
         setup = load_sinks(Config.model_validate({"model": {"grid": "ieee14"}, "sinks": sinks}))
         self.memories = DaemonMemories(self.store.memories())
-        self.delivery = Delivery(setup, self._publish, self.outbox, self.memories, self.watch.firing())
+        outboxes = {Stream.ALERTS: self.outbox}
+        self.delivery = Delivery(setup, self._publish, outboxes, self.memories, {Stream.ALERTS: self.watch.firing()})
         self._task = asyncio.create_task(self.delivery.run())
 
     async def close(self):

@@ -34,7 +34,7 @@ STRAYS_SUGGESTED_MAX = 5
 def read(file: File, model: Model) -> tuple[tuple[Work, ...], tuple[str, ...]]:
     """The rows, and warnings. One that names nothing in the model is left out, so that its outage still pages."""
     findings = Findings(file.name, "row")
-    table, rows, strays = Table(file, LAYOUT, findings), [], []
+    table, rows, strays = Table(file, LAYOUT, findings), [], list[str]()
     for row in table:
         if not (id_ := row.optional("id")):
             findings.fault(row.number, "the work has no id; give its work order, or any name")

@@ -114,8 +114,9 @@ class Link:
     def _configure(self, setup: Setup, topics: Topics) -> None:
         self._setup, self._topics, self._optional = setup, without_covered(topics.needed), topics.optional
         self._memory.update(subscriptions=tuple(sorted({*self._memory.value.subscriptions, *self._wanted})))
-        prefix = setup.config.mqtt.output_prefix
-        self._note_denied([topic for topic in self._memory.value.denied if topic.rpartition("/")[0] == prefix])
+        mqtt = setup.config.mqtt
+        own = [f"{mqtt.output_prefix}/{name}" for name in ("alerts", "status", *["incidents"] * mqtt.incidents)]
+        self._note_denied([topic for topic in self._memory.value.denied if topic in own])
 
     @property
     def _wanted(self) -> set[str]:

@@ -16,6 +16,7 @@ from secmon.service.config.tls import client_context
 from secmon.sinks.config import AlertmanagerConfig, SyslogConfig, WebhookConfig
 from secmon.sinks.mqtt import MqttSink, Publish
 from secmon.sinks.sink import Sink
+from secmon.watch.alert import Stream
 
 Makers = dict[str, Callable[[Memory[Posted]], Sink]]
 """By each sink's name, what makes it from its memory."""
@@ -29,24 +30,38 @@ class SinksSetup:
 
     output_prefix: str
     makers: Makers
+    streams: Mapping[str, Stream]
+    publishes_incidents: bool
 
-    def open(self, publish: Publish, memories: Mapping[str, Memory[Posted]]) -> dict[str, Sink]:
-        others = {name: make(memories[name]) for name, make in self.makers.items()}
-        return {"mqtt": MqttSink(publish, self.output_prefix), **others}
+    def open(self, publish: Publish, memories: Mapping[str, Memory[Posted]]) -> dict[str, tuple[Stream, Sink]]:
+        sinks: dict[str, tuple[Stream, Sink]] = {}
+        own = {"mqtt": Stream.ALERTS} | ({"mqtt/incidents": Stream.INCIDENTS} if self.publishes_incidents else {})
+        for name, stream in own.items():
+            sinks[name] = stream, MqttSink(publish, f"{self.output_prefix}/{stream}")
+        for name, stream in self.streams.items():
+            sinks[name] = stream, self.makers[name](memories[place_key(name, stream)])
+        return sinks
+
+
+def place_key(sink: str, stream: Stream) -> str:
+    """Under what a sink is remembered. One that changes what it is sent starts afresh."""
+    return sink if stream is Stream.ALERTS else f"{sink} {stream}"
 
 
 def load_sinks(config: Config, *, offline: bool = False) -> SinksSetup:
     """Offline nothing is delivered, so no secret need be at hand."""
     makers: Makers = {}
     faults: list[Fault] = []
+    streams: dict[str, Stream] = {}
     for position, sink in enumerate(() if offline else config.sinks):
         try:
-            makers |= LOADERS[sink.type](sink, f"sinks[{position}]")
+            makers |= (made := LOADERS[sink.type](sink, f"sinks[{position}]"))
+            streams |= dict.fromkeys(made, sink.send)
         except InputError as error:
             faults += error.faults
     if faults:
         raise InputError(*faults)
-    return SinksSetup(config.mqtt.output_prefix, makers)
+    return SinksSetup(config.mqtt.output_prefix, makers, streams, config.mqtt.incidents)
 
 
 def _alertmanager(config: AlertmanagerConfig, key: str) -> Makers:

@@ -3,24 +3,29 @@
 import asyncio
 import socket
 import tempfile
+import time
 from collections import Counter
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from dataclasses import replace
 
 import aiomqtt
 from amqtt.broker import Broker
 
 from secmon.base.errors import Fault, InputError
+from secmon.grid.events import EventKind
 from secmon.grid.model import Model
+from secmon.grid.work import Work
 from secmon.service.config.keys import Config
 from secmon.service.config.setup import setup_for
 from secmon.service.daemon import running
-from secmon.service.demo.narrator import Narrator, Say, scenes
+from secmon.service.demo.narrator import REST_S, WORK_ORDER, Narrator, Say, scenes
 from secmon.service.demo.story import find_story
 from secmon.service.process import stop_signal
 
 HOST = "127.0.0.1"
 BEAT_S = 1.5
+WORK_S = 7 * 86_400
 
 
 async def run_demo(name: str, model: Model, duration_s: float | None, say: Say) -> None:
@@ -28,28 +33,32 @@ async def run_demo(name: str, model: Model, duration_s: float | None, say: Say) 
     stop = stop_signal()
     if (story := find_story(model)) is None:
         raise InputError(Fault(name, "no outage takes one of its meters down to index 1; try the demo on ieee14"))
-    beat_s = BEAT_S if duration_s is None else min(BEAT_S, duration_s / (len(scenes(story)) + 3))
+    beat_s = BEAT_S if duration_s is None else min(BEAT_S, duration_s / (len(scenes(story, model)) + 3))
     async with AsyncExitStack() as stack:
         port = await stack.enter_async_context(_broker())
         scada = await stack.enter_async_context(aiomqtt.Client(HOST, port, identifier="demo"))
-        await scada.subscribe("secmon/alerts", qos=1)
+        await scada.subscribe([("secmon/alerts", 1), ("secmon/incidents", 1)])
         config = Config.model_validate(
             {
                 "model": {"grid": name},
-                "mqtt": {"host": HOST, "port": port, "protocol": "3.1.1"},
+                "mqtt": {"host": HOST, "port": port, "protocol": "3.1.1", "incidents": True},
                 "alerts": {"resolve_after": 0},
+                "incidents": {"settle": round(beat_s / 10, 3), "steady_after": REST_S / 2},
                 "http": {"listen": f"{HOST}:0"},
                 "state_dir": stack.enter_context(tempfile.TemporaryDirectory(prefix="secmon-demo-")),
             }
         )
-        daemon = await stack.enter_async_context(running(setup_for(config, model)))
+        work = (
+            [Work(WORK_ORDER, time.time(), time.time() + WORK_S, EventKind.TOPOLOGY, story.line)] if story.line else []
+        )
+        daemon = await stack.enter_async_context(running(replace(setup_for(config, model), work=tuple(work))))
         _introduce(name, model, say)
         say(f"Console: {daemon.url}/", "")
         say(f"Metrics: {daemon.url}/metrics", "")
-        say(f"Broker:  {HOST}:{port}, with events on grid/# and alerts on secmon/alerts\n", "")
+        say(f"Broker:  {HOST}:{port}, with events on grid/# and the rest on secmon/#\n", "")
         narrator = Narrator(daemon, scada, story, beat_s, say)
         async with asyncio.TaskGroup() as tasks:
-            relay, play = tasks.create_task(narrator.relay_alerts()), tasks.create_task(narrator.play())
+            relay, play = tasks.create_task(narrator.listen()), tasks.create_task(narrator.play())
             with suppress(TimeoutError):
                 async with asyncio.timeout(duration_s):
                     await stop.wait()

@@ -12,11 +12,12 @@ CANDIDATES_MAX = 80
 
 
 class Story(NamedTuple):
-    """A meter, the events that weaken it, and an RTU to lose afterwards."""
+    """A meter, the events that weaken it, an RTU to lose afterwards, and a line to take out for work."""
 
     meter: int
     mishaps: list[Event]
     rtu: str | None
+    line: str | None
 
 
 class _Fall(NamedTuple):
@@ -44,7 +45,7 @@ def find_story(model: Model) -> Story | None:
         return indices[-2:] != [2, 1], mishaps[0].kind is not EventKind.TOPOLOGY, len(mishaps), side_effects
 
     meter = min(falls, key=faults)
-    return Story(meter, falls[meter].mishaps, _find_rtu(tracker))
+    return Story(meter, falls[meter].mishaps, _find_rtu(tracker), _find_line(tracker, falls[meter].mishaps))
 
 
 def _weaken(tracker: Tracker, meter: int) -> _Fall:
@@ -71,6 +72,22 @@ def _find_rtu(tracker: Tracker) -> str | None:
         tracker.apply(setting.undone() for setting in loss)
         if 2 <= weakened <= 3:
             return rtu
+    return None
+
+
+def _find_line(tracker: Tracker, mishaps: list[Event]) -> str | None:
+    """Another line than the one that trips, whose outage weakens a few meters."""
+    model, taken = tracker.model, {mishap.element for mishap in mishaps}
+    lines = (
+        n
+        for n, line in enumerate(model.grid.branches)
+        if line.closed and line.id not in taken and n not in model.switches
+    )
+    for line in islice(lines, CANDIDATES_MAX):
+        weakened = _weakened(tracker, [outage := Setting(Flag.CLOSED, line, value=False)])
+        tracker.apply([outage.undone()])
+        if 1 <= weakened <= 2:
+            return model.branches[line].id
     return None
 
 

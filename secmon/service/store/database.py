@@ -1,4 +1,4 @@
-"""The state folder: one SQLite database with the memories, the journal and the alerts.
+"""The state folder: one SQLite database with the memories, the journal, the alerts and the incidents.
 
 Invariant: a message's effect, its journal entry and its alerts are committed together or not at all, and
 only then is the message acknowledged. A store that cannot be trusted is refused before anything is written.
@@ -21,7 +21,7 @@ from secmon.pipeline.checkpoint import VERSION
 from secmon.pipeline.journal import CHECKPOINT, Entry
 from secmon.pipeline.memories import DaemonMemories, Memories
 from secmon.service.store.suspect import Suspect
-from secmon.watch.alert import Alert
+from secmon.watch.alert import Alert, AlertType, Stream
 
 DATABASE = "secmon.db"
 APPLICATION_ID = int.from_bytes(b"SECM")
@@ -34,7 +34,7 @@ VERSION_1 = (
         retained INTEGER NOT NULL, merged INTEGER NOT NULL, payload BLOB NOT NULL
     )""",
     f"CREATE INDEX checkpoints ON journal (seq, time_s) WHERE topic = '{CHECKPOINT}'",
-    f"CREATE VIEW checkpoint AS SELECT seq, time_s FROM journal INDEXED BY checkpoints WHERE topic = '{CHECKPOINT}'",  # noqa: S608
+    f"CREATE VIEW checkpoint AS SELECT seq, time_s FROM journal INDEXED BY checkpoints WHERE topic = '{CHECKPOINT}'",
     "CREATE TABLE alerts (seq INTEGER PRIMARY KEY AUTOINCREMENT, body TEXT NOT NULL)",
 )
 
@@ -83,8 +83,14 @@ class Store:
                 "INSERT INTO journal (topic, payload, time_s, retained, merged, evidence) VALUES (?, ?, ?, ?, ?, ?)",
                 ((*entry.message, entry.merged, entry.evidence) for entry in journal),
             )
-            bodies = (json.dumps(alert.as_stored()) for alert in alerts)
-            self.database.executemany("INSERT INTO alerts (body) VALUES (?)", zip(bodies))
+            for alert in alerts:
+                table = Stream.INCIDENTS if alert.type is AlertType.INCIDENT else Stream.ALERTS
+                self.database.execute(f"INSERT INTO {table} (body) VALUES (?)", (json.dumps(alert.as_stored()),))
+
+    def note_stop(self, from_s: float, until_s: float) -> None:
+        """Keep, for the audit, a time in which the daemon was not running."""
+        with refusing(self.path), self.database:
+            self.database.execute("INSERT INTO stops VALUES (?, ?)", (from_s, until_s))
 
 
 @contextmanager
@@ -156,8 +162,10 @@ def _to_version_1(database: sqlite3.Connection) -> None:
 
 
 def _to_version_2(database: sqlite3.Connection) -> None:
-    """Give the memories named fields. The journal's old entries stay as they are, and a replay reads them."""
+    """Give the memories named fields, and add tables. A replay reads the journal's old entries as they are."""
     database.execute("ALTER TABLE journal ADD COLUMN evidence INTEGER NOT NULL DEFAULT 0")
+    database.execute("CREATE TABLE incidents (seq INTEGER PRIMARY KEY AUTOINCREMENT, body TEXT NOT NULL)")
+    database.execute("CREATE TABLE stops (from_s REAL NOT NULL, until_s REAL NOT NULL)")
     if memories := _memories(database):
         database.execute("DELETE FROM memory")
         _write_memories(database, version1.upgrade(memories))

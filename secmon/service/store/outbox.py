@@ -5,15 +5,18 @@ import json
 import sqlite3
 from pathlib import Path
 
-from secmon.watch.alert import Alert
+from secmon.watch.alert import Alert, Stream
 
 
 class Outbox:
-    """Alerts, numbered from 1. It has its own connection, which in WAL mode never waits for the writer."""
+    """Alerts or incidents, numbered from 1. It has its own connection, which in WAL mode never waits for the writer."""
 
-    def __init__(self, database: Path) -> None:
+    def __init__(self, database: Path, stream: Stream = Stream.ALERTS) -> None:
+        self.stream = stream
         self._database = sqlite3.connect(f"{database.absolute().as_uri()}?mode=ro", uri=True)
-        self.last: int = self._database.execute("SELECT coalesce(max(seq), 0) FROM sqlite_sequence").fetchone()[0]
+        self.last: int = self._database.execute(
+            "SELECT coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = ?", (stream,)
+        ).fetchone()[0]
         self._grown = asyncio.Event()
 
     def close(self) -> None:
@@ -29,12 +32,12 @@ class Outbox:
         """How many alerts follow, from the first that the store still has. Counting rows would stall the loop."""
         if number >= self.last:
             return 0
-        [first] = self._database.execute("SELECT min(seq) FROM alerts WHERE seq > ?", (number,)).fetchone()
+        [first] = self._database.execute(f"SELECT min(seq) FROM {self.stream} WHERE seq > ?", (number,)).fetchone()
         return 0 if first is None else max(0, self.last - first + 1)
 
     async def after(self, number: int, limit: int) -> list[tuple[int, Alert]]:
         """The next alerts that the store still has, with their numbers, waiting if there are none."""
-        query = "SELECT seq, body FROM alerts WHERE seq > ? AND seq <= ? ORDER BY seq LIMIT ?"
+        query = f"SELECT seq, body FROM {self.stream} WHERE seq > ? AND seq <= ? ORDER BY seq LIMIT ?"
         while self.last <= number or not (rows := self._database.execute(query, (number, self.last, limit)).fetchall()):
             await self._grown.wait()
         return [(seq, Alert.from_json(json.loads(body))) for seq, body in rows]

@@ -5,11 +5,13 @@ has it, and the last word on something that is still firing stays for as long as
 """
 
 import json
+import sys
+from collections.abc import Mapping
 from typing import Any
 
 from secmon.service.config.keys import JournalConfig
 from secmon.service.store.database import Store, refusing
-from secmon.watch.alert import Alert, AlertStatus
+from secmon.watch.alert import Alert, AlertStatus, Stream
 
 ALERTS_MAX = 1_000_000
 """Older ones go even if they are undelivered: a dead sink must not fill the disk and stop the rest."""
@@ -26,9 +28,9 @@ class Retention:
     def __init__(self, store: Store) -> None:
         self._path, self._database = store.path, store.database
         self._checkpoint = self._measured_to = self._segment_bytes = 0
-        self._examined_to = 0
+        self._examined_to = dict.fromkeys(Stream, 0)
         self._firing: dict[str, int] = {}
-        """The alerts that are past retention, and kept."""
+        """The alerts and incidents that are past retention, and kept."""
 
     def wants_checkpoint(self, config: JournalConfig, now_s: float) -> bool:
         with refusing(self._path):
@@ -44,12 +46,16 @@ class Retention:
         is_old = abs(now_s - time_s) >= min(CHECKPOINT_EVERY_S, max(1, config.retention / SEGMENTS))
         return bool(self._segment_bytes > (0 if is_old else config.max_megabytes * 1e6 / SEGMENTS))
 
-    def prune(self, config: JournalConfig, now_s: float, oldest_needed: int, steady_s: float | None = None) -> bool:
+    def prune(
+        self, config: JournalConfig, now_s: float, oldest_needed: Mapping[Stream, int], steady_s: float | None = None
+    ) -> bool:
         """Drop some of what is past retention by the steady clock, and say whether a checkpoint is due."""
         before_s = (steady_s or now_s) - config.retention
         with refusing(self._path), self._database:
             self._prune_journal(before_s, config.max_megabytes * 1e6)
-            self._prune_alerts(before_s, oldest_needed)
+            for stream in Stream:
+                self._prune_sent(stream, before_s, oldest_needed.get(stream, sys.maxsize))
+            self._database.execute("DELETE FROM stops WHERE until_s < ?", (before_s,))
         return self.wants_checkpoint(config, now_s)
 
     def _prune_journal(self, before_s: float, bytes_max: float) -> None:
@@ -61,15 +67,15 @@ class Retention:
         if keep_from > first:
             self._database.execute("DELETE FROM journal WHERE seq < ?", (min(keep_from, first + ROWS_PER_TURN),))
 
-    def _prune_alerts(self, before_s: float, oldest_needed: int) -> None:
-        [last] = self._one("SELECT max(seq) FROM alerts")
-        query = "SELECT seq, body FROM alerts WHERE seq > ? ORDER BY seq LIMIT ?"
+    def _prune_sent(self, stream: Stream, before_s: float, oldest_needed: int) -> None:
+        [last] = self._one(f"SELECT max(seq) FROM {stream}")
+        query = f"SELECT seq, body FROM {stream} WHERE seq > ? ORDER BY seq LIMIT ?"
         doomed = []
-        for seq, body in self._database.execute(query, (self._examined_to, ROWS_PER_TURN)):
+        for seq, body in self._database.execute(query, (self._examined_to[stream], ROWS_PER_TURN)):
             alert = Alert.from_json(json.loads(body))
             if seq > last - ALERTS_MAX and (seq >= oldest_needed or alert.time_s > before_s):
                 break
-            self._examined_to = seq
+            self._examined_to[stream] = seq
             if alert.status is not AlertStatus.STANDING and alert.key in self._firing:
                 doomed.append(self._firing.pop(alert.key))
             if alert.status is AlertStatus.FIRING:
@@ -77,7 +83,7 @@ class Retention:
             else:
                 doomed.append(seq)
         if doomed:
-            self._database.executemany("DELETE FROM alerts WHERE seq = ?", zip(doomed))
+            self._database.executemany(f"DELETE FROM {stream} WHERE seq = ?", zip(doomed))
 
     def _used_bytes(self) -> int:
         pages, free, size = (

@@ -2,14 +2,21 @@
 
 import asyncio
 import json
+import math
+import re
+import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Generic, Protocol, TypeVar
 
 from aiohttp import web
 
+from secmon.base.times import parse_time_or_age
 from secmon.index.report import describe
 from secmon.service.config.setup import Setup
 from secmon.service.snapshot import Health, Snapshot
+from secmon.service.store import history
+from secmon.service.store.database import DATABASE, reading
 from secmon.service.views import Views
 from secmon.service.web.metrics import Metrics, grid_series
 
@@ -75,6 +82,10 @@ def routes(source: Source) -> web.RouteTableDef:
     async def alerts(_: web.Request) -> web.Response:
         return web.json_response(text=await alerts_body.of(views.last()))
 
+    @table.get("/api/v1/incidents")
+    async def incidents(request: web.Request) -> web.Response:
+        return await _incidents(source, request)
+
     @table.get("/api/v1/elements")
     async def elements(_: web.Request) -> web.Response:
         return web.json_response(text=await elements_body.of(views.last()))
@@ -89,6 +100,33 @@ def routes(source: Source) -> web.RouteTableDef:
             return await json_response(views.last().coverage)
 
     return table
+
+
+async def _incidents(source: Source, request: web.Request) -> web.Response:
+    if not request.query.keys() & {"since", "until"}:
+        seen = source.views.last()
+        return await json_response(lambda: [seen.desk.message(incident).as_json() for incident in seen.incidents])
+    path, (since_s, until_s) = Path(source.setup.config.state_dir) / DATABASE, period_of(request)
+
+    def read() -> list[object]:
+        with reading(path) as database:
+            return [incident.as_json() for incident in history.incidents(database, since_s, until_s)]
+
+    return await json_response(read)
+
+
+def period_of(request: web.Request) -> tuple[float, float]:
+    """`since` and `until`, each a time or an age. An unescaped + in a zone arrives as a space."""
+    try:
+        since_s, until_s = (
+            parse_time_or_age(re.sub(r" (?=\d\d:?\d\d$)(?<=:\d\d )", "+", text), time.time()) if text else default
+            for text, default in ((request.query.get("since"), 0), (request.query.get("until"), math.inf))
+        )
+    except ValueError as error:
+        raise web.HTTPBadRequest(text=f"{error}\n") from None
+    if until_s < since_s:
+        raise web.HTTPBadRequest(text="until is before since\n")
+    return since_s, until_s
 
 
 async def json_response(build: Callable[[], object]) -> web.Response:

@@ -12,8 +12,9 @@ from prometheus_client import CollectorRegistry, Histogram, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from secmon import __version__
+from secmon.base.times import parse_time
 from secmon.service.snapshot import Health, Snapshot
-from secmon.sinks.fields import facts_of, names_of
+from secmon.sinks.fields import facts_of, incident_labels, names_of
 from secmon.watch.alert import AlertType, FeedAlert, Severity
 
 LATENCY_BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
@@ -46,7 +47,7 @@ class Metrics:
 
 def grid_series(snapshot: Snapshot, series_max: int) -> bytes:
     """The part that grows with the grid, and changes only with its status."""
-    families = [*_exposure(snapshot, series_max), *_alerts(snapshot, series_max)]
+    families = [*_exposure(snapshot, series_max), *_alerts(snapshot, series_max), *_incidents(snapshot)]
     return prometheus_client.generate_latest(_Collected(families))
 
 
@@ -101,9 +102,19 @@ def _alerts(snapshot: Snapshot, series_max: int) -> Iterator[Metric]:
     yield _gauge("alert_info", "1 for each firing alert, labelled with the names that people know.", names, *labels)
 
 
+def _incidents(snapshot: Snapshot) -> Iterator[Metric]:
+    firing = Counter(dict.fromkeys(Severity, 0))
+    firing.update(incident.severity for incident in snapshot.incidents)
+    yield _gauge("incidents_firing", "Incidents that have not resolved. Planned ones are info.", firing, "severity")
+    times = {(*incident_labels(each).values(), each.summary): parse_time(each.since) for each in snapshot.incidents}
+    labels = ("kind", "severity", "cause", "planned", "summary")
+    yield _gauge("incident_timestamp_seconds", "When each unresolved incident began.", times, *labels)
+
+
 def _operation(snapshot: Snapshot, health: Health) -> Iterator[Metric]:
     yield _counter("events", "Events by what became of them.", snapshot.outcomes, "result")
     yield _counter("solves", "LPs solved.", snapshot.solves, "solver")
+    yield _gauge("healthy", "Whether the cycle that judges events has advanced in the last minute.", health.healthy)
     yield _gauge("backlog_messages", "Messages received and not yet committed.", health.backlog_messages)
     yield _gauge(
         "last_event_timestamp_seconds",

@@ -1,0 +1,42 @@
+"""`secmon report`."""
+
+import os
+import sys
+import time
+from enum import StrEnum
+from pathlib import PurePath
+from typing import Annotated
+
+import typer
+
+from secmon.cli import options
+from secmon.cli.output import print_csv
+from secmon.cli.period import SinceOption, UntilOption, stored_period
+from secmon.service.config.file import read_config
+
+
+class ReportFormat(StrEnum):
+    """How a report is printed."""
+
+    HTML = "html"
+    CSV = "csv"
+
+
+def report(
+    config: options.ConfigArgument,
+    since: SinceOption = None,
+    until: UntilOption = None,
+    format: Annotated[ReportFormat, typer.Option(case_sensitive=False, help="How to print it.")] = ReportFormat.HTML,
+) -> None:
+    """Print a period's incidents and blind times for an auditor, as one HTML page or as CSV."""
+    from secmon.service.audit import page
+    from secmon.service.audit.record import read_record
+
+    now_s = time.time()
+    with stored_period(config, since, until) as (database, since_s, until_s):
+        record = read_record(database, since_s, until_s, now_s)
+    if format is ReportFormat.CSV:
+        print_csv(page.COLUMNS, page.rows(record))
+    else:
+        text = page.page(record, PurePath(read_config(config, os.environ).model.grid).name, now_s)
+        sys.stdout.write(text.encode("ascii", "xmlcharrefreplace").decode())  # It is right in any terminal's encoding.

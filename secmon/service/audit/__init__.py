@@ -1,0 +1,1 @@
+"""A period of the store, as an auditor reads it."""
