@@ -28,7 +28,7 @@ def print_intervals(intervals: Sequence[Interval], names: Names, format: Format)
         say()
         if overlaps := sum(bool(each.overlap_meters or each.overlap_branches) for each in intervals):
             say(
-                f"* Only the overlap causes this, in {counted(overlaps, 'stretch', 'stretches')}. Moving the work apart avoids it.",
+                f"* Only an overlap causes this, in {counted(overlaps, 'stretch', 'stretches')}.",
                 "red",
             )
         harmful = sum(bool(each.exposed or each.unobservable) for each in intervals)

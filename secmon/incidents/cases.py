@@ -89,7 +89,13 @@ class Cases:
         gone = {key for key, left_s in case.left_s.items() if now_s - left_s >= self._hold_s}
         told = {key: level for key, level in case.told.items() if key not in gone or last.kind is Kind.FLAPPING}
         news = {key: blame.level for key, blame in held.items() if blame.level < told.get(key, blame.level + 1)}
-        is_news = bool(news) or incident.kind is not last.kind or RANKS[incident.severity] > RANKS[last.severity]
+        # A meter that returns to service, exposed as before, is part of a recovery.
+        is_better = bool(held and case.held) and _worst(held) > _worst(case.held)
+        is_news = (
+            (bool(news) and not is_better)
+            or incident.kind is not last.kind
+            or RANKS[incident.severity] > RANKS[last.severity]
+        )
         severity = max(incident.severity, last.severity, key=RANKS.__getitem__)
         incident = replace(incident, id=last.id, incident=last.incident, time=last.time, since=last.since)
         incident = replace(incident, model=last.model, opened_by=last.opened_by, severity=severity)
@@ -125,6 +131,10 @@ class Cases:
         incident = replace(incident, id=id_, time=format_time(now_s), model=self._model_hash)
         self._published.append(self._writer.message(incident))
         return incident
+
+
+def _worst(held: Mapping[str, Blame]) -> int:
+    return min(blame.level for blame in held.values())
 
 
 def _digest(seed: object) -> str:

@@ -88,6 +88,11 @@ class Desk:
     def message(self, incident: Incident) -> Incident:
         return self._writer.message(incident)
 
+    def resume(self) -> None:
+        """Go on as the desk did that these memories were copied from. After a start or a reload it looks afresh."""
+        self._is_fresh = False
+        self._plan()
+
     def advance(self, now_s: float) -> bool:
         """Make each assessment that is due, at its own time, and say whether there was any."""
         was_due = self._due_s <= now_s

@@ -197,7 +197,7 @@ class Writer:
 
     def _some(self, noun: str, ids: Sequence[str]) -> str:
         """A few by name, and more only by their number."""
-        if len(ids) > SPOKEN_MAX:
+        if not 0 < len(ids) <= SPOKEN_MAX:
             return _count(len(ids), noun)
         kind = {"meter": EventKind.METER, "branch": EventKind.TOPOLOGY, "RTU": EventKind.RTU}[noun]
         return f"{noun if len(ids) == 1 else _plural(noun)} {listed([self._names.of(kind, id_) for id_ in ids])}"

@@ -75,6 +75,8 @@ class _Player:
             )
             self._pipeline = Pipeline(settings, checkpoint.memories)
             self._pipeline.judge.tells_takeovers = checkpoint.version > 1
+            if not checkpoint.rebuilt:
+                self._pipeline.desk.resume()
             self._follower = Follower(self._pipeline, from_checkpoint=True)
 
     def play(self, entry: Entry, place: str) -> Iterator[Alert | Fault]:

@@ -94,9 +94,8 @@ class Board:
             self._by_cure[change].discard(alert.key)
         if isinstance(alert, GridAlert) and alert.status is AlertStatus.FIRING:
             restore = alert.remedy.restore if isinstance(alert, IndexAlert) and alert.remedy else ()
-            # A remedy has been tried, and so is the better word. Without one, a recovery is no cause to undo.
             undoing = (change.item.change(value=True) for change in alert.cause if not change.value)
-            self._cures[alert.key] = cures = restore or tuple(undoing)
+            self._cures[alert.key] = cures = (*restore, *undoing)
             for change in cures:
                 self._by_cure[change].add(alert.key)
 

@@ -85,24 +85,30 @@ class Chaos:
             self.rig.notice(Notice.CONNECTED, resumed=resumed)
 
 
-def replayed(rig, start):
+def replayed(rig, start, *, incidents=False):
     """The alerts that `replay` makes of the printed journal, without the resolutions still pending at its end."""
     lines = [write_line(entry).encode() for entry in rig.journal[start:]]
     alerts = [alert for alert in replay(rig.setup.settings, lines, "journal", 0) if isinstance(alert, Alert)]
-    return [alert for alert in alerts if parse_time(alert.time) <= rig.now_s]
+    return [
+        alert for alert in alerts if parse_time(alert.time) <= rig.now_s and (alert.type == "incident") == incidents
+    ]
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_the_journal_gives_the_same_alerts_from_its_start_or_a_checkpoint_whatever_happened(tmp_path, seed):
     chaos = Chaos(tmp_path, seed)
     rig = chaos.run(300)
-    entries, alerts = len(rig.journal), len(rig.alerts)
+    entries, alerts, incidents = len(rig.journal), len(rig.alerts), len(rig.incidents)
     rig.engine.checkpoint(rig.now_s)
     chaos.run(200)
     assert {"index", "feed"} <= {alert.type for alert in rig.alerts[alerts:]}
     assert replayed(rig, 0) == rig.alerts
     # A tracker with another history may choose another of several smallest attacks.
     assert [alert.id for alert in replayed(rig, entries)] == [alert.id for alert in rig.alerts[alerts:]]
+    assert replayed(rig, 0, incidents=True) == rig.incidents
+    assert (
+        [each.id for each in replayed(rig, entries, incidents=True)] == [e.id for e in rig.incidents[incidents:]] != []
+    )
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -112,7 +118,7 @@ def test_every_feed_alert_that_is_remembered_was_published_and_the_store_has_all
     firing = {alert.id for alert in rig.pipeline.judge.firing() if alert.type == "feed"}
     assert firing == {alert.id for alert in last.values() if alert.status == "firing"}
     rig.engine.hand_over({})
-    assert rig.pipeline.memories.dump() == rig.store.memories()
+    assert json.loads(json.dumps(rig.pipeline.memories.dump())) == rig.store.memories()
 
 
 def test_in_a_raw_recording_timers_fall_due_at_their_own_times_and_stop_at_its_end(tmp_path):
@@ -123,7 +129,11 @@ def test_in_a_raw_recording_timers_fall_due_at_their_own_times_and_stop_at_its_e
         json.dumps({"tst": START_S + at_s, "topic": "gw", "payload": {"id": tag, "v": value, "q": True}}).encode()
         for at_s, tag, value in recording
     ]
-    told = {(alert.type, alert.status, alert.time) for alert in replay(setup, lines, "recording", 0)}
+    told = {
+        (alert.type, alert.status, alert.time)
+        for alert in replay(setup, lines, "recording", 0)
+        if alert.type != "incident"
+    }
     assert told == {
         (type_, status, format_time(START_S + at_s))
         for type_, status, at_s in [

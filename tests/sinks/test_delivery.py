@@ -25,7 +25,7 @@ async def test_a_sink_that_hangs_holds_up_no_other_and_is_tried_again(dispatch, 
         alerts = dispatch.step(L1="open")
         await until(lambda: dispatch.waiting() == {"mqtt": 0, "webhook/mute": 3, "webhook": 0})
         assert taken(endpoint) == dispatch.on_mqtt == alerts
-        assert (dispatch.delivery.oldest_needed, logs) == (1, [])
+        assert (dispatch.delivery.oldest_needed["alerts"], logs) == (1, [])
 
         monkeypatch.setattr(endpoint_module, "TIMEOUT_S", 0.05)
         await dispatch.start(hanging)
@@ -41,7 +41,7 @@ async def test_a_place_survives_restarts_and_reordering(dispatch, webhook, endpo
     await dispatch.start(second, webhook)
     await dispatch.drained()
     assert taken(endpoint) == taken(endpoint, "/second") == dispatch.committed
-    assert dispatch.delivery.oldest_needed == len(dispatch.committed) + 1
+    assert dispatch.delivery.oldest_needed["alerts"] == len(dispatch.committed) + 1
 
 
 async def test_a_new_sink_gets_what_is_firing_first_even_if_it_is_slow_to_answer(dispatch, webhook, endpoint):
@@ -68,7 +68,7 @@ async def test_a_removed_sink_is_forgotten_and_says_what_it_missed(dispatch, web
     await dispatch.drained()
     assert {"event": "sink_removed", "log_level": "warning", "sink": "webhook", "undelivered": 3} in logs
     assert {scope: list(values) for scope, values in dispatch.store.memories().items()} == {"places": ["mqtt"]}
-    assert dispatch.delivery.oldest_needed == 4
+    assert dispatch.delivery.oldest_needed["alerts"] == 4
 
 
 async def test_pruned_alerts_are_not_waited_for_and_their_loss_is_logged(dispatch, logs):

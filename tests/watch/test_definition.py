@@ -68,6 +68,7 @@ def test_alerts_follow_from_exhaustive_search(block, flow_only):
         world, timeline, names = World(model), Timeline(model), [meter.id for meter in model.meters]
         first = before = Exhaustive(model, world.status())
         baseline = previous = [first.index(meter) or math.inf for meter in range(len(names))]
+        last = {alert.key: alert for alert in timeline.watch.firing()}
         for _ in range(12):
             step = [world.random_event(random) for _ in range(random.choice([1, 1, 3]))]
             now = Exhaustive(model, world.hear(*step).status())
@@ -82,8 +83,20 @@ def test_alerts_follow_from_exhaustive_search(block, flow_only):
             lost, was_lost = (truth.unobservable() - first.unobservable() for truth in (now, before))
 
             alerts = timeline.step(*step)
-            assert sorted(alert[:2] for alert in told(alerts)) == sorted(expected), seed
-            assert sorted(alert[:2] for alert in told(alerts, "observability")) == sorted(
+            # What goes on as it was may be published again, but only because another cause has taken over.
+            same = {names[m] for m, index in enumerate(indices) if baseline[m] > index == previous[m] <= 2}
+            same |= {model.branches[branch].id for branch in lost & was_lost}
+            again = [alert for alert in alerts if alert.type != "baseline" and alert.subject in same]
+            stepped = {event.split()[1] for event in step}
+            for alert in again:
+                was = last[alert.key]
+                restore = was.remedy.restore if was.type == "index" else ()
+                assert alert.status == "firing", seed
+                assert stepped & {change.element for change in (*was.cause, *restore)}, seed
+            last |= {alert.key: alert for alert in alerts}
+            news = [alert for alert in alerts if alert not in again]
+            assert sorted(alert[:2] for alert in told(news)) == sorted(expected), seed
+            assert sorted(alert[:2] for alert in told(news, "observability")) == sorted(
                 (model.branches[branch].id, "firing" if branch in lost else "resolved") for branch in lost ^ was_lost
             ), seed
             for alert in alerts:
