@@ -56,6 +56,7 @@ def place(
     rows = [{column: getattr(meter, column) for column in COLUMNS} | progress for meter, progress in added]
     lost_meters = [goal.model.meters[subject].id for subject in proposal.out_of_reach if subject >= 0]
     lost_branches = [model.branches[~subject].id for subject in reversed(proposal.out_of_reach) if subject < 0]
+    names = goal.model.names  # These include the candidates'.
     if format is Format.JSON:
         print_json(
             {
@@ -73,7 +74,7 @@ def place(
     elif added:
         print_table(
             ("New meter", "Reads", "Cost", "Spent", "Still weak", "Unobservable"),
-            ((meter.name or meter.id, reading_of(meter, model.names), *progress.values()) for meter, progress in added),
+            ((names.meter(meter.id), reading_of(meter, names), *progress.values()) for meter, progress in added),
         )
         say()
         buying.conclude(f"Add {counted(len(added), 'meter')}", goal, proposal, budget)
@@ -81,13 +82,13 @@ def place(
         buying.conclude_with_nothing("add", goal, proposal, budget)
     tell = say if format is Format.TABLE else warn
     if lost_meters:
-        some = listed(lost_meters, model.names.meter, NAMES_SHOWN)
+        some = listed(lost_meters, names.meter, NAMES_SHOWN)
         tell(
             f"Out of reach: even with every candidate, {counted(len(lost_meters), 'meter stays', 'meters stay')} below "
             f"index {target}: {some}. Offer more candidates, or protect with `secmon harden`."
         )
     if lost_branches:
-        some = listed(lost_branches, model.names.branch, NAMES_SHOWN)
+        some = listed(lost_branches, names.branch, NAMES_SHOWN)
         tell(
             f"Out of reach: no candidates make {counted(len(lost_branches), 'branch', 'branches')} observable: {some}."
         )

@@ -25,6 +25,7 @@ model:
 mqtt:
   host: 127.0.0.1
   port: 1883
+  incidents: true       # On secmon/incidents, which the broker's ACL must allow.
   # username: secmon
   # password_file: mqtt-password
 

@@ -50,7 +50,7 @@ def kepware(values, quality=True):
 def test_without_tags_it_writes_a_valid_config_a_stated_plan_and_an_empty_list(init, tmp_path):
     printed, setup = init()
     assert "15 meters, which are assumed" in printed
-    assert (setup.warnings, len(setup.feeds.feeds)) == ([], 0)
+    assert (setup.warnings, len(setup.feeds.feeds), setup.config.mqtt.incidents) == ([], 0, True)
     assert {rtu: len(meters) for rtu, meters in setup.model.rtu_meters.items()} == {
         "Eastgate": 6,
         "Northfield": 5,

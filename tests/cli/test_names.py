@@ -29,6 +29,7 @@ def files(tmp_path):
         ("explain", ("Eastgate L2 MW",), "into Eastgate - Sørby L2"),
         ("explain", ("Eastgate L2 MW", "--open", "L2"), "Eastgate - Sørby L2 is open"),
         ("whatif", TRIP, "Eastgate L1 breaker opened: meter Eastgate L2 MW is now a critical measurement"),
+        ("place", ("--open", "L2"), "Eastgate L1 MW"),
         ("contingencies", (), "Northfield - Eastgate L1"),
         ("contingencies", ("--of", "meter"), "Northfield L1 MW"),
         ("harden", ("--fail", "Eastgate T1 MW", "--protect", "Northfield L1 MW"), "observable: ['Eastgate T1']"),
@@ -48,9 +49,7 @@ def test_csv_keeps_its_ids_and_adds_the_names(files):
 
 def test_costs_may_be_given_by_name(files, tmp_path):
     (costs := tmp_path / "costs.csv").write_text("meter,cost\nEastgate T1 MW,7\n")
-    assert ["Eastgate", "T1", "MW", "7"] in map(
-        str.split, secmon("harden", *files, "--costs", costs).stdout.split("\n")
-    )
+    assert "Eastgate T1 MW 7 " in " ".join(secmon("harden", *files, "--costs", costs).stdout.split())
 
 
 @pytest.mark.usefixtures("files")

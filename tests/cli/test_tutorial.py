@@ -1,4 +1,4 @@
-"""docs/tutorial.md, followed as written. Only the ports are changed, to those of this test's own servers."""
+"""docs/tutorial.md, followed as written. Only the ports and the time to settle are changed."""
 
 import csv
 import re
@@ -33,10 +33,11 @@ def edit(path, name, instruction):
         writer.writerows(rows)
 
 
-def test_the_tutorial_runs_as_written(broker, command, tmp_path, monkeypatch):
+def test_the_tutorial_runs_as_written(broker, client, command, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(DOCS / "tutorial", tmp_path / "tutorial"))
     daemon = Daemon(tmp_path / "daemon", broker.port)
     monkeypatch.setenv("SECMON_MQTT__PORT", str(broker.port))
+    monkeypatch.setenv("SECMON_INCIDENTS__SETTLE", "0.2s")
     monkeypatch.setenv("SECMON_HTTP__LISTEN", f"127.0.0.1:{daemon.port}")
 
     def output(arguments):
@@ -63,4 +64,5 @@ def test_the_tutorial_runs_as_written(broker, command, tmp_path, monkeypatch):
                     stack.enter_context(daemon)
                 else:
                     asked = arguments
+        wait_for(lambda: client.heard("secmon/incidents"), "the incident")
     assert seen == 4
