@@ -38,7 +38,7 @@ def shown(prometheus, panel):
         for labels, value in prometheus.query(filled(target["expr"])):
             if panel["type"] == "table":
                 columns = panel["transformations"][0]["options"]["renameByName"]
-                assert {*labels, "Value"} >= columns.keys() - {"cause_name"}
+                assert {*labels, "Value"} >= columns.keys() - {"cause_name", "planned"}
                 name = " ".join(labels.get(column, "") for column in columns if column != "Value")
             else:
                 name = re.sub(r"{{(\w+)}}", lambda label, labels=labels: labels[label[1]], target["legendFormat"])
