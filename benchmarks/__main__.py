@@ -8,6 +8,8 @@ NAMES = (
     "daemon",
     "injections",
     "steps",
+    "storms",
+    "incidents",
     "higher",
     "exact",
     "contingencies",

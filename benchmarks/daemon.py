@@ -4,12 +4,16 @@ import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from random import Random
 
 from benchmarks.measuring import WARM_UP_EVENTS, Ratio, history, quantile, report, seconds
+from benchmarks.plans import as_files, seeded_model
 from secmon import Event, EventKind, Rules, Watch, compute_indices, load_model
 from secmon.base.times import parse_time
 from secmon.grid.status import Flag
@@ -95,6 +99,28 @@ def alert_latencies(model, broker, daemon):
     return zip(*(pair for pair in times[WARM_UP_EVENTS:] if pair[0]), strict=True)
 
 
+@contextmanager
+def watched(daemon):
+    """Poll as an open console does each second, and scrape every five."""
+    done = threading.Event()
+
+    def watch():
+        for second in count():
+            daemon.text("/console/overview")
+            if second % 5 == 0:
+                daemon.text("/metrics")
+            if done.wait(1):
+                return
+
+    with ThreadPoolExecutor(1) as pool:
+        watching = pool.submit(watch)
+        try:
+            yield
+        finally:
+            done.set()
+            watching.result()
+
+
 def unchanged_rate(model, broker, daemon):
     messages = [(f"grid/topology/{b.id}", "closed") for b in Random(0).choices(model.branches, k=UNCHANGED_MESSAGES)]
     with burst(broker.port, messages) as start_s:
@@ -118,7 +144,7 @@ def ratios(folder):
     def daemon(broker, name, **sections):
         return Daemon(folder / name, broker.port, model={"grid": GRID}, mqtt={"client_id": name}, **sections)
 
-    for solver, limit in (("auto", 6), ("flow", 3)):
+    for solver, limit in (("auto", 2.5), ("flow", 3)):
         with Mosquitto(folder / f"broker-{solver}") as broker, daemon(broker, solver, solver=solver) as running:
             times, echo_times = alert_latencies(model, broker, running)
         echo_s = quantile(echo_times, 0.5)
@@ -126,6 +152,16 @@ def ratios(folder):
         yield Ratio(
             f"event to alert, 99th percentile: {solver} / echo's median", quantile(times, 0.99), echo_s, at_most=50
         )
+    mixed = seeded_model(GRID)
+    with (
+        Mosquitto(folder / "broker-mixed") as broker,
+        Daemon(folder / "mixed", broker.port, model=as_files(mixed, folder)) as running,
+        watched(running),
+    ):
+        times, echo_times = alert_latencies(mixed, broker, running)
+    for word, share, limit in (("median", 0.5, 3), ("99th percentile", 0.99, 15)):
+        pair = quantile(times, share), quantile(echo_times, 0.5)
+        yield Ratio(f"70 % plan, with a console and scrapes, {word} / echo's median", *pair, at_most=limit)
     with Mosquitto(folder / "broker-rate") as broker, daemon(broker, "rate") as running:
         rates = unchanged_rate(model, broker, running), echo_rate(broker)
     yield Ratio("messages that change nothing: secmon / echo", *rates, at_least=0.5, unit="a second")

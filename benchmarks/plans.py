@@ -4,6 +4,7 @@ from importlib.resources import files
 from random import Random
 
 from secmon.formats import CASES, load_grid
+from secmon.formats.tables.export import write_model
 from secmon.grid.elements import Branch, BranchKind, Bus, Grid, Meter, MeterKind, Plan
 from secmon.grid.model import Model
 from secmon.grid.plans import standard_plan
@@ -55,3 +56,8 @@ def node_breaker_model(name="ieee300", end_share=0.7, seed=1):
         branches.append(branch._replace(**ends))
     meters = (Meter(m.id, m.kind, f"{m.bus}/{m.branch or 'load'}", m.branch, rtu=m.rtu) for m in model.meters)
     return Model(Grid(tuple(buses), tuple(branches)), Plan(tuple(meters)))
+
+
+def as_files(model, folder):
+    """Write a model, and return its section of a config."""
+    return dict(zip(("grid", "meters"), map(str, write_model(model, folder / "model")), strict=True))

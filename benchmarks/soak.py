@@ -1,6 +1,6 @@
 """Soak the daemon against real Mosquitto: first faults among many events, then a long run for its memory.
 
-python -m benchmarks.soak [--grid polish2383] [--events 50000] [--kills 50] [--memory-events 200000]
+python -m benchmarks.soak [--grid polish2383] [--events 50000] [--kills 300] [--memory-events 200000]
 """
 
 import argparse
@@ -22,15 +22,20 @@ GROWTH_MAX = 1.05
 def faults(folder, broker, options):
     model = load_model(options.grid)
     events = list(storm.outages(model, options.events, options.seed))
-    plan = ["kill"] * options.kills + ["restart", "cut"] * (options.kills // 3)
+    plan = ["kill"] * options.kills + ["restart", "cut"] * (options.kills // 10)
     random.Random(options.seed).shuffle(plan)
-    sections = {"model": {"grid": options.grid}, "solver": "flow", "mqtt": {"merge_above": 100_000}}
+    sections = {
+        "model": {"grid": options.grid},
+        "solver": "flow",
+        "mqtt": {"merge_above": 100_000, "merge_after": "1h"},
+    }
+    sections["feeds"] = [storm.gateway(folder, model)]
     with (
         Client(broker.port) as client,
         storm.Relay(broker.port) as relay,
         Daemon(folder, relay.port, **sections) as daemon,
     ):
-        storm.run_storm(daemon, broker, client, relay, events, plan)
+        storm.run_storm(daemon, broker, client, relay, events, plan, storm.by_either_way)
         storm.check_final_state(daemon, model, events)
         copies = storm.check_no_alert_is_missing(client, model, events)
         alerts = len(client.alerts()) - copies
@@ -58,7 +63,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--grid", default="polish2383")
     parser.add_argument("--events", type=int, default=50_000)
-    parser.add_argument("--kills", type=int, default=50)
+    parser.add_argument("--kills", type=int, default=300)
     parser.add_argument("--memory-events", type=int, default=200_000)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()

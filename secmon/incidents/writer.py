@@ -193,7 +193,7 @@ class Writer:
         return is_branch and not cause.status and self._model.branch_number[element] not in self._model.switches
 
     def _phrase(self, cause: Cause) -> str:
-        return self._names.phrase(cause.subject.kind, cause.subject.element)
+        return self._names.phrase(cause.subject.kind, cause.subject.element).replace("RTU RTU", "RTU")
 
     def _some(self, noun: str, ids: Sequence[str]) -> str:
         """A few by name, and more only by their number."""

@@ -41,6 +41,8 @@ from secmon.watch.judge import Solved
 
 TICK_S = 0.25
 """A pause this long ends a retained snapshot, and lets time-driven alerts fall due. Housekeeping has this pace."""
+MASS_PATIENCE = 0.01
+"""The share of `merge_after` that a backlog may wait during a mass loss, whose every step is dear and fleeting."""
 STUCK_AFTER_S = 60
 DRAIN_MAX_S = 3
 THREADS_MAX = 64
@@ -123,9 +125,7 @@ class Daemon:
         while not self._stopping:
             in_snapshot = False
             if messages := await self._inbox.peek(TICK_S):
-                limits = self.setup.config.mqtt
-                merging = len(self._inbox) > limits.merge_above or self._inbox.waited_s >= limits.merge_after
-                taken = await self._cycle(messages, merging=merging and len(messages) > 1)
+                taken = await self._cycle(messages, merging=len(messages) > 1 and self._is_overwhelmed())
                 self._inbox.acknowledge(taken)
                 in_snapshot = messages[taken - 1].retained
             else:
@@ -133,6 +133,12 @@ class Daemon:
             if self.advanced_s >= chores_due_s and not in_snapshot:
                 chores_due_s = self.advanced_s + TICK_S
                 await self._do_chores()
+
+    def _is_overwhelmed(self) -> bool:
+        limits, judge, waited_s = self.setup.config.mqtt, self._engine.pipeline.judge, self._inbox.waited_s
+        if len(self._inbox) > limits.merge_above or waited_s >= limits.merge_after:
+            return True
+        return waited_s >= MASS_PATIENCE * limits.merge_after and judge.baseline.is_mass_loss(judge.tracker.status)
 
     async def _cycle(self, messages: Sequence[Message], *, merging: bool = False) -> int:
         changes = self._memories.take_changes()

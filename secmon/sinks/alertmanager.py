@@ -103,7 +103,8 @@ class AlertmanagerSink(Sink):
             return self._labels(alert) != posted.labels
         facts = facts_of(alert)
         is_as_bad = str(facts.index or "") == posted.annotations.get("index", "")
-        return facts.cause != posted.labels.get("cause", "") and (is_as_bad or not all(c.value for c in facts.changes))
+        is_relapse = facts.previous is None or facts.previous >= (facts.baseline or 3)
+        return facts.cause != posted.labels.get("cause", "") and (is_as_bad or is_relapse)
 
     def _put(self, key: str, entry: Posted) -> None:
         self._memory[key] = entry

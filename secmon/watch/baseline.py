@@ -1,6 +1,10 @@
 """The model as its files describe it: what alerts are measured against."""
 
+from secmon.grid.status import Status
 from secmon.index.tracker import Tracker
+
+MASS_SHARE, MASS_MIN = 0.1, 40
+"""So many meters failed at once are a mass loss, in which each step matters little."""
 
 
 class Baseline:
@@ -12,3 +16,7 @@ class Baseline:
         self.best_rating = tracker.freeze()
         self.lone_rtus = frozenset(tracker.lone_rtus)
         self.unobservable = frozenset(tracker.unobservable)
+        self._working = self.status.working.count(True)
+
+    def is_mass_loss(self, status: Status) -> bool:
+        return self._working - status.working.count(True) > max(MASS_MIN, MASS_SHARE * self._working)

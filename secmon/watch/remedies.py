@@ -53,7 +53,8 @@ class Remedies:
         self._model, self._tracker = tracker.model, tracker
         self._baseline, self._picture, self._rules, self._causes = baseline, picture, rules, causes
         self._waiting = set(meters)
-        self._work_left = max(BUDGET_MIN, BUDGET_SHARE * tracker.startup_work)
+        is_hopeless = not self._waiting or baseline.is_mass_loss(tracker.status)
+        self._work_left = 0 if is_hopeless else max(BUDGET_MIN, BUDGET_SHARE * tracker.startup_work)
         self._cured: dict[frozenset[Fix], Collection[int]] = {}
         """The meters for which each set of fixes was found to be enough."""
 

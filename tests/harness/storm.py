@@ -71,11 +71,25 @@ def as_message(event):
     return f"grid/{event.kind}/{event.element}", {"status": event.kind.word(event.status), "time": event.time_s}
 
 
-def run_storm(daemon, broker, client, relay, events, faults):
+def gateway(folder, model):
+    """A feed that has a tag for each meter."""
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "points.csv").write_text("tag,meter\n" + "".join(f"T{meter.id},{meter.id}\n" for meter in model.meters))
+    return {"type": "json", "preset": "kepware", "topic": "gateway", "points": "points.csv"}
+
+
+def by_either_way(event):
+    """Meters come from the gateway, as a change of quality, and branches as native events."""
+    if event.kind is not EventKind.METER:
+        return as_message(event)
+    return "gateway", {"values": [{"id": f"T{event.element}", "v": 1.5, "q": event.status, "t": event.time_s * 1000}]}
+
+
+def run_storm(daemon, broker, client, relay, events, faults, encode=as_message):
     """Publish the events in bursts, with a fault ("kill", "restart" or "cut") while each is being worked off."""
     size = len(events) // (len(faults) + 1)
     for number, fault in enumerate(faults):
-        burst = list(map(as_message, events[number * size : (number + 1) * size]))
+        burst = list(map(encode, events[number * size : (number + 1) * size]))
         client.publish_all(burst[: size // 2])
         if fault == "kill":
             daemon.kill()
@@ -90,7 +104,7 @@ def run_storm(daemon, broker, client, relay, events, faults):
         if fault == "kill":
             daemon.start()
         daemon.wait_for(lambda: daemon.code("/-/ready") == 200)
-    client.publish_all(map(as_message, events[len(faults) * size :]))
+    client.publish_all(map(encode, events[len(faults) * size :]))
     drain(daemon, client)
 
 

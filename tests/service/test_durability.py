@@ -26,12 +26,14 @@ def test_5000_events_survive_10_kills_3_broker_restarts_and_3_cuts_and_the_journ
 ):
     model, faults = load_model("ieee118"), ["kill"] * 10 + ["restart"] * 3 + ["cut"] * 3
     random.Random(1).shuffle(faults)
-    events = list(storm.outages(model, 5000, seed=1))
+    events, unmerged = list(storm.outages(model, 5000, seed=1)), {"merge_above": 100_000, "merge_after": "1h"}
     with (
         storm.Relay(broker.port) as relay,
-        Daemon(tmp_path / "secmon", relay.port, mqtt={"merge_above": 100_000, "merge_after": "1h"}, **QUICK) as daemon,
+        Daemon(
+            tmp_path / "secmon", relay.port, mqtt=unmerged, feeds=[storm.gateway(tmp_path / "secmon", model)], **QUICK
+        ) as daemon,
     ):
-        storm.run_storm(daemon, broker, client, relay, events, faults)
+        storm.run_storm(daemon, broker, client, relay, events, faults, storm.by_either_way)
         storm.check_final_state(daemon, model, events)
         storm.check_no_alert_is_missing(client, model, events)
         assert daemon.problems() == set()

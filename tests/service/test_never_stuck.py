@@ -11,7 +11,7 @@ import subprocess
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 
 import pytest
 
@@ -235,3 +235,27 @@ def test_retention_does_not_follow_a_jump_of_the_clock_even_across_a_restart_unt
     clock = SteadyClock(memory, jumped_s, 0)
     assert clock.read(jumped_s + 3600, 3600) < start_s + DAY_S
     assert clock.read(jumped_s + DAY_S, DAY_S) == jumped_s + DAY_S
+
+
+def test_a_store_on_a_really_full_file_system_is_refused_and_then_recovers(broker, client, tmp_path):
+    (disk := tmp_path / "disk").mkdir()
+    if subprocess.run(
+        ["mount", "-t", "tmpfs", "-o", "size=2m", "none", disk], capture_output=True, check=False
+    ).returncode:
+        pytest.skip("no tmpfs can be mounted here")
+    try:
+        with Daemon(tmp_path / "secmon", broker.port, state_dir=str(disk / "state")) as daemon:
+            with suppress(OSError):
+                (disk / "filler").write_bytes(bytes(3 << 20))
+            for _ in range(4):  # A full disk must not count against the message.
+                client.publish("grid/topology/1-2", "open")
+                assert daemon.process.wait(60) == 1
+                daemon.start(until=None)
+            daemon.process.wait(60)
+            assert "free" in (daemon.folder / "secmon.log").read_text().splitlines()[-1]
+            (disk / "filler").unlink()
+            daemon.start()
+            assert wait_for(client.alerts)[0]["meter"] == "1-5:from"
+            assert daemon.problems() == set()
+    finally:
+        subprocess.run(["umount", disk], check=True)
