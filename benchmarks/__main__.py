@@ -17,6 +17,7 @@ NAMES = (
     "reading",
     "console",
     "paper",
+    "ac",
     "soak",
 )
 
