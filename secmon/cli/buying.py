@@ -7,9 +7,13 @@ from typing import Annotated
 
 import typer
 
+from secmon.cli.options import load_schedule
 from secmon.cli.output import counted, progress_bar, say, warn
+from secmon.grid.status import Status
+from secmon.grid.work import stretches
 from secmon.studies.buying.goal import Goal
 from secmon.studies.buying.proposal import Proposal, Step, Weak, propose
+from secmon.studies.situation import Situation
 
 
 def _a_number(value: float | None) -> float | None:
@@ -31,6 +35,14 @@ TimeLimitOption = Annotated[
 ]
 
 
+def statuses(present: Situation, schedule: str | None) -> list[Status]:
+    """The present status and, with a schedule, each other that its work passes through."""
+    model = present.model
+    rows = load_schedule(schedule, model) if schedule else ()
+    outages = (frozenset(s for row in stretch.work for s in row.settings(model)) for stretch in stretches(rows))
+    return [present.status, *(present.after(sorted(outage)).status for outage in dict.fromkeys(outages))]
+
+
 def search(goal: Goal, budget: float | None, time_limit_s: float, description: str) -> Proposal:
     deadline_s = time.monotonic() + time_limit_s
     with progress_bar(description):
@@ -49,6 +61,8 @@ def progress(goal: Goal, step: Step) -> dict[str, float]:
 
 def conclude(action: str, goal: Goal, proposal: Proposal, budget: float | None) -> None:
     say(f"{action}, at a cost of {tidy(proposal.cost):,}. Recomputed with that, {_standing(goal, proposal.after)}.")
+    if len(goal.statuses) > 1:
+        say("That holds now and throughout the schedule; whatever is weak at any time is counted.")
     if any(proposal.after):
         say(f"Without it, {_standing(goal, proposal.before)}.")
     claim = "optimal" if budget is None else f"the best that {tidy(budget):,} buys"

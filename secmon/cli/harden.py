@@ -28,6 +28,7 @@ def harden(
         str | None, typer.Option(metavar="FILE", help="A table with the columns meter (or rtu) and cost.")
     ] = None,
     budget: buying.BudgetOption = None,
+    schedule: options.WorkOption = None,
     plot: buying.PlotOption = None,
     time_limit: buying.TimeLimitOption = DEFAULT_S,
     meters: options.MetersOption = None,
@@ -47,7 +48,7 @@ def harden(
     names = model.names
     name = names.rtu if by is Unit.RTU else names.meter
     prices = {} if costs is None else _read_costs(costs, by, {unit: name(unit) for unit in units(model, by)})
-    goal = Hardening(present.model, [present.status], target, by, prices)
+    goal = Hardening(present.model, buying.statuses(present, schedule), target, by, prices)
     proposal = buying.search(goal, budget, time_limit, "Hardening")
     if lost := [names.branch(model.branches[branch].id) for branch in proposal.unobservable]:
         branches = counted(len(lost), "branch", "branches")

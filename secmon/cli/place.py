@@ -33,6 +33,7 @@ def place(
         ),
     ] = None,
     budget: buying.BudgetOption = None,
+    schedule: options.WorkOption = None,
     plot: buying.PlotOption = None,
     time_limit: buying.TimeLimitOption = DEFAULT_S,
     meters: options.MetersOption = None,
@@ -49,7 +50,7 @@ def place(
         check_plot(plot)
     model, settings = options.load(grid, meters, zero_injection, open_, close, fail, protect)
     present = present_situation(model, live).after(settings)
-    goal = Placement(present.model, [present.status], target, *_candidates(model, candidates))
+    goal = Placement(present.model, buying.statuses(present, schedule), target, *_candidates(model, candidates))
     proposal = buying.search(goal, budget, time_limit, "Placing")
 
     added = [(goal.candidates[step.choice], buying.progress(goal, step)) for step in proposal.steps]

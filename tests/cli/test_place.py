@@ -73,3 +73,15 @@ def test_a_budget_buys_the_best_and_the_curve_is_drawn(command, tmp_path, name, 
     assert "meters below index 3" in (tmp_path / "curve.svg").read_text()
     assert "Nothing helps within 0.5: 14 indices are below 3" in command(name, "ieee14", "--budget", 0.5).stdout
     command(name, "ieee14", "--budget", "nan", expect=2)
+
+
+@pytest.mark.parametrize(("name", "key"), [("place", "add"), ("harden", "protect")])
+def test_a_choice_for_a_schedule_holds_in_each_of_its_stretches(command, table, name, key):
+    work = table(
+        "id,start,end,branch\nW1,2027-01-04T07:00Z,2027-01-04T15:00Z,1-2\nW2,2027-01-05T07:00Z,2027-01-05T15:00Z,6-12\n",
+        "work.csv",
+    )
+    usual, through = (as_json(command, name, "ieee14", "--target", 2, *more) for more in ((), ("--work", work)))
+    assert (len(usual[key]), usual["weak_before"], through["weak_before"], through["optimal"]) == (1, 1, 3, True)
+    assert len(through[key]) == 3
+    assert "throughout the schedule" in command(name, "ieee14", "--target", 2, "--work", work).stdout
