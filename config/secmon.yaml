@@ -26,6 +26,7 @@ alerts:
   threshold: 2             # An index at or below this is weak.
   resolve_after: 5m        # A recovery must last this long.
   standing: false          # true: alert for every weak meter, even one that is weak by design.
+  rtus: false              # true: alert too when one RTU becomes enough for an attack.
 
 incidents:
   settle: 5s               # Changes are told together once there has been none for this long.

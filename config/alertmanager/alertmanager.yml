@@ -26,7 +26,7 @@ route:
       receiver: nobody
 
     # From a sink with `send: alerts`. If it has `labels` that tell grids apart, add them to group_by.
-    - matchers: ['alertname =~ "SecmonMeterExposed|SecmonBranchUnobservable"']
+    - matchers: ['alertname =~ "SecmonMeterExposed|SecmonBranchUnobservable|SecmonRtuExposed"']
       group_by: [cause]
       routes:
         - matchers: [severity = critical]

@@ -123,5 +123,7 @@ def _print_for_people(forecast: Forecast, names: Names) -> None:
         exposed = counted(harm[AlertType.INDEX], "meter")
         lost = counted(harm[AlertType.OBSERVABILITY], "branch", "branches")
         say(f"This would expose {exposed} and make {lost} unobservable.", "red")
+        if harm[AlertType.RTU]:
+            say(f"It would make {counted(harm[AlertType.RTU], 'RTU')} enough for an attack.", "red")
     else:
         say("This would expose no meter and make no branch unobservable.", "green")

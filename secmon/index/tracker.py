@@ -97,7 +97,7 @@ class Tracker:
         self.rtus = RtuAttacks(self.checks) if model.rtu_meters else None
         self.lone_rtus: dict[str, tuple[int, ...]] = {}
         """An attack within each RTU that is enough for one."""
-        self._follows_rtus = rtus
+        self._follows_rtus, self.is_behind = rtus, False
         self._results = [Result(INACTIVE)] * len(meters)
         self._stale = set(meters)
         self._catch_up(Effect({}, set(), set()), math.inf)
@@ -107,16 +107,18 @@ class Tracker:
         """All the work done so far, in units that are roughly proportional to time. It never falls."""
         return self._work.done
 
-    def apply(self, settings: Iterable[Setting], wait: float = math.inf) -> Effect:
+    def apply(self, settings: Iterable[Setting], wait: float | None = math.inf) -> Effect:
         """Apply the settings as one step, and do up to `wait` more work for the threshold above 2 and the RTUs.
 
-        If that is too little, `is_behind` is set. Until a later call has caught up, a meter that has risen above 2 is
-        `ABOVE_TWO`, and the other ratings above 2 and `lone_rtus` stay as they were.
+        If that is too little, or None, `is_behind` is set. Until a later call has caught up, a meter that has risen
+        above 2 is `ABOVE_TWO`, and the other ratings above 2 and `lone_rtus` stay as they were.
         """
         effect = Effect({}, set(), set())
         if changed := self.status.apply(settings):
             self._update(changed, effect)
-        if changed or self.is_behind:
+        if wait is None:
+            self.is_behind = True
+        elif changed or self.is_behind:
             self._catch_up(effect, self.work + wait)
         return effect
 
@@ -143,10 +145,10 @@ class Tracker:
         """The critical set of a meter of index 2, in order. Its members all get the same tuple, made once."""
         return self.method.critical_set(meter)
 
-    def result(self, meter: int) -> Result:
-        """A meter's best bounds and attack. Above 2, the first call after a change may work on the whole grid."""
-        if self.higher and self._coarse[meter] is ABOVE_TWO:
-            self._prepare(self.higher, math.inf)
+    def result(self, meter: int, wait: float = math.inf) -> Result:
+        """A meter's best bounds and attack or, if they need more work than `wait`, its local result."""
+        if self._coarse[meter] is ABOVE_TWO and not self._prepare(self.higher, self.work + wait):
+            return self.local_result(meter)
         return self._best_result(meter, bulk=True)
 
     def rtus_enough_for(self, meter: int) -> tuple[str, ...] | None:

@@ -6,6 +6,7 @@ Invariant: a judge that starts from a checkpoint, and is given the steps that th
 the same alerts and incidents with the same ids.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
@@ -37,6 +38,8 @@ from secmon.watch.rules import Rules
 
 PAUSE_S = 2
 """The daemon ticks several times a second. After a longer pause it was frozen, or its clock was set."""
+WAIT_WORK = 25_000
+"""The work for which a step's alerts wait for dearer ones, where ticks will go on with the rest: some milliseconds."""
 STRAY = "no feed has this topic; RabbitMQ turns the dots of a topic into slashes, and other brokers should not send it"
 
 
@@ -178,12 +181,15 @@ class Pipeline:
         if step.skipped_s and (judge.is_waiting or self.memories.desk.cases or desk.is_settling):
             matters = True
             desk.skip(step.skipped_s, now_s)
-        matters |= desk.advance(now_s)
-        alerts = judge.judge(step, now_s)
+        was_behind = judge.is_behind
+        matters |= not was_behind and desk.advance(now_s)
+        alerts = judge.judge(step, now_s, None if step.behind else WAIT_WORK if self._is_ticking else math.inf)
         desk.note(step, alerts, now_s)
-        desk.advance(now_s)
+        if not judge.is_behind:
+            matters |= was_behind
+            desk.advance(now_s)
         if matters or alerts:
-            self._output.journal.append(step_entry(step, now_s))
+            self._output.journal.append(step_entry(replace(step, behind=judge.is_behind), now_s))
             self._output.moved = True
         self._output.alerts += alerts
         self._output.incidents += desk.take_published()

@@ -121,10 +121,11 @@ class Daemon:
         await self.views.change(partial(self._engine.hand_over, self._memories.take_changes()))
 
     async def _cycle_until_stopped(self) -> None:
-        chores_due_s = 0.0
+        chores_due_s, in_snapshot = 0.0, False
         while not self._stopping:
+            pause_s = 0 if self._engine.pipeline.judge.is_behind and not in_snapshot else TICK_S
             in_snapshot = False
-            if messages := await self._inbox.peek(TICK_S):
+            if messages := await self._inbox.peek(pause_s):
                 taken = await self._cycle(messages, merging=len(messages) > 1 and self._is_overwhelmed())
                 self._inbox.acknowledge(taken)
                 in_snapshot = messages[taken - 1].retained
@@ -177,6 +178,8 @@ class Daemon:
             (setup, solved), self._next = self._next, None
             await self._swap(setup, solved)
             self._swapped.set()
+        elif self._engine.pipeline.judge.is_behind:
+            return  # A checkpoint would not hold what is still to be told.
         elif await self.views.in_turn(partial(self._retention.prune, journal, now_s, oldest_needed, steady_s)):
             await self._tick()
             await self.views.change(partial(self._engine.checkpoint, self._inbox.front_s()))

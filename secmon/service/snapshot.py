@@ -80,7 +80,7 @@ class Snapshot:
             status=tracker.status.copy(),
             ratings=tracker.ratings.copy(),
             results=tracker.results() if with_results else (),
-            result=None if meter is None else tracker.result(meter),
+            result=None if meter is None else tracker.result(meter, wait=0),
             unobservable=frozenset(tracker.unobservable),
             firing=judge.firing(),
             incidents=pipeline.desk.unresolved(),
@@ -134,7 +134,7 @@ class Snapshot:
         model, status, rules = self.model, self.status, self.judge.rules
         return {
             "model": model.hash,
-            "rules": {"threshold": rules.threshold, "standing": rules.standing},
+            "rules": {"threshold": rules.threshold, "standing": rules.standing, "rtus": rules.rtus},
             "open": [branch.id for branch, closed in zip(model.branches, status.closed, strict=True) if not closed],
             "failed": [meter.id for meter, works in zip(model.meters, status.working, strict=True) if not works],
             "protected": [meter.id for meter, is_so in zip(model.meters, status.protected, strict=True) if is_so],

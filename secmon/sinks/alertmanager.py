@@ -36,6 +36,7 @@ ALERTS_PER_POST = 500
 ALERTNAMES = {
     AlertType.INDEX: "SecmonMeterExposed",
     AlertType.OBSERVABILITY: "SecmonBranchUnobservable",
+    AlertType.RTU: "SecmonRtuExposed",
     AlertType.FEED: "SecmonFeedProblem",
     AlertType.INCIDENT: "SecmonIncident",
 }

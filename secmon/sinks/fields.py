@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from secmon.grid.events import Change
 from secmon.incidents.incident import Incident
-from secmon.watch.alert import Alert, FeedAlert, GridAlert, IndexAlert, ObservabilityAlert
+from secmon.watch.alert import Alert, FeedAlert, GridAlert, IndexAlert, ObservabilityAlert, RtuAlert
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +40,9 @@ def facts_of(alert: Alert) -> Facts:
             return Facts(alert.reason, alert.substation, alert.cause, *advice, alert.rtu, *indices, _cause_names(alert))
         case ObservabilityAlert():
             return Facts(alert.reason, alert.substation, alert.cause, cause_names=_cause_names(alert))
+        case RtuAlert():
+            where = alert.reason, alert.substation, alert.cause
+            return Facts(*where, alert.attack or (), rtu=alert.rtu, cause_names=_cause_names(alert))
         case Incident():
             changes = tuple(Change(cause.kind, cause.element, cause.status) for cause in alert.cause)
             names, substations = tuple(cause.name for cause in alert.cause), ", ".join(alert.substations)

@@ -20,6 +20,8 @@ CEF_NAMES = {
     "index.standing": "Meter back at a weak baseline",
     "observability.firing": "Branch unobservable",
     "observability.resolved": "Branch no longer unobservable",
+    "rtu.firing": "RTU enough for undetectable forgery",
+    "rtu.resolved": "RTU no longer enough for forgery",
     "feed.firing": "Feed problem",
     "feed.resolved": "Feed problem over",
     "incident.firing": "Incident",
@@ -33,6 +35,7 @@ BLOCKED_REPORTS = ("T1691.002", "T0804")
 LOST_VIEW = ("T0815", "T0829")
 TECHNIQUES = {
     AlertType.INDEX: FORGED_REPORTS,
+    AlertType.RTU: FORGED_REPORTS,
     AlertType.BASELINE: FORGED_REPORTS,
     AlertType.OBSERVABILITY: LOST_VIEW,
     AlertType.FEED: LOST_VIEW,

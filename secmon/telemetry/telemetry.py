@@ -53,6 +53,8 @@ class Step:
     """Of some of the changes, by item."""
     skipped_s: float = 0
     """By how much secmon's clock has just jumped, or for how long it was frozen."""
+    behind: bool = False
+    """Only in the journal: the judge was left behind, and so must a replay's be."""
 
 
 def waits_s(feeds: Iterable[FeedSetup]) -> dict[Group, float]:

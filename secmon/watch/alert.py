@@ -22,6 +22,7 @@ class AlertType(StrEnum):
 
     INDEX = "index"
     OBSERVABILITY = "observability"
+    RTU = "rtu"
     BASELINE = "baseline"
     FEED = "feed"
     INCIDENT = "incident"
@@ -182,6 +183,22 @@ class ObservabilityAlert(Alert):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class RtuAlert(Alert):
+    """One RTU has become enough for an attack."""
+
+    type = AlertType.RTU
+    rtu: str
+    substation: str
+    attack: tuple[str, ...] | None
+    cause: tuple[Change, ...]
+    reason: Reason | None = None
+
+    @property
+    def identity(self) -> dict[str, str]:
+        return {"rtu": self.rtu}
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class BaselineAlert(Alert):
     """How many meters a model leaves weak by design."""
 
@@ -213,7 +230,7 @@ class FeedAlert(Alert):
         return {"feed": self.feed, "problem": self.problem}
 
 
-GridAlert = IndexAlert | ObservabilityAlert
+GridAlert = IndexAlert | ObservabilityAlert | RtuAlert
 """An alert that has a substation and a cause."""
 StoredAlert = Annotated[Alert, PlainValidator(Alert.from_json), PlainSerializer(lambda alert: alert.as_stored())]
 """An alert within a record of the store."""

@@ -4,6 +4,9 @@ A step is usually one message. A batch, a retained snapshot or a merged backlog 
 
 Invariant: after `judge`, the alerts that are firing and not clearing are exactly the exposed meters and the
 branches lost from view, whatever the history, the restarts or the model that the memory came from.
+
+Alerts above index 2 and about RTUs can be dear, and the others do not wait for them. Where they are not ready, the
+judge `is_behind`: it resolves nothing, and tells them in a later step, with all the changes since as their cause.
 """
 
 import math
@@ -11,21 +14,24 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from secmon.base.memory import Cell, Memory
+from secmon.grid.events import Change, Item
 from secmon.grid.model import Model
 from secmon.grid.status import Status
-from secmon.index.rating import Rating, State
+from secmon.index.rating import ABOVE_TWO, Rating, State
 from secmon.index.solvers import Solver
 from secmon.index.tracker import Tracker
 from secmon.telemetry.picture import Picture
 from secmon.telemetry.problems import News
 from secmon.telemetry.telemetry import Step
-from secmon.watch.alert import Alert, AlertType, FeedAlert, GridAlert, IndexAlert, ObservabilityAlert
+from secmon.watch.alert import Alert, AlertType, FeedAlert, GridAlert, IndexAlert, ObservabilityAlert, RtuAlert
 from secmon.watch.baseline import Baseline
 from secmon.watch.board import Board, Ledger, Unresolved
 from secmon.watch.causes import Causes
 from secmon.watch.rules import Rules, level
 from secmon.watch.writer import Writer, feed_alert
 
+RTU_LEVEL = 2
+"""Among exposures, an RTU that is enough ranks with a critical set."""
 QUEUED_S = 5
 """An alert gives its event's own time too, if that is so much earlier."""
 
@@ -38,7 +44,8 @@ class Solved(NamedTuple):
 
 
 def solve_baseline(model: Model, rules: Rules, solver: Solver) -> Solved:
-    tracker = Tracker(model, Status.of(model, normal=True), solver=solver, threshold=rules.threshold)
+    normal = Status.of(model, normal=True)
+    tracker = Tracker(model, normal, solver=solver, threshold=rules.threshold, rtus=rules.rtus)
     return Solved(tracker, Baseline(tracker))
 
 
@@ -55,6 +62,10 @@ class Judge:
         """The remembered alerts have yet to be squared with this model, which the first step does."""
         self.tells_takeovers = True
         """False only to replay a journal of version 1, whose daemon did not."""
+        self._unjudged: dict[Item, Change] = {}
+        """The net changes since it was last not behind."""
+        self._held: dict[int, Rating] = {}
+        """The former rating of each meter that has risen above 2 since, to an index that is not yet known."""
         self._ledger = Cell(Ledger(), ledger)
         self._board = Board(model.hash, alerts, self._ledger)
         self._writer = Writer(self.tracker, self.baseline, picture, rules)
@@ -68,8 +79,12 @@ class Judge:
         """Whether some alert is clearing."""
         return self._board.next_clear_s() is not None
 
-    def judge(self, step: Step, now_s: float) -> list[Alert]:
-        """Re-solve what a step's changes affect, and return the alerts that are due by now."""
+    @property
+    def is_behind(self) -> bool:
+        return self.tracker.is_behind
+
+    def judge(self, step: Step, now_s: float, wait: float | None = math.inf) -> list[Alert]:
+        """Re-solve what a step's changes affect, and return the alerts that are due by now. `wait` is the tracker's."""
         if self.is_fresh:
             self.is_fresh = False
             self._judge_everything(now_s)
@@ -82,14 +97,10 @@ class Judge:
         for news in step.news:
             self._tell(news, now_s)
         self._resolve_due(now_s)
-        if step.changes:
+        if step.changes or self.is_behind:
             times_s = ((item, detail.time_s) for item, detail in step.details.items())
             self._board.event_times_s = {item: t for item, t in times_s if t is not None and t < now_s - QUEUED_S}
-            causes = Causes(self.model, step.changes)
-            effect = self.tracker.apply([s for change in step.changes for s in self._picture.settings(change.item)])
-            self._judge_meters(sorted(effect.previous), effect.previous, causes, now_s)
-            self._judge_branches(sorted(effect.branches), causes, now_s)
-            self._tell_takeovers(causes, now_s)
+            self._judge_changes(step.changes, now_s, wait)
             self._resolve_due(now_s)
             self._board.event_times_s = {}
         return self._board.take_published()
@@ -108,6 +119,8 @@ class Judge:
         if isinstance(alert, IndexAlert):
             meter = self.model.meter_number[alert.meter]
             return lambda: level(tracker.ratings[meter]) <= exposure.level
+        if isinstance(alert, RtuAlert):
+            return lambda: alert.rtu in tracker.lone_rtus
         branch = self.model.branch_number[alert.subject]
         return lambda: branch in tracker.unobservable
 
@@ -135,10 +148,28 @@ class Judge:
         for alert in self.firing():
             lost_meter = isinstance(alert, IndexAlert) and alert.meter not in model.meter_number
             lost_branch = isinstance(alert, ObservabilityAlert) and alert.branch not in model.branch_number
-            if (lost_meter or lost_branch) and self._board.is_firing(alert.key):
+            lost_rtu = isinstance(alert, RtuAlert) and alert.rtu not in model.rtu_meters
+            if (lost_meter or lost_branch or lost_rtu) and self._board.is_firing(alert.key):
                 self._board.clear(alert.key, (), now_s)
         self._judge_meters(range(len(model.meters)), {}, no_causes, now_s)
         self._judge_branches(range(len(model.branches)), no_causes, now_s)
+        self._judge_rtus(model.rtu_meters, no_causes, now_s)
+
+    def _judge_changes(self, changes: Sequence[Change], now_s: float, wait: float | None) -> None:
+        for change in changes:
+            if not self._unjudged.pop(change.item, None):
+                self._unjudged[change.item] = change
+        causes = Causes(self.model, self._unjudged.values())
+        effect = self.tracker.apply([s for change in changes for s in self._picture.settings(change.item)], wait)
+        previous, self._held = effect.previous | self._held, {}
+        if self.is_behind and self.rules.threshold > 2:
+            self._held = {meter: was for meter, was in previous.items() if self.tracker.ratings[meter] is ABOVE_TWO}
+        self._judge_meters(sorted(previous.keys() - self._held.keys()), previous, causes, now_s)
+        self._judge_branches(sorted(effect.branches), causes, now_s)
+        self._judge_rtus(sorted(effect.rtus), causes, now_s)
+        if not self.is_behind:
+            self._tell_takeovers(causes, now_s)
+            self._unjudged = {}
 
     def _judge_meters(
         self, meters: Sequence[int], previous: Mapping[int, Rating], causes: Causes, now_s: float
@@ -169,6 +200,16 @@ class Judge:
             elif board.is_firing(key):
                 board.clear(key, causes.near(self.model.ends[branch][0]), now_s)
 
+    def _judge_rtus(self, rtus: Iterable[str], causes: Causes, now_s: float) -> None:
+        board = self._board
+        for rtu in rtus:
+            key, bus = f"{AlertType.RTU}/{rtu}", self.model.bus_of(self.model.rtu_meters[rtu][0])
+            if rtu in self.tracker.lone_rtus and self.rules.counts_rtu(rtu, self.baseline.lone_rtus):
+                if self._is_news(key, RTU_LEVEL, causes, bus):
+                    board.fire(self._writer.lone_rtu(rtu, causes), now_s, RTU_LEVEL)
+            elif board.is_firing(key):
+                board.clear(key, causes.near(bus), now_s)
+
     def _is_news(self, key: str, level: int, causes: Causes, bus: int) -> bool:
         """A relapse is news if it has another cause, or a silence for the first would hide the second."""
         last = None if self._board.is_firing(key) else self._board.last(key)
@@ -182,11 +223,11 @@ class Judge:
         meters = [model.meter_number[e.alert.meter] for e in outlasting if isinstance(e.alert, IndexAlert)]
         self._writer.begin(Causes(model, ()), meters)
         for entry in outlasting:
-            if isinstance(entry.alert, IndexAlert | ObservabilityAlert):
+            if isinstance(entry.alert, GridAlert):
                 self._board.fire(self._writer.taken_over(entry.alert), now_s, entry.level)
 
     def _resolve_due(self, now_s: float) -> None:
-        if not self.is_blind:  # A relapse would go unseen.
+        if not (self.is_blind or self.is_behind):  # A relapse would go unseen.
             for order, (cleared, due_s) in enumerate(self._board.due(now_s, self.rules.resolve_after)):
                 if not order:
                     self._writer.begin(Causes(self.model, ()), ())

@@ -24,6 +24,8 @@ class Rules(Section):
     """How long, in seconds, a recovery must last before its alert resolves."""
     standing: bool = False
     """Alert for every weak meter, even one that is weak by design."""
+    rtus: bool = False
+    """Alert too when one RTU becomes enough for an attack."""
 
     def is_weak(self, rating: Rating) -> bool:
         return level(rating) <= self.threshold

@@ -51,6 +51,11 @@ def lost_from_view(names: Names, branch: str) -> str:
     return f"the flow on {names.phrase(EventKind.TOPOLOGY, branch)} cannot be determined from the meters"
 
 
+def lone_rtu(names: Names, rtu: str, attack: Sequence[str]) -> str:
+    forged = f"{'meter' if len(attack) == 1 else 'meters'} {listed([names.meter(meter) for meter in attack])}"
+    return f"taking {names.phrase(EventKind.RTU, rtu)} is enough to forge {forged}, undetected"
+
+
 def remedy(names: Names, restore: Sequence[Change], protect: Sequence[str], total: int) -> str:
     rest = [f"{total - len(protect):,} more of their critical set"] if total > len(protect) else []
     protecting = f"protect {'meter' if total == 1 else 'meters'} {listed([*map(names.meter, protect), *rest])}"
@@ -74,4 +79,7 @@ RESOLVED: dict[tuple[AlertType, Reason | None], str] = {
     (AlertType.OBSERVABILITY, Reason.RECOVERED): "{} is observable again",
     (AlertType.OBSERVABILITY, Reason.INACTIVE): "{} is open or dead, so it has no flow to determine",
     (AlertType.OBSERVABILITY, Reason.REBASELINED): "{} does not count as lost from view under the new model",
+    (AlertType.RTU, Reason.RECOVERED): "{} is no longer enough for an attack",
+    (AlertType.RTU, Reason.INACTIVE): "{} has no meter in use, so nothing can be forged through it",
+    (AlertType.RTU, Reason.REBASELINED): "{} does not count as exposed under the new model or rules",
 }

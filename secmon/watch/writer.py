@@ -20,6 +20,7 @@ from secmon.watch.alert import (
     ObservabilityAlert,
     Reason,
     Remedy,
+    RtuAlert,
     Severity,
 )
 from secmon.watch.baseline import Baseline
@@ -88,7 +89,20 @@ class Writer:
         )
         return self._with_names(alert)
 
-    def taken_over(self, last: IndexAlert | ObservabilityAlert) -> Alert:
+    def lone_rtu(self, rtu: str, causes: Causes) -> RtuAlert:
+        attack = self._tracker.lone_rtus[rtu]
+        named, ids = causes.near(self._model.bus_of(attack[0])), meter_ids(self._model, attack)
+        alert = RtuAlert(
+            severity=Severity.WARNING,
+            summary=wording.sentence(self._names, named, len(causes), wording.lone_rtu(self._names, rtu, ids)),
+            rtu=rtu,
+            substation=self._model.substation_of(attack[0]),
+            attack=ids,
+            cause=named,
+        )
+        return self._with_names(alert)
+
+    def taken_over(self, last: GridAlert) -> Alert:
         """An alert that holds though its cause is undone, with the departures that are responsible now."""
         model = self._model
         if isinstance(last, ObservabilityAlert):
@@ -96,6 +110,9 @@ class Writer:
             return self.unobservable_branch(
                 branch, Causes(model, self._remedies.departures_near([*model.ends[branch]]))
             )
+        if isinstance(last, RtuAlert):
+            buses = [model.bus_of(meter) for meter in self._tracker.lone_rtus[last.rtu]]
+            return self.lone_rtu(last.rtu, Causes(model, self._remedies.departures_near(buses)))
         meter = model.meter_number[last.meter]
         restore = self._remedies.to_restore(meter, last.remedy.restore if last.remedy else (), newly_exposed=False)
         found = tuple(change.item.change(not change.value) for change in restore)
@@ -107,6 +124,8 @@ class Writer:
         if isinstance(last, IndexAlert):
             alert: GridAlert = self._resolved_meter(last, cleared.level, causes)
             kind = EventKind.METER
+        elif isinstance(last, RtuAlert):
+            alert, kind = replace(last, attack=None, cause=causes, reason=self._rtu_reason(last.rtu)), EventKind.RTU
         else:
             assert isinstance(last, ObservabilityAlert)
             alert = replace(last, cause=causes, reason=self._branch_reason(last.branch))
@@ -128,6 +147,8 @@ class Writer:
             elements += [(EventKind.METER, meter) for meter in (alert.meter, *(alert.attack or ()), *protect)]
             elements += [(change.kind, change.element) for change in restore]
             elements += [(EventKind.RTU, alert.rtu)] if alert.rtu else []
+        elif isinstance(alert, RtuAlert):
+            elements += [(EventKind.RTU, alert.rtu), *((EventKind.METER, meter) for meter in alert.attack or ())]
         else:
             elements.append((EventKind.TOPOLOGY, alert.subject))
         return replace(alert, names=self._names.legend(elements, [alert.substation]))
@@ -146,6 +167,13 @@ class Writer:
         if branch is None or branch in self._tracker.unobservable:
             return Reason.REBASELINED
         return Reason.RECOVERED if self._tracker.carries(branch) else Reason.INACTIVE
+
+    def _rtu_reason(self, rtu: str) -> Reason:
+        meters = self._model.rtu_meters.get(rtu)
+        if not (meters and self._rules.rtus) or rtu in self._tracker.lone_rtus:
+            return Reason.REBASELINED
+        is_in_use = any(self._tracker.ratings[meter].state is not State.INACTIVE for meter in meters)
+        return Reason.RECOVERED if is_in_use else Reason.INACTIVE
 
     def _weak_meter(self, meter: int, previous: Rating | None, causes: Causes, afterword: str) -> IndexAlert:
         named = causes.near(self._model.bus_of(meter))

@@ -18,7 +18,7 @@ from secmon.sinks.fields import facts_of, incident_labels, names_of
 from secmon.watch.alert import AlertType, FeedAlert, Severity
 
 LATENCY_BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
-FIRING_TYPES = (AlertType.INDEX, AlertType.OBSERVABILITY, AlertType.FEED)
+FIRING_TYPES = (AlertType.INDEX, AlertType.OBSERVABILITY, AlertType.RTU, AlertType.FEED)
 
 
 class Metrics:
@@ -47,7 +47,8 @@ class Metrics:
 
 def grid_series(snapshot: Snapshot, series_max: int) -> bytes:
     """The part that grows with the grid, and changes only with its status."""
-    families = [*_exposure(snapshot, series_max), *_alerts(snapshot, series_max), *_incidents(snapshot)]
+    families = [family for part in (_exposure, _rtus, _alerts) for family in part(snapshot, series_max)]
+    families += _incidents(snapshot)
     return prometheus_client.generate_latest(_Collected(families))
 
 
@@ -84,6 +85,18 @@ def _exposure(snapshot: Snapshot, series_max: int) -> Iterator[Metric]:
         "unobservable_branches",
         "Live lines and transformers whose flow the meters do not determine.",
         len(snapshot.unobservable),
+    )
+
+
+def _rtus(snapshot: Snapshot, series_max: int) -> Iterator[Metric]:
+    if not (snapshot.results and snapshot.model.rtu_meters):  # Until it is known there is no series, and never a 0.
+        return
+    enough = [result.rtus for result in snapshot.results if result.rtus]
+    needed = {count: sum(len(rtus) == count for rtus in enough) for count in (1, 2)}
+    yield _gauge("forgeable_meters", "Meters that one RTU is enough to forge, or else two.", needed, "rtus")
+    alone = dict(Counter(rtus[0] for rtus in enough if len(rtus) == 1).most_common(series_max))
+    yield _gauge(
+        "rtu_forgeable_meters", "Meters that an RTU alone is enough to forge, where there are any.", alone, "rtu"
     )
 
 

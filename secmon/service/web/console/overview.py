@@ -11,7 +11,7 @@ from secmon.service.web.console.listing import Listing
 from secmon.sinks.fields import facts_of
 from secmon.telemetry.telemetry import Outcome
 from secmon.watch import wording
-from secmon.watch.alert import Alert, AlertType, Severity
+from secmon.watch.alert import Alert, AlertType, RtuAlert, Severity
 
 GROUPS_MAX = 30
 ALERTS_PER_GROUP_MAX = 25
@@ -61,7 +61,10 @@ def _group(causes: Sequence[Change], alerts: Sequence[Alert], snapshot: Snapshot
 
 def _line(alert: Alert, snapshot: Snapshot, listing: Listing) -> dict[str, Any]:
     model, subject = snapshot.model, alert.subject
-    if alert.type is AlertType.OBSERVABILITY:
+    state: str | None
+    if isinstance(alert, RtuAlert):  # The console has no page for an RTU, so it leads to the attack's first meter.
+        kind, subject, state = "meter", (alert.attack or ("",))[0], f"RTU {alert.name}"
+    elif alert.type is AlertType.OBSERVABILITY:
         kind, state = "branch", "unobservable" if model.branch_number.get(subject) in snapshot.unobservable else None
     else:
         meter = model.meter_number.get(subject, -1)
