@@ -163,6 +163,10 @@ class Tracker:
             return self.higher.local_result(meter)
         return Result(rating, tuple(sorted(self.method.attack(meter))) if rating.lower else None)
 
+    @property
+    def results_to_prepare(self) -> int:
+        return len(self._stale)
+
     def prepare_results(self, limit: int) -> bool:
         """Do about as much of the work of `results` as so many meters need, and return whether any is left."""
         until = self.work + limit * RESULT_WORK

@@ -45,6 +45,7 @@ MASS_PATIENCE = 0.01
 """The share of `merge_after` that a backlog may wait during a mass loss, whose every step is dear and fleeting."""
 STUCK_AFTER_S = 60
 DRAIN_MAX_S = 3
+LOGGED_PER_TURN = 5
 THREADS_MAX = 64
 """Name look-ups share the loop's threads with HTTP and with connecting. On a small machine, a few sinks and a dead
 name server would take all that Python provides."""
@@ -152,9 +153,10 @@ class Daemon:
                 self.metrics.latency.observe(now_s - message.time_s)
                 if merging and not message.retained:
                     self.metrics.merged.inc()
-        if output.alerts or output.incidents:
-            await asyncio.sleep(0)  # The couriers go first.
-            log_alerts([*output.alerts, *output.incidents])
+        published = [*output.alerts, *output.incidents]
+        for start in range(0, len(published), LOGGED_PER_TURN):
+            await asyncio.sleep(0)  # The couriers go first, and a storm must not keep readers waiting.
+            log_alerts(published[start : start + LOGGED_PER_TURN])
         self._rejections.note(output.rejections, self.advanced_s)
         return taken
 

@@ -19,6 +19,7 @@ from secmon.service.snapshot import Snapshot
 T = TypeVar("T")
 
 RESULTS_PER_TURN = 20
+BULK_FROM = 1000
 COPY_AFTER_S = 0.002
 """Time for a commit's alerts to leave first."""
 COPYING_SHARE = 0.05
@@ -38,6 +39,8 @@ class Views:
         self._changing_since_s: float | None = None
         self._listed: Snapshot | None = None
         self._listing: asyncio.Task[Snapshot] | None = None
+        self._is_bulk = False
+        """The listing under way follows a storm or a reload, and will take long."""
         self._timer: asyncio.TimerHandle | None = None
 
     @property
@@ -79,7 +82,13 @@ class Views:
                 return self.last()
             if self.is_behind and self._listed and self._listed.judge is last.judge:
                 return self._listed
+            if not self._listing:
+                self._is_bulk = (
+                    bool(self._listed) and self._engine.pipeline.judge.tracker.results_to_prepare > BULK_FROM
+                )
             listing = self._listing = self._listing or asyncio.create_task(self._list())
+            if deadline_s is not None and self._is_bulk:
+                return self.last()
             await asyncio.wait([listing], timeout=BEHIND_S)
             if listing.done():
                 return listing.result()

@@ -15,6 +15,9 @@ Publish = Callable[[str, Sequence[str]], Awaitable[None]]
 class MqttSink(Sink):
     """It shares the daemon's connection to the broker."""
 
+    batch_max = 20
+    """paho has no more in flight, and a larger batch would only keep the event loop longer."""
+
     def __init__(self, publish: Publish, topic: str) -> None:
         self._publish, self._topic = publish, topic
         self._bytes_max = sys.maxsize

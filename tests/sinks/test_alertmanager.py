@@ -233,9 +233,9 @@ def test_two_replicas_and_an_rtu_that_exposes_twenty_meters_give_one_page(run_da
         assert server.alerts() == []
 
 
-async def test_a_takeover_leaves_the_labels_that_a_silence_for_the_first_cause_matches(dispatch, peer):
-    await dispatch.start({"type": "alertmanager", "urls": peer.url})
+async def test_a_takeover_leaves_the_labels_that_a_silence_for_the_first_cause_matches(dispatch, sink, live):
+    await dispatch.start(sink)
     for statuses in ({"L1": "open"}, {"M1": "failed"}, {"L1": "closed"}):
         dispatch.step(**statuses)
         await dispatch.drained()
-    assert {alert["labels"]["cause"] for alert in peer.alerts()} == {"M1"}
+    assert {alert["labels"]["cause"] for alert in live()} == {"M1"}

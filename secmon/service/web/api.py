@@ -18,7 +18,7 @@ from secmon.service.snapshot import Health, Snapshot
 from secmon.service.store import history
 from secmon.service.store.database import DATABASE, reading
 from secmon.service.views import Views
-from secmon.service.web.metrics import Metrics, grid_series
+from secmon.service.web.metrics import GridSeries, Metrics
 
 T = TypeVar("T")
 
@@ -44,12 +44,17 @@ class Shared(Generic[T]):
         self._build = build
         self._key: object = None
         self._built: asyncio.Future[T] | None = None
+        self._former: asyncio.Future[T] | None = None
 
-    async def of(self, snapshot: Snapshot) -> T:
+    async def of(self, snapshot: Snapshot, *, at_once: bool = False) -> T:
+        """With `at_once`, the last that was finished will do while the next is built."""
         key = snapshot.grid_version, bool(snapshot.results)
         if self._built is None or (key != self._key and self._built.done()):
+            self._former = self._built
             self._key, self._built = key, asyncio.ensure_future(asyncio.to_thread(self._build, snapshot))
-        return await asyncio.shield(self._built)
+        return await asyncio.shield(
+            self._former if at_once and self._former and not self._built.done() else self._built
+        )
 
 
 def routes(source: Source) -> web.RouteTableDef:
@@ -58,7 +63,8 @@ def routes(source: Source) -> web.RouteTableDef:
     elements_body = Shared(lambda seen: json.dumps(seen.elements_json()))
     one_at_a_time = asyncio.Lock()
     indices_body = Shared(_indices)
-    meter_series = Shared(lambda seen: grid_series(seen, source.setup.config.http.max_meter_series))
+    series = GridSeries()
+    meter_series = Shared(lambda seen: series.write(seen, source.setup.config.http.max_meter_series))
 
     @table.get("/-/healthy")
     async def healthy(_: web.Request) -> web.Response:
@@ -71,7 +77,7 @@ def routes(source: Source) -> web.RouteTableDef:
     @table.get("/metrics")
     async def metrics(_: web.Request) -> web.Response:
         snapshot = await views.with_results(BOUNDS_WAIT_S)
-        page = await meter_series.of(snapshot) + source.metrics.page(snapshot, source.health())
+        page = await meter_series.of(snapshot, at_once=views.is_behind) + source.metrics.page(snapshot, source.health())
         return web.Response(body=page, headers={"Content-Type": METRICS_TYPE})
 
     @table.get("/api/v1/status")

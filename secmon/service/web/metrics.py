@@ -1,22 +1,24 @@
 """The Prometheus page. It is built from one snapshot, so its series agree with each other."""
 
-import heapq
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import product
+from itertools import chain, islice, product, takewhile
 from typing import Any
 
 import prometheus_client
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.utils import floatToGoString
 
 from secmon import __version__
 from secmon.base.times import parse_time
+from secmon.grid.model import Model
 from secmon.service.snapshot import Health, Snapshot
 from secmon.sinks.fields import facts_of, incident_labels, names_of
-from secmon.watch.alert import AlertType, FeedAlert, Severity
+from secmon.watch.alert import Alert, AlertType, FeedAlert, Severity
 
+ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
 LATENCY_BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 FIRING_TYPES = (AlertType.INDEX, AlertType.OBSERVABILITY, AlertType.RTU, AlertType.FEED)
 
@@ -45,11 +47,69 @@ class Metrics:
         return prometheus_client.generate_latest(_Collected([*_operation(snapshot, health), *self._registry.collect()]))
 
 
-def grid_series(snapshot: Snapshot, series_max: int) -> bytes:
-    """The part that grows with the grid, and changes only with its status."""
-    families = [family for part in (_exposure, _rtus, _alerts) for family in part(snapshot, series_max)]
-    families += _incidents(snapshot)
-    return prometheus_client.generate_latest(_Collected(families))
+class GridSeries:
+    """The part of the page that grows with the grid, and changes only with its status.
+
+    Thousands of its lines are the same from one state to the next, so each is written once.
+    """
+
+    def __init__(self) -> None:
+        self._model: Model | None = None
+        self._meters: list[str] = []
+        """How each meter's line begins."""
+        self._alerts: dict[str, tuple[str, str]] = {}
+        """The two lines of each firing alert, by its id."""
+
+    def write(self, snapshot: Snapshot, series_max: int) -> bytes:
+        families = [*_exposure(snapshot), *_rtus(snapshot, series_max), _alerts_firing(snapshot), *_incidents(snapshot)]
+        lines = [*self._index_lines(snapshot, series_max), *self._alert_lines(snapshot, series_max)]
+        return "".join(lines).encode() + prometheus_client.generate_latest(_Collected(families))
+
+    def _index_lines(self, snapshot: Snapshot, series_max: int) -> list[str]:
+        model, rules, baseline = snapshot.model, snapshot.judge.rules, snapshot.judge.baseline.ratings
+        if model is not self._model:
+            self._model, meters = model, enumerate(model.plan.meters)
+            self._meters = [
+                _series("security_index", kind=m.kind, meter=m.id, substation=model.substation_of(n)) for n, m in meters
+            ]
+        best = [result.rating for result in snapshot.results] or snapshot.ratings  # Bounds may be still to come.
+        # Never 0 for "no index": it would satisfy `<= 2`.
+        indices = {meter: rating.lower for meter, rating in enumerate(best) if rating.lower is not None}
+        shown: Iterable[int] = indices
+        if len(indices) > series_max:
+            by_index = sorted(indices, key=indices.__getitem__)
+            weak = takewhile(lambda meter: indices[meter] <= rules.threshold, by_index)
+            exposed = (meter for meter in weak if rules.is_exposed(snapshot.ratings[meter], baseline[meter]))
+            shown = islice(dict.fromkeys(chain(exposed, by_index[:series_max])), series_max)
+        header = _header("security_index", "A meter's security index, or its lower bound where it is not proven.")
+        return [header, *(f"{self._meters[meter]} {indices[meter]}.0\n" for meter in shown)]
+
+    def _alert_lines(self, snapshot: Snapshot, series_max: int) -> list[str]:
+        worst = sorted(snapshot.firing, key=lambda alert: alert.severity is not Severity.CRITICAL)[:series_max]
+        self._alerts = {alert.id: self._alerts.get(alert.id) or _lines_of(alert) for alert in worst}
+        return [
+            _header("alert_timestamp_seconds", "When each firing alert reached its present level."),
+            *(time for time, _ in self._alerts.values()),
+            _header("alert_info", "1 for each firing alert, labelled with the names that people know."),
+            *(info for _, info in self._alerts.values()),
+        ]
+
+
+def _lines_of(alert: Alert) -> tuple[str, str]:
+    facts, own = facts_of(alert), {"type": alert.type, "subject": alert.subject}
+    time = _series(
+        "alert_timestamp_seconds", **own, severity=alert.severity, substation=facts.substation, cause=facts.cause
+    )
+    return f"{time} {floatToGoString(alert.time_s)}\n", f"{_series('alert_info', **own, **names_of(alert))} 1.0\n"  # type: ignore[no-untyped-call]
+
+
+def _header(name: str, help_: str) -> str:
+    return f"# HELP secmon_{name} {help_}\n# TYPE secmon_{name} gauge\n"
+
+
+def _series(name: str, /, **labels: str) -> str:
+    pairs = (f'{label}="{value.translate(ESCAPES)}"' for label, value in sorted(labels.items()))
+    return f"secmon_{name}{{{','.join(pairs)}}}"
 
 
 @dataclass(frozen=True)
@@ -60,26 +120,7 @@ class _Collected:
         return self.families
 
 
-def _exposure(snapshot: Snapshot, series_max: int) -> Iterator[Metric]:
-    model, rules, baseline = snapshot.model, snapshot.judge.rules, snapshot.judge.baseline.ratings
-    best = [result.rating for result in snapshot.results] or snapshot.ratings  # Bounds may be still to come.
-    ranked = (
-        (not rules.is_exposed(snapshot.ratings[meter], baseline[meter]), rating.lower, meter)
-        for meter, rating in enumerate(best)
-        if rating.lower is not None  # Never 0 for "no index": it would satisfy `<= 2`.
-    )
-    indices = {
-        (model.meters[meter].id, model.plan.meters[meter].kind, model.substation_of(meter)): lower
-        for _, lower, meter in heapq.nsmallest(series_max, ranked)
-    }
-    yield _gauge(
-        "security_index",
-        "A meter's security index, or its lower bound where it is not proven.",
-        indices,
-        "meter",
-        "kind",
-        "substation",
-    )
+def _exposure(snapshot: Snapshot) -> Iterator[Metric]:
     yield _gauge("meters", "Meters by index or state.", snapshot.meters_by_class(), "index")
     yield _gauge(
         "unobservable_branches",
@@ -100,19 +141,10 @@ def _rtus(snapshot: Snapshot, series_max: int) -> Iterator[Metric]:
     )
 
 
-def _alerts(snapshot: Snapshot, series_max: int) -> Iterator[Metric]:
+def _alerts_firing(snapshot: Snapshot) -> Metric:
     firing = Counter(dict.fromkeys(product(FIRING_TYPES, (Severity.CRITICAL, Severity.WARNING)), 0))
     firing.update((alert.type, alert.severity) for alert in snapshot.firing)
-    yield _gauge("alerts_firing", "Alerts that have fired and not resolved.", firing, "type", "severity")
-
-    worst = heapq.nsmallest(series_max, snapshot.firing, key=lambda alert: alert.severity is not Severity.CRITICAL)
-    with_facts = ((alert, facts_of(alert)) for alert in worst)
-    times = {(a.type, a.severity, a.subject, facts.substation, facts.cause): a.time_s for a, facts in with_facts}
-    labels = ("type", "severity", "subject", "substation", "cause")
-    yield _gauge("alert_timestamp_seconds", "When each firing alert reached its present level.", times, *labels)
-    names = {(alert.type, alert.subject, *names_of(alert).values()): 1 for alert in worst}
-    labels = ("type", "subject", "name", "substation_name", "cause_name")
-    yield _gauge("alert_info", "1 for each firing alert, labelled with the names that people know.", names, *labels)
+    return _gauge("alerts_firing", "Alerts that have fired and not resolved.", firing, "type", "severity")
 
 
 def _incidents(snapshot: Snapshot) -> Iterator[Metric]:
