@@ -112,7 +112,11 @@ def _part(path: str) -> Namer:
         value = get(place)
         return value if type(value) is str else str(value) if type(value) is int else None
 
-    return text
+    def field(place: Place, topic: str) -> str | None:
+        value = place[0].get(path) if type(place[0]) is dict else None
+        return value if type(value) is str else text(place, topic)
+
+    return field if path.isidentifier() else text  # The first is by far the most common, so made quick.
 
 
 def _route(path: str) -> tuple[int, list[str] | None]:

@@ -145,8 +145,8 @@ class Daemon:
     async def _cycle(self, messages: Sequence[Message], *, merging: bool = False) -> int:
         changes = self._memories.take_changes()
         taken, output = await self.views.change(partial(self._engine.cycle, messages, changes, merging=merging))
-        self._outboxes[Stream.ALERTS].note_committed(len(output.alerts))
-        self._outboxes[Stream.INCIDENTS].note_committed(len(output.incidents))
+        self._outboxes[Stream.ALERTS].note_committed(output.alerts)
+        self._outboxes[Stream.INCIDENTS].note_committed(output.incidents)
         self.advanced_s, now_s = time.monotonic(), time.time()
         for message in messages[:taken]:
             if not message.topic.startswith(PREFIX):

@@ -8,6 +8,7 @@ import math
 from collections import OrderedDict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields
+from math import isfinite
 
 from secmon.base.errors import quote
 from secmon.base.memory import Memory
@@ -20,8 +21,6 @@ from secmon.grid.points import Point, Position
 from secmon.telemetry.order import ECHO, TAKE, order
 from secmon.telemetry.track import Currency, Heard, Meaning, Track
 from secmon.telemetry.values import status_of
-
-NUMBERS = (float, int)
 
 
 @dataclass(slots=True)
@@ -56,24 +55,26 @@ class Source:
             self._add(f"{point.kind}/{point.tag}", item, point, is_analog=point.kind is EventKind.METER)
         memory.keep_only(track.key for track in self.tracks)
 
-    def take(self, reading: Reading, now_s: float, intake: Intake) -> None:
-        value, time_s, is_live = reading.value, reading.time_s, reading.via is not RETAINED
-        for track in self._tracks_of(reading.tag):
-            if (
-                track.is_steady
-                and is_live
-                and reading.grade is GOOD
-                and type(value) in NUMBERS
-                and -math.inf < value < math.inf  # type: ignore[operator]
-                and (time_s is None or time_s >= (track.time_s or 0))
-            ):
-                intake.taken += 1
-                track.time_s, track.heard_s = time_s or track.time_s, now_s
-            else:
-                self._consider(track, reading, now_s, intake)
-            if self._max_age_s and is_live and track.is_analog and not track.silent:
-                self._heard_s[track] = now_s
-                self._heard_s.move_to_end(track)
+    def take(self, readings: Iterable[Reading], now_s: float, intake: Intake) -> None:
+        known, heard_s, has_max_age, steady = self._by_tag.get, self._heard_s, bool(self._max_age_s), 0
+        for reading in readings:
+            value, time_s, is_live = reading.value, reading.time_s, reading.via is not RETAINED
+            for track in known(reading.tag) or self._tracks_of(reading.tag):
+                if (
+                    track.is_steady
+                    and is_live
+                    and reading.grade is GOOD
+                    and (isfinite(value) if type(value) is float else type(value) is int)
+                    and (time_s is None or time_s >= (track.time_s or 0))
+                ):
+                    steady += 1
+                    track.time_s, track.heard_s = time_s or track.time_s, now_s
+                else:
+                    self._consider(track, reading, now_s, intake)
+                if has_max_age and is_live and track.is_analog and not track.silent:
+                    heard_s[track] = now_s
+                    heard_s.move_to_end(track)
+        intake.taken += steady
 
     def lose(self, tags: Iterable[str], now_s: float, intake: Intake) -> None:
         """Make those tags unusable that used to report."""

@@ -12,6 +12,8 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
+from itertools import groupby
+from typing import cast
 
 from secmon.base.memory import Memory
 from secmon.base.times import format_offset
@@ -110,11 +112,12 @@ class Telemetry:
     def take(self, feed: str, said: Iterable[Reading | Signal], now_s: float) -> Intake:
         """Take what one message said on one feed."""
         source, intake = self._sources[feed], Intake()
-        for each in said:
-            if type(each) is Reading:
-                source.take(each, now_s, intake)
-            elif type(each) is Signal:
-                self._take_signal(source, each, now_s, intake)
+        for kind, run in groupby(said, type):
+            if kind is Reading:
+                source.take(cast("Iterable[Reading]", run), now_s, intake)
+            else:
+                for signal in cast("Iterable[Signal]", run):
+                    self._take_signal(source, signal, now_s, intake)
         self._settle(intake, now_s)
         if (intake.taken or intake.stale) and not self.picture.doubted:
             self.problems.clear(MQTT, Problem.SESSION_LOST)

@@ -57,7 +57,7 @@ class Dispatch:
             self.watch.apply(Event(kind, element, status in ("closed", "ok")), time.time())
         alerts = self.watch.judge(time.time())
         self.store.commit(self.memories.take_changes(), [], alerts)
-        self.outbox.note_committed(len(alerts))
+        self.outbox.note_committed(alerts)
         self.committed += (fresh := [alert.as_json() for alert in alerts])
         return fresh
 

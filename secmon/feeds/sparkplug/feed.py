@@ -225,7 +225,8 @@ class SparkplugFeed(Feed):
                     decoded.faults.append(f"tag {quote(tag)}: {error}")
                     say(Reading(tag, None, UNREADABLE, None, via))
                 else:
-                    say(Reading(tag, None if metric.is_null else value_of(metric), grade, time_s, own_via))
+                    value = None if metric.is_null else metric.double_value or metric.float_value or value_of(metric)
+                    say(Reading(tag, value, grade, time_s, own_via))
         self.unlisted.note([prefix + name for name in unlisted if name])
         return unlisted
 

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import sqlite3
+from collections.abc import Sequence
 from pathlib import Path
 
 from secmon.watch.alert import Alert, Stream
@@ -18,13 +19,16 @@ class Outbox:
             "SELECT coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = ?", (stream,)
         ).fetchone()[0]
         self._grown = asyncio.Event()
+        self._latest: list[tuple[int, Alert]] = []
+        """Those of the last commit, which a courier that keeps up need not read back."""
 
     def close(self) -> None:
         self._database.close()
 
-    def note_committed(self, alerts: int) -> None:
+    def note_committed(self, alerts: Sequence[Alert]) -> None:
         if alerts:
-            self.last += alerts
+            self._latest = list(enumerate(alerts, self.last + 1))
+            self.last += len(alerts)
             self._grown.set()
             self._grown = asyncio.Event()
 
@@ -37,6 +41,10 @@ class Outbox:
 
     async def after(self, number: int, limit: int) -> list[tuple[int, Alert]]:
         """The next alerts that the store still has, with their numbers, waiting if there are none."""
+        while self.last <= number:
+            await self._grown.wait()
+        if self._latest and (start := number + 1 - self._latest[0][0]) >= 0:
+            return self._latest[start : start + limit]
         query = f"SELECT seq, body FROM {self.stream} WHERE seq > ? AND seq <= ? ORDER BY seq LIMIT ?"
         while self.last <= number or not (rows := self._database.execute(query, (number, self.last, limit)).fetchall()):
             await self._grown.wait()
