@@ -1,5 +1,6 @@
 """What follows the tracker at a distance, on grids with long checks, and however it is interrupted."""
 
+import math
 from random import Random
 
 import pytest
@@ -8,7 +9,7 @@ from benchmarks.plans import node_breaker_model, seeded_model
 from secmon.grid.status import Flag, Setting
 from secmon.index import higher
 from secmon.index.algebra.dependence import Shift
-from secmon.index.exact import small
+from secmon.index.exact import branching, small
 from secmon.index.rating import ABOVE_TWO
 from secmon.index.tracker import Tracker
 from secmon.studies.forgery import Matrix
@@ -73,6 +74,16 @@ def test_a_search_that_gives_up_leaves_true_bounds_and_real_attacks(monkeypatch)
         if tracker.ratings[meter] is ABOVE_TWO:
             assert result.rating.lower <= truth[meter].rating.lower
             assert truth[meter].rating.upper <= result.rating.upper
+
+
+@pytest.mark.parametrize("seed", range(3 * SCALE))
+def test_sieving_long_checks_changes_no_index(monkeypatch, seed):
+    model, ratings = seeded_model("ieee57", 0.15, seed, bus_share=0.9), []
+    for options in (1, math.inf):
+        monkeypatch.setattr(branching, "SIEVE_FROM", options)
+        ratings.append(Tracker(model, threshold=4).ratings)
+    assert ratings[0] == ratings[1]
+    assert any(rating.index in (3, 4) for rating in ratings[0])
 
 
 def test_too_many_new_attacks_to_list_are_found_meter_by_meter(monkeypatch):

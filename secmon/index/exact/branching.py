@@ -11,15 +11,19 @@ members `chosen` and no other of them `decided`.
 
 from collections import defaultdict
 from collections.abc import Collection, Generator, Iterable, Mapping
+from functools import cached_property
 
 from secmon.index.algebra.basis import Basis
 from secmon.index.exact.groups import Group
+from secmon.index.exact.sieve import CHOSEN_MAX, Sieve
 
 Attack = tuple[int, ...]
 Rows = frozenset[int]
 Found = Generator[Attack | None, None, None]
 
-PAUSE_EVERY_CASES = 20
+PAUSE_EVERY_WORK = 2000
+SIEVE_FROM = 8
+"""The number of options from which sieving them is quicker than trying each."""
 LEARN_EVERY_CASES = 200
 """The cases between two new checks in a long search."""
 
@@ -32,14 +36,18 @@ class Search:
         self._weight = defaultdict(lambda: 1, weights or {})
         self._rows: dict[int, Rows] = {}
         self._pool: dict[int, list[Rows]] = {}
-        self._cases = self._lesson_due = 0
+        self._cases = self._lesson_due = self._pause_due = 0
+
+    @cached_property
+    def _sieve(self) -> Sieve:
+        return Sieve(self._checks)
 
     def attacks(self, demands: Iterable[Collection[int]], size: int, outside: set[int]) -> Found:
         """Yield attacks within a size, among them each minimal one that meets every demand and avoids `outside`.
 
         None is yielded now and then, so that the caller can pause. `outside` is borrowed until the search is closed.
         """
-        self._lesson_due = self._cases + LEARN_EVERY_CASES
+        self._lesson_due, self._pause_due = self._cases + LEARN_EVERY_CASES, self._work.done + PAUSE_EVERY_WORK
         unmet = [self._among_candidates(rows) for rows in demands]
         return self._branch([], outside, size, unmet)
 
@@ -62,7 +70,8 @@ class Search:
 
     def _branch(self, chosen: list[int], decided: set[int], room: int, unmet: list[Rows]) -> Found:
         self._cases += 1
-        if not self._cases % PAUSE_EVERY_CASES:
+        if self._work.done >= self._pause_due:
+            self._pause_due = self._work.done + PAUSE_EVERY_WORK
             yield None
         ruled_out: set[int] = set()
         if room == 1:  # One row must meet them all.
@@ -75,7 +84,9 @@ class Search:
                 return
             spent, ruled_out = bound
             options = [*min([rows - ruled_out for rows in unmet] if ruled_out else unmet, key=frozenset.__len__)]
-            if self._cases >= self._lesson_due:
+            if room == 2 and 0 < len(chosen) <= CHOSEN_MAX and len(options) >= SIEVE_FROM:
+                options = self._sieve.passing(chosen, options, self._around([*chosen, *options]) - decided)
+            elif self._cases >= self._lesson_due:
                 self._learn(chosen, spent)
         decided |= ruled_out
         try:
@@ -106,6 +117,12 @@ class Search:
                         spent.add(row)
         self._work.done += len(others := set[int]().union(*unmet))
         return spent, {row for row in others if left.get(row, weight[row]) > room}
+
+    def _around(self, rows: list[int]) -> set[int]:
+        """These rows, and all that share a check with one."""
+        checks = {check for row in rows for check in self._pool.get(row) or self._load(row)}
+        self._work.done += 5 * len(rows) + sum(map(len, checks)) // 8
+        return set(rows).union(*checks)
 
     def _load(self, row: int) -> list[Rows]:
         vectors, numbers = self._checks.vectors, self._checks.holding[row]
