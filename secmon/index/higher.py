@@ -4,7 +4,7 @@ Three things are put together. A search proves index 3 and 4, and that any other
 gives every meter a real one. Where those two leave a gap, the LP's cuts narrow it.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from secmon.grid.status import Setting
 from secmon.index.cuts.bounds import Bounds
@@ -23,8 +23,11 @@ ALERTS_PATIENCE, LISTING_PATIENCE = 100, 10
 class Higher:
     """Answers about the meters that the tracker has as `ABOVE_TWO`: for alerts up to a threshold, and for listings."""
 
-    def __init__(self, checks: CheckBasis, bounds: Bounds, threshold: int) -> None:
-        self.bounds, self._ratings, self._threshold = bounds, checks.present.ratings, threshold
+    def __init__(
+        self, checks: CheckBasis, threshold: int, bounds: Bounds | None, make_bounds: Callable[[], Bounds]
+    ) -> None:
+        self._ratings, self._threshold = checks.present.ratings, threshold
+        self._bounds, self._make_bounds = bounds, make_bounds
         self._attacks = AttackBasis(checks.present)
         self._live = SmallAttacks(checks, min(threshold, EXACT_MAX), ALERTS_PATIENCE) if threshold > 2 else None
         self._small = self._live if self._live and threshold > 3 else SmallAttacks(checks, EXACT_MAX, LISTING_PATIENCE)
@@ -34,10 +37,16 @@ class Higher:
         """The meters whose results may have changed since `prepare`, and since `follow`, last told of them."""
         self._followed: dict[int, Result] = {}
 
+    @property
+    def bounds(self) -> Bounds:
+        self._bounds = self._bounds or self._make_bounds()
+        return self._bounds
+
     def update(self, changed: list[Setting], rerated: Collection[int]) -> None:
         self._attacks.note(changed)
         self._rerated.update(rerated)
-        self._mark(self.bounds.update(changed), is_followed=self._threshold > EXACT_MAX)
+        if self._bounds:
+            self._mark(self._bounds.update(changed), is_followed=self._threshold > EXACT_MAX)
         for meter in rerated:
             self._followed.pop(meter, None)
 

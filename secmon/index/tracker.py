@@ -57,7 +57,10 @@ class Effect(NamedTuple):
 
 
 class Tracker:
-    """The indices of one model. `ratings` goes as far as `threshold`, and `lone_rtus` is kept only with `rtus`."""
+    """The indices of one model. `ratings` goes as far as `threshold`, and `lone_rtus` is kept only with `rtus`.
+
+    `for_alerts` keeps the LP's bounds ready, so that an effect tells the former index above 2 of a weakened meter.
+    """
 
     @collector_paused()
     def __init__(
@@ -68,6 +71,7 @@ class Tracker:
         solver: Solver = Solver.AUTO,
         threshold: int = 2,
         rtus: bool = False,
+        for_alerts: bool = True,
         progress: Progress | None = None,
     ) -> None:
         self.model = model
@@ -82,7 +86,8 @@ class Tracker:
             if flow_only
             else Signatures(model, self.status, self._work)
         )
-        bounds = None if flow_only else Bounds(model, self.status, self._solvers)
+        make_bounds = partial(Bounds, model, self.status, self._solvers)
+        bounds = make_bounds() if for_alerts and not flow_only else None
         meters = range(len(model.meters))
         self._coarse = list(map(self._rate, meters))
         """The method's ratings."""
@@ -93,11 +98,11 @@ class Tracker:
 
         present = Present(model, self.status, self._coarse, self.critical_set, self._work, self.startup_work)
         self.checks = CheckBasis(present)
-        self.higher = Higher(self.checks, bounds, threshold) if bounds else None
+        self.higher = None if flow_only else Higher(self.checks, threshold, bounds, make_bounds)
         self.rtus = RtuAttacks(self.checks) if model.rtu_meters else None
         self.lone_rtus: dict[str, tuple[int, ...]] = {}
         """An attack within each RTU that is enough for one."""
-        self._follows_rtus, self.is_behind = rtus, False
+        self._follows_rtus, self._is_for_alerts, self.is_behind = rtus, for_alerts, False
         self._results = [Result(INACTIVE)] * len(meters)
         self._stale = set(meters)
         self._catch_up(Effect({}, set(), set()), math.inf)
@@ -210,11 +215,12 @@ class Tracker:
         self.unobservable ^= effect.branches
         self.checks.note(changed)
         self.checks.touch(touched.meters, effect.previous)
-        if self.higher:
+        if self.higher and self._is_for_alerts:
             # Tell the former value of each weakened index first, while the bounds still have the old status.
             weakened = sorted(m for m, former in effect.previous.items() if former.lower and self.ratings[m].index)
             for meter in [m for m in weakened if not effect.previous[m].index][:BOUNDED_PER_STEP]:
                 effect.previous[meter] = self.higher.bounds.narrowed(effect.previous, meter)
+        if self.higher:
             self.higher.update(changed, effect.previous)
 
     def _catch_up(self, effect: Effect, until: float) -> None:

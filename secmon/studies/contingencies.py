@@ -51,7 +51,8 @@ class Contingency(NamedTuple):
 def screen(present: Situation, of: Loss, progress: Progress | None = None) -> list[Contingency]:
     """Every loss of an element that is in service, the most harmful first."""
     losses, (model, status, rules) = _losses(present, of), present
-    tracker = Tracker(model, Status.of(model, normal=True), solver=Solver.FLOW, threshold=rules.threshold, rtus=True)
+    normal = Status.of(model, normal=True)
+    tracker = Tracker(model, normal, solver=Solver.FLOW, threshold=rules.threshold, rtus=True, for_alerts=False)
     baseline = Baseline(tracker)
     tracker.apply(tracker.status.settings_to(status))
     standing = _standing_of_rtus(tracker) if of is Loss.RTU else {}

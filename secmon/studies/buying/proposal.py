@@ -103,7 +103,7 @@ class Search:
     def __init__(self, goal: Goal, time_left_s: TimeLeft = lambda: math.inf) -> None:
         self._goal, self._time_left_s = goal, time_left_s
         threshold = min(goal.target - 1, EXACT_MAX)
-        self._tracker = Tracker(goal.model, goal.statuses[0], solver=Solver.FLOW, threshold=threshold)
+        self._tracker = Tracker(goal.model, goal.statuses[0], solver=Solver.FLOW, threshold=threshold, for_alerts=False)
         self._demands: dict[Hashable, Demand] = {}
         self._is_sure = True
         """False once a meter has been taken for weak because the time was out."""

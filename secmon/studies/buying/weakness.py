@@ -49,7 +49,8 @@ def last_weak_steps(goal: Goal, order: Sequence[str]) -> tuple[dict[int, int], s
     last: dict[int, int] = {}
     unobservable: set[int] = set()
     for status in goal.statuses:
-        tracker = Tracker(goal.model, goal.status_with(status, order), solver=Solver.FLOW, threshold=goal.target - 1)
+        final = goal.status_with(status, order)
+        tracker = Tracker(goal.model, final, solver=Solver.FLOW, threshold=goal.target - 1, for_alerts=False)
         last |= dict.fromkeys(weak_subjects(goal, tracker, small_attacks(tracker, goal.target)), len(order))
         unobservable |= tracker.unobservable
         for step in reversed(range(len(order))):
