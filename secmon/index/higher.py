@@ -30,12 +30,15 @@ class Higher:
         self._bounds, self._make_bounds = bounds, make_bounds
         self._attacks = AttackBasis(checks.present)
         self._live = SmallAttacks(checks, min(threshold, EXACT_MAX), ALERTS_PATIENCE) if threshold > 2 else None
-        self._small = self._live if self._live and threshold > 3 else SmallAttacks(checks, EXACT_MAX, LISTING_PATIENCE)
+        self._searches = [self._live] if self._live else []
+        if threshold < EXACT_MAX:
+            self._searches.append(SmallAttacks(checks, EXACT_MAX, LISTING_PATIENCE))
         self._rerated: set[int] = set()
         self._unlisted: set[int] = set()
         self._unfollowed: set[int] = set()
         """The meters whose results may have changed since `prepare`, and since `follow`, last told of them."""
         self._followed: dict[int, Result] = {}
+        self._is_behind = False
 
     @property
     def bounds(self) -> Bounds:
@@ -47,8 +50,7 @@ class Higher:
         self._rerated.update(rerated)
         if self._bounds:
             self._mark(self._bounds.update(changed), is_followed=self._threshold > EXACT_MAX)
-        for meter in rerated:
-            self._followed.pop(meter, None)
+        self._is_behind = True
 
     def follow(self, until: float) -> dict[int, Rating] | None:
         """The ratings up to the threshold that may have changed. None if the work done reaches a reading first."""
@@ -58,7 +60,7 @@ class Higher:
         if not (self._settle_all(until) if in_full else self._settle(self._live, until)):
             return None
         meters = [meter for meter in self._unfollowed if self._ratings[meter] is ABOVE_TWO]
-        self._unfollowed, bulk = set(), len(meters) > BULK_FROM
+        self._unfollowed, self._is_behind, bulk = set(), False, len(meters) > BULK_FROM
         self._followed.update((m, self.result(m, bulk=bulk) if in_full else self._live.result(m)) for m in meters)
         return {meter: self._followed[meter].rating for meter in meters}
 
@@ -70,15 +72,15 @@ class Higher:
         return unlisted
 
     def result(self, meter: int, *, bulk: bool) -> Result:
-        known = self._small.result(meter)
+        known = max((search.result(meter) for search in self._searches), key=_strength)
         if not known.rating.index:
             attack = min(filter(None, (known.attack, self._attacks.attack(meter))), key=len)
             known = Result(attackable(known.rating.lower or FLOOR, len(attack)), attack)
         return known if known.rating.index else self.bounds.result(meter, known, bulk=bulk)
 
     def local_result(self, meter: int) -> Result:
-        """The result that `follow` last gave or, if it has no attack, the LP's. No listing ever changes it."""
-        known = self._followed.get(meter) or Result(ABOVE_TWO)
+        """The result that `follow` gave or, if that is stale or has no attack, the LP's. No listing ever changes it."""
+        known = self._followed[meter] if self._live and not self._is_behind else Result(ABOVE_TWO)
         return known if known.attack else self.bounds.result(meter, known, bulk=True)
 
     def _settle(self, small: SmallAttacks, until: float) -> bool:
@@ -88,7 +90,7 @@ class Higher:
         return is_done
 
     def _settle_all(self, until: float) -> bool:
-        if is_done := self._attacks.catch_up(until) and self._settle(self._small, until):
+        if is_done := self._attacks.catch_up(until) and all(self._settle(each, until) for each in self._searches):
             self._mark(self._attacks.take_changed(self._rerated), is_followed=self._threshold > EXACT_MAX)
             self._rerated = set()
         return is_done
@@ -97,3 +99,7 @@ class Higher:
         self._unlisted |= meters
         if is_followed:
             self._unfollowed |= meters
+
+
+def _strength(result: Result) -> tuple[bool, int]:
+    return bool(result.rating.index), result.rating.lower or 0

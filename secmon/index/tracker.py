@@ -63,7 +63,7 @@ class Tracker:
     """
 
     @collector_paused()
-    def __init__(
+    def __init__(  # noqa: PLR0913
         self,
         model: Model,
         status: Status | None = None,
@@ -163,8 +163,7 @@ class Tracker:
 
     def local_result(self, meter: int) -> Result:
         """A meter's rating with its attack, and such bounds above the threshold as an LP near it gives."""
-        rating = self.ratings[meter]
-        if self.higher and self._coarse[meter] is ABOVE_TWO:
+        if (rating := self._coarse[meter]) is ABOVE_TWO and self.higher:
             return self.higher.local_result(meter)
         return Result(rating, tuple(sorted(self.method.attack(meter))) if rating.lower else None)
 
@@ -215,7 +214,7 @@ class Tracker:
         self.unobservable ^= effect.branches
         self.checks.note(changed)
         self.checks.touch(touched.meters, effect.previous)
-        if self.higher and self._is_for_alerts:
+        if self.higher and self._is_for_alerts and not self.is_behind:
             # Tell the former value of each weakened index first, while the bounds still have the old status.
             weakened = sorted(m for m, former in effect.previous.items() if former.lower and self.ratings[m].index)
             for meter in [m for m in weakened if not effect.previous[m].index][:BOUNDED_PER_STEP]:

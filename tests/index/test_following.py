@@ -42,6 +42,11 @@ def test_work_that_is_cut_into_slices_between_events_ends_where_a_fresh_solve_do
             told |= {meter: tracker.ratings[meter] for meter in effect.previous}
             lone_rtus ^= effect.rtus
             were_behind += tracker.is_behind
+            if tracker.is_behind and were_behind % 10 == 1:  # What is stale must not pass for a bound.
+                for meter, truth in enumerate(Tracker(model, tracker.status, threshold=4).ratings):
+                    local = tracker.local_result(meter).rating
+                    assert (local.lower or 0) <= (truth.upper or math.inf)
+                    assert (truth.lower or 0) <= (local.upper or math.inf)
             tracker.prepare_results(random.choice([0, 5, 50]))
         fresh = Tracker(model, tracker.status, threshold=threshold, rtus=True)
         assert tracker.ratings == fresh.ratings == [told.get(meter, rating) for meter, rating in enumerate(known)]

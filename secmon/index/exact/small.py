@@ -35,7 +35,7 @@ class SmallAttacks:
     """
 
     def __init__(self, checks: CheckBasis, cap: int, patience: float) -> None:
-        self._checks, self._ratings, self._work, self.cap = checks, checks.present.ratings, checks.present.work, cap
+        self._checks, self._ratings, self._work, self._cap = checks, checks.present.ratings, checks.present.work, cap
         self._startup_work = max(STARTUP_WORK_MIN, checks.present.startup_work)
         self._patience = patience * self._startup_work
         self._settling = Task(self._work, self._settle)
@@ -90,7 +90,7 @@ class SmallAttacks:
         search = Search(basis, self._checks.candidates)
         yield from self._follow_leads(search)
         self._open = {meter for meter in self._open if self._ratings[meter] is ABOVE_TWO}
-        for size in range(FLOOR, self.cap + 1):
+        for size in range(FLOOR, self._cap + 1):
             outside: set[int] = set()
             for meter in sorted(self._open):
                 if self._lower[meter] == size:
@@ -103,7 +103,7 @@ class SmallAttacks:
         spent = 0
         while self._leads:
             start = self._work.done
-            for attack in search.attacks(self._leads[-1], self.cap, set()):
+            for attack in search.attacks(self._leads[-1], self._cap, set()):
                 self._offer(attack or ())
                 if (spent := spent + self._work.done - start) > self._startup_work:
                     self.reset()
