@@ -20,10 +20,12 @@ class Message(NamedTuple):
     time_s: float
     """When it arrived, by our clock."""
     retained: bool = False
+    resent: bool = False
+    """The broker had sent it before, and got no acknowledgement."""
 
     @property
     def via(self) -> "Via":
-        return RETAINED if self.retained else LIVE
+        return RETAINED if self.retained else RESENT if self.resent else LIVE
 
 
 class Via(Enum):
@@ -32,11 +34,13 @@ class Via(Enum):
     RETAINED = auto()
     """The broker kept it and sent it on subscribing, so its age is unknown."""
     LIVE = auto()
+    RESENT = auto()
+    """Live, and perhaps taken already."""
     IN_ORDER = auto()
     """Live, and its transport proves that it is the source's latest."""
 
 
-RETAINED, LIVE, IN_ORDER = Via
+RETAINED, LIVE, RESENT, IN_ORDER = Via
 
 
 @dataclass(slots=True)

@@ -18,7 +18,7 @@ LINE_BYTES_MAX = 256 << 20
 
 
 def write_line(entry: Entry) -> str:
-    topic, payload, time_s, retained = entry.message
+    topic, payload, time_s, retained, _ = entry.message
     fields: dict[str, object] = {"tst": f"{datetime.fromtimestamp(time_s, UTC):%Y-%m-%dT%H:%M:%S.%fZ}", "topic": topic}
     try:
         fields["payload"] = payload.decode()

@@ -10,7 +10,7 @@ copy of an earlier one or is overtaken by a few seconds.
 
 from enum import Enum, auto
 
-from secmon.feeds.feed import IN_ORDER, RETAINED, Reading
+from secmon.feeds.feed import IN_ORDER, RESENT, RETAINED, Reading
 from secmon.grid.events import Why
 from secmon.telemetry.track import Currency, Meaning, Rival, Track
 
@@ -40,6 +40,9 @@ def order(track: Track, reading: Reading, meaning: Meaning, now_s: float, *, was
     time_s = reading.time_s
     if reading.via is RETAINED:
         verdict = _order_retained(track, time_s, meaning, now_s, was_away=was_away)
+    elif reading.via is RESENT and meaning.why is not track.why and _precedes_last(track, time_s):
+        # It looks like a recovery that keeps its old time, but the value that went bad should follow at once.
+        track.rival, verdict = Rival(time_s, now_s, contradicts=not track.agrees_with(meaning)), STALE
     elif reading.via is IN_ORDER or time_s is None or track.time_s is None or time_s >= track.time_s:
         verdict = TAKE
     else:
@@ -47,6 +50,10 @@ def order(track: Track, reading: Reading, meaning: Meaning, now_s: float, *, was
     if verdict is TAKE:
         _note_time(track, time_s, meaning, now_s)
     return verdict
+
+
+def _precedes_last(track: Track, time_s: float | None) -> bool:
+    return time_s is not None and bool(track.past) and time_s < track.past[-1][0]
 
 
 def _order_older(track: Track, time_s: float, meaning: Meaning, now_s: float) -> Verdict:

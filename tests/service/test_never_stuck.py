@@ -127,10 +127,10 @@ def test_a_packet_of_any_size_is_passed_over_without_being_held(monkeypatch, chu
     for start in range(0, len(stream), chunk):
         read += splitter.split(stream[start : start + chunk])
         assert len(splitter._buffer) <= 53
-    refused = ("t", packets.OVERSIZED, False, 7)
+    refused = ("t", packets.OVERSIZED, False, False, 7)
     assert [packets.read_publish(each, has_properties=False) for each in read] == [
         refused,
-        ("u", b"hi", True, None),
+        ("u", b"hi", True, False, None),
         refused,
     ]
 

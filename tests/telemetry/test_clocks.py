@@ -1,9 +1,12 @@
 """Clocks that lie: the sources' and secmon's own."""
 
+import json
+
 import pytest
 
 from secmon import Event, EventKind, Watch
 from secmon.base.times import format_time, parse_source_time
+from secmon.feeds.feed import Message
 from secmon.grid.elements import Plan
 from secmon.grid.model import Model
 from secmon.pipeline.journal import Notice
@@ -200,3 +203,15 @@ def test_the_audit_has_a_queued_events_own_time(tmp_path):
     rig = Rig(tmp_path).send("grid/topology/1-2", {"status": "open", "time": START_S - 600})
     episode, *_ = history.episodes(history.alerts(rig.store.database, 0))
     assert (episode.since, episode.event_time) == (format_time(START_S), format_time(START_S - 600))
+
+
+def test_a_resent_good_value_is_no_recovery_unless_it_is_the_last_word(tmp_path):
+    rig = say(say(Rig(tmp_path, FEED), P=(1, 0, -2)), P=(1, INVALID, -1)).restart()
+
+    def resend(*record):
+        return rig.process(Message("gw", json.dumps({"P": record}).encode(), rig.now_s, resent=True))
+
+    assert resend(1, 0, START_S - 2).failed == {"6-12:from"}
+    assert not resend(1, INVALID, START_S - 1).wait(10).problems
+    assert "time_conflict" in resend(1, 0, START_S - 2).wait(10).problems
+    assert (say(rig, P=(1, 0, -2)).failed, rig.problems) == (set(), {})

@@ -221,11 +221,11 @@ class Connection:
             self._end(CLOSED)
 
     def _take(self, packet: Packet, now_s: float) -> None:
-        topic, payload, retained, packet_id = read_publish(packet, has_properties=self._has_properties)
+        topic, payload, retained, resent, packet_id = read_publish(packet, has_properties=self._has_properties)
         if topic.startswith(PREFIX):  # Nobody else gives notices.
             topic = "$"
         acknowledge = None if packet_id is None else partial(self._acknowledge, packet_id)
-        self._inbox.put(Message(topic, payload, now_s, retained), acknowledge)
+        self._inbox.put(Message(topic, payload, now_s, retained, resent), acknowledge)
 
     def _hand_to_paho(self, packet: Packet) -> None:
         header, body, _ = packet

@@ -32,6 +32,7 @@ class Delivered(NamedTuple):
     topic: str
     payload: bytes
     retained: bool
+    resent: bool
     packet_id: int | None
     """None at QoS 0."""
 
@@ -67,7 +68,7 @@ def read_publish(packet: Packet, *, has_properties: bool) -> Delivered:
     if has_properties:
         at = sum(_variable_integer(body, at) or (len(body),))
     is_oversized = is_cut or len(body) - at > PAYLOAD_BYTES_MAX
-    return Delivered(topic, OVERSIZED if is_oversized else body[at:], bool(header & 1), packet_id)
+    return Delivered(topic, OVERSIZED if is_oversized else body[at:], bool(header & 1), bool(header & 8), packet_id)
 
 
 def _variable_integer(data: bytes | bytearray, start: int) -> tuple[int, int] | None:

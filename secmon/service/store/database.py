@@ -81,7 +81,7 @@ class Store:
             _write_memories(self.database, changes)
             self.database.executemany(
                 "INSERT INTO journal (topic, payload, time_s, retained, merged, evidence) VALUES (?, ?, ?, ?, ?, ?)",
-                ((*entry.message, entry.merged, entry.evidence) for entry in journal),
+                ((*entry.message[:4], entry.merged, entry.evidence) for entry in journal),
             )
             for alert in alerts:
                 table = Stream.INCIDENTS if alert.type is AlertType.INCIDENT else Stream.ALERTS
