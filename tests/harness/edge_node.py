@@ -4,6 +4,7 @@ Each line of standard input is a position for its breaker.
 """
 
 import sys
+import time
 
 import pysparkplug as psp
 
@@ -26,4 +27,6 @@ if __name__ == "__main__":
     node._client._client.reconnect_delay_set(0.1, 0.1)
     node.connect("127.0.0.1", port=int(sys.argv[1]))
     for line in sys.stdin:
+        while not node._client._client.socket():  # It is connecting again.
+            time.sleep(0.02)
         node.update_device("D", [metric("CB12", line.strip() == "closed")])

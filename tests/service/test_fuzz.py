@@ -99,7 +99,9 @@ def test_native_payloads(setup):
 
 def test_recordings(setup):
     journal = [
-        Checkpoint(setup.model.hash, setup.config.alerts, setup.config.solver, {}, rebuilt=True).at(NOW_S),
+        Checkpoint(
+            setup.model.hash, setup.config.alerts, setup.config.solver, {}, setup.settings.planning, rebuilt=True
+        ).at(NOW_S),
         Notice.STARTED.at(NOW_S),
         Notice.CONNECTED.at(NOW_S, resumed=False),
         Message(TROUBLE, b'{"feed": "mqtt", "problem": "silence", "summary": "Quiet.", "severity": "critical"}', NOW_S),
