@@ -96,7 +96,8 @@ class Tracker:
         self.startup_work = self.work
         """The work of solving from scratch, as far as index 2."""
 
-        present = Present(model, self.status, self._coarse, self.critical_set, self._work, self.startup_work)
+        checks = self.method.last_checks if isinstance(self.method, Signatures) else {}
+        present = Present(model, self.status, self._coarse, self.critical_set, checks, self._work, self.startup_work)
         self.checks = CheckBasis(present)
         self.higher = None if flow_only else Higher(self.checks, threshold, bounds, make_bounds)
         self.rtus = RtuAttacks(self.checks) if model.rtu_meters else None

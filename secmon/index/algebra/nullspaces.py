@@ -39,6 +39,8 @@ class NullSpaces(SparseMatrix):
     def __init__(self, rows: Mapping[int, Row], columns: int, random: Random, work: Work, *, signed: bool) -> None:
         super().__init__(rows, columns, work)
         self._random, self._signed = random, signed
+        self.last_checks: dict[int, dict[int, int]] = {}
+        """The dependency found for each row that the last edit added, where there was one."""
         self._eliminate()
 
     def value(self, row: Row) -> int:
@@ -47,6 +49,7 @@ class NullSpaces(SparseMatrix):
 
     def edit(self, edit: Edit) -> Overwritten | None:
         """Change the rows. Return what that overwrote, or None if the vectors were drawn afresh."""
+        self.last_checks.clear()
         try:
             with self._work.budget(allowance(LOCAL_SHARE, self._elimination_work)):
                 self._edit_locally(edit, overwritten := Overwritten())
@@ -94,7 +97,8 @@ class NullSpaces(SparseMatrix):
                 y[key] = 0
             found = self.test(row)
             if isinstance(found, Dependency):
-                self._move_ys({**found.weights, key: 1}, [self._random.randrange(PRIME) for _ in self.ys], overwritten)
+                check = self.last_checks[key] = {**found.weights, key: 1}
+                self._move_ys(check, [self._random.randrange(PRIME) for _ in self.ys], overwritten)
             else:
                 self._move_x(found.changes, -value, overwritten)
         self.set_rows({key: row})

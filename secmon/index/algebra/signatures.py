@@ -37,6 +37,7 @@ class Signatures:
         random = Random(0)  # Any seed is as good, and a fixed one makes a fault repeatable.
         rows, columns = self._rows.present(status), self._rows.columns
         self._matrix = NullSpaces(rows, columns, random, work, signed=True)
+        self.last_checks = self._matrix.last_checks
         protected = {key: row for key, row in rows.items() if is_protected(key, status)}
         self._protected = NullSpaces(protected, columns, random, work, signed=False)
         self._ratio: dict[int, int] = {}

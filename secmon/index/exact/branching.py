@@ -22,7 +22,7 @@ Rows = frozenset[int]
 Found = Generator[Attack | None, None, None]
 
 PAUSE_EVERY_WORK = 2000
-SIEVE_FROM = 8
+SIEVE_FROM = 20
 """The number of options from which sieving them is quicker than trying each."""
 LEARN_EVERY_CASES = 200
 """The cases between two new checks in a long search."""

@@ -9,7 +9,7 @@ Invariant: between two rows, a follower is right for its own `_status`, which is
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from secmon.grid.model import Model
@@ -36,6 +36,8 @@ class Present(NamedTuple):
     ratings: Sequence[Rating]
     """Exact at 1 and 2."""
     critical_set: Callable[[int], Sequence[int]]
+    last_checks: Mapping[int, Vector]
+    """A check through some of the rows that came last. It holds wherever its rows are present."""
     work: Work
     startup_work: int
 
@@ -108,7 +110,14 @@ class Follower(ABC):
                 self._matrix.set_rows({key: None})
                 yield from self._remove(key, former)
             else:
-                with self.present.work.budget(self._search_work_max):
-                    found = self._matrix.test(row)
+                check = self._check_through(key, row)
                 self._matrix.set_rows({key: row})
-                yield from self._add(key, {**found.weights, key: 1} if isinstance(found, Dependency) else None)
+                yield from self._add(key, check)
+
+    def _check_through(self, key: int, row: Row) -> Vector | None:
+        check = self.present.last_checks.get(key)
+        if check and all(other == key or other in self._matrix.rows for other in check):
+            return check.copy()
+        with self.present.work.budget(self._search_work_max):
+            found = self._matrix.test(row)
+        return {**found.weights, key: 1} if isinstance(found, Dependency) else None

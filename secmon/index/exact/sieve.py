@@ -24,7 +24,7 @@ class Sieve:
 
     def __init__(self, checks: Basis) -> None:
         self._checks, random = checks, Random(0)
-        self._multiples = cache(lambda _: [random.randrange(PRIME) for _ in range(SUMS)])
+        self._multiples = cache(lambda _: [random.getrandbits(60) for _ in range(SUMS)])
         self._vector = cache(self._vector_of)
 
     def passing(self, chosen: Sequence[int], options: Iterable[int], rows: Collection[int]) -> list[int]:

@@ -144,7 +144,7 @@ class Search:
             chosen, proven = best_within(goal, self.demands, budget, limit_s)
             if not fits(total(chosen, goal.prices), budget):  # The solver's tolerance let it overspend.
                 break
-            estimate = Estimate(goal, self.demands)
+            estimate = Estimate(goal, self.demands, chosen)
             for choice in chosen:
                 estimate.toggle(choice)
             floor = estimate.weak if proven else floor

@@ -20,14 +20,16 @@ Needs = tuple[Demand, ...]
 
 
 class Estimate:
-    """How many subjects some demands leave weak, as choices are made and taken back."""
+    """How many subjects some demands leave weak, as any of some choices are made and taken back."""
 
-    def __init__(self, goal: Goal, demands: Iterable[Demand]) -> None:
+    def __init__(self, goal: Goal, demands: Iterable[Demand], choices: Collection[str]) -> None:
         self.chosen: set[str] = set()
         self.shortfall = {demand: demand.need for demand in demands if demand.subjects}
         self.served = served_by(self.shortfall)
         self._goal = goal
-        self._unmet = Counter(subject for demand in self.shortfall for subject in demand.subjects)
+        absent = {subject for subject, choice in goal.brought_by.items() if choice not in choices}
+        self._subjects = {demand: set(demand.subjects) - absent for demand in self.shortfall}
+        self._unmet = Counter(subject for subjects in self._subjects.values() for subject in subjects)
         self._owned = defaultdict(list)
         for subject in self._unmet:
             self._owned[goal.brought_by.get(subject) or goal.spared_by.get(subject)].append(subject)
@@ -42,10 +44,10 @@ class Estimate:
             was_met = self.shortfall[demand] <= 0
             self.shortfall[demand] += sign * demand.supply[choice]
             if was_met != (self.shortfall[demand] <= 0):
-                self.weak -= self._count(demand.subjects)
-                for subject in demand.subjects:
+                for subject in self._subjects[demand]:
                     self._unmet[subject] += sign
-                self.weak += self._count(demand.subjects)
+                    if self._unmet[subject] == (sign > 0) and self._goal.is_present(subject, self.chosen):
+                        self.weak += sign
 
     def _count(self, subjects: Iterable[int]) -> int:
         return sum(self._unmet[subject] > 0 and self._goal.is_present(subject, self.chosen) for subject in subjects)
@@ -53,7 +55,7 @@ class Estimate:
 
 def ranked(goal: Goal, demands: Sequence[Demand], choices: Collection[str], budget: float | None = None) -> list[str]:
     """All the choices in order or, with a budget, those that help and that it can still pay for in their turn."""
-    estimate, order, spent = Estimate(goal, demands), list[str](), 0.0
+    estimate, order, spent = Estimate(goal, demands, choices), list[str](), 0.0
     wants = [*_needs(goal, demands), *(choice for choice in goal.effects if choice in choices)]
     concerned = defaultdict(set)
     for number, want in enumerate(wants):
