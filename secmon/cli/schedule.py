@@ -33,7 +33,7 @@ def print_intervals(intervals: Sequence[Interval], names: Names, format: Format)
             )
         harmful = sum(bool(each.exposed or each.unobservable) for each in intervals)
         say(
-            f"{harmful:,} of {counted(len(intervals), 'stretch', 'stretches')} would raise an incident.",
+            f"{harmful:,} of {counted(len(intervals), 'stretch', 'stretches')} would expose a meter or make a branch unobservable.",
             "" if harmful else "green",
         )
 

@@ -54,7 +54,7 @@ def read_record(database: sqlite3.Connection, since_s: float, until_s: float, no
     blind.append(within(0, first_s, "before the record begins"))
     if alive_s and now_s - alive_s > RUNNING_WITHIN_S:
         blind.append(within(alive_s, math.inf, "not running"))
-    incidents = [(each, timed(each.since, each.until)) for each in history.incidents(database, since_s, until_s)]
+    incidents = [(each, timed(each.since, each.until)) for each in history.incidents(database, since_s, period.until_s)]
     return Record(period, sorted(incidents, key=lambda pair: pair[1]), sorted(s for s in blind if s.length_s > 0))
 
 
