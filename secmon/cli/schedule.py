@@ -33,7 +33,7 @@ def print_intervals(intervals: Sequence[Interval], names: Names, format: Format)
             )
         harmful = sum(bool(each.exposed or each.unobservable) for each in intervals)
         say(
-            f"{harmful:,} of {counted(len(intervals), 'stretch', 'stretches')} would expose a meter or make a branch unobservable.",
+            f"{harmful:,} of {counted(len(intervals), 'stretch', 'stretches')} would do harm.",
             "" if harmful else "green",
         )
 

@@ -51,7 +51,7 @@ def hold(monkeypatch, owner, name, when=lambda *_: True):
 def test_readers_get_the_last_snapshot_while_the_solver_is_busy(embed_daemon, client, monkeypatch):
     daemon = embed_daemon()
     before = daemon.get("/api/v1/indices")
-    reached, released = hold(monkeypatch, Judge, "judge", lambda _, step, __: step.changes)
+    reached, released = hold(monkeypatch, Judge, "judge", lambda _, step, *__: step.changes)
     client.publish("grid/topology/1-2", "open")
     assert reached.wait(30)
     assert (daemon.get("/api/v1/status")["backlog_messages"], daemon.metric("secmon_backlog_messages")) == (1, 1)
@@ -85,7 +85,7 @@ def test_events_are_judged_while_a_reload_solves_its_baseline(embed_daemon, clie
 
 def test_a_short_backlog_is_merged_once_it_is_old(embed_daemon, client, monkeypatch):
     daemon = embed_daemon(mqtt={"merge_after": "200ms"})
-    reached, released = hold(monkeypatch, Judge, "judge", lambda _, step, __: step.changes)
+    reached, released = hold(monkeypatch, Judge, "judge", lambda _, step, *__: step.changes)
     client.publish("grid/meter/13-14:from", "failed")
     assert reached.wait(30)
     client.publish_all([("grid/topology/1-2", "open"), ("grid/topology/1-2", "closed")])
