@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 from secmon.base.memory import Cell, Memory
 from secmon.base.times import parse_time, resumed
-from secmon.grid.events import EventKind, Item
 from secmon.grid.work import Schedule, Work
 from secmon.incidents.baselines import Baselines, lowered
 from secmon.incidents.cases import Case, Cases, Serial
 from secmon.incidents.departures import Course, Departures
+from secmon.incidents.feed_problems import Present, pile_uncertain, present_problems
 from secmon.incidents.incident import LISTED_MAX, SETTLE_MAX_S, Incident, IncidentRules, Kind
 from secmon.incidents.sorting import Pile, Sorter
 from secmon.incidents.survey import LOSS, Blame, Loss, Survey
@@ -26,7 +26,7 @@ from secmon.incidents.writer import Writer
 from secmon.telemetry.picture import Picture
 from secmon.telemetry.problems import News, Problem
 from secmon.telemetry.telemetry import Step
-from secmon.watch.alert import Alert, AlertStatus, FeedAlert, Severity
+from secmon.watch.alert import Alert, AlertStatus
 from secmon.watch.judge import Judge
 
 MODEL_OPEN_S = 3600
@@ -156,11 +156,10 @@ class Desk:
         survey = Survey(self._judge, self._departures, self._schedule, self._memories.loss, settle_s, now_s)
         findings = survey.findings({key: blame for case in cases for key, blame in case.held.items()})
         piles = Sorter(survey, cases).sort(findings)
-        problems = self._problems()
-        uncertain = self._take_uncertain(problems, piles, survey)
+        problems = pile_uncertain(present_problems(self._judge.firing(), self._memories.narrowed), piles, survey)
         self._end_the_empty(cases, piles, survey, changed_s, now_s)
         for pile in piles:
-            self._file(pile, survey, uncertain.get(id(pile), ()), now_s)
+            self._file(pile, survey, now_s)
         self._file_problems(problems, cases, survey, changed_s, now_s)
         for case in self._cases.all():
             if self._resolves_s(case) <= now_s:
@@ -188,21 +187,21 @@ class Desk:
             elif is_restored or not survey.loss:  # A loss of telemetry hides an exposure, and does not end it.
                 self._cases.clear(case, changed_s, now_s)
 
-    def _file(self, pile: Pile, survey: Survey, uncertain: Sequence[str], now_s: float) -> None:
+    def _file(self, pile: Pile, survey: Survey, now_s: float) -> None:
         case, held = pile.case, {finding.alert.key: finding.blame for finding in pile.findings}
         courses = [course for cause in pile.owners for course in cause.courses.values()]
         since_s = min((course.since_s for course in courses), default=now_s)
         if pile.kind is Kind.TELEMETRY_LOSS:
             meters = survey.meters_lost(survey.lost)
             incident = self._writer.loss(pile.findings, survey.lost, meters)
-            # Its exposures come and go with it. It is worse only when it has grown several times over.
-            held = {LOSS: Blame(-int(math.log(meters, 4)))}
+            # Its exposures come and go with it. It is worse only with another wave, or when it has grown severalfold.
+            held = {f"{LOSS} {self._memories.loss.value.waves}": Blame(-int(math.log(meters, 4)))}
         elif pile.kind is Kind.FLAPPING:
             incident = self._writer.flapping(pile.findings, pile.owners, case.incident if case else None)
             since_s = min(course.first_s for course in courses)
         else:
             incident = self._writer.exposure(pile.findings, pile.owners)
-        incident = replace(incident, uncertain=tuple(uncertain))
+        incident = replace(incident, uncertain=tuple(pile.uncertain))
         if case:
             # An owner that is back may go again in a moment, which is the same incident.
             recent = {
@@ -218,40 +217,9 @@ class Desk:
             incident = replace(incident, opened_by=",".join(subjects[:LISTED_MAX]))
             self._cases.open(incident, pile.items, held, seed, (since_s, now_s))
 
-    def _problems(self) -> dict[str, tuple[News, float]]:
-        """Each feed problem as it is now, and since when it has been firing."""
-        problems = {}
-        for alert in self._judge.firing():
-            if isinstance(alert, FeedAlert):
-                is_critical = alert.severity is Severity.CRITICAL
-                told = News(alert.feed, alert.problem, alert.summary, is_critical, alert.elements, alert.elements_total)
-                problems[alert.key] = self._memories.narrowed.get(alert.subject, told), parse_time(alert.since)
-        return problems
-
-    def _take_uncertain(
-        self, problems: dict[str, tuple[News, float]], piles: Sequence[Pile], survey: Survey
-    ) -> Mapping[int, list[str]]:
-        """Take out of `problems` the uncertain positions that a lost RTU or a loss of telemetry accounts for."""
-        names, taken = self._model.names, dict[int, list[str]]()
-        dark: dict[str, Pile | None] = {}
-        for pile, causes in [(None, [c for c in survey.causes if c.is_planned]), *((p, p.owners) for p in piles)]:
-            rtus = (c.subject.element for c in causes if c.subject.kind is EventKind.RTU and not c.is_loss)
-            dark |= {names.substation_of(EventKind.RTU, rtu): pile for rtu in rtus}
-        loss = next((pile for pile in piles if pile.kind is Kind.TELEMETRY_LOSS), None)
-        for key, (news, _) in list(problems.items()):
-            if news.problem != Problem.UNCERTAIN_POSITION:
-                continue
-            branches = [b for item in news.items if (b := Item.parse(item).element) in self._model.branch_number]
-            at = [names.substation_of(EventKind.TOPOLOGY, branch) for branch in branches]
-            if loss or (at and len(at) == news.item_count and dark.keys() >= {*at}):
-                del problems[key]
-                for branch, substation in zip(branches, at, strict=True):
-                    taken.setdefault(id(loss or dark[substation]), []).append(f"{EventKind.TOPOLOGY}/{branch}")
-        return taken
-
     def _file_problems(
         self,
-        problems: Mapping[str, tuple[News, float]],
+        problems: Mapping[str, Present],
         cases: Sequence[Case],
         survey: Survey,
         changed_s: float,
@@ -265,7 +233,7 @@ class Desk:
             else:
                 self._cases.open(incident, [key], held, (key, since_s), (since_s, now_s))
         for case in open_.values():
-            if not (survey.loss and case.incident.problem == Problem.UNCERTAIN_POSITION):
+            if not (survey.is_loss_recent and case.incident.problem == Problem.UNCERTAIN_POSITION):
                 self._cases.clear(case, changed_s, now_s)
 
     def _compare_baselines(self, now_s: float) -> None:

@@ -22,6 +22,7 @@ class Pile:
     case: Case | None
     owners: list[Cause] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
+    uncertain: list[str] = field(default_factory=list)
 
     @property
     def items(self) -> set[str]:

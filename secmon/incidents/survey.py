@@ -20,6 +20,8 @@ TOGETHER_S = 60
 """RTUs and meters that are lost within this time of each other are lost together."""
 STRAGGLERS_S = 25
 """When a loss is mostly over, the rest has this long to come back before it counts in its own right."""
+FOLLOWS_WITHIN_S = 300
+"""Positions that become uncertain so soon after a loss are taken to follow from it."""
 LOSS = "loss"
 
 
@@ -29,6 +31,8 @@ class Loss:
 
     items: tuple[str, ...] = ()
     joined_s: float = 0
+    waves: int = 0
+    """How many losses it is made of, each too long after the last to be the same."""
     ends_s: float | None = None
 
 
@@ -68,6 +72,7 @@ class Survey:
         self.causes = group({item: course for item, course in self.courses.items() if course.is_departed})
         self.lost = self._follow_loss(loss, now_s)
         """The causes that make up the loss of telemetry, if there is one."""
+        self.is_loss_recent = bool(self.lost) and now_s - loss.value.joined_s <= FOLLOWS_WITHIN_S
         self.loss: Cause | None = None
         if self.lost:
             courses = {item: course for cause in self.lost for item, course in cause.courses.items()}
@@ -119,14 +124,15 @@ class Survey:
         former = set(loss.value.items)
         members = [cause for cause in dark if not former.isdisjoint(map(str, cause.courses))]
         recent = [c for c in dark if now_s - c.since_s <= TOGETHER_S and former.isdisjoint(map(str, c.courses))]
-        joined_s = loss.value.joined_s
-        if recent and (self._are_many(recent) or (members and recent[0].since_s - joined_s <= TOGETHER_S)):
-            members, joined_s = members + recent, recent[-1].since_s
+        joined_s, waves = loss.value.joined_s, loss.value.waves if members else 0
+        is_same_wave = bool(members and recent) and recent[0].since_s - joined_s <= TOGETHER_S
+        if is_same_wave or self._are_many(recent):
+            members, joined_s, waves = members + recent, recent[-1].since_s, waves + (not is_same_wave)
         ends_s = None if self._are_many(members) else min(loss.value.ends_s or math.inf, now_s + STRAGGLERS_S)
         if not members or (ends_s is not None and ends_s <= now_s):
-            members, joined_s, ends_s = [], 0, None
+            members, joined_s, waves, ends_s = [], 0, 0, None
         items = tuple(sorted(str(item) for cause in members for item in cause.courses))
-        loss.update(items=items, joined_s=joined_s, ends_s=ends_s)
+        loss.update(items=items, joined_s=joined_s, waves=waves, ends_s=ends_s)
         return members
 
     def _are_many(self, causes: Collection[Cause]) -> bool:

@@ -275,3 +275,12 @@ def test_replicas_agree_on_an_incident_though_their_clocks_differ(tmp_path):
         rig.send("grid/topology/1-2", {"status": "open", "time": START_S}).wait(5).incidents[0] for rig in replicas
     )
     assert (first.incident, first.opened_by, first.summary) == (second.incident, second.opened_by, second.summary)
+
+
+def test_a_loss_that_goes_on_hides_neither_a_second_one_nor_an_unrelated_position(tmp_path):
+    rig = Rig(tmp_path, FEED | {"points": "CB,Q1-2@1"}, grid=with_breakers("ieee14"))
+    assert len(told(down(rig, "rtu/R9", "rtu/R10", "rtu/R12").wait(400))) == 1
+    assert told(say(rig, CB=3).wait(65)) == [("feed", "firing", "warning")]
+    assert [each[:2] for each in told(down(rig, "rtu/R3", "rtu/R7", "rtu/R13").wait(5))] == [
+        ("telemetry_loss", "firing")
+    ]
