@@ -12,6 +12,7 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import takewhile
 
 from secmon.base.memory import Cell, Memory
@@ -90,14 +91,14 @@ class Board:
 
     def _note_cures(self, alert: Alert) -> None:
         """Keep, for each change, the alerts whose cause it would undo or whose remedy it is part of."""
-        for change in self._cures.pop(alert.key, ()):
-            self._by_cure[change].discard(alert.key)
+        key = alert.key
+        for change in self._cures.pop(key, ()):
+            self._by_cure[change].discard(key)
         if isinstance(alert, GridAlert) and alert.status is AlertStatus.FIRING:
             restore = alert.remedy.restore if isinstance(alert, IndexAlert) and alert.remedy else ()
-            undoing = (change.item.change(value=True) for change in alert.cause if not change.value)
-            self._cures[alert.key] = cures = (*restore, *undoing)
+            self._cures[key] = cures = (*restore, *_undoing(alert.cause))
             for change in cures:
-                self._by_cure[change].add(alert.key)
+                self._by_cure[change].add(key)
 
     def announce(self, alert: Alert, now_s: float) -> None:
         self._publish(alert, AlertStatus.STANDING, now_s, None)
@@ -146,3 +147,8 @@ class Board:
                 alert = replace(alert, event_time=format_time(max(times_s)))
         self._published.append(alert)
         return alert
+
+
+@lru_cache(1)  # A step's alerts have the same causes.
+def _undoing(causes: tuple[Change, ...]) -> tuple[Change, ...]:
+    return tuple(change.item.change(value=True) for change in causes if not change.value)
