@@ -36,7 +36,7 @@ class Higher:
         self._rerated: set[int] = set()
         self._unlisted: set[int] = set()
         self._unfollowed: set[int] = set()
-        """The meters whose results may have changed since `prepare`, and since `follow`, last told of them."""
+        """The meters whose results may have changed since `prepare`, and since `take_followed`, last told of them."""
         self._followed: dict[int, Result] = {}
         self._is_behind = False
 
@@ -52,20 +52,24 @@ class Higher:
             self._mark(self._bounds.update(changed), is_followed=self._threshold > EXACT_MAX)
         self._is_behind = True
 
-    def follow(self, until: float) -> dict[int, Rating] | None:
-        """The ratings up to the threshold that may have changed. None if the work done reaches a reading first."""
+    def follow(self, until: float) -> bool:
+        """Work on the ratings up to the threshold until the work done reaches a reading. True once ready."""
+        if self._threshold > EXACT_MAX:
+            return self._settle_all(until)
+        return not self._live or self._settle(self._live, until)
+
+    def take_followed(self) -> dict[int, Rating]:
+        """Once they are ready, the ratings up to the threshold that may have changed."""
         if not self._live:
             return {}
         in_full = self._threshold > EXACT_MAX
-        if not (self._settle_all(until) if in_full else self._settle(self._live, until)):
-            return None
         meters = [meter for meter in self._unfollowed if self._ratings[meter] is ABOVE_TWO]
         self._unfollowed, self._is_behind, bulk = set(), False, len(meters) > BULK_FROM
         self._followed.update((m, self.result(m, bulk=bulk) if in_full else self._live.result(m)) for m in meters)
         return {meter: self._followed[meter].rating for meter in meters}
 
     def prepare(self, until: float) -> set[int] | None:
-        """Get ready for `result`, and return the meters for which it may differ. None, as for `follow`."""
+        """Get ready for `result`, and return the meters for which it may differ. None if `until` comes first."""
         if not self._settle_all(until):
             return None
         unlisted, self._unlisted = self._unlisted, set()
@@ -79,7 +83,7 @@ class Higher:
         return known if known.rating.index else self.bounds.result(meter, known, bulk=bulk)
 
     def local_result(self, meter: int) -> Result:
-        """The result that `follow` gave or, if that is stale or has no attack, the LP's. No listing ever changes it."""
+        """The result that alerts follow or, if that is stale or has no attack, the LP's. No listing ever changes it."""
         known = self._followed[meter] if self._live and not self._is_behind else Result(ABOVE_TWO)
         return known if known.attack else self.bounds.result(meter, known, bulk=True)
 

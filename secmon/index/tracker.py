@@ -224,19 +224,21 @@ class Tracker:
             self.higher.update(changed, effect.previous)
 
     def _catch_up(self, effect: Effect, until: float) -> None:
-        ratings = self.higher.follow(until) if self.higher else {}
-        for meter, rating in (ratings or {}).items():
+        """Tell all that follows, or none of it, so that what a step tells depends only on whether it caught up."""
+        rtus = self.rtus if self._follows_rtus else None
+        self.is_behind = not all(part.follow(until) for part in (self.higher, rtus) if part)
+        if self.is_behind:
+            return
+        for meter, rating in (self.higher.take_followed() if self.higher else {}).items():
             effect.previous.setdefault(meter, self.ratings[meter])
             self.ratings[meter] = rating
             if effect.previous[meter] is rating:
                 del effect.previous[meter]
-        attacks = self.rtus.follow(until) if self.rtus and self._follows_rtus else {}
-        for rtu, attack in (attacks or {}).items():
+        for rtu, attack in (rtus.take_followed() if rtus else {}).items():
             if bool(attack) != bool(self.lone_rtus.pop(rtu, None)):
                 effect.rtus.add(rtu)
             if attack:
                 self.lone_rtus[rtu] = attack
-        self.is_behind = ratings is None or attacks is None
 
     def _prepare(self, part: Higher | RtuAttacks | None, until: float) -> bool:
         stale = part.prepare(until) if part else set()

@@ -98,9 +98,10 @@ def test_alerts_at_1_and_2_go_first_and_the_rest_follow_with_their_cause(monkeyp
     assert late > 50
 
 
-def test_a_replay_tells_late_alerts_as_they_were_told(monkeypatch):
-    monkeypatch.setattr(pipeline, "WAIT_WORK", 1500)
-    run, patient, random = Run(threshold=3), Run(threshold=3, ticking=False), Random(1)
+@pytest.mark.parametrize("seed", range(3 * SCALE))
+def test_a_replay_tells_late_alerts_as_they_were_told(monkeypatch, seed):
+    monkeypatch.setattr(pipeline, "WAIT_WORK", (300, 800, 1500)[seed % 3])
+    run, patient, random = Run(threshold=3), Run(threshold=3, ticking=False), Random(seed)
     for _ in range(40):
         event = random.choice(run.settings.model.branches[:15]).id, random.choice(["open", "closed", "closed"])
         run.switch(*event)

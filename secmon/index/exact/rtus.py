@@ -37,16 +37,18 @@ class RtuAttacks:
         self.reset()
         checks.listeners.append(self)
 
-    def follow(self, until: float) -> dict[str, Attack | None] | None:
-        """An attack, if any, within each RTU that may have changed. None if the work done reaches a reading first."""
-        if not (self._checks.catch_up(until) and self._singles.run(until)):
-            return None
+    def follow(self, until: float) -> bool:
+        """Work on the single RTUs, until the work done reaches a reading. Return whether they are ready."""
+        return self._checks.catch_up(until) and self._singles.run(until)
+
+    def take_followed(self) -> dict[str, Attack | None]:
+        """Once they are ready, an attack, if there is one, within each RTU that may have changed."""
         rtus, self._unfollowed = self._unfollowed, set()
         return {rtu: min(self._alone[rtu], key=len, default=None) for rtu in rtus}
 
     def prepare(self, until: float) -> set[int] | None:
-        """Get ready for `enough_for`, and return the meters for which it may differ. None, as for `follow`."""
-        if not (self._checks.catch_up(until) and self._singles.run(until) and self._pairs.run(until)):
+        """Get ready for `enough_for`, and return the meters for which it may differ. None if `until` comes first."""
+        if not (self.follow(until) and self._pairs.run(until)):
             return None
         unlisted, self._unlisted = self._unlisted, set()
         return unlisted
