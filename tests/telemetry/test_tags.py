@@ -133,7 +133,7 @@ def test_an_rtu_is_ok_only_while_its_tag_is_true_and_usable(rig, value):
 
 
 def test_values_that_change_nothing_reach_neither_journal_nor_store_nor_solver(ageing):
-    rig = say(ageing, CB=CLOSED, P=0.0, Q=0.0)
+    rig = say(ageing, CB=CLOSED, P=0.0, Q=0.0).wait(5)
     before = len(rig.journal), rig.writes, dict(rig.pipeline.judge.tracker.solves)
     for second in range(100):
         say(rig.wait(1), CB=(CLOSED, 0, second), P=(second / 3, 0, second), Q=second, unlisted=second)
