@@ -13,7 +13,7 @@ from secmon.grid.events import Item
 from secmon.grid.status import settings_of
 from secmon.index.tracker import Tracker
 
-BUDGET_SHARE, BUDGET_MIN = 1.5, 2_000_000
+BUDGET_SHARE, BUDGET_MIN = 1.5, 1_000_000
 """The work that the trials of one assessment may do: a multiple of a start-up's, but on a small grid enough."""
 
 Holds = Callable[[], bool]

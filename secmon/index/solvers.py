@@ -30,10 +30,11 @@ class Solvers:
     def __init__(self, choice: Solver, work: Work) -> None:
         self._choice, self.work = choice, work
         self._simplex = Simplex()
+        self.is_all_bulk = False
         self.solves = Counter({Solver.LP: 0, Solver.FLOW: 0})
 
     def solve(self, network: Network, source: int, sink: int, near: Iterable[int], *, bulk: bool) -> Certificate:
-        if self._choice is Solver.FLOW or (bulk and self._choice is Solver.AUTO):
+        if self._choice is Solver.FLOW or ((bulk or self.is_all_bulk) and self._choice is Solver.AUTO):
             self.solves[Solver.FLOW] += 1
             return solve_by_flow(network, source, sink)
         self.solves[Solver.LP] += 1

@@ -13,8 +13,8 @@ the meters and branches there.
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -127,6 +127,15 @@ class Tracker:
         elif changed or self.is_behind:
             self._catch_up(effect, self.work + wait)
         return effect
+
+    @contextmanager
+    def trying(self) -> Iterator[None]:
+        """Apply steps that are only trials, and are undone in the end, as cheaply as can be."""
+        is_for_alerts, self._is_for_alerts, self._solvers.is_all_bulk = self._is_for_alerts, False, True
+        try:
+            yield
+        finally:
+            self._is_for_alerts, self._solvers.is_all_bulk = is_for_alerts, False
 
     def rate_if(
         self, settings: list[Setting], meters: Iterable[int], work_max: float = math.inf
