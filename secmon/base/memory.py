@@ -48,6 +48,9 @@ class Memory(MutableMapping[str, T]):
     def __len__(self) -> int:
         return len(self._records)
 
+    def copy(self) -> dict[str, T]:
+        return self._records.copy()
+
     def keep_only(self, keys: Iterable[str] = ()) -> None:
         for key in self._records.keys() - keys:
             del self[key]

@@ -85,6 +85,10 @@ class Desk:
         """Each as it is now, with its lists whole. One that has an `until` is over, and about to resolve."""
         return [case.incident for case in self._cases.all()]
 
+    def courses(self) -> dict[str, Course]:
+        """A copy of the course of each item that has departed from the baseline, or lately had."""
+        return self._memories.courses.copy()
+
     def message(self, incident: Incident) -> Incident:
         return self._writer.message(incident)
 

@@ -13,6 +13,7 @@ from secmon.commissioning.coverage import coverage
 from secmon.grid.events import EventKind, Item
 from secmon.grid.model import Model
 from secmon.grid.status import Status
+from secmon.incidents.departures import Course
 from secmon.incidents.desk import Desk
 from secmon.incidents.incident import Incident
 from secmon.index.rating import Rating, Result, State
@@ -56,6 +57,9 @@ class Snapshot:
     """Those that have not resolved, as they are now, with their lists whole."""
     desk: Desk
     """For what never changes in it: the planned work, and how it writes a message."""
+    is_settling: bool
+    """Some changes have yet to be assessed, so alerts may be ahead of the incidents."""
+    courses: Mapping[str, Course]
     outcomes: Mapping[Outcome, int]
     solves: Mapping[Solver, int]
     unreported: Mapping[EventKind, int]
@@ -85,6 +89,8 @@ class Snapshot:
             firing=judge.firing(),
             incidents=pipeline.desk.unresolved(),
             desk=pipeline.desk,
+            is_settling=pipeline.desk.is_settling,
+            courses=pipeline.desk.courses(),
             outcomes=dict(pipeline.outcomes),
             solves=dict(tracker.solves),
             unreported=dict(picture.unreported),

@@ -24,8 +24,6 @@ COPY_AFTER_S = 0.002
 """Time for a commit's alerts to leave first."""
 COPYING_SHARE = 0.05
 """Of the time, while cycles follow each other without a break."""
-DETAIL_WAIT_S = 1
-"""How long one meter's result waits for the whole grid's, before it makes do with local bounds."""
 BEHIND_S = 0.05
 """With a message or a piece of work older than this, the engine has no time for readers."""
 
@@ -93,12 +91,14 @@ class Views:
             if listing.done():
                 return listing.result()
 
-    async def with_result_of(self, meter: str | None) -> Snapshot:
-        last = self.last()
-        number = last.model.meter_number.get(meter or "")
-        if number is not None and last.ratings[number].lower != last.ratings[number].upper:
-            await self.with_results(DETAIL_WAIT_S)
-        return await self.in_turn(partial(self._engine.snapshot, result_of=meter))
+    async def with_result_of(self, meter: str) -> Snapshot:
+        """A snapshot with one meter's result or, if the engine has no time, the last one without."""
+        if self.is_behind:
+            return self.last()
+        asked = self.in_turn(partial(self._engine.snapshot, result_of=meter))
+        while not (asked.done() or self.is_behind):
+            await asyncio.wait([asked], timeout=BEHIND_S)
+        return asked.result() if asked.done() else self.last()
 
     async def _list(self) -> Snapshot:
         try:

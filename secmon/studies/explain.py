@@ -8,6 +8,8 @@ from typing import Any
 
 from secmon.base.errors import Fault, InputError
 from secmon.grid.elements import MeterKind
+from secmon.grid.model import Model
+from secmon.grid.status import Status
 from secmon.index.cuts.flow_only import FlowOnly
 from secmon.index.exact.settle import settle
 from secmon.index.exact.small import FLOOR
@@ -58,7 +60,7 @@ def explain(tracker: Tracker, meter: int, out_of_time: Callable[[], bool] | None
     model, bounded = tracker.model, tracker.result(meter)
     described = describe_meter(model, meter, bounded)
     if described.state is State.INACTIVE:
-        return Explanation(described, _why_inactive(tracker, meter))
+        return Explanation(described, why_inactive(model, tracker.status, meter, tracker.is_energised))
     if described.state is State.PROTECTED:
         return Explanation(described, "It cannot be forged, so it is in no attack.")
     matrix = Matrix(tracker)
@@ -108,15 +110,14 @@ def _what_checks_prove(checks: list[Check]) -> str:
     )
 
 
-def _why_inactive(tracker: Tracker, meter: int) -> str:
-    model, status = tracker.model, tracker.status
+def why_inactive(model: Model, status: Status, meter: int, is_energised: Callable[[int], bool]) -> str:
     described = model.plan.meters[meter]
     bus, names = model.bus_number[described.bus], model.names
     if not status.working[meter]:
         return "It has failed, so the estimator does not use it."
     if described.kind is MeterKind.FLOW and not status.closed[model.site[meter]]:
         return f"Branch {names.branch(model.branches[model.site[meter]].id)} is open, so the meter reads nothing."
-    if not tracker.is_energised(bus):
+    if not is_energised(bus):
         return f"Bus {names.bus(described.bus)} is in a dead island, which nothing feeds."
     if not any(status.closed[branch] for branch in model.branches_at[bus]):
         return f"Bus {names.bus(described.bus)} has no closed branch, so the meter reads nothing."

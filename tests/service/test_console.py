@@ -7,8 +7,8 @@ from itertools import combinations
 import numpy as np
 import pytest
 from playwright.sync_api import expect
-
 from secmon.service.web.console.diagram import BUSES_MAX, lay_out
+
 from tests.harness.browser import chromium
 from tests.harness.models import HOSTILE, hostile_lines, star
 

@@ -1,19 +1,27 @@
-"""The console at `/`: a few static files, and the small answers that they poll for.
+"""The console at `/`: a few static files, and the small answers that they ask for.
 
-The browser never gets the whole grid, so its size does not matter there. The routes under `/console/` serve
-this page alone and may change with it; programs use `/api/v1/`.
+The page polls `overview`, and asks for a `list` and a `detail` only when the revision there has moved or its user
+has. No answer grows with the grid or the number of alerts, since lists come a page at a time. The routes under
+`/console/` serve this page alone and may change with it; programs use `/api/v1/`.
 """
 
+import asyncio
+import math
+import time
 from importlib.resources import files
-from pathlib import PurePath
+from pathlib import Path, PurePath
 
 from aiohttp import web
 
-from secmon.service.snapshot import Snapshot
-from secmon.service.web.api import Source, json_response
-from secmon.service.web.console.detail import branch_detail, meter_detail
-from secmon.service.web.console.listing import Listing
+from secmon.index.rating import Result
+from secmon.service.audit.record import read_record
+from secmon.service.store import history
+from secmon.service.store.database import DATABASE, reading
+from secmon.service.web.api import Shared, Source, json_response, period_of
+from secmon.service.web.console import detail, lists, past, search
+from secmon.service.web.console.digest import Digest
 from secmon.service.web.console.overview import overview
+from secmon.service.web.console.rows import Json, Pager
 
 MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 FILE_HEADERS = {
@@ -22,6 +30,17 @@ FILE_HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-cache",
 }
+LISTS = {
+    "now": lists.now,
+    "substations": lists.substations,
+    "meters": lists.meters,
+    "work": lists.work,
+    "points": lists.points,
+    "search": search.found,
+}
+DETAILS = {"branch": detail.branch, "substation": detail.substation, "rtu": detail.rtu}
+EXACT_WAIT_S = 0.5
+"""An exact index above 2 takes work on the whole grid. What is done is kept, so a later request has it."""
 
 
 def routes(source: Source) -> list[web.RouteDef]:
@@ -29,9 +48,8 @@ def routes(source: Source) -> list[web.RouteDef]:
     return [
         *(_file(file.name, file.read_bytes()) for file in (files(__name__) / "static").iterdir()),
         web.get("/console/overview", answers.overview),
-        web.get("/console/meters", answers.meters),
-        web.get("/console/meter", answers.meter),
-        web.get("/console/branch", answers.branch),
+        web.get("/console/list", answers.list),
+        web.get("/console/detail", answers.detail),
     ]
 
 
@@ -46,41 +64,73 @@ def _file(name: str, body: bytes) -> web.RouteDef:
 
 class _Answers:
     def __init__(self, source: Source) -> None:
-        self._source = source
-        self._last_listing: Listing | None = None
+        self._source, self._views = source, source.views
+        self._digests = Shared(Digest)
+        self._one_at_a_time = asyncio.Lock()
+        """For answers that can take a second, which the cycle would feel."""
 
     async def overview(self, _: web.Request) -> web.Response:
-        snapshot, health = self._source.views.last(), self._source.health()
-        grid = PurePath(self._source.setup.config.model.grid).name
-        return await json_response(lambda: {"grid": grid, **overview(snapshot, health, self._listing(snapshot))})
+        snapshot, source = self._views.last(), self._source
+        answer = overview(await self._digests.of(snapshot), snapshot, source.health(), is_behind=self._views.is_behind)
+        return web.json_response({"grid": PurePath(source.setup.config.model.grid).name, **answer})
 
-    async def meters(self, request: web.Request) -> web.Response:
-        search, class_ = request.query.get("search", ""), request.query.get("class", "")
-        try:
-            page = int(request.query.get("page", 0))
-        except ValueError:
-            raise web.HTTPBadRequest(text="page must be a whole number\n") from None
-        snapshot = self._source.views.last()
-        return await json_response(lambda: self._listing(snapshot).page(search, class_, page))
+    async def list(self, request: web.Request) -> web.Response:
+        view, pager = request.query.get("view", "now"), Pager(request.query)
+        digest = await self._digests.of(self._views.last())
+        if view == "history":
+            return await self._history(digest, pager, *period_of(request))
+        if view not in LISTS:
+            raise web.HTTPNotFound(text="The console has no such view.\n")
+        async with self._one_at_a_time if view == "points" else asyncio.Lock():
+            return await json_response(lambda: LISTS[view](digest, pager, time.time()))
 
-    async def meter(self, request: web.Request) -> web.Response:
-        snapshot = await self._source.views.with_result_of(request.query.get("id"))
-        meter = _number(request, snapshot.model.meter_number)
-        return await json_response(lambda: meter_detail(snapshot, self._listing(snapshot), meter))
+    async def detail(self, request: web.Request) -> web.Response:
+        kind, pager = request.query.get("kind", ""), Pager(request.query)
+        digest = await self._digests.of(self._views.last())
+        id_ = await asyncio.to_thread(digest.find, kind, text := request.query.get("id", ""))
+        if kind == "incident" and not id_:
+            return await self._past_incident(digest, pager, text)
+        if not id_:
+            raise web.HTTPNotFound(text=f"The model has no such {'RTU' if kind == 'rtu' else kind}.\n")
+        if kind in DETAILS:
+            return await json_response(lambda: DETAILS[kind](digest, pager, id_))
+        meter = id_ if kind == "meter" else digest.worst_meter(digest.incidents[id_])
+        result, is_final = await self._result(digest, meter) if meter else (None, True)
+        describe = detail.meter if kind == "meter" else detail.incident
+        return await json_response(lambda: {**describe(digest, pager, id_, result), "ask_again": not is_final})
 
-    async def branch(self, request: web.Request) -> web.Response:
-        snapshot = self._source.views.last()
-        branch = _number(request, snapshot.model.branch_number)
-        return await json_response(lambda: branch_detail(snapshot, branch))
+    async def _result(self, digest: Digest, meter: str) -> tuple[Result, bool]:
+        """The best that is known of a meter without keeping the engine, and whether that is all there is to know."""
+        number, seen = digest.model.meter_number[meter], digest.snapshot
+        if not (rating := seen.ratings[number]).lower:
+            return Result(rating), True
+        listed = seen if rating.index else await self._views.with_results(EXACT_WAIT_S)
+        if listed.results and listed.grid_version == seen.grid_version:
+            return listed.results[number], True
+        asked = await self._views.with_result_of(meter)
+        if asked.result and asked.grid_version == seen.grid_version:
+            return asked.result, rating.index is not None
+        return digest.last_result(number), False
 
-    def _listing(self, snapshot: Snapshot) -> Listing:
-        listing = self._last_listing  # Read once: other threads may replace it.
-        if listing is None or not listing.describes(snapshot):
-            listing = self._last_listing = Listing(snapshot)
-        return listing
+    async def _history(self, digest: Digest, pager: Pager, since_s: float, until_s: float) -> web.Response:
+        def read() -> Json:
+            with reading(self._database) as database:
+                return past.period(digest, pager, read_record(database, since_s, until_s, time.time()))
 
+        async with self._one_at_a_time:
+            return await json_response(read)
 
-def _number(request: web.Request, numbers: dict[str, int]) -> int:
-    if (number := numbers.get(request.query.get("id", ""))) is None:
-        raise web.HTTPNotFound(text="the model has no such id\n")
-    return number
+    async def _past_incident(self, digest: Digest, pager: Pager, id_: str) -> web.Response:
+        def read() -> Json:
+            with reading(self._database) as database:
+                for incident in history.incidents(database, 0, math.inf):
+                    if incident.incident == id_:
+                        return detail.told(digest, pager, incident)
+            raise web.HTTPNotFound(text="The record has no such incident. It may be older than what is kept.\n")
+
+        async with self._one_at_a_time:
+            return await json_response(read)
+
+    @property
+    def _database(self) -> Path:
+        return Path(self._source.setup.config.state_dir) / DATABASE

@@ -1,76 +1,235 @@
-"""What the console says of the chosen meter or branch."""
+"""What the console says of the chosen incident, meter, branch, substation or RTU."""
 
-from typing import Any
+from collections.abc import Sequence
+from functools import partial
+from itertools import islice
 
-from secmon.grid.events import EventKind
-from secmon.grid.model import Model
-from secmon.index.rating import State
+from secmon.base.times import parse_time
+from secmon.grid.events import EventKind, Item, Why
+from secmon.incidents.incident import Incident, Named
+from secmon.incidents.writer import FAILURES
+from secmon.index.islands import Islands
+from secmon.index.rating import Result, State
 from secmon.index.report import meter_ids
-from secmon.service.snapshot import Snapshot
-from secmon.service.web.console.diagram import diagram
-from secmon.service.web.console.listing import Listing
-from secmon.sinks.fields import facts_of
+from secmon.index.work import Work
+from secmon.service.web.console.atlas import KINDS
+from secmon.service.web.console.digest import Digest
+from secmon.service.web.console.rows import (
+    Json,
+    Pager,
+    branch_state,
+    cause_row,
+    departure_row,
+    element_row,
+    incident_row,
+    link,
+)
+from secmon.service.web.console.scene import Scene, buses_of
+from secmon.service.web.console.switchyard import switchyard
+from secmon.studies.explain import why_inactive
 from secmon.watch import wording
-from secmon.watch.alert import Alert, AlertType
+from secmon.watch.alert import GridAlert
+from secmon.watch.causes import buses_around
 
 MEANINGS = {
-    State.INACTIVE: "It has failed, its branch is open or its island is dead, so there is nothing to forge.",
     State.PROTECTED: "It is protected, so it cannot be forged.",
     State.UNATTACKABLE: "Protected meters, zero injections or switches fix its value, so no attack includes it.",
     State.ATTACKABLE: "No attack on it is known yet, and none is smaller than its lower bound.",
 }
+SEARCHED_BUSES_MAX = 5000
 
 
-def meter_detail(snapshot: Snapshot, listing: Listing, meter: int) -> dict[str, Any]:
-    """The snapshot must have this meter's result."""
-    model, result, row = snapshot.model, snapshot.result, listing.row(meter)
+def told(digest: Digest, pager: Pager, incident: Incident) -> Json:
+    """An incident without its drawing, which is all that can be said of one that has resolved."""
+    row, totals = incident_row(incident), dict(incident.totals)
+    show = partial(link if row["state"] == "resolved" else element_row, digest)
+
+    def section(key: str, title: str, kind: str, ids: Sequence[str]) -> list[Json]:
+        cut = f" (the record keeps these of {totals[key]:,})" if key in totals else ""
+        return pager.section(key, title + cut, ids, partial(show, kind))
+
+    worst = [("meter", id_) for id_ in incident.meters[:1]] or [("branch", id_) for id_ in incident.branches[:1]]
+    causes = _nearest_first(digest, incident.cause, buses_of(digest.model, *worst[0]) if worst else [])
+    uncertain = [(KINDS[item.kind], item.element) for item in map(Item.parse, incident.uncertain)]
+    substations = [digest.find("substation", name) or name for name in incident.substations]
+    return {
+        **row,
+        "facts": {"Work": ", ".join(incident.work)},
+        "sections": [
+            *pager.section("causes", "Causes", causes, partial(cause_row, digest)),
+            *section("meters", "Meters", "meter", incident.meters),
+            *section("branches", "Branches", "branch", incident.branches),
+            *section("rtus", "RTUs", "rtu", incident.rtus),
+            *pager.section("uncertain", "Uncertain", uncertain, lambda element: link(digest, *element)),
+            *pager.section("places", "Substations", substations, partial(link, digest, "substation")),
+        ],
+    }
+
+
+def incident(digest: Digest, pager: Pager, id_: str, result: Result | None) -> Json:
+    """`result` is that of its worst meter, whose attack is drawn."""
+    found, scene = digest.incidents[id_], Scene(digest)
+    exposed = [("meter", each) for each in found.meters if each in digest.exposed]
+    exposed += [("branch", each) for each in found.branches if each in digest.lost]
+    if exposed:
+        scene.centre_on(*exposed[0], (result and result.attack) or ())
+    scene.add_causes(_nearest_first(digest, found.cause, buses_of(digest.model, *exposed[0]) if exposed else []))
+    scene.add_exposed(exposed[1:])
+    return {**told(digest, pager, found), "scene": scene.as_json()}
+
+
+def meter(digest: Digest, pager: Pager, id_: str, result: Result | None) -> Json:
     assert result
-    attack, alert = result.attack or (), _firing(snapshot, AlertType.INDEX, row["id"])
+    model, number, alert = digest.model, digest.model.meter_number[id_], digest.exposed.get(id_)
+    described, rating, attack = model.plan.meters[number], result.rating, meter_ids(model, result.attack or ())
     if attack:
-        weakness = wording.weakness(model.names, row["id"], meter_ids(model, attack), changed=False)
-        meaning = wording.sentence(model.names, (), 0, weakness)
+        harm = wording.sentence(model.names, (), 0, wording.weakness(model.names, id_, attack, changed=False))
+    elif rating.state is State.INACTIVE:
+        harm = _why_inactive(digest, number)
     else:
-        meaning = MEANINGS[result.rating.state]
-    facts = {"Index": str(result.rating), "Baseline": row["baseline"], "Kind": row["kind"]}
-    centre = [bus for each in (meter, *attack) for bus in _buses_of(model, each)]
+        harm = "secmon is busy, and will show the attack in a moment." if rating.upper else MEANINGS[rating.state]
+    exposure = _exposure(digest, pager, "meter", id_, alert, result.attack or ())
     return {
-        "severity": row["severity"],
-        "facts": {**facts, "Substation": row["substation"], "RTU": row["rtu"]},
-        "meaning": meaning,
-        "remedy": facts_of(alert).remedy if alert and row["severity"] else None,
-        **diagram(snapshot, centre + _cause_buses(model, alert), set(attack)),
+        **exposure,
+        "harm": harm,
+        "remedy": alert.remedy.summary if alert and alert.remedy else "",
+        "facts": {
+            "Index": str(rating),
+            "Baseline": str(digest.snapshot.judge.baseline.ratings[number]),
+            "Kind": described.kind,
+            "Substation": link(digest, "substation", model.substation_of(number)),
+            "RTU": described.rtu and link(digest, "rtu", described.rtu),
+        },
+        "sections": [
+            *pager.section("attack", "Forged together", attack, partial(element_row, digest, "meter")),
+            *exposure["sections"],
+        ],
     }
 
 
-def branch_detail(snapshot: Snapshot, branch: int) -> dict[str, Any]:
-    model, lost = snapshot.model, branch in snapshot.unobservable
-    described, ends = model.branches[branch], model.ends[branch]
-    alert = _firing(snapshot, AlertType.OBSERVABILITY, described.id)
-    status = EventKind.TOPOLOGY.word(snapshot.status.closed[branch])
-    meaning = wording.sentence(model.names, (), 0, wording.lost_from_view(model.names, described.id))
+def branch(digest: Digest, pager: Pager, id_: str) -> Json:
+    model, number = digest.model, digest.model.branch_number[id_]
+    is_lost, meters = number in digest.snapshot.unobservable, model.flow_meters.get(number, [])
+    exposure = _exposure(digest, pager, "branch", id_, digest.lost.get(id_), ())
+    ends = list(dict.fromkeys(model.substations[end] for end in model.ends[number]))
+    departure = digest.departure(EventKind.TOPOLOGY, id_)
     return {
-        "severity": alert.severity if alert and lost else None,
-        "facts": {"Status": status, "Kind": described.kind, "Substation": model.substations[ends[0]]},
-        "meaning": meaning if lost else "",
-        "remedy": facts_of(alert).remedy if alert and lost else None,
-        **diagram(snapshot, [*ends, *_cause_buses(model, alert)], ()),
+        **exposure,
+        "since_s": exposure["since_s"] or (departure and departure.since_s),
+        "harm": wording.sentence(model.names, (), 0, wording.lost_from_view(model.names, id_)) if is_lost else "",
+        "remedy": _advice(digest, id_, meters) if is_lost else "",
+        "facts": {"Status": branch_state(digest, id_), "Kind": model.branches[number].kind},
+        "sections": [
+            *exposure["sections"],
+            *_meters(digest, pager, meters),
+            *pager.section("places", "Substations", ends, partial(link, digest, "substation")),
+        ],
     }
 
 
-def _firing(snapshot: Snapshot, type_: AlertType, subject: str) -> Alert | None:
-    return next((alert for alert in snapshot.firing if alert.type is type_ and alert.subject == subject), None)
+def substation(digest: Digest, pager: Pager, id_: str) -> Json:
+    model, buses, meters = digest.model, digest.atlas.buses_in.get(id_, []), digest.atlas.meters_in.get(id_, [])
+    rtus = sorted({rtu for each in meters if (rtu := model.meters[each].rtu)})
+    branches = {model.branches[each].id for bus in buses for each in model.branches_at[bus]}
+    moved = [item for item in digest.departed if item.kind is EventKind.TOPOLOGY and item.element in branches]
+    return {
+        **_place(digest, "substation", id_),
+        "switchyard": switchyard(digest, buses) if buses else None,
+        "sections": [
+            *_incidents(digest, pager, meters, branches),
+            *pager.section("moved", "Not as in the baseline", moved, partial(departure_row, digest)),
+            *_meters(digest, pager, meters),
+            *pager.section("rtus", "RTUs", rtus, partial(element_row, digest, "rtu")),
+        ],
+    }
 
 
-def _buses_of(model: Model, meter: int) -> tuple[int, ...]:
-    return (model.site[meter],) if model.meters[meter].branch is None else model.ends[model.site[meter]]
+def rtu(digest: Digest, pager: Pager, id_: str) -> Json:
+    meters, departure = digest.model.rtu_meters[id_], digest.departure(EventKind.RTU, id_)
+    substations = sorted(set(map(digest.model.substation_of, meters)))
+    return {
+        **_place(digest, "rtu", id_),
+        "since_s": departure and departure.since_s,
+        "sections": [
+            *_incidents(digest, pager, meters, {id_}),
+            *_meters(digest, pager, meters),
+            *pager.section("places", "Substations", substations, partial(element_row, digest, "substation")),
+        ],
+    }
 
 
-def _cause_buses(model: Model, alert: Alert | None) -> list[int]:
-    """Where the alert's first few causes are, if the model still has them."""
-    buses: list[int] = []
-    for cause in facts_of(alert).changes[: wording.SPOKEN_CAUSES_MAX] if alert else ():
-        if cause.kind is EventKind.TOPOLOGY and cause.element in model.branch_number:
-            buses += model.ends[model.branch_number[cause.element]]
-        elif cause.kind is EventKind.METER and cause.element in model.meter_number:
-            buses += _buses_of(model, model.meter_number[cause.element])
-    return buses
+def _place(digest: Digest, kind: str, id_: str) -> Json:
+    row = element_row(digest, kind, id_)
+    return {**row, "facts": {"Now": row["note"]}}
+
+
+def _exposure(
+    digest: Digest, pager: Pager, kind: str, id_: str, alert: GridAlert | None, attack: Sequence[int]
+) -> Json:
+    """What a meter and a branch have in common: since when they are exposed, through what, and the drawing."""
+    holder, scene = digest.holders.get((kind, id_)) if alert else None, Scene(digest)
+    causes = _nearest_first(digest, holder.cause if holder else (), buses_of(digest.model, kind, id_))
+    scene.centre_on(kind, id_, attack)
+    scene.add_causes(causes)
+    return {
+        **link(digest, kind, id_),
+        "tone": digest.tone(kind, id_),
+        "since_s": alert and parse_time(alert.since),
+        "scene": scene.as_json(),
+        "sections": [
+            *pager.section("incident", "Incident", [holder] if holder else [], incident_row),
+            *pager.section("causes", "Its causes, nearest first", causes, partial(cause_row, digest)),
+        ],
+    }
+
+
+def _meters(digest: Digest, pager: Pager, meters: Sequence[int]) -> list[Json]:
+    ids = sorted(meter_ids(digest.model, meters), key=lambda id_: (id_ not in digest.alone, id_ not in digest.exposed))
+    return pager.section("meters", "Meters", ids, partial(element_row, digest, "meter"))
+
+
+def _incidents(digest: Digest, pager: Pager, meters: Sequence[int], others: set[str]) -> list[Json]:
+    """The live incidents that some elements cause, or are exposed by."""
+    ids = others.union(meter_ids(digest.model, meters))
+    found = [
+        each
+        for each in digest.live
+        if not ids.isdisjoint([*each.meters, *each.branches, *each.rtus, *(cause.element for cause in each.cause)])
+    ]
+    return pager.section("incident", "Incidents", found, incident_row)
+
+
+def _nearest_first(digest: Digest, causes: Sequence[Named], start: Sequence[int]) -> list[Named]:
+    if len(causes) < 2:
+        return list(causes)
+    order = {bus: n for n, bus in enumerate(islice(buses_around(digest.model, start), SEARCHED_BUSES_MAX))}
+
+    def distance(cause: Named) -> list[int]:
+        buses = buses_of(digest.model, KINDS[cause.kind], cause.element)
+        return sorted(order.get(bus, len(order)) for bus in buses)[:2]
+
+    return sorted(causes, key=distance)
+
+
+def _why_inactive(digest: Digest, number: int) -> str:
+    model, status, described = digest.model, digest.snapshot.status, digest.model.meters[number]
+    if described.rtu and digest.departure(EventKind.RTU, described.rtu):
+        return f"Its RTU, {model.names.rtu(described.rtu)}, is lost, so the estimator does not get it."
+    departure = digest.departure(EventKind.METER, described.id)
+    if not status.working[number] and departure and departure.why:
+        return f"Its value {FAILURES[Why(departure.why)]}, so it does not count as a reading."
+    if not (status.working[number] or described.ok):
+        return "The plan has it out of service."
+    return why_inactive(model, status, number, lambda bus: Islands(model, status.closed, Work()).is_energised(bus))
+
+
+def _advice(digest: Digest, id_: str, meters: Sequence[int]) -> str:
+    """For an unobservable branch. Any one meter of its own is enough."""
+    model, names = digest.model, digest.model.names
+    if meters:
+        own = model.meters[meters[0]]
+        is_lost = own.rtu and digest.departure(EventKind.RTU, own.rtu)
+        return f"Restore {names.phrase(*((EventKind.RTU, own.rtu or '') if is_lost else (EventKind.METER, own.id)))}."
+    if (holder := digest.holders.get(("branch", id_))) and holder.remedy.summary:
+        return holder.remedy.summary
+    return "Add a flow meter on it. secmon place shows where the fewest new meters would do."

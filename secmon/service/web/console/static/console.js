@@ -1,154 +1,201 @@
-// Poll secmon, keep the page in step with it, and say so plainly when it is not.
+// Poll secmon, keep the page in step with it and with the address, and say so plainly when it is not.
 
-import { drawDiagram } from "./diagram.js";
-import { byId, html, linkTo, moment, number, show } from "./dom.js";
-import { showAlerts, showDistribution, showHealth, showVerdict, verdictOf } from "./overview.js";
+import { address, chosen, detailQuery, linkOf, linkTo, listQuery, viewOf } from "./address.js";
+import { showDrawing } from "./drawing.js";
+import { byId, html, show } from "./dom.js";
+import { heading, section, spread } from "./sections.js";
+import { DEFAULT_PERIOD, showPeriods, showTimeline } from "./timeline.js";
+import { showHealth, showVerdict, verdictOf } from "./verdict.js";
+import { moment } from "./words.js";
 
-const POLL_MS = 1000;
-const STALE_AFTER_MS = 5000;
-const GIVE_UP_AFTER_MS = 60000;
+const POLL_MS = 1000, STALE_AFTER_MS = 5000, GIVE_UP_AFTER_MS = 60000;
+const VIEWS = { now: "Now", history: "History", substations: "Substations", meters: "Meters", work: "Work", points: "Points" };
+const AGEING_MS = { now: 30000, work: 30000, history: 60000, points: 10000 }; // These change with no new revision.
+const narrow = matchMedia("(max-width: 899px)");
 
-const query = { search: "", class: "", page: 0 };
-let overview = null, table = null, detail = null;
-let heardAt = Date.now(), fault = null;
-let shownRevision = null; // That of the table and the detail.
+let overview = null, heardAt = Date.now(), fault = null;
 
-// Asks of one kind may overtake each other; only the newest is of use, and an older one gives `undefined`.
-const newest = {};
-async function ask(kind, route, parameters = {}) {
-  const turn = (newest[kind] = Symbol());
+// Gives secmon's answer, or its `refusal`. Anything else throws.
+async function ask(route, query = {}) {
   // Built from the origin, because fetch refuses a page address with a login in it.
-  const url = new URL(`console/${route}?${new URLSearchParams(parameters)}`, location.origin + location.pathname);
+  const url = new URL(`console/${route}?${new URLSearchParams(query)}`, location.origin + location.pathname);
   const response = await fetch(url, { cache: "no-store", signal: AbortSignal.timeout(GIVE_UP_AFTER_MS) });
-  if (!response.ok && !(kind === "detail" && response.status === 404)) throw new Error(`HTTP ${response.status}`);
-  const answer = response.ok ? await response.json() : null;
-  return newest[kind] === turn ? answer : undefined;
+  if (response.ok) return response.json();
+  if (route !== "overview" && [400, 404].includes(response.status)) return { refusal: await response.text() };
+  throw new Error(`HTTP ${response.status}`);
 }
 
-// What the address names; failing that, the worst alert or the weakest meter.
-function chosen() {
-  const [[kind, id] = []] = new URLSearchParams(location.hash.slice(1));
-  const first = overview?.groups[0]?.alerts[0] ?? (table?.rows[0] && { kind: "meter", id: table.rows[0].id });
-  const choice = kind === "meter" || kind === "branch" ? { kind, id } : first;
-  return choice && { kind: choice.kind, id: choice.id, link: linkTo(choice.kind, choice.id) };
+// The last answer of one route. It stays when a newer one cannot be had, and knows what it was the answer to.
+class Pane {
+  answer = null;
+  #asked = null;
+
+  constructor(route, query, scrolling) {
+    Object.assign(this, { route, query, scrolling });
+  }
+
+  get isOfAddress() {
+    return this.answered === JSON.stringify(this.query());
+  }
+
+  // Asks only if the address or the revision has moved, and only once at a time for the same thing.
+  refresh(revision) {
+    const query = this.query(), key = JSON.stringify(query), last = this.#asked;
+    if (!query) this.answer = this.answered = this.#asked = null;
+    const isKnown = last?.key === key && (last.isPending || (last.revision === revision && !this.hasFailed && !this.answer?.ask_again));
+    if (query && !isKnown) {
+      const asked = (this.#asked = { key, revision, isPending: true });
+      asked.done = this.#load(query, asked);
+    }
+    return this.#asked?.done;
+  }
+
+  async #load(query, asked) {
+    const answer = await ask(this.route, query).catch(() => null);
+    asked.isPending = false;
+    if (asked !== this.#asked) return;
+    this.hasFailed = !answer;
+    if (answer) {
+      if (asked.key !== this.answered) for (const id of this.scrolling) byId(id).scrollTop = 0;
+      Object.assign(this, { answer, answered: asked.key, answeredQuery: query, answeredAt: Date.now() });
+    }
+    showAll();
+  }
 }
 
-function showFreshness() {
-  // A hidden tab's timers are slowed, so there only a failure counts.
-  if (fault || (!document.hidden && Date.now() - heardAt > STALE_AFTER_MS)) {
-    const age = overview ? `This is how things stood at ${moment(heardAt)}.` : "Nothing is known yet.";
-    showVerdict({ style: "stale", headline: "Stale: no contact with secmon", notes: [fault ?? "It is not answering.", age] });
+const list = new Pane("list", () => ({ ...(viewOf() === "history" && { since: DEFAULT_PERIOD }), ...listQuery() }), ["list"]);
+const detail = new Pane("detail", detailQuery, ["related", "canvas"]);
+
+function refresh() {
+  if (!overview) return null;
+  followLeader();
+  const period = AGEING_MS[viewOf()], age = period ? Math.floor(Date.now() / period) : 0;
+  // Reading the record or the points is dear, so those do not follow each change of the grid.
+  const dear = { history: JSON.stringify([overview.live, overview.recovering, overview.leading]), points: "" }[viewOf()];
+  return Promise.all([list.refresh(`${dear ?? overview.revision} ${age}`), detail.refresh(overview.revision)]);
+}
+
+// With nothing chosen the page shows the most urgent incident, and writes that in the address without sticking to it.
+function followLeader() {
+  if (viewOf() !== "now" || (chosen() && !history.state?.follows)) return;
+  const leader = narrow.matches ? null : overview.leading;
+  if ((chosen()?.id ?? null) !== leader) history.replaceState({ follows: true }, "", linkTo({ kind: "incident", id: leader }));
+}
+
+// A hidden tab's timers are slowed, so there only a failure counts.
+const isOutOfTouch = () => fault || (!document.hidden && Date.now() - heardAt > STALE_AFTER_MS);
+
+function showBanner() {
+  if (isOutOfTouch()) {
+    const age = overview ? `This is how things stood at ${moment(heardAt / 1000)}.` : "Nothing is known yet.";
+    showVerdict(["stale", "Stale: no contact with secmon", fault ?? "It is not answering.", age]);
   } else if (overview) {
     showVerdict(verdictOf(overview));
   }
 }
 
-function showTable() {
-  const { rows, first, total } = table, link = chosen()?.link;
-  const row = ({ id, kind, rtu, substation, index, baseline, severity }) =>
-    html(
-      "tr",
-      { title: `${kind} meter ${id}${rtu ? `, RTU ${rtu}` : ""}`, "aria-current": linkTo("meter", id) === link ? "true" : null },
-      html("td", {}, html("a", { href: linkTo("meter", id) }, id)),
-      html("td", {}, substation),
-      html("td", {}, severity && html("i", { class: `sign ${severity}`, role: "img", "aria-label": "exposed" }), index),
-      html("td", { class: "dim" }, baseline),
-    );
-  show(byId("meters"), rows.map(row));
-  const range = total ? `${number(first + 1)} to ${number(first + rows.length)} of ${number(total)}` : "No meter matches";
-  show(byId("range"), range, query.class && ` (${query.class.replace(/^\d/, "index $&")})`);
-  byId("previous").disabled = first === 0;
-  byId("next").disabled = first + rows.length >= total;
+function staleness(pane) {
+  if (!(isOutOfTouch() || pane.hasFailed)) return null;
+  if (!pane.answer) return "secmon did not answer.";
+  const age = `Stale: as it stood at ${moment((pane.hasFailed ? pane.answeredAt : Math.max(heardAt, pane.answeredAt)) / 1000)}.`;
+  return pane.isOfAddress ? age : `${age} What you chose since will show when secmon answers.`;
+}
+
+function showList() {
+  const { sections = [], spread: bars, timeline, refusal } = list.answer ?? {};
+  const warning = refusal ?? (!list.isOfAddress && staleness(list));
+  const tab = ([view, label]) =>
+    html("a", { href: linkOf({ view: view !== "now" && view }), "data-key": view, "aria-current": view === viewOf() ? "page" : null }, label);
+  show(byId("views"), Object.entries(VIEWS).map(tab));
+  show(byId("list"), warning && html("p", { class: "warning-of-age" }, warning), bars && spread(bars), sections.map((each) => section(each, false)));
+  byId("history").hidden = viewOf() !== "history";
+  showPeriods();
+  showTimeline(timeline);
 }
 
 function showDetail() {
-  const { choice, answer, note } = detail;
-  const fact = ([name, value]) => value && html("div", {}, html("dt", {}, name), html("dd", {}, value));
-  // Word by word, or a line would break at the hyphen in an id.
-  const words = (text) => text.split(" ").flatMap((word) => [html("span", {}, word), " "]);
-  byId("detail-panel").className = answer?.severity ?? "";
-  show(
-    byId("detail"),
-    html("h2", {}, html("span", { class: "dim" }, `${choice.kind} `), choice.id),
-    html("dl", {}, Object.entries(answer?.facts ?? {}).map(fact)),
-    html("p", {}, words(answer?.meaning ?? note)),
-    answer?.remedy && html("p", { class: "remedy" }, html("b", {}, "Remedy "), words(answer.remedy)),
-  );
-  if (answer) drawDiagram(byId("diagram"), answer, choice.link);
-  else show(byId("diagram"));
+  const { answer } = detail, choice = chosen();
+  byId("detail").hidden = !choice;
+  if (!choice) return;
+  const { kind, id } = answer ? detail.answeredQuery : choice;
+  show(byId("heading"), heading(answer?.name ? answer : { kind, id, name: id, harm: answer?.refusal }, staleness(detail)));
+  show(byId("related"), answer?.sections?.map((each) => section(each, true)));
+  showDrawing(answer);
 }
 
 function showAll() {
-  if (overview) {
-    showHealth(overview);
-    showAlerts(overview, chosen()?.link);
-    showDistribution(overview, query.class);
-  }
-  if (table) showTable();
-  if (detail) showDetail();
-}
-
-async function loadTable() {
-  table = (await ask("table", "meters", query)) ?? table;
-}
-
-async function loadDetail() {
-  const choice = chosen();
-  if (!choice) return;
-  if (choice.link !== detail?.choice.link) detail = { choice, note: "Loading…" };
-  showAll();
-  const answer = await ask("detail", choice.kind, { id: choice.id });
-  if (answer !== undefined) detail = { choice, answer, note: `The model has no such ${choice.kind}.` };
-}
-
-let refreshing = 0;
-async function refresh() {
-  shownRevision = String(overview?.revision);
-  refreshing += 1;
-  try {
-    await loadTable();
-    await loadDetail();
-  } catch {
-    shownRevision = null; // The next poll tries again.
-    if (detail) detail = { choice: detail.choice, note: "secmon did not answer." };
-  }
-  refreshing -= 1;
-  showAll();
+  document.body.classList.toggle("chosen", Boolean(chosen()));
+  showBanner();
+  if (overview) showHealth(overview);
+  showList();
+  showDetail();
 }
 
 async function poll() {
   try {
-    const news = await ask("overview", "overview");
-    if (overview && news.status.version !== overview.status.version) location.reload(); // Upgraded under us.
-    overview = news;
-    heardAt = Date.now();
-    fault = null;
-    if (!refreshing && String(overview.revision) !== shownRevision) refresh();
+    const news = await ask("overview");
+    if (overview && news.version !== overview.version) location.reload(); // Upgraded under us.
+    [overview, heardAt, fault] = [news, Date.now(), null];
+    refresh();
   } catch (error) {
     fault = error.message.startsWith("HTTP") ? `It answers ${error.message}.` : "It cannot be reached.";
   }
   setTimeout(poll, POLL_MS);
-  showFreshness();
   showAll();
 }
 
-function narrow(change) {
-  Object.assign(query, { page: 0 }, change);
-  byId("meters").closest(".scrolls").scrollTop = 0;
-  refresh();
+function follow() {
+  const { search = "", since = "", until = "" } = address(), period = byId("period").elements;
+  if (byId("search").value.trim() !== search) byId("search").value = search;
+  [period.since.value, period.until.value] = [since, until].map((time) => (time.includes("T") ? time.slice(0, 16) : ""));
+  const loading = refresh();
+  showAll();
+  return loading;
 }
 
-byId("search").addEventListener("input", ({ target }) => narrow({ search: target.value }));
-byId("previous").addEventListener("click", () => narrow({ page: table.page - 1 }));
-byId("next").addEventListener("click", () => narrow({ page: table.page + 1 }));
-byId("distribution").addEventListener("click", ({ target }) => {
-  const name = target.closest("button")?.value;
-  if (name) narrow({ class: name === query.class ? "" : name });
+async function copyLink() {
+  const link = `${location.origin}${location.pathname}${location.hash}`, button = byId("copy");
+  // Browsers offer the clipboard only over HTTPS or on localhost.
+  const isCopied = await navigator.clipboard?.writeText(link).then(() => true, () => false);
+  if (!isCopied) return prompt("Copy this link:", link);
+  button.textContent = "Copied";
+  setTimeout(() => (button.textContent = "Copy link"), 2 * POLL_MS);
+}
+
+byId("search").addEventListener("input", ({ target }) => {
+  const link = linkOf({ view: address().view, search: target.value.trim() });
+  history[address().search ? "replaceState" : "pushState"](null, "", link);
+  follow();
 });
-byId("meters").addEventListener("click", ({ target }) => {
-  if (!target.closest("a")) target.closest("tr")?.querySelector("a").click();
+byId("searching").addEventListener("submit", async (event) => {
+  event.preventDefault();
+  await follow();
+  const first = viewOf() === "search" && list.isOfAddress && list.answer.sections[0].rows[0];
+  if (first) location.hash = linkTo(first);
 });
-addEventListener("hashchange", refresh);
-new ResizeObserver(() => detail && showDetail()).observe(byId("canvas"));
-setInterval(showFreshness, POLL_MS);
+byId("period").addEventListener("submit", (event) => {
+  event.preventDefault();
+  const [since, until] = ["since", "until"].map((name) => event.target.elements[name].value.replace(/.$/, "$&Z"));
+  location.hash = linkOf({ view: "history", since, until });
+});
+byId("copy").addEventListener("click", copyLink);
+byId("skip").addEventListener("click", () => byId("detail").focus());
+addEventListener("keydown", (event) => {
+  if (event.key !== "/" || event.target.matches("input") || event.ctrlKey || event.metaKey) return;
+  event.preventDefault();
+  byId("search").focus();
+});
+addEventListener("hashchange", () => {
+  const focused = document.activeElement;
+  follow();
+  if (!narrow.matches) return;
+  // Here the list and the detail take turns, and what had the focus may now be hidden.
+  scrollTo(0, 0);
+  if (!document.activeElement.getClientRects().length || (focused !== document.activeElement && document.activeElement === document.body)) {
+    byId(chosen() ? "detail" : "list").focus({ preventScroll: true });
+  }
+});
+new ResizeObserver(() => requestAnimationFrame(showAll)).observe(byId("canvas"));
+setInterval(() => isOutOfTouch() && showAll(), POLL_MS);
+follow();
 poll();

@@ -6,7 +6,7 @@ function filled(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (value !== null && value !== undefined) element.setAttribute(name, value);
   }
-  element.append(...children.flat().filter((child) => child || child === 0));
+  element.append(...children.flat(Infinity).filter(Boolean));
   return element;
 }
 
@@ -15,19 +15,15 @@ export const html = (tag, attributes = {}, ...children) => filled(document.creat
 export const svg = (tag, attributes = {}, ...children) =>
   filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
-// Leaves equal content alone, so that a poll does not disturb a selection, a tooltip or the focus.
+export const classes = (...names) => names.filter(Boolean).join(" ");
+
+// Leaves equal content alone. Otherwise the focus goes back to what has the same `data-key`, or else stays nearby.
 export function show(parent, ...children) {
-  const fresh = filled(parent.cloneNode(false), {}, children);
-  if (!fresh.isEqualNode(parent)) parent.replaceChildren(...fresh.childNodes);
-}
-
-export const linkTo = (kind, id) => `#${kind}=${encodeURIComponent(id)}`;
-
-export const number = (value) => value.toLocaleString("en");
-
-export const counted = (count, one, many = `${one}s`) => `${number(count)} ${count === 1 ? one : many}`;
-
-export function moment(time) {
-  const [day, clock] = new Date(time).toISOString().slice(0, 19).split("T");
-  return day === new Date().toISOString().slice(0, 10) ? `${clock} UTC` : `${day} ${clock} UTC`;
+  const fresh = filled(parent.cloneNode(false), {}, children), focused = document.activeElement;
+  if (fresh.isEqualNode(parent)) return;
+  const losesFocus = focused !== parent && parent.contains(focused);
+  parent.replaceChildren(...fresh.childNodes);
+  if (!losesFocus) return;
+  const same = parent.querySelector(`[data-key="${CSS.escape(focused.dataset.key)}"]`);
+  (same ?? parent.closest("section[tabindex]"))?.focus({ preventScroll: true });
 }

@@ -1,0 +1,65 @@
+"""What the console looks up in a model. Each table is made when it is first needed, and lasts as long as the model."""
+
+from collections import defaultdict
+from functools import cached_property, lru_cache
+
+from secmon.grid.events import EventKind
+from secmon.grid.labels import in_order
+from secmon.grid.model import Model
+from secmon.grid.names import Register
+
+KINDS = {EventKind.TOPOLOGY: "branch", EventKind.METER: "meter", EventKind.RTU: "rtu"}
+"""What an address calls each kind of element."""
+
+
+class Atlas:
+    """A model by substation, and its elements by name."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+
+    def register(self, kind: str) -> Register:
+        return getattr(self._model.names, "branches" if kind == "branch" else f"{kind}s")  # type: ignore[no-any-return]
+
+    def name(self, kind: str, id_: str) -> str:
+        return self.register(kind).by_id.get(id_, id_)
+
+    @cached_property
+    def buses_in(self) -> dict[str, list[int]]:
+        buses = defaultdict(list)
+        for bus in range(len(self._model.grid.buses)):
+            buses[self._model.substations[bus]].append(bus)
+        return dict(buses)
+
+    @cached_property
+    def meters_in(self) -> dict[str, list[int]]:
+        meters = defaultdict(list)
+        for meter in range(len(self._model.meters)):
+            meters[self._model.substation_of(meter)].append(meter)
+        return dict(meters)
+
+    @cached_property
+    def by_name(self) -> dict[str, list[str]]:
+        """The ids of the substations and of the RTUs, in the order of their names."""
+        names = {kind: self.register(kind).by_id for kind in ("substation", "rtu")}
+        return {kind: sorted(ids, key=lambda id_: in_order(ids[id_])) for kind, ids in names.items()}
+
+    @cached_property
+    def searchable(self) -> list[tuple[str, str, str]]:
+        """Each element's kind, id, and the texts that find it, a line each: first its id, then its name."""
+        model, names = self._model, self._model.names
+        entries = [
+            (kind, id_, f"{id_}\n{name}\n".casefold())
+            for kind in ("substation", "rtu", "branch")
+            for id_, name in self.register(kind).by_id.items()
+        ]
+        for number, meter in enumerate(model.plan.meters):
+            branch, substation = meter.branch or "", names.substation(model.substation_of(number))
+            texts = meter.id, names.meter(meter.id), branch, names.branch(branch), substation, meter.rtu or "", ""
+            entries.append(("meter", meter.id, "\n".join(texts).casefold()))
+        return entries
+
+
+@lru_cache(maxsize=1)
+def atlas_of(model: Model) -> Atlas:
+    return Atlas(model)

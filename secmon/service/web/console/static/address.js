@@ -1,0 +1,34 @@
+// The address holds all that the page shows: `#view=history&since=7d&incident=ID`.
+
+const KINDS = ["meter", "branch", "substation", "rtu", "incident"];
+const OF_DETAIL = "detail."; // Before the keys of the detail's pages.
+
+export const address = () => Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
+
+export const viewOf = (fields = address()) => (fields.search ? "search" : (fields.view ?? "now"));
+
+export function chosen(fields = address()) {
+  const kind = KINDS.find((each) => each in fields);
+  return kind && { kind, id: fields[kind] };
+}
+
+const only = (fields, keeps) => Object.fromEntries(Object.entries(fields).filter(([key, value]) => keeps(key, value)));
+
+const listFields = () => only(address(), (key) => !KINDS.includes(key) && !key.startsWith(OF_DETAIL));
+
+export const listQuery = () => ({ ...listFields(), view: viewOf() });
+
+export function detailQuery() {
+  const pages = Object.entries(only(address(), (key) => key.startsWith(OF_DETAIL)));
+  return chosen() && { ...chosen(), ...Object.fromEntries(pages.map(([key, page]) => [key.slice(OF_DETAIL.length), page])) };
+}
+
+export const linkOf = (fields) => `#${new URLSearchParams(only(fields, (_, value) => value))}`.replaceAll("%3A", ":");
+
+// Each keeps the rest of the address.
+export const linkTo = ({ kind, id }) => linkOf({ ...listFields(), [kind]: id });
+export const linkToList = () => linkOf(listFields());
+export const linkToPage = (key, page, inDetail) =>
+  linkOf({ ...address(), [`${inDetail ? OF_DETAIL : ""}page.${key}`]: page > 1 && page });
+
+export const isChosen = ({ kind, id }) => chosen()?.kind === kind && chosen().id === id;

@@ -1,0 +1,117 @@
+// Lists of rows, and the head of the detail. A name is never cut: it wraps.
+
+import { address, isChosen, linkOf, linkTo, linkToList, linkToPage } from "./address.js";
+import { classes, html } from "./dom.js";
+import { number, stretch } from "./words.js";
+
+const TONES = { critical: "Critical", warning: "Warning", info: "Planned", out: "Needs a look", clear: "In order" };
+const INDICES = { 1: "index 1", 2: "index 2", "3+": "3 or more" };
+const UNBROKEN_MAX = 24;
+
+const sign = (tone) => html("i", { class: "sign", ...(TONES[tone] && { role: "img", "aria-label": TONES[tone] }) });
+const name = (text) => html("bdi", { class: "name" }, text);
+
+// Word by word, or a line would break at the hyphen in an id.
+const prose = (text) =>
+  text.split(/( )/).map((word) => (word.includes("-") && word.length <= UNBROKEN_MAX ? html("span", { class: "word" }, word) : word));
+
+function badges({ tone, state, planned }) {
+  const badge = (text, style) => html("span", { class: classes("badge", style) }, text);
+  if (state && state !== "live") return [badge(state), badge(planned.length ? "planned" : tone)];
+  return [badge([sign(), TONES[tone]], "strong"), state && badge(planned.length ? planned.join(", ") : "unplanned")];
+}
+
+function card(incident, isBrief) {
+  return [
+    html("span", { class: "meta" }, badges(incident), html("time", {}, stretch(incident))),
+    html("b", {}, prose(incident.name)),
+    !isBrief && incident.harm && html("span", {}, prose(incident.harm)),
+    !isBrief && incident.remedy && html("span", { class: "advice" }, prose(incident.remedy)),
+  ];
+}
+
+function line(row) {
+  const under = [row.text, row.since_s && stretch(row)].filter(Boolean);
+  return [
+    sign(row.tone),
+    html("span", {}, row.label && html("span", { class: "dim" }, `${row.label} `), name(row.name)),
+    html("span", { class: "note" }, row.note),
+    under.map((text) => html("small", {}, text)),
+  ];
+}
+
+const toneOf = ({ tone, state }) => (state && state !== "live" ? "calm" : tone);
+
+function item(row, key, inDetail) {
+  const isCard = row.kind === "incident", attributes = { class: classes(isCard ? "card" : "row", toneOf(row)) };
+  const content = isCard ? card(row, inDetail) : line(row);
+  if (!row.id) return html("li", {}, html("div", attributes, content));
+  const link = { href: linkTo(row), "data-key": `${isCard ? "" : key} ${row.kind} ${row.id}`, "aria-current": isChosen(row) || null };
+  return html("li", {}, html("a", { ...attributes, ...link }, content));
+}
+
+function pages({ key, title, first, rows, total, page, pages: last }, inDetail) {
+  const step = (to, text, label) =>
+    html("a", { href: linkToPage(key, Math.min(last, Math.max(1, to)), inDetail), "data-key": `${key} ${label}`, "aria-label": `${label} page of ${title}`, "aria-disabled": to < 1 || to > last || null }, text);
+  return html(
+    "span",
+    { class: "pages" },
+    `${number(first + 1)} to ${number(first + rows.length)} of ${number(total)}`,
+    step(page - 1, "‹", "Previous"),
+    step(page + 1, "›", "Next"),
+  );
+}
+
+export function section(found, inDetail) {
+  const { key, title, rows, total, empty } = found;
+  const count = found.pages > 1 ? pages(found, inDetail) : total > 1 && html("span", { class: "pages" }, number(total));
+  return html(
+    "div",
+    { class: "section", "data-section": key },
+    html("div", { class: "title" }, html(inDetail ? "h3" : "h2", {}, title), count),
+    total ? html("ul", {}, rows.map((row) => item(row, key, inDetail))) : html("p", { class: "dim" }, empty),
+  );
+}
+
+export function spread(bars) {
+  const most = Math.max(1, ...bars.map(({ count }) => count));
+  const part = (tone, count) => {
+    const element = html("span", { class: tone });
+    element.style.width = `${(100 * count) / most}%`;
+    return count > 0 && element;
+  };
+  const bar = ({ index, count, exposed }) => {
+    const isOn = address().index === index, href = linkOf({ ...address(), index: !isOn && index, "page.all": null });
+    return html(
+      "a",
+      { href, "data-key": `index ${index}`, "aria-current": isOn || null, title: `${number(exposed)} exposed` },
+      html("span", {}, INDICES[index] ?? index),
+      html("span", { class: "bar" }, part(index === "1" ? "critical" : "warning", exposed), part("calm", count - exposed)),
+      html("span", {}, number(count)),
+    );
+  };
+  return html("div", { class: "section spread" }, html("div", { class: "title" }, html("h2", {}, "Meters by index")), bars.map(bar));
+}
+
+export function heading(detail, warning) {
+  const { kind, id, tone, harm, remedy, facts = {} } = detail, isIncident = kind === "incident";
+  const value = (fact) => (fact.id ? html("a", { href: linkTo(fact), "data-key": fact.kind }, name(fact.name)) : fact);
+  const all = Object.entries({ ...facts, Id: !isIncident && id !== detail.name && id }).filter(([, fact]) => fact);
+  return html(
+    "div",
+    { class: toneOf(detail) },
+    html("a", { class: "back", href: linkToList(), "data-key": "back" }, "‹ Back to the list"),
+    warning && html("p", { class: "warning-of-age", role: "alert" }, warning),
+    html(
+      "div",
+      { class: "meta" },
+      !isIncident && html("span", { class: "kind" }, kind),
+      ["critical", "warning", "info"].includes(tone) && badges(detail),
+      detail.since_s && html("time", {}, stretch(detail)),
+    ),
+    html("h2", {}, isIncident ? prose(detail.name) : name(detail.name)),
+    harm && html("p", { class: "harm" }, prose(harm)),
+    remedy && html("p", { class: "remedy" }, html("b", {}, "To do"), html("span", {}, prose(remedy))),
+    all.length > 0 && html("dl", {}, all.map(([term, fact]) => html("div", {}, html("dt", {}, term), html("dd", {}, value(fact))))),
+  );
+}

@@ -1,0 +1,130 @@
+"""Lay out a substation as a single-line diagram, whatever its wiring.
+
+Each bus at which three things meet is an upright bar. Each run of switches is a row of its own, from a bar to another
+or out to a line, a transformer or a device. Bars that share a row stand in different lanes, so nothing overlaps,
+and a row joins a bar only at a dot.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from secmon.grid.bays import Equipment, switch_kind
+from secmon.grid.elements import Branch
+from secmon.grid.events import EventKind
+from secmon.service.web.console.digest import Digest
+from secmon.service.web.console.rows import Json, element_row, link
+
+BUSBAR_DEGREE = 4
+
+
+class Run(NamedTuple):
+    """A row. With no switch, far bar or equipment, it is the heading of its bar."""
+
+    bar: int
+    switches: tuple[int, ...] = ()
+    far_bar: int | None = None
+    equipment: Equipment | None = None
+
+
+def switchyard(digest: Digest, buses: Sequence[int]) -> Json:
+    yard = _Yard(digest, buses)
+    runs = list(yard.runs())
+    rows_of: dict[int, list[int]] = {}
+    for row, run in enumerate(runs):
+        for bar in (run.bar, run.far_bar):
+            if bar is not None:
+                rows_of.setdefault(bar, []).append(row)
+    lanes: list[list[int]] = []
+    lane_of = {}
+    for bar in sorted(rows_of, key=lambda bar: (bar not in yard.headed, rows_of[bar][0])):
+        first, last = rows_of[bar][0], rows_of[bar][-1]
+        free = (n for n, lane in enumerate(lanes) if all(rows_of[b][-1] < first or last < rows_of[b][0] for b in lane))
+        lane_of[bar] = next(free, len(lanes))
+        lanes += [[]] * (lane_of[bar] == len(lanes))
+        lanes[lane_of[bar]].append(bar)
+    return {
+        "bars": [
+            {"lane": lane_of[bar], "rows": [rows[0], rows[-1]], "is_busbar": bar in yard.headed}
+            for bar, rows in rows_of.items()
+        ],
+        "rows": [yard.row_json(run, lane_of) for run in runs],
+    }
+
+
+class _Yard:
+    def __init__(self, digest: Digest, buses: Sequence[int]) -> None:
+        self._digest, model = digest, digest.model
+        self._model, inside, count = model, set(buses), len(model.grid.branches)
+        self._switches = {
+            bus: [
+                b
+                for b in model.branches_at[bus]
+                if b in model.switches and b < count and model.far_end(b, bus) in inside
+            ]
+            for bus in buses
+        }
+        self._equipment = {bus: model.names.bays.equipment_at(bus) for bus in buses}
+        for bus in buses:  # A switch to another substation leaves like a line.
+            leaving = (b for b in model.branches_at[bus] if b in model.switches and b < count)
+            self._equipment[bus] += [model.branches[b] for b in leaving if b not in self._switches[bus]]
+        self._degree = {bus: len(self._switches[bus]) + len(self._equipment[bus]) for bus in buses}
+        self.headed = {bus for bus in buses if self._degree[bus] >= BUSBAR_DEGREE}
+        self._seen: set[int] = set()
+        self._walked: set[int] = set()
+
+    def runs(self) -> Iterator[Run]:
+        """Busbar by busbar, with the rows of each bay together."""
+        for root in sorted(self._degree, key=lambda bus: -self._degree[bus]):
+            if root in self._seen:
+                continue
+            self.headed.add(root)
+            self._seen.add(root)
+            busbars = [root]
+            for busbar in busbars:
+                yield Run(busbar)
+                yield from self._from(busbar, busbars)
+
+    def _from(self, busbar: int, busbars: list[int]) -> Iterator[Run]:
+        stack = [busbar]
+        while stack:
+            bar = stack[-1]
+            if (switch := next((each for each in self._switches[bar] if each not in self._walked), None)) is None:
+                yield from (Run(bar, equipment=each) for each in self._equipment[stack.pop()])
+                continue
+            yield (run := self._walk(bar, switch))
+            if run.far_bar is not None and run.far_bar not in self._seen:
+                self._seen.add(run.far_bar)
+                (busbars if run.far_bar in self.headed else stack).append(run.far_bar)
+
+    def _walk(self, bar: int, switch: int) -> Run:
+        switches, bus, ahead = [], bar, [switch]
+        while ahead:
+            switches.append(ahead[0])
+            self._walked.add(ahead[0])
+            bus = self._model.far_end(ahead[0], bus)
+            if self._degree[bus] > 2 or bus in self.headed:
+                return Run(bar, tuple(switches), bus)
+            self._seen.add(bus)
+            ahead = [each for each in self._switches[bus] if each not in self._walked]
+        return Run(bar, tuple(switches), equipment=next(iter(self._equipment[bus]), None))
+
+    def row_json(self, run: Run, lane_of: dict[int, int]) -> Json:
+        digest, model = self._digest, self._model
+        lanes = [lane_of[bar] for bar in (run.bar, run.far_bar) if bar is not None]
+        label: Json | None = None
+        if isinstance(run.equipment, Branch):
+            label = element_row(digest, "branch", run.equipment.id)
+        elif run.equipment:
+            label = {"name": run.equipment.name or run.equipment.id, "note": run.equipment.kind}
+        elif not run.switches:
+            label = {"name": model.names.bus(model.buses[run.bar].id), "is_heading": True}
+        switches = [
+            {
+                **link(digest, "branch", (switch := model.branches[number]).id),
+                "switch": switch_kind(switch) or "switch",
+                "is_open": not digest.snapshot.status.closed[number],
+                "has_moved": bool(digest.departure(EventKind.TOPOLOGY, switch.id)),
+            }
+            for number in (run.switches if lanes == sorted(lanes) else run.switches[::-1])
+        ]
+        return {"lanes": sorted(set(lanes)), "switches": switches, "label": label}
