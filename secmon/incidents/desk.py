@@ -17,6 +17,7 @@ from secmon.base.times import parse_time, resumed
 from secmon.grid.work import Schedule, Work
 from secmon.incidents.baselines import Baselines, lowered
 from secmon.incidents.cases import Case, Cases, Serial
+from secmon.incidents.causes import Cause, causes_of
 from secmon.incidents.departures import Course, Departures
 from secmon.incidents.feed_problems import Present, pile_uncertain, present_problems
 from secmon.incidents.incident import LISTED_MAX, SETTLE_MAX_S, Incident, IncidentRules, Kind
@@ -88,6 +89,10 @@ class Desk:
     def courses(self) -> dict[str, Course]:
         """A copy of the course of each item that has departed from the baseline, or lately had."""
         return self._memories.courses.copy()
+
+    def grouped(self, courses: Mapping[Item, Course]) -> list[Cause]:
+        """Departures as people speak of them, planned or not. It reads nothing that changes."""
+        return causes_of(courses, self._model, self._departures, self._schedule, math.inf)
 
     def message(self, incident: Incident) -> Incident:
         return self._writer.message(incident)

@@ -6,7 +6,7 @@ from itertools import islice
 
 from secmon.base.times import parse_time
 from secmon.grid.events import EventKind, Item, Why
-from secmon.incidents.incident import Incident, Named
+from secmon.incidents.incident import Incident, Kind, Named
 from secmon.incidents.writer import FAILURES
 from secmon.index.islands import Islands
 from secmon.index.rating import Result, State
@@ -19,7 +19,6 @@ from secmon.service.web.console.rows import (
     Pager,
     branch_state,
     cause_row,
-    departure_row,
     element_row,
     incident_row,
     link,
@@ -28,7 +27,7 @@ from secmon.service.web.console.scene import Scene, buses_of
 from secmon.service.web.console.switchyard import switchyard
 from secmon.studies.explain import why_inactive
 from secmon.watch import wording
-from secmon.watch.alert import GridAlert
+from secmon.watch.alert import GridAlert, IndexAlert
 from secmon.watch.causes import buses_around
 
 MEANINGS = {
@@ -56,9 +55,9 @@ def told(digest: Digest, pager: Pager, incident: Incident) -> Json:
         **row,
         "facts": {"Work": ", ".join(incident.work)},
         "sections": [
-            *pager.section("causes", "Causes", causes, partial(cause_row, digest)),
             *section("meters", "Meters", "meter", incident.meters),
             *section("branches", "Branches", "branch", incident.branches),
+            *pager.section("causes", "Causes", causes, partial(cause_row, digest)),
             *section("rtus", "RTUs", "rtu", incident.rtus),
             *pager.section("uncertain", "Uncertain", uncertain, lambda element: link(digest, *element)),
             *pager.section("places", "Substations", substations, partial(link, digest, "substation")),
@@ -92,7 +91,7 @@ def meter(digest: Digest, pager: Pager, id_: str, result: Result | None) -> Json
     return {
         **exposure,
         "harm": harm,
-        "remedy": alert.remedy.summary if alert and alert.remedy else "",
+        "remedy": _remedy(digest, alert) if alert else "",
         "facts": {
             "Index": str(rating),
             "Baseline": str(digest.snapshot.judge.baseline.ratings[number]),
@@ -101,7 +100,7 @@ def meter(digest: Digest, pager: Pager, id_: str, result: Result | None) -> Json
             "RTU": described.rtu and link(digest, "rtu", described.rtu),
         },
         "sections": [
-            *pager.section("attack", "Forged together", attack, partial(element_row, digest, "meter")),
+            *pager.section("attack", "Forged together", attack if len(attack) > 1 else (), partial(element_row, digest, "meter")),
             *exposure["sections"],
         ],
     }
@@ -131,13 +130,13 @@ def substation(digest: Digest, pager: Pager, id_: str) -> Json:
     model, buses, meters = digest.model, digest.atlas.buses_in.get(id_, []), digest.atlas.meters_in.get(id_, [])
     rtus = sorted({rtu for each in meters if (rtu := model.meters[each].rtu)})
     branches = {model.branches[each].id for bus in buses for each in model.branches_at[bus]}
-    moved = [item for item in digest.departed if item.kind is EventKind.TOPOLOGY and item.element in branches]
+    moved = [each for each in digest.departed if each.kind is EventKind.TOPOLOGY and each.element in branches]
     return {
         **_place(digest, "substation", id_),
         "switchyard": switchyard(digest, buses) if buses else None,
         "sections": [
             *_incidents(digest, pager, meters, branches),
-            *pager.section("moved", "Not as in the baseline", moved, partial(departure_row, digest)),
+            *pager.section("moved", "Not as in the baseline", moved, partial(cause_row, digest)),
             *_meters(digest, pager, meters),
             *pager.section("rtus", "RTUs", rtus, partial(element_row, digest, "rtu")),
         ],
@@ -160,7 +159,7 @@ def rtu(digest: Digest, pager: Pager, id_: str) -> Json:
 
 def _place(digest: Digest, kind: str, id_: str) -> Json:
     row = element_row(digest, kind, id_)
-    return {**row, "facts": {"Now": row["note"]}}
+    return {**row, "facts": {"Now": row.get("note") or row["text"]}}
 
 
 def _exposure(
@@ -178,7 +177,7 @@ def _exposure(
         "scene": scene.as_json(),
         "sections": [
             *pager.section("incident", "Incident", [holder] if holder else [], incident_row),
-            *pager.section("causes", "Its causes, nearest first", causes, partial(cause_row, digest)),
+            *pager.section("causes", "Causes", causes, partial(cause_row, digest)),
         ],
     }
 
@@ -199,7 +198,7 @@ def _incidents(digest: Digest, pager: Pager, meters: Sequence[int], others: set[
     return pager.section("incident", "Incidents", found, incident_row)
 
 
-def _nearest_first(digest: Digest, causes: Sequence[Named], start: Sequence[int]) -> list[Named]:
+def _nearest_first(digest: Digest, causes: Sequence[Named], start: list[int]) -> list[Named]:
     if len(causes) < 2:
         return list(causes)
     order = {bus: n for n, bus in enumerate(islice(buses_around(digest.model, start), SEARCHED_BUSES_MAX))}
@@ -221,6 +220,14 @@ def _why_inactive(digest: Digest, number: int) -> str:
     if not (status.working[number] or described.ok):
         return "The plan has it out of service."
     return why_inactive(model, status, number, lambda bus: Islands(model, status.closed, Work()).is_energised(bus))
+
+
+def _remedy(digest: Digest, alert: IndexAlert) -> str:
+    """Where an alert knows only what to protect, as after a storm, its incident knows what to restore."""
+    own, holder = alert.remedy, digest.holders.get(("meter", alert.meter))
+    if holder and holder.kind is not Kind.EXPOSURE and not (own and own.restore):
+        return f"{holder.remedy.summary} {own.summary if own else ''}".strip()
+    return own.summary if own else ""
 
 
 def _advice(digest: Digest, id_: str, meters: Sequence[int]) -> str:

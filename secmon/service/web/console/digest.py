@@ -1,12 +1,13 @@
 """One state of the grid and its alerts, arranged for the console and shared by all who have it open."""
 
+import time
 from collections import Counter
 from functools import cached_property
 
 from secmon.base.times import parse_time
 from secmon.grid.events import EventKind, Item
 from secmon.incidents.departures import Course
-from secmon.incidents.incident import Incident
+from secmon.incidents.incident import Incident, Named
 from secmon.index.rating import Result
 from secmon.service.snapshot import CLASSES, Snapshot, index_class
 from secmon.service.web.console.atlas import KINDS, atlas_of
@@ -21,7 +22,7 @@ class Digest:
 
     def __init__(self, snapshot: Snapshot) -> None:
         self.snapshot, self.model, self.atlas = snapshot, snapshot.model, atlas_of(snapshot.model)
-        model, judge = self.model, snapshot.judge
+        self.made_s, model, judge = time.time(), self.model, snapshot.judge
         self.feed_alerts = [alert for alert in snapshot.firing if isinstance(alert, FeedAlert)]
         self.exposed = {
             alert.meter: alert
@@ -79,10 +80,11 @@ class Digest:
         return course if course and course.is_departed else None
 
     @cached_property
-    def departed(self) -> list[Item]:
-        """All that differs from the baseline, the latest first."""
-        courses = sorted(self.snapshot.courses.items(), key=lambda entry: -entry[1].since_s)
-        return [Item.parse(key) for key, course in courses if course.is_departed]
+    def departed(self) -> list[Named]:
+        """All that differs from the baseline, the latest first, and grouped as an incident's causes are."""
+        courses = {Item.parse(key): course for key, course in self.snapshot.courses.items() if course.is_departed}
+        causes = self.snapshot.desk.grouped(courses)
+        return [cause.named(self.model) for cause in sorted(causes, key=lambda cause: -cause.since_s)]
 
     @cached_property
     def classes(self) -> list[str]:

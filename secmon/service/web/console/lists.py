@@ -8,7 +8,7 @@ from secmon.grid.work import Work
 from secmon.service.snapshot import CLASSES
 from secmon.service.web.console.atlas import KINDS
 from secmon.service.web.console.digest import Digest
-from secmon.service.web.console.rows import Json, Pager, counted, departure_row, element_row, incident_row, link
+from secmon.service.web.console.rows import Json, Pager, cause_row, counted, element_row, incident_row, link
 from secmon.watch.alert import Severity
 
 
@@ -16,12 +16,13 @@ def now(digest: Digest, pager: Pager, now_s: float) -> Json:
     recovering = [incident for incident in digest.incidents.values() if incident.until]
     under_way = [row for row in digest.snapshot.desk.planning.work if row.start_s <= now_s < row.end_s]
     return {
+        "spread": None if digest.incidents or digest.untold else _spread(digest),
         "sections": [
             *pager.section("live", "Incidents", digest.live, incident_row, "No incident is open."),
             *pager.section("untold", "Exposed just now", digest.untold, lambda each: element_row(digest, *each)),
             *pager.section("recovering", "Recovering", recovering, incident_row),
             *pager.section("work", "Work under way", under_way, partial(_work_row, digest)),
-            *pager.section("departed", "Not as in the baseline", digest.departed, partial(departure_row, digest)),
+            *pager.section("departed", "Not as in the baseline", digest.departed, partial(cause_row, digest)),
         ]
     }
 
@@ -39,15 +40,20 @@ def substations(digest: Digest, pager: Pager, _: float) -> Json:
 def meters(digest: Digest, pager: Pager, _: float) -> Json:
     model, classes, wanted = digest.model, digest.classes, pager.query.get("index")
     found = [meter for meter in digest.weakest_first if classes[meter] == wanted] if wanted else digest.weakest_first
-    counts, exposed = Counter(classes), Counter(classes[model.meter_number[id_]] for id_ in digest.exposed)
 
     def row(meter: int) -> Json:
         return element_row(digest, "meter", model.meters[meter].id)
 
     return {
-        "spread": [{"index": name, "count": counts[name], "exposed": exposed[name]} for name in CLASSES],
-        "sections": pager.section("all", "Meters, weakest first", found, row, "No meter has this index."),
+        "spread": _spread(digest),
+        "sections": pager.section("all", "Meters", found, row, "No meter has this index."),
     }
+
+
+def _spread(digest: Digest) -> list[Json]:
+    counts = Counter(digest.classes)
+    exposed = Counter(digest.classes[digest.model.meter_number[id_]] for id_ in digest.exposed)
+    return [{"index": name, "count": counts[name], "exposed": exposed[name]} for name in CLASSES]
 
 
 def work(digest: Digest, pager: Pager, now_s: float) -> Json:

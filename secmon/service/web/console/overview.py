@@ -19,7 +19,7 @@ def overview(digest: Digest, latest: Snapshot, health: Health, *, is_behind: boo
         "version": __version__,
         "model": {"hash": model.hash, "buses": len(model.grid.buses), "meters": len(model.meters)},
         # While this stays the same, so do the indices, the alerts and the incidents.
-        "revision": f"{id(seen.judge):x}.{seen.grid_version}",
+        "revision": digest.made_s,
         "leading": next(iter(digest.incidents), None),
         "live": Counter(incident.severity for incident in digest.live),
         "recovering": len(digest.incidents) - len(digest.live),

@@ -42,7 +42,6 @@ def _lane(whole: Span, spans: list[tuple[Incident | None, Span]]) -> Json:
     bars = [
         {"id": incident and incident.incident, "name": incident_row(incident)["name"] if incident else span.reason}
         | {"since_s": span.from_s, "until_s": span.until_s}
-        for incident, span in longest.values()
+        for incident, span in sorted(longest.values(), key=lambda pair: pair[1])
     ]
-    bars.sort(key=lambda bar: bar["since_s"])
     return {"count": len(spans), "total_s": total_s(span for _, span in spans), "bars": bars}

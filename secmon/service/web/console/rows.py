@@ -3,11 +3,12 @@
 A row has a `name` and perhaps a `note`, a `tone`, a time `since_s`, and the `kind` and `id` that it leads to.
 """
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from secmon.base.times import parse_time
-from secmon.grid.events import EventKind, Item
+from secmon.grid.events import EventKind
 from secmon.incidents.incident import Incident, Named
 from secmon.index.rating import State
 from secmon.service.web.console.atlas import KINDS
@@ -79,9 +80,9 @@ def _meter_state(digest: Digest, id_: str) -> str:
 
 
 def _place(digest: Digest, kind: str, id_: str) -> Json:
-    troubles = digest.troubles.get((kind, id_), {})
+    troubles = digest.troubles.get((kind, id_), Counter())
     meters = digest.model.rtu_meters[id_] if kind == "rtu" else digest.atlas.meters_in.get(id_, ())
-    exposed, out = sum(troubles.get(tone, 0) for tone in Severity), troubles.get("out", 0)
+    exposed, out = sum(troubles[tone] for tone in Severity), troubles["out"]
     notes = [
         *["lost"] * bool(kind == "rtu" and digest.departure(EventKind.RTU, id_)),
         *["enough for an attack"] * ((kind, id_) in digest.holders),
@@ -89,31 +90,13 @@ def _place(digest: Digest, kind: str, id_: str) -> Json:
         f"{out:,} of {counted(len(meters), 'meter')} out" if out else counted(len(meters), "meter"),
     ]
     tone = next((tone for tone in (*Severity, "out") if tone in troubles), None)
-    return {"note": " · ".join(notes), "tone": tone or (digest.tone(kind, id_) if kind == "rtu" else None)}
-
-
-def departure_row(digest: Digest, item: Item) -> Json:
-    course, model = digest.snapshot.courses[str(item)], digest.model
-    if item.kind is EventKind.TOPOLOGY:
-        status = digest.snapshot.status.closed[model.branch_number[item.element]]
-    else:
-        status = (
-            item.kind is EventKind.METER
-            and not item.protection
-            and not model.meters[model.meter_number[item.element]].ok
-        )
-    note = _departed(item.kind, item.change(status).status, course.why)
-    return {**link(digest, KINDS[item.kind], item.element), "note": note, "since_s": course.since_s}
+    return {"text" if troubles else "note": " · ".join(notes), "tone": tone or (digest.tone(kind, id_) if kind == "rtu" else None)}
 
 
 def cause_row(digest: Digest, cause: Named) -> Json:
+    state = "lost" if cause.kind is EventKind.RTU else "out of service" if cause.switches else cause.why or cause.status
     row = link(digest, KINDS[cause.kind], cause.element)
-    note = "out of service" if cause.switches else _departed(cause.kind, cause.status, cause.why)
-    return {**row, "name": cause.name, "note": note, "since_s": parse_time(cause.since)}
-
-
-def _departed(kind: EventKind, status: str, why: str | None) -> str:
-    return "RTU lost" if kind is EventKind.RTU else why or status
+    return {**row, "name": cause.name, "tells_kind": True, "note": state, "since_s": parse_time(cause.since)}
 
 
 def incident_row(incident: Incident) -> Json:

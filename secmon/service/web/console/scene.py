@@ -2,7 +2,8 @@
 
 The page places it all, since only the page knows the size of the canvas and of each name.
 
-Invariant: every forged meter is in the scene. Anything else is added only while the scene stays small.
+Invariant: every forged meter is in the scene. Anything else is added only while the scene stays small, and buses
+come in order of importance, so that a small canvas can do without the last.
 """
 
 from collections import Counter, defaultdict
@@ -46,7 +47,7 @@ class Scene:
         self._centre: int | None = None
         """The branch of what was chosen."""
         self._attack: Collection[int] = ()
-        self._left_out = 0
+        self._needed = self._left_out = 0
 
     def centre_on(self, kind: str, id_: str, attack: Sequence[int]) -> None:
         self._centre, self._attack = self._branch_of(kind, id_), attack
@@ -88,6 +89,7 @@ class Scene:
         return {
             "buses": [{**self._bus_json(bus, shared), "captions": inside[bus], "beyond": beyond[bus]} for bus in place],
             "branches": [self._branch_json(each, [place[end] for end in electrical.ends(each)]) for each in drawn],
+            "needed": max(1, self._needed),
             "left_out": self._left_out,
         }
 
@@ -105,6 +107,8 @@ class Scene:
         wider = self._buses | dict.fromkeys(buses)
         if fits := must or len(wider) <= max(limit, len(self._buses)):
             self._buses = wider
+        if must:
+            self._needed = len(wider)
         return fits
 
     def _take_path(self, path: Sequence[int]) -> bool:

@@ -10,7 +10,7 @@ def found(digest: Digest, pager: Pager, _: float) -> Json:
         entries = [entry for entry in entries if word in entry[2]]
 
     def row(entry: tuple[str, str, str]) -> Json:
-        return {**element_row(digest, *entry[:2]), "label": "RTU" if entry[0] == "rtu" else entry[0]}
+        return {**element_row(digest, *entry[:2]), "tells_kind": True}
 
     best_first = sorted(entries, key=lambda entry: _rank(text, entry[2]))
     return {"sections": pager.section("found", "Found", best_first, row, "Nothing matches.")}

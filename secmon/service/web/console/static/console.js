@@ -41,13 +41,13 @@ class Pane {
   // Asks only if the address or the revision has moved, and only once at a time for the same thing.
   refresh(revision) {
     const query = this.query(), key = JSON.stringify(query), last = this.#asked;
-    if (!query) this.answer = this.answered = this.#asked = null;
+    if (!query) return (this.answer = this.answered = this.#asked = null);
     const isKnown = last?.key === key && (last.isPending || (last.revision === revision && !this.hasFailed && !this.answer?.ask_again));
-    if (query && !isKnown) {
+    if (!isKnown) {
       const asked = (this.#asked = { key, revision, isPending: true });
       asked.done = this.#load(query, asked);
     }
-    return this.#asked?.done;
+    return this.#asked.done;
   }
 
   async #load(query, asked) {
@@ -107,7 +107,8 @@ function showList() {
   const tab = ([view, label]) =>
     html("a", { href: linkOf({ view: view !== "now" && view }), "data-key": view, "aria-current": view === viewOf() ? "page" : null }, label);
   show(byId("views"), Object.entries(VIEWS).map(tab));
-  show(byId("list"), warning && html("p", { class: "warning-of-age" }, warning), bars && spread(bars), sections.map((each) => section(each, false)));
+  const parts = [bars && spread(bars), sections.map((each) => section(each, false))];
+  show(byId("list"), warning && html("p", { class: "warning-of-age" }, warning), viewOf() === "now" ? parts.reverse() : parts);
   byId("history").hidden = viewOf() !== "history";
   showPeriods();
   showTimeline(timeline);
@@ -136,11 +137,11 @@ async function poll() {
     const news = await ask("overview");
     if (overview && news.version !== overview.version) location.reload(); // Upgraded under us.
     [overview, heardAt, fault] = [news, Date.now(), null];
-    refresh();
   } catch (error) {
     fault = error.message.startsWith("HTTP") ? `It answers ${error.message}.` : "It cannot be reached.";
   }
   setTimeout(poll, POLL_MS);
+  if (!fault) refresh();
   showAll();
 }
 

@@ -19,7 +19,7 @@ export function showDrawing(detail) {
   drawn = key;
 
   const { bounds, shapes, legend, scrolls } = scene ? drawScene(scene, canvas) : drawSwitchyard(switchyard, canvas);
-  const scale = Math.min(GROWTH_MAX, canvas.width / bounds.width, scrolls ? 1 : canvas.height / bounds.height);
+  const scale = Math.min(GROWTH_MAX, canvas.width / bounds.width, scrolls ? Infinity : canvas.height / bounds.height);
   diagram.setAttribute("viewBox", [bounds.x - bounds.width / 2, bounds.y - bounds.height / 2, bounds.width, bounds.height].join(" "));
   for (const axis of ["width", "height"]) diagram.setAttribute(axis, Math.floor(bounds[axis] * scale * unit));
   frame.classList.toggle("scrolls", Boolean(scrolls));

@@ -17,21 +17,37 @@ function seeded(state) {
   return (below) => ((state = (state * 48271) % 2147483647) / 2147483647) * below;
 }
 
-// The lattice that needs the least shrinking to fit the canvas, and of those that need none the roomiest.
-function latticeFor(buses, canvas) {
-  const cell = { width: Math.max(...buses.map((bus) => bus.width)), height: Math.max(...buses.map((bus) => bus.height)) };
+const AXES = ["width", "height"];
+const sum = (values) => values.reduce((total, value) => total + value, 0);
+
+// The lattice that needs the least shrinking to fit the canvas. Its `fit` is below 1 if it needs any.
+export function latticeFor(buses, canvas) {
+  const sizes = (axis) => buses.map((bus) => bus[axis]).sort((a, b) => b - a);
+  const extent = (axis, count) => sum(Array.from({ length: count }, (_, n) => sizes(axis)[Math.floor((n * buses.length) / count)] + GAP[axis]));
   let best = null;
   for (let columns = 2; columns <= buses.length + 1; columns += 1) {
-    const rows = Math.ceil((buses.length > 2 ? 1.3 * buses.length : 2) / columns), counts = { width: columns, height: rows };
-    const room = (axis) => canvas[axis] / (counts[axis] * (cell[axis] + GAP[axis]));
-    const fit = Math.min(room("width"), room("height")), score = canvas.height === Infinity ? -Math.abs(fit - 1.15) : fit;
-    if (!best || score > best.score) best = { score, fit: Math.min(1, fit), counts };
+    const rows = Math.ceil((buses.length > 2 ? 1.25 * buses.length : 2) / columns), width = extent("width", columns), height = extent("height", rows);
+    const fit = Math.min((canvas.width + GAP.width / 2) / width, (canvas.height + GAP.height / 2) / height);
+    const score = canvas.height === Infinity ? -Math.abs(fit - 1.15) : fit;
+    if (!best || score > best.score) best = { score, fit, columns, rows, width: width / columns, height: height / rows };
   }
-  const pitch = (axis) => {
-    const offered = canvas[axis] === Infinity ? cell[axis] + 1.5 * GAP[axis] : (canvas[axis] / best.fit - 2 * MARGIN) / best.counts[axis];
-    return Math.max(cell[axis] + GAP[axis], Math.min(offered, cell[axis] + GAP_MAX[axis]));
+  return best;
+}
+
+// Gives each used column and row the room of its largest bus, and shares out the rest of the canvas.
+function spread(buses, cells, canvas) {
+  const [xs, ys] = AXES.map((axis, n) => {
+    const used = [...new Set(cells.map((cell) => cell[n]))].sort((a, b) => a - b);
+    const sizes = used.map((line) => Math.max(...buses.filter((_, bus) => cells[bus][n] === line).map((bus) => bus[axis])));
+    const offered = canvas[axis] === Infinity ? 1.4 * GAP[axis] : (canvas[axis] - sum(sizes) - 2 * MARGIN) / (used.length - 0.5);
+    const gap = Math.max(GAP[axis], Math.min(offered, GAP_MAX[axis]));
+    const gutters = [0, ...sizes.map((_, line) => sum(sizes.slice(0, line + 1)) + (line + 1) * gap)];
+    return { gutters, of: (cell) => sum(gutters.slice(used.indexOf(cell[n])).slice(0, 2)) / 2 };
+  });
+  return {
+    boxes: buses.map((bus, n) => boxAt([xs.of(cells[n]), ys.of(cells[n])], bus)),
+    corners: xs.gutters.flatMap((x) => ys.gutters.map((y) => [x, y])),
   };
-  return { columns: best.counts.width, rows: best.counts.height, width: pitch("width"), height: pitch("height"), fit: best.fit };
 }
 
 function arrange(buses, pairs, { columns, rows, width, height }) {
@@ -64,15 +80,15 @@ function arrange(buses, pairs, { columns, rows, width, height }) {
       if (present < best.cost - 1e-9) best = { cost: present, order: [...order] };
     }
   }
-  return buses.map((bus, n) => boxAt(cells[best.order[n]], bus));
+  return buses.map((_, n) => cells[best.order[n]]);
 }
 
 // The shortest way between two buses that touches no other: straight, or else by the lattice's corners.
-function route(from, to, boxes, { columns, rows, width, height }, gap) {
+function route(from, to, boxes, corners, gap) {
   const others = boxes.filter((box) => box !== from && box !== to), points = [[from.x, from.y], [to.x, to.y]];
   const isFree = (a, b) => !others.some((box) => passage(a, b, box, gap));
   if (isFree(...points)) return points;
-  for (let x = 0; x <= columns; x += 1) for (let y = 0; y <= rows; y += 1) points.push([x * width, y * height]);
+  points.push(...corners);
   const ways = new Map([[0, { far: 0, by: [points[0]] }]]), done = new Set();
   while (!done.has(1)) {
     const [n, way] = [...ways].filter(([each]) => !done.has(each)).sort((a, b) => a[1].far - b[1].far)[0];
@@ -96,12 +112,12 @@ function strand(way, shift, from, to) {
   return points.map(([x, y], n) => (n && n < points.length - 1 ? [x + shift * normal[0], y + shift * normal[1]] : [x, y]));
 }
 
-function routeAll(branches, boxes, lattice) {
+function routeAll(branches, boxes, corners) {
   const key = ({ ends }) => String([...ends].sort());
   return branches.map((branch) => {
     const bundle = branches.filter((other) => key(other) === key(branch)), [u, v] = bundle[0].ends;
     const spacing = Math.min(PARALLEL, (2 * PARALLEL) / (bundle.length - 1 || 1)), reach = (spacing * (bundle.length - 1)) / 2;
-    const way = route(boxes[u], boxes[v], boxes, lattice, CLEARANCE + reach);
+    const way = route(boxes[u], boxes[v], boxes, corners, CLEARANCE + reach);
     const points = strand(way, spacing * bundle.indexOf(branch) - reach, boxes[u], boxes[v]);
     return branch.ends[0] === u ? points : points.reverse();
   });
@@ -144,12 +160,13 @@ export function boundsOf(boxes, margin = MARGIN) {
 // Buses have sizes, and so do the `label`s of branches and marks. The canvas may be as high as it likes.
 export function layOut({ buses, branches }, canvas) {
   const lattice = latticeFor(buses, canvas), pairs = [...new Map(branches.map(({ ends }) => [String([...ends].sort()), ends])).values()];
-  const boxes = arrange(buses, pairs, lattice), ways = routeAll(branches, boxes, lattice);
+  const { boxes, corners } = spread(buses, arrange(buses, pairs, lattice), canvas), ways = routeAll(branches, boxes, corners);
   const marks = branches.map((branch, n) => placeMarks(branch, ways[n])), middles = ways.map((way) => along(way, lengthOf(way) / 2));
   const spot = ({ at }) => boxAt(at, { width: MARK, height: MARK });
   const taken = [...boxes, ...marks.flat().map(spot), ...middles.filter((_, n) => branches[n].label || branches[n].is_transformer).map(spot)];
   const lines = ways.flatMap(segments), used = boundsOf(boxes), captions = [];
-  const frame = { ...used, width: canvas.width / lattice.fit - 2 * MARGIN, height: canvas.height / lattice.fit - 2 * MARGIN };
+  const fit = Math.min(1, ...AXES.map((axis) => canvas[axis] / used[axis]));
+  const frame = { ...used, width: canvas.width / fit - 2 * MARGIN, height: canvas.height / fit - 2 * MARGIN };
   const caption = (label, { at }) => {
     if (!label) return;
     const box = placeCaption(label, at, taken, lines, frame);

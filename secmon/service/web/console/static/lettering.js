@@ -15,12 +15,13 @@ export function wrap(text, widest, weight = 400) {
     if (lines.at(-1) && widthOf(lines.at(-1) + piece) > widest) lines.push("");
     lines[lines.length - 1] += piece;
   }
-  return { lines, weight, width: Math.max(...lines.map(widthOf)), height: lines.length * LINE };
+  const widths = lines.map(widthOf);
+  return { lines, widths, weight, width: Math.max(...widths), height: lines.length * LINE };
 }
 
 // Each line is centred in its own width, which comes out the same whichever way its script runs.
-export function lettered({ lines, weight, width }, left, top, style) {
-  const line = (text, n) => svg("text", { x: left + width / 2, y: top + (n + 0.5) * LINE, "font-weight": weight }, text);
+export function lettered({ lines, widths, weight }, left, top, style) {
+  const line = (text, n) => svg("text", { x: left + widths[n] / 2, y: top + (n + 0.5) * LINE, "font-weight": weight }, text);
   return svg("g", { class: `lettering ${style ?? ""}` }, lines.map(line));
 }
 

@@ -3,11 +3,12 @@
 import { isChosen } from "./address.js";
 import { classes, svg } from "./dom.js";
 import { between, overlap, passage } from "./geometry.js";
-import { boundsOf, layOut } from "./layout.js";
+import { boundsOf, latticeFor, layOut } from "./layout.js";
 import { LINE, lettered, linked, wrap } from "./lettering.js";
 import { number } from "./words.js";
 
 const PADDING = 7, SYMBOL = 17, BUS_WIDTH_MIN = 40;
+const LEGIBLE_FIT = 0.9, NARROW = 480, NARROW_BUSES_MAX = 6;
 const SHAPES = {
   forged: "M-6-6h12v12h-12z",
   exposed: "M-5-5h10v10h-10z",
@@ -22,14 +23,35 @@ const MEANINGS = { forged: "forged", exposed: "exposed", cause: "cause", working
 export const symbol = ({ role, tone }, [x, y], turn = 0) =>
   svg("path", { class: classes("mark", role, tone), d: SHAPES[role], transform: `translate(${x} ${y}) rotate(${(turn * 180) / Math.PI})` });
 
-const captionText = ({ name, note }) => (note ? `${name} ${note}` : name);
+const captionText = ({ kind, name, note }) => classes(kind === "rtu" && !/rtu/i.test(name) && "RTU", name, note);
 const captionStyle = ({ role, tone }) => classes("caption", role, tone);
+
+// Without its last bus, which matters least. What that takes away is counted.
+function trimmed({ buses, branches, left_out: leftOut }) {
+  const last = buses.length - 1, cut = branches.filter(({ ends }) => ends.includes(last));
+  const captions = [...buses[last].captions, ...cut.flatMap(({ caption, marks }) => [caption, ...marks.map((mark) => mark.captioned)])];
+  return {
+    buses: buses.slice(0, last).map((bus, n) => ({ ...bus, beyond: bus.beyond + cut.filter(({ ends }) => ends.includes(n)).length })),
+    branches: branches.filter((branch) => !cut.includes(branch)),
+    left_out: leftOut + captions.filter(Boolean).length,
+  };
+}
+
+// As much of a scene as the canvas holds at a size that can be read, and never less than its attack and first cause.
+function fitted(scene, canvas) {
+  const isNarrow = canvas.width < NARROW;
+  for (let kept = scene; ; kept = trimmed(kept)) {
+    const sized = { ...kept, ...measured(kept, isNarrow ? 104 : 160) }, count = kept.buses.length;
+    const fits = isNarrow ? count <= NARROW_BUSES_MAX : latticeFor(sized.buses, canvas).fit >= LEGIBLE_FIT;
+    if (fits || count <= scene.needed) return sized;
+  }
+}
 
 // Gives each bus its size, and each caption its lines.
 function measured({ buses, branches }, widest) {
-  const label = (caption) => ({ ...caption, ...wrap(captionText(caption), widest, 600) });
+  const label = (caption, room = widest) => ({ ...caption, ...wrap(captionText(caption), room, 600) });
   const bus = (each) => {
-    const parts = [wrap(each.name, widest, 600), each.bus && wrap(each.bus, widest)].filter(Boolean), inside = each.captions.map(label);
+    const parts = [wrap(each.name, widest, 600), each.bus && wrap(each.bus, widest)].filter(Boolean), inside = each.captions.map((caption) => label(caption, 1.25 * widest));
     const beyond = each.beyond > 0 && wrap(`+${number(each.beyond)}`, widest), titleWidth = parts[0].width + (beyond ? beyond.width + 5 : 0);
     const width = Math.max(BUS_WIDTH_MIN, titleWidth, parts[1]?.width ?? 0, ...inside.map((part) => part.width + SYMBOL));
     const height = [...parts, ...inside].reduce((total, part) => total + part.height, 3 * inside.length);
@@ -88,7 +110,7 @@ function drawFields(buses, boxes) {
 }
 
 export function drawScene(scene, canvas) {
-  const sized = measured(scene, canvas.width < 480 ? 104 : 150), { buses, branches } = sized;
+  const sized = fitted(scene, canvas), { buses, branches } = sized;
   const { boxes, ways, marks, middles, captions, bounds } = layOut(sized, canvas);
   const drawMark = (mark, { at, heading }) => linked(mark, `meter ${mark.name}`, symbol(mark, at, heading));
   const shown = [...buses.flatMap((bus) => bus.captions), ...branches.flatMap((branch) => [...branch.marks, branch.caption ?? {}])];
@@ -111,7 +133,7 @@ export function drawScene(scene, canvas) {
       line("open", "open", (branch) => branch.is_open),
       line("unobservable", "unobservable", (branch) => branch.is_unobservable),
       buses.some((bus) => bus.beyond) && [null, "+n branches not drawn"],
-      scene.left_out > 0 && [null, `${number(scene.left_out)} more in the lists`],
+      sized.left_out > 0 && [null, `${number(sized.left_out)} more in the lists`],
     ],
   };
 }

@@ -9,7 +9,7 @@ const INDICES = { 1: "index 1", 2: "index 2", "3+": "3 or more" };
 const UNBROKEN_MAX = 24;
 
 const sign = (tone) => html("i", { class: "sign", ...(TONES[tone] && { role: "img", "aria-label": TONES[tone] }) });
-const name = (text) => html("bdi", { class: "name" }, text);
+const name = (text) => html("bdi", { class: "name" }, text.split(/(?<=[/_])/).map((part, n) => [n && html("wbr"), part]));
 
 // Word by word, or a line would break at the hyphen in an id.
 const prose = (text) =>
@@ -31,12 +31,12 @@ function card(incident, isBrief) {
 }
 
 function line(row) {
-  const under = [row.text, row.since_s && stretch(row)].filter(Boolean);
+  const [beside, below] = row.since_s ? [null, [row.note, stretch(row)].filter(Boolean).join(row.until_s ? " · " : " ")] : [row.note];
   return [
     sign(row.tone),
-    html("span", {}, row.label && html("span", { class: "dim" }, `${row.label} `), name(row.name)),
-    html("span", { class: "note" }, row.note),
-    under.map((text) => html("small", {}, text)),
+    html("span", {}, row.tells_kind && row.kind && html("span", { class: "dim" }, `${row.kind === "rtu" ? "RTU" : row.kind} `), name(row.name)),
+    html("span", { class: "note" }, beside),
+    [row.text, below].filter(Boolean).map((text) => html("small", {}, text)),
   ];
 }
 
@@ -81,7 +81,7 @@ export function spread(bars) {
     return count > 0 && element;
   };
   const bar = ({ index, count, exposed }) => {
-    const isOn = address().index === index, href = linkOf({ ...address(), index: !isOn && index, "page.all": null });
+    const isOn = address().index === index, href = linkOf({ view: "meters", index: !isOn && index });
     return html(
       "a",
       { href, "data-key": `index ${index}`, "aria-current": isOn || null, title: `${number(exposed)} exposed` },

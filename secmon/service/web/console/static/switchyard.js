@@ -43,7 +43,7 @@ export function drawSwitchyard({ bars, rows }, canvas) {
   };
   const drawBar = ({ lane, rows: [first, final], is_busbar: isBusbar }) =>
     svg("path", { class: isBusbar ? "busbar" : "branch check", d: `M${xs[lane]} ${ys[first]}V${ys[final]}` });
-  const width = Math.max(canvas.width, left + 8 + Math.max(...labels.map((label) => label?.width ?? 0)));
+  const width = Math.max(canvas.width / 1.2, left + 8 + Math.max(...labels.map((label) => label?.width ?? 0)));
   const example = (fields, meaning) => rows.some((row) => row.switches.length) && [switchShape(fields, 0, 0), meaning];
   return {
     bounds: boxAt([width / 2, bottom / 2], { width, height: bottom }),

@@ -17,7 +17,7 @@ export function moment(timeS, dayKnownS = Date.now() / 1000) {
 
 export function duration(seconds) {
   const at = UNITS.findIndex(([size]) => seconds >= size);
-  if (at < 0) return "under 1 min";
+  if (at < 0) return "<1\u00a0min";
   const [[size, unit], [smallSize, smallUnit] = []] = UNITS.slice(at), rest = Math.floor((seconds % size) / smallSize);
   return `${Math.floor(seconds / size)} ${unit}${rest ? ` ${rest} ${smallUnit}` : ""}`;
 }

@@ -1,0 +1,96 @@
+"""How the console looks at each size: nothing overlaps, nothing is cut, and axe-core finds nothing serious."""
+
+import os
+import random
+from pathlib import Path
+
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
+
+from tests.console.conftest import MEASURES, SAMPLE, STATIONS, choose, names
+
+PHONE, LAPTOP, WALL = (390, 844), (1366, 650), (3840, 2160)
+SMALLEST_TEXT = """Math.min(...[...document.querySelectorAll("#diagram text")].map((text) => 13 * text.getScreenCTM().a))"""
+TWO_FRAMES = "new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(() => requestAnimationFrame(done))))"
+
+
+def resize(page, size):
+    page.set_viewport_size({"width": size[0], "height": size[1]})
+    page.evaluate(TWO_FRAMES)
+
+
+def assert_is_legible(page):
+    assert page.evaluate(MEASURES) == [], page.url
+    assert page.evaluate(SMALLEST_TEXT) >= max(9, page.viewport_size["width"] / 200), page.url
+
+
+def assert_is_accessible(page):
+    found = Axe().run(page, options={"resultTypes": ["violations"], "preload": False}).response["violations"]
+    serious = [each for each in found if each["impact"] in ("serious", "critical")]
+    assert [(each["id"], each["nodes"][0]["html"], each["nodes"][0]["failureSummary"]) for each in serious] == []
+
+
+def drawn(page, selector):
+    return sorted(page.locator(f"#diagram {selector}").all_text_contents())
+
+
+def test_attacks_on_a_bus_branch_model_are_whole_and_clear(watch, client, visit):
+    daemon = watch(SAMPLE)
+    client.publish("grid/batch", {"topology": {"1-2": "open", "17-18": "open"}, "rtu": {"R19": "failed"}})
+    daemon.wait_for(lambda: daemon.get("/api/v1/incidents"))
+    page = visit(daemon)
+    expect(page.locator("#diagram .bus").first).to_be_visible()
+    assert_is_legible(page)
+    assert_is_accessible(page)
+    attacks = {each["id"]: each["attack"] for each in daemon.get("/api/v1/indices")["meters"] if each["attack"]}
+    some = random.Random(1).sample(sorted(attacks), min(len(attacks), 6 * int(os.environ.get("FUZZ_SCALE", "1"))))
+    for size in (LAPTOP, PHONE):
+        resize(page, size)
+        for meter in ("12:inj", *some):
+            choose(page, f"meter={meter}", meter)
+            assert drawn(page, ".caption.forged") == sorted(attacks[meter])
+            assert page.evaluate(MEASURES) == [], meter
+    page.emulate_media(color_scheme="dark")
+    resize(page, LAPTOP)
+    choose(page, "view=history&meter=12:inj", "12:inj")
+    expect(page.locator(".lane")).to_have_count(4)
+    assert_is_accessible(page)
+
+
+def test_a_node_breaker_model_is_drawn_by_substation_with_its_names_whole(watch, client, visit, ring):
+    daemon = watch(ring)
+    client.publish("grid/batch", {"topology": {"4/out/Q0": "open", "0/in/Q0": "open"}})
+    page = visit(daemon)
+    expect(page.locator("#diagram .caption.cause")).to_contain_text("out of service")
+    assert sorted(names(page, "meters").all_text_contents()) == sorted(f"{name} MW" for name in STATIONS[:4])
+    for size in (LAPTOP, WALL):
+        resize(page, size)
+        assert_is_legible(page)
+    assert drawn(page, ".place > a > .lettering:not(.dim)") == sorted(STATIONS)
+    assert page.locator("#diagram .branch").count() == 5
+    assert page.locator("#diagram .branch.open").count() == 1
+
+    resize(page, PHONE)
+    page.locator("#list .card").click()
+    expect(page.locator(".remedy")).to_be_in_viewport(ratio=1)
+    assert_is_legible(page)
+    assert_is_accessible(page)
+    page.locator("#diagram .place > a", has_text="Eastgate").first.click()
+    expect(page.locator("#heading h2")).to_have_text("Eastgate")
+    expect(page.locator("#diagram .switch")).to_have_count(9)
+    assert [page.locator(f"#diagram .switch.{state}").count() for state in ("open", "moved")] == [3, 1]
+    assert_is_legible(page)
+    resize(page, LAPTOP)
+    page.emulate_media(color_scheme="dark")
+    assert_is_legible(page)
+    assert_is_accessible(page)
+
+
+def test_the_measures_notice_what_is_wrong(watch, visit):
+    page = visit(watch(SAMPLE), "#meter=12:inj")
+    expect(page.locator("#diagram .bus").first).to_be_visible()
+    page.locator("#diagram .bus").first.evaluate("bus => bus.setAttribute('width', 2000) ?? bus.setAttribute('height', 2000)")
+    page.locator("#diagram .bus").first.evaluate("bus => bus.setAttribute('x', -500) ?? bus.setAttribute('y', -500)")
+    faults = " ".join(page.evaluate(MEASURES))
+    assert all(fault in faults for fault in ("covers", "buses overlap", "off the canvas", "runs through a bus"))
