@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from secmon.base.memory import Cell, Memory
 from secmon.base.times import parse_time, resumed
+from secmon.grid.events import Item
 from secmon.grid.work import Schedule, Work
 from secmon.incidents.baselines import Baselines, lowered
 from secmon.incidents.cases import Case, Cases, Serial

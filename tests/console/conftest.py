@@ -12,7 +12,15 @@ TOKEN = "a-token-for-the-console-tests"
 MEASURES = Path(__file__).with_name("measures.js").read_text()
 SAMPLE = {"grid": "ieee118", "meters": str(Path(__file__).parents[2] / "config/ieee118-meters.csv")}
 LONG = "Great Northern Interconnector Converter Station, Hall"
-STATIONS = [f"{LONG} A", f"{LONG} B", "北京市海淀区清河二百二十千伏变电站", "محطة التحويل الرئيسية الشمالية", "Eastgate"]
+STATIONS = [
+    f"{LONG} A",
+    f"{LONG} B",
+    "北京市海淀区清河二百二十千伏变电站",
+    "محطة التحويل الرئيسية الشمالية",
+    "Eastgate",
+]
+HURRIED = "const wait = setTimeout; setTimeout = (call, ms) => wait(call, ms === 1000 ? 150 : ms)"
+"""The page polls more often, so that tests wait less."""
 
 expect.set_options(timeout=30_000)
 
@@ -31,6 +39,7 @@ def visit(browser):
     size = {"width": 1366, "height": 650}
     with browser.new_context(viewport=size, http_credentials=login, permissions=permissions) as context:
         page, errors, requests, urls = context.new_page(), [], [], []
+        page.add_init_script(HURRIED)
         page.on("pageerror", lambda error: errors.append(error.stack))
         page.on("console", lambda line: errors.append(line.text) if "Failed to load" not in line.text else None)
         page.on("request", lambda request: requests.append((request.method, request.url)))

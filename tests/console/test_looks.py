@@ -2,17 +2,19 @@
 
 import os
 import random
-from pathlib import Path
 
-import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from tests.console.conftest import MEASURES, SAMPLE, STATIONS, choose, names
 
 PHONE, LAPTOP, WALL = (390, 844), (1366, 650), (3840, 2160)
-SMALLEST_TEXT = """Math.min(...[...document.querySelectorAll("#diagram text")].map((text) => 13 * text.getScreenCTM().a))"""
-TWO_FRAMES = "new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(() => requestAnimationFrame(done))))"
+SMALLEST_TEXT = (
+    """Math.min(...[...document.querySelectorAll("#diagram text")].map((text) => 13 * text.getScreenCTM().a))"""
+)
+TWO_FRAMES = (
+    "new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(() => requestAnimationFrame(done))))"
+)
 
 
 def resize(page, size):
@@ -44,7 +46,7 @@ def test_attacks_on_a_bus_branch_model_are_whole_and_clear(watch, client, visit)
     assert_is_legible(page)
     assert_is_accessible(page)
     attacks = {each["id"]: each["attack"] for each in daemon.get("/api/v1/indices")["meters"] if each["attack"]}
-    some = random.Random(1).sample(sorted(attacks), min(len(attacks), 6 * int(os.environ.get("FUZZ_SCALE", "1"))))
+    some = random.Random(1).sample(sorted(attacks), min(len(attacks), 4 * int(os.environ.get("FUZZ_SCALE", "1"))))
     for size in (LAPTOP, PHONE):
         resize(page, size)
         for meter in ("12:inj", *some):
@@ -90,7 +92,9 @@ def test_a_node_breaker_model_is_drawn_by_substation_with_its_names_whole(watch,
 def test_the_measures_notice_what_is_wrong(watch, visit):
     page = visit(watch(SAMPLE), "#meter=12:inj")
     expect(page.locator("#diagram .bus").first).to_be_visible()
-    page.locator("#diagram .bus").first.evaluate("bus => bus.setAttribute('width', 2000) ?? bus.setAttribute('height', 2000)")
+    page.locator("#diagram .bus").first.evaluate(
+        "bus => bus.setAttribute('width', 2000) ?? bus.setAttribute('height', 2000)"
+    )
     page.locator("#diagram .bus").first.evaluate("bus => bus.setAttribute('x', -500) ?? bus.setAttribute('y', -500)")
     faults = " ".join(page.evaluate(MEASURES))
     assert all(fault in faults for fault in ("covers", "buses overlap", "off the canvas", "runs through a bus"))

@@ -150,6 +150,7 @@ def test_names_stay_text_and_stale_data_is_plain_to_see(run_daemon, client, brok
     assert page.locator("body img, body script").count() == 0
 
     daemon.process.send_signal(signal.SIGSTOP)
+    page.evaluate("() => { const now = Date.now; setTimeout(() => (Date.now = () => now() + 5000), 200) }")
     expect(page).to_have_title("Stale: no contact with secmon · secmon")
     daemon.process.send_signal(signal.SIGCONT)
     broker.stop()

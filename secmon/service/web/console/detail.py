@@ -100,7 +100,9 @@ def meter(digest: Digest, pager: Pager, id_: str, result: Result | None) -> Json
             "RTU": described.rtu and link(digest, "rtu", described.rtu),
         },
         "sections": [
-            *pager.section("attack", "Forged together", attack if len(attack) > 1 else (), partial(element_row, digest, "meter")),
+            *pager.section(
+                "attack", "Forged together", attack if len(attack) > 1 else (), partial(element_row, digest, "meter")
+            ),
             *exposure["sections"],
         ],
     }

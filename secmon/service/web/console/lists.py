@@ -23,7 +23,7 @@ def now(digest: Digest, pager: Pager, now_s: float) -> Json:
             *pager.section("recovering", "Recovering", recovering, incident_row),
             *pager.section("work", "Work under way", under_way, partial(_work_row, digest)),
             *pager.section("departed", "Not as in the baseline", digest.departed, partial(cause_row, digest)),
-        ]
+        ],
     }
 
 

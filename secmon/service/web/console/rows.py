@@ -90,7 +90,10 @@ def _place(digest: Digest, kind: str, id_: str) -> Json:
         f"{out:,} of {counted(len(meters), 'meter')} out" if out else counted(len(meters), "meter"),
     ]
     tone = next((tone for tone in (*Severity, "out") if tone in troubles), None)
-    return {"text" if troubles else "note": " · ".join(notes), "tone": tone or (digest.tone(kind, id_) if kind == "rtu" else None)}
+    return {
+        "text" if troubles else "note": " · ".join(notes),
+        "tone": tone or (digest.tone(kind, id_) if kind == "rtu" else None),
+    }
 
 
 def cause_row(digest: Digest, cause: Named) -> Json:

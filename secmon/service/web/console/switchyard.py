@@ -75,7 +75,9 @@ class _Yard:
     def runs(self) -> Iterator[Run]:
         """Busbar by busbar, with the rows of each bay together."""
         seat_of = self._model.names.bays.seat_of_bus
-        for root in sorted(self._degree, key=lambda bus: (-self._degree[bus], bool(seat_of(bus)), not self._equipment[bus])):
+        for root in sorted(
+            self._degree, key=lambda bus: (-self._degree[bus], bool(seat_of(bus)), not self._equipment[bus])
+        ):
             if root in self._seen:
                 continue
             self.headed.add(root)
