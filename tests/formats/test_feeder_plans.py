@@ -104,11 +104,8 @@ def test_the_daemon_alerts_on_feeders_and_shows_them_at_their_bus(tmp_path, clie
     client.publish("grid/meter/M2", "failed")
     daemon.settle(1)
     assert {alert["meter"]: alert["index"] for alert in daemon.get("/api/v1/alerts")} == {"M1": 1, "NET": 2, "FLOW": 2}
-    drawn = daemon.get("/console/meter?id=NET")["buses"]
-    assert {bus["id"]: sorted(meter["id"] for meter in bus["meters"]) for bus in drawn} == {
-        "A": [],
-        "B": ["M1", "M2", "NET"],
-    }
+    drawn = daemon.get("/console/detail?kind=meter&id=NET")["scene"]["buses"]
+    assert {bus["id"]: [meter["id"] for meter in bus["captions"]] for bus in drawn} == {"A": [], "B": ["NET"]}
 
 
 def test_a_public_node_breaker_file_loses_no_measurement_of_active_power():

@@ -36,6 +36,7 @@ MEANINGS = {
     State.ATTACKABLE: "No attack on it is known yet, and none is smaller than its lower bound.",
 }
 SEARCHED_BUSES_MAX = 5000
+SPOKEN_ATTACK_MAX = 4
 
 
 def told(digest: Digest, pager: Pager, incident: Incident) -> Json:
@@ -81,7 +82,9 @@ def meter(digest: Digest, pager: Pager, id_: str, result: Result | None) -> Json
     assert result
     model, number, alert = digest.model, digest.model.meter_number[id_], digest.exposed.get(id_)
     described, rating, attack = model.plan.meters[number], result.rating, meter_ids(model, result.attack or ())
-    if attack:
+    if len(attack) > SPOKEN_ATTACK_MAX:
+        harm = f"It can be forged together with {len(attack) - 1} other meters, undetected."
+    elif attack:
         harm = wording.sentence(model.names, (), 0, wording.weakness(model.names, id_, attack, changed=False))
     elif rating.state is State.INACTIVE:
         harm = _why_inactive(digest, number)

@@ -72,7 +72,7 @@ def _meter_state(digest: Digest, id_: str) -> str:
     meter, snapshot = digest.model.meter_number[id_], digest.snapshot
     rating, described = snapshot.ratings[meter], digest.model.plan.meters[meter]
     if rating.state is not State.INACTIVE:
-        return f"index {rating}" if rating.lower else str(rating)
+        return f"index {rating}".replace(" or more", "+") if rating.lower else str(rating)
     if not snapshot.status.working[meter]:
         return "RTU lost" if digest.departure(EventKind.RTU, described.rtu or "") else "failed"
     is_open = described.branch and not snapshot.status.closed[digest.model.site[meter]]

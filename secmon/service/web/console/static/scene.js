@@ -41,8 +41,10 @@ function trimmed({ buses, branches, left_out: leftOut }) {
 function fitted(scene, canvas) {
   const isNarrow = canvas.width < NARROW;
   for (let kept = scene; ; kept = trimmed(kept)) {
-    const sized = { ...kept, ...measured(kept, isNarrow ? 104 : 160) }, count = kept.buses.length;
-    const fits = isNarrow ? count <= NARROW_BUSES_MAX : latticeFor(sized.buses, canvas).fit >= LEGIBLE_FIT;
+    const wrapped = (isNarrow ? [104] : [160, 240, 110]).map((widest) => ({ ...kept, ...measured(kept, widest) }));
+    const fitsOf = wrapped.map(({ buses }) => Math.min(1, latticeFor(buses, canvas).fit)), best = Math.max(...fitsOf);
+    const sized = wrapped[fitsOf.findIndex((fit) => fit >= Math.min(best, LEGIBLE_FIT))], count = kept.buses.length;
+    const fits = isNarrow ? count <= NARROW_BUSES_MAX : best >= LEGIBLE_FIT;
     if (fits || count <= scene.needed) return sized;
   }
 }
@@ -98,7 +100,7 @@ function drawBranch(branch, way, { at, heading }) {
 function drawCaption({ label, box, anchor }) {
   const centre = [box.x, box.y], end = between(anchor, centre, passage(anchor, centre, box, 1)[0]);
   const text = lettered(label, box.x - box.width / 2, box.y - box.height / 2, classes(captionStyle(label), isChosen(label) && "current"));
-  return linked(label, `${label.kind} ${label.name}`, [svg("path", { class: "leader", d: `M${anchor}L${end}` }), text]);
+  return linked(label, `${label.kind} ${label.name}`, [svg("path", { class: classes("leader", label.role, label.tone), d: `M${anchor}L${end}` }), text]);
 }
 
 // A field behind the buses of one substation, unless it would take in another's.

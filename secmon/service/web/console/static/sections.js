@@ -34,7 +34,7 @@ function line(row) {
   const [beside, below] = row.since_s ? [null, [row.note, stretch(row)].filter(Boolean).join(row.until_s ? " · " : " ")] : [row.note];
   return [
     sign(row.tone),
-    html("span", {}, row.tells_kind && row.kind && html("span", { class: "dim" }, `${row.kind === "rtu" ? "RTU" : row.kind} `), name(row.name)),
+    html("span", {}, row.tells_kind && row.kind && !row.name.toLowerCase().startsWith(row.kind) && html("span", { class: "dim" }, `${row.kind === "rtu" ? "RTU" : row.kind} `), name(row.name)),
     html("span", { class: "note" }, beside),
     [row.text, below].filter(Boolean).map((text) => html("small", {}, text)),
   ];
