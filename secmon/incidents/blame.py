@@ -72,9 +72,9 @@ class Trials:
     def _enforce(self, kept: int) -> None:
         moved, self._in_force = kept ^ self._in_force, kept
         items = (item for number, items in enumerate(self._suspects) if moved >> number & 1 for item in items)
-        self._tracker.apply(
-            [setting for item in items for setting in settings_of(item, self._tracker.model, self._status)]
-        )
+        settings = [setting for item in items for setting in settings_of(item, self._tracker.model, self._status)]
+        with self._tracker.trying():
+            self._tracker.apply(settings)
 
     def _status(self, item: Item) -> bool:
         suspect = self._suspect_of.get(item)
