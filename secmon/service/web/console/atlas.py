@@ -39,6 +39,10 @@ class Atlas:
         return dict(meters)
 
     @cached_property
+    def substation_named(self) -> dict[str, str]:
+        return {name: id_ for id_, name in self.register("substation").by_id.items()}
+
+    @cached_property
     def by_name(self) -> dict[str, list[str]]:
         """The ids of the substations and of the RTUs, in the order of their names."""
         names = {kind: self.register(kind).by_id for kind in ("substation", "rtu")}

@@ -51,7 +51,10 @@ def told(digest: Digest, pager: Pager, incident: Incident) -> Json:
     worst = [("meter", id_) for id_ in incident.meters[:1]] or [("branch", id_) for id_ in incident.branches[:1]]
     causes = _nearest_first(digest, incident.cause, buses_of(digest.model, *worst[0]) if worst else [])
     uncertain = [(KINDS[item.kind], item.element) for item in map(Item.parse, incident.uncertain)]
-    substations = [digest.find("substation", name) or name for name in incident.substations]
+
+    def place(name: str) -> Json:
+        return link(digest, "substation", digest.atlas.substation_named.get(name, name))
+
     return {
         **row,
         "facts": {"Work": ", ".join(incident.work)},
@@ -61,7 +64,7 @@ def told(digest: Digest, pager: Pager, incident: Incident) -> Json:
             *pager.section("causes", "Causes", causes, partial(cause_row, digest)),
             *section("rtus", "RTUs", "rtu", incident.rtus),
             *pager.section("uncertain", "Uncertain", uncertain, lambda element: link(digest, *element)),
-            *pager.section("places", "Substations", substations, partial(link, digest, "substation")),
+            *pager.section("places", "Substations", incident.substations, place),
         ],
     }
 

@@ -11,10 +11,14 @@ from secmon.service.web.console.digest import Digest
 from secmon.service.web.console.rows import Json, Pager, cause_row, counted, element_row, incident_row, link
 from secmon.watch.alert import Severity
 
+SOON_S = 86400
+
 
 def now(digest: Digest, pager: Pager, now_s: float) -> Json:
     recovering = [incident for incident in digest.incidents.values() if incident.until]
-    under_way = [row for row in digest.snapshot.desk.planning.work if row.start_s <= now_s < row.end_s]
+    schedule = sorted(digest.snapshot.desk.planning.work, key=lambda row: row.start_s)
+    under_way = [row for row in schedule if row.start_s <= now_s < row.end_s]
+    soon = [row for row in schedule if now_s < row.start_s <= now_s + SOON_S]
     return {
         "spread": None if digest.incidents or digest.untold else _spread(digest),
         "sections": [
@@ -22,6 +26,7 @@ def now(digest: Digest, pager: Pager, now_s: float) -> Json:
             *pager.section("untold", "Exposed just now", digest.untold, lambda each: element_row(digest, *each)),
             *pager.section("recovering", "Recovering", recovering, incident_row),
             *pager.section("work", "Work under way", under_way, partial(_work_row, digest)),
+            *pager.section("coming", "Work within a day", soon, partial(_work_row, digest)),
             *pager.section("departed", "Not as in the baseline", digest.departed, partial(cause_row, digest)),
         ],
     }

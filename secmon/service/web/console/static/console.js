@@ -72,7 +72,8 @@ function refresh() {
   const period = AGEING_MS[viewOf()], age = period ? Math.floor(Date.now() / period) : 0;
   // Reading the record or the points is dear, so those do not follow each change of the grid.
   const dear = { history: JSON.stringify([overview.live, overview.recovering, overview.leading]), points: "" }[viewOf()];
-  return Promise.all([list.refresh(`${dear ?? overview.revision} ${age}`), detail.refresh(overview.revision)]);
+  const isOfRecord = chosen()?.kind === "incident" && (detail.answer?.state === "resolved" || detail.answer?.refusal);
+  return Promise.all([list.refresh(`${dear ?? overview.revision} ${age}`), detail.refresh(isOfRecord ? "" : overview.revision)]);
 }
 
 // With nothing chosen the page shows the most urgent incident, and writes that in the address without sticking to it.

@@ -2,7 +2,7 @@
 
 import { isChosen } from "./address.js";
 import { classes, svg } from "./dom.js";
-import { between, overlap, passage } from "./geometry.js";
+import { between, distance, overlap, passage } from "./geometry.js";
 import { boundsOf, latticeFor, layOut } from "./layout.js";
 import { LINE, lettered, linked, wrap } from "./lettering.js";
 import { number } from "./words.js";
@@ -100,7 +100,8 @@ function drawBranch(branch, way, { at, heading }) {
 function drawCaption({ label, box, anchor }) {
   const centre = [box.x, box.y], end = between(anchor, centre, passage(anchor, centre, box, 1)[0]);
   const text = lettered(label, box.x - box.width / 2, box.y - box.height / 2, classes(captionStyle(label), isChosen(label) && "current"));
-  return linked(label, `${label.kind} ${label.name}`, [svg("path", { class: classes("leader", label.role, label.tone), d: `M${anchor}L${end}` }), text]);
+  const leader = svg("path", { class: classes("leader", label.role, label.tone), d: `M${anchor}L${end}` });
+  return linked(label, `${label.kind} ${label.name}`, [distance(anchor, end) > SYMBOL && leader, text]);
 }
 
 // A field behind the buses of one substation, unless it would take in another's.
