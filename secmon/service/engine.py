@@ -13,6 +13,7 @@ from typing import NamedTuple, TypeVar
 from secmon.base.errors import InputError
 from secmon.base.memory import Stored
 from secmon.feeds.feed import Message
+from secmon.index.rating import Result
 from secmon.index.solvers import Solver
 from secmon.pipeline.journal import PREFIX, Notice
 from secmon.pipeline.pipeline import Output, Pipeline, Settings
@@ -83,13 +84,17 @@ class Engine:
         self.pipeline.last_event_s = old.last_event_s
         return model_changes(old.judge, self.pipeline.judge)
 
-    def snapshot(self, *, with_results: bool = False, result_of: str | None = None) -> Snapshot:
+    def snapshot(self, *, with_results: bool = False) -> Snapshot:
         self.version += with_results  # They may have taken solves, and a counter must not fall.
-        seen = Snapshot.of(self.pipeline, with_results=with_results, result_of=result_of)
+        seen = Snapshot.of(self.pipeline, with_results=with_results)
         outcomes, solves = _added(self._outcomes, seen.outcomes), _added(self._solves, seen.solves)
         return replace(
             seen, outcomes=dict(outcomes), solves=dict(solves), version=self.version, grid_version=self._grid_version
         )
+
+    def result_of(self, meter: int, seen: Snapshot) -> Result | None:
+        """What is known of a meter with no work on the whole grid. None if the grid has moved on from a snapshot."""
+        return self.pipeline.judge.tracker.result(meter, wait=0) if seen.grid_version == self._grid_version else None
 
     def _cut(self, suspect: Message, taken: int, changes: Stored) -> Cycle:
         """End a cycle before a suspect, which is judged alone so that it takes no blame for another."""

@@ -67,24 +67,20 @@ class Snapshot:
     uncertain_branches: Sequence[str]
     doubted: Sequence[str] = ()
     """Some of the elements that have not been stated since the MQTT session was lost."""
-    result: Result | None = None
-    """That of the one meter which was asked for."""
     version: int = 0
     """It rises with each commit that a reader could notice."""
     grid_version: int = 0
     """It rises whenever the indices or the alerts may have changed."""
 
     @classmethod
-    def of(cls, pipeline: Pipeline, *, with_results: bool, result_of: str | None = None) -> Self:
+    def of(cls, pipeline: Pipeline, *, with_results: bool) -> Self:
         judge, tracker, picture = pipeline.judge, pipeline.judge.tracker, pipeline.telemetry.picture
-        meter = judge.model.meter_number.get(result_of or "")
         return cls(
             judge=judge,
             coverage=partial(coverage, pipeline),
             status=tracker.status.copy(),
             ratings=tracker.ratings.copy(),
             results=tracker.results() if with_results else (),
-            result=None if meter is None else tracker.result(meter, wait=0),
             unobservable=frozenset(tracker.unobservable),
             firing=judge.firing(),
             incidents=pipeline.desk.unresolved(),

@@ -13,6 +13,7 @@ from concurrent.futures import Executor
 from functools import partial
 from typing import TypeVar
 
+from secmon.index.rating import Result
 from secmon.service.engine import Engine
 from secmon.service.snapshot import Snapshot
 
@@ -91,14 +92,14 @@ class Views:
             if listing.done():
                 return listing.result()
 
-    async def with_result_of(self, meter: str) -> Snapshot:
-        """A snapshot with one meter's result or, if the engine has no time, the last one without."""
+    async def result_of(self, meter: int, seen: Snapshot) -> Result | None:
+        """One meter's result in a snapshot. None if the engine has no time, or has moved on."""
         if self.is_behind:
-            return self.last()
-        asked = self.in_turn(partial(self._engine.snapshot, result_of=meter))
+            return None
+        asked = self.in_turn(partial(self._engine.result_of, meter, seen))
         while not (asked.done() or self.is_behind):
             await asyncio.wait([asked], timeout=BEHIND_S)
-        return asked.result() if asked.done() else self.last()
+        return asked.result() if asked.done() else None
 
     async def _list(self) -> Snapshot:
         try:

@@ -107,9 +107,8 @@ class _Answers:
         listed = seen if rating.index else await self._views.with_results(EXACT_WAIT_S)
         if listed.results and listed.grid_version == seen.grid_version:
             return listed.results[number], True
-        asked = await self._views.with_result_of(meter)
-        if asked.result and asked.grid_version == seen.grid_version:
-            return asked.result, rating.index is not None
+        if result := await self._views.result_of(number, seen):
+            return result, rating.index is not None
         return digest.last_result(number), False
 
     async def _history(self, digest: Digest, pager: Pager, since_s: float, until_s: float) -> web.Response:

@@ -72,8 +72,7 @@ def told(digest: Digest, pager: Pager, incident: Incident) -> Json:
 def incident(digest: Digest, pager: Pager, id_: str, result: Result | None) -> Json:
     """`result` is that of its worst meter, whose attack is drawn."""
     found, scene = digest.incidents[id_], Scene(digest)
-    exposed = [("meter", each) for each in found.meters if each in digest.exposed]
-    exposed += [("branch", each) for each in found.branches if each in digest.lost]
+    exposed = digest.held[id_]
     if exposed:
         scene.centre_on(*exposed[0], (result and result.attack) or ())
     scene.add_causes(_nearest_first(digest, found.cause, buses_of(digest.model, *exposed[0]) if exposed else []))

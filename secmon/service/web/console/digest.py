@@ -42,6 +42,12 @@ class Digest:
         for incident in reversed(self.live):
             for kind, ids in (("meter", incident.meters), ("branch", incident.branches), ("rtu", incident.rtus)):
                 self.holders.update(((kind, id_), incident) for id_ in ids)
+        self.held = {
+            id_: [("meter", meter) for meter in incident.meters if meter in self.exposed]
+            + [("branch", branch) for branch in incident.branches if branch in self.lost]
+            for id_, incident in self.incidents.items()
+        }
+        """What each incident lists that is exposed now, worst first."""
         exposures = [("meter", id_) for id_ in self.exposed] + [("branch", id_) for id_ in self.lost]
         self.untold = [element for element in exposures if element not in self.holders]
         """The exposures that no incident has taken up yet."""

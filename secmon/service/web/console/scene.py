@@ -8,6 +8,7 @@ come in order of importance, so that a small canvas can do without the last.
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
+from itertools import islice
 
 from secmon.grid.elements import BranchKind
 from secmon.grid.events import EventKind
@@ -66,11 +67,9 @@ class Scene:
             self._add_checks(self._centre, causes)
 
     def add_exposed(self, elements: Sequence[Element]) -> None:
-        rest = [element for element in elements if element not in self._captions]
-        shown = sum(
-            self._add(kind, id_, "exposed", "unobservable" * (kind == "branch")) for kind, id_ in rest[:EXPOSED_MAX]
-        )
-        self._left_out += len(rest) - shown
+        for kind, id_ in islice((element for element in elements if element not in self._captions), EXPOSED_MAX):
+            self._add(kind, id_, "exposed", "unobservable" * (kind == "branch"))
+        self._left_out += len(elements) - sum(map(self._captions.__contains__, elements))
 
     def as_json(self) -> Json | None:
         if not self._buses:

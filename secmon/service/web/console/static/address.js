@@ -20,7 +20,9 @@ export const listQuery = () => ({ ...listFields(), view: viewOf() });
 
 export function detailQuery() {
   const pages = Object.entries(only(address(), (key) => key.startsWith(OF_DETAIL)));
-  return chosen() && { ...chosen(), ...Object.fromEntries(pages.map(([key, page]) => [key.slice(OF_DETAIL.length), page])) };
+  return (
+    chosen() && { ...chosen(), ...Object.fromEntries(pages.map(([key, page]) => [key.slice(OF_DETAIL.length), page])) }
+  );
 }
 
 export const linkOf = (fields) => `#${new URLSearchParams(only(fields, (_, value) => value))}`.replaceAll("%3A", ":");

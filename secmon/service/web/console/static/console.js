@@ -8,12 +8,23 @@ import { DEFAULT_PERIOD, showPeriods, showTimeline } from "./timeline.js";
 import { showHealth, showVerdict, verdictOf } from "./verdict.js";
 import { moment } from "./words.js";
 
-const POLL_MS = 1000, STALE_AFTER_MS = 5000, GIVE_UP_AFTER_MS = 60000;
-const VIEWS = { now: "Now", history: "History", substations: "Substations", meters: "Meters", work: "Work", points: "Points" };
+const POLL_MS = 1000,
+  STALE_AFTER_MS = 5000,
+  GIVE_UP_AFTER_MS = 60000;
+const VIEWS = {
+  now: "Now",
+  history: "History",
+  substations: "Substations",
+  meters: "Meters",
+  work: "Work",
+  points: "Points",
+};
 const AGEING_MS = { now: 30000, work: 30000, history: 60000, points: 10000 }; // These change with no new revision.
 const narrow = matchMedia("(max-width: 899px)");
 
-let overview = null, heardAt = Date.now(), fault = null;
+let overview = null,
+  heardAt = Date.now(),
+  fault = null;
 
 // Gives secmon's answer, or its `refusal`. Anything else throws.
 async function ask(route, query = {}) {
@@ -40,9 +51,13 @@ class Pane {
 
   // Asks only if the address or the revision has moved, and only once at a time for the same thing.
   refresh(revision) {
-    const query = this.query(), key = JSON.stringify(query), last = this.#asked;
+    const query = this.query(),
+      key = JSON.stringify(query),
+      last = this.#asked;
     if (!query) return (this.answer = this.answered = this.#asked = null);
-    const isKnown = last?.key === key && (last.isPending || (last.revision === revision && !this.hasFailed && !this.answer?.ask_again));
+    const isKnown =
+      last?.key === key &&
+      (last.isPending || (last.revision === revision && !this.hasFailed && !this.answer?.ask_again));
     if (!isKnown) {
       const asked = (this.#asked = { key, revision, isPending: true });
       asked.done = this.#load(query, asked);
@@ -63,24 +78,33 @@ class Pane {
   }
 }
 
-const list = new Pane("list", () => ({ ...(viewOf() === "history" && { since: DEFAULT_PERIOD }), ...listQuery() }), ["list"]);
+const list = new Pane("list", () => ({ ...(viewOf() === "history" && { since: DEFAULT_PERIOD }), ...listQuery() }), [
+  "list",
+]);
 const detail = new Pane("detail", detailQuery, ["related", "canvas"]);
 
 function refresh() {
   if (!overview) return null;
   followLeader();
-  const period = AGEING_MS[viewOf()], age = period ? Math.floor(Date.now() / period) : 0;
+  const period = AGEING_MS[viewOf()],
+    age = period ? Math.floor(Date.now() / period) : 0;
   // Reading the record or the points is dear, so those do not follow each change of the grid.
-  const dear = { history: JSON.stringify([overview.live, overview.recovering, overview.leading]), points: "" }[viewOf()];
+  const dear = { history: JSON.stringify([overview.live, overview.recovering, overview.leading]), points: "" }[
+    viewOf()
+  ];
   const isOfRecord = chosen()?.kind === "incident" && (detail.answer?.state === "resolved" || detail.answer?.refusal);
-  return Promise.all([list.refresh(`${dear ?? overview.revision} ${age}`), detail.refresh(isOfRecord ? "" : overview.revision)]);
+  return Promise.all([
+    list.refresh(`${dear ?? overview.revision} ${age}`),
+    detail.refresh(isOfRecord ? "" : overview.revision),
+  ]);
 }
 
 // With nothing chosen the page shows the most urgent incident, and writes that in the address without sticking to it.
 function followLeader() {
   if (viewOf() !== "now" || (chosen() && !history.state?.follows)) return;
   const leader = narrow.matches ? null : overview.leading;
-  if ((chosen()?.id ?? null) !== leader) history.replaceState({ follows: true }, "", linkTo({ kind: "incident", id: leader }));
+  if ((chosen()?.id ?? null) !== leader)
+    history.replaceState({ follows: true }, "", linkTo({ kind: "incident", id: leader }));
 }
 
 // A hidden tab's timers are slowed, so there only a failure counts.
@@ -106,22 +130,41 @@ function showList() {
   const { sections = [], spread: bars, timeline, refusal } = list.answer ?? {};
   const warning = refusal ?? (!list.isOfAddress && staleness(list));
   const tab = ([view, label]) =>
-    html("a", { href: linkOf({ view: view !== "now" && view }), "data-key": view, "aria-current": view === viewOf() ? "page" : null }, label);
+    html(
+      "a",
+      {
+        href: linkOf({ view: view !== "now" && view }),
+        "data-key": view,
+        "aria-current": view === viewOf() ? "page" : null,
+      },
+      label,
+    );
   show(byId("views"), Object.entries(VIEWS).map(tab));
   const parts = [bars && spread(bars), sections.map((each) => section(each, false))];
-  show(byId("list"), warning && html("p", { class: "warning-of-age" }, warning), viewOf() === "now" ? parts.reverse() : parts);
+  show(
+    byId("list"),
+    warning && html("p", { class: "warning-of-age" }, warning),
+    viewOf() === "now" ? parts.reverse() : parts,
+  );
   byId("history").hidden = viewOf() !== "history";
   showPeriods();
   showTimeline(timeline);
 }
 
 function showDetail() {
-  const { answer } = detail, choice = chosen();
+  const { answer } = detail,
+    choice = chosen();
   byId("detail").hidden = !choice;
   if (!choice) return;
   const { kind, id } = answer ? detail.answeredQuery : choice;
-  show(byId("heading"), heading(answer?.name ? answer : { kind, id, name: id, harm: answer?.refusal }, staleness(detail)));
-  show(byId("related"), answer?.sections?.map((each) => section(each, true)));
+  show(
+    byId("heading"),
+    heading(answer?.name ? answer : { kind, id, name: id, harm: answer?.refusal }, staleness(detail)),
+  );
+  show(
+    byId("related"),
+    answer?.sections?.map((each) => section(each, true)),
+  );
   showDrawing(answer);
 }
 
@@ -147,18 +190,25 @@ async function poll() {
 }
 
 function follow() {
-  const { search = "", since = "", until = "" } = address(), period = byId("period").elements;
+  const { search = "", since = "", until = "" } = address(),
+    period = byId("period").elements;
   if (byId("search").value.trim() !== search) byId("search").value = search;
-  [period.since.value, period.until.value] = [since, until].map((time) => (time.includes("T") ? time.slice(0, 16) : ""));
+  [period.since.value, period.until.value] = [since, until].map((time) =>
+    time.includes("T") ? time.slice(0, 16) : "",
+  );
   const loading = refresh();
   showAll();
   return loading;
 }
 
 async function copyLink() {
-  const link = `${location.origin}${location.pathname}${location.hash}`, button = byId("copy");
+  const link = `${location.origin}${location.pathname}${location.hash}`,
+    button = byId("copy");
   // Browsers offer the clipboard only over HTTPS or on localhost.
-  const isCopied = await navigator.clipboard?.writeText(link).then(() => true, () => false);
+  const isCopied = await navigator.clipboard?.writeText(link).then(
+    () => true,
+    () => false,
+  );
   if (!isCopied) return prompt("Copy this link:", link);
   button.textContent = "Copied";
   setTimeout(() => (button.textContent = "Copy link"), 2 * POLL_MS);
@@ -193,7 +243,10 @@ addEventListener("hashchange", () => {
   if (!narrow.matches) return;
   // Here the list and the detail take turns, and what had the focus may now be hidden.
   scrollTo(0, 0);
-  if (!document.activeElement.getClientRects().length || (focused !== document.activeElement && document.activeElement === document.body)) {
+  if (
+    !document.activeElement.getClientRects().length ||
+    (focused !== document.activeElement && document.activeElement === document.body)
+  ) {
     byId(chosen() ? "detail" : "list").focus({ preventScroll: true });
   }
 });

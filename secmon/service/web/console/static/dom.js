@@ -19,7 +19,8 @@ export const classes = (...names) => names.filter(Boolean).join(" ");
 
 // Leaves equal content alone. Otherwise the focus goes back to what has the same `data-key`, or else stays nearby.
 export function show(parent, ...children) {
-  const fresh = filled(parent.cloneNode(false), {}, children), focused = document.activeElement;
+  const fresh = filled(parent.cloneNode(false), {}, children),
+    focused = document.activeElement;
   if (fresh.isEqualNode(parent)) return;
   const losesFocus = focused !== parent && parent.contains(focused);
   parent.replaceChildren(...fresh.childNodes);

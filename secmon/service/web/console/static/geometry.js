@@ -15,10 +15,14 @@ export const overlap = (a, b, gap = 0) =>
 
 // The shares of the way from a to b at which it enters and leaves a box, or null if it passes by.
 export function passage(a, b, box, gap = 0) {
-  let enters = 0, leaves = 1;
+  let enters = 0,
+    leaves = 1;
   for (let axis = 0; axis < 2; axis += 1) {
-    const half = (axis ? box.height : box.width) / 2 + gap, from = (axis ? box.y : box.x) - a[axis], step = b[axis] - a[axis] || 1e-9;
-    const one = (from - half) / step, other = (from + half) / step;
+    const half = (axis ? box.height : box.width) / 2 + gap,
+      from = (axis ? box.y : box.x) - a[axis],
+      step = b[axis] - a[axis] || 1e-9;
+    const one = (from - half) / step,
+      other = (from + half) / step;
     enters = Math.max(enters, Math.min(one, other));
     leaves = Math.min(leaves, Math.max(one, other));
   }
@@ -33,7 +37,8 @@ export const cross = (a, b, c, d) => side(a, b, c) * side(a, b, d) < -1e-6 && si
 export function along(points, far) {
   for (const [a, b] of segments(points)) {
     const length = distance(a, b) || 1;
-    if (far <= length || b === points.at(-1)) return { at: between(a, b, far / length), heading: Math.atan2(b[1] - a[1], b[0] - a[0]) };
+    if (far <= length || b === points.at(-1))
+      return { at: between(a, b, far / length), heading: Math.atan2(b[1] - a[1], b[0] - a[0]) };
     far -= length;
   }
 }

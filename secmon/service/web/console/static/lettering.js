@@ -3,13 +3,15 @@
 import { linkTo } from "./address.js";
 import { svg } from "./dom.js";
 
-export const FONT_SIZE = 13, LINE = 16;
+export const FONT_SIZE = 13,
+  LINE = 16;
 const ruler = document.createElement("canvas").getContext("2d");
 
 // Lines break after spaces and punctuation, and within a word only if that alone is too long.
 export function wrap(text, widest, weight = 400) {
   ruler.font = `${weight} ${FONT_SIZE}px ${getComputedStyle(document.body).fontFamily}`;
-  const widthOf = (line) => ruler.measureText(line.trim()).width, lines = [""];
+  const widthOf = (line) => ruler.measureText(line.trim()).width,
+    lines = [""];
   const pieces = text.split(/(?<= )/).flatMap((word) => (widthOf(word) > widest ? word.split(/(?<=[-_/:.])/) : word));
   for (const piece of pieces.flatMap((each) => (widthOf(each) > widest ? [...each] : each))) {
     if (lines.at(-1) && widthOf(lines.at(-1) + piece) > widest) lines.push("");
@@ -21,12 +23,17 @@ export function wrap(text, widest, weight = 400) {
 
 // Each line is centred in its own width, which comes out the same whichever way its script runs.
 export function lettered({ lines, widths, weight }, left, top, style) {
-  const line = (text, n) => svg("text", { x: left + widths[n] / 2, y: top + (n + 0.5) * LINE, "font-weight": weight }, text);
+  const line = (text, n) =>
+    svg("text", { x: left + widths[n] / 2, y: top + (n + 0.5) * LINE, "font-weight": weight }, text);
   return svg("g", { class: `lettering ${style ?? ""}` }, lines.map(line));
 }
 
 // Shapes lead to their element by pointer. The lists beside a drawing do so by keyboard, unless `isTabbed`.
 export function linked(element, title, shapes, isTabbed) {
-  const attributes = { href: linkTo(element), tabindex: isTabbed ? 0 : -1, "data-key": `${element.kind} ${element.id}` };
+  const attributes = {
+    href: linkTo(element),
+    tabindex: isTabbed ? 0 : -1,
+    "data-key": `${element.kind} ${element.id}`,
+  };
   return svg(element.id ? "a" : "g", element.id ? attributes : {}, svg("title", {}, title), shapes);
 }

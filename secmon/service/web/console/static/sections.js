@@ -9,11 +9,18 @@ const INDICES = { 1: "index 1", 2: "index 2", "3+": "3 or more" };
 const UNBROKEN_MAX = 24;
 
 const sign = (tone) => html("i", { class: "sign", ...(TONES[tone] && { role: "img", "aria-label": TONES[tone] }) });
-const name = (text) => html("bdi", { class: "name" }, text.split(/(?<=[/_])/).map((part, n) => [n && html("wbr"), part]));
+const name = (text) =>
+  html(
+    "bdi",
+    { class: "name" },
+    text.split(/(?<=[/_])/).map((part, n) => [n && html("wbr"), part]),
+  );
 
 // Word by word, or a line would break at the hyphen in an id.
 const prose = (text) =>
-  text.split(/( )/).map((word) => (word.includes("-") && word.length <= UNBROKEN_MAX ? html("span", { class: "word" }, word) : word));
+  text
+    .split(/( )/)
+    .map((word) => (word.includes("-") && word.length <= UNBROKEN_MAX ? html("span", { class: "word" }, word) : word));
 
 function badges({ tone, state, planned }) {
   const badge = (text, style) => html("span", { class: classes("badge", style) }, text);
@@ -31,10 +38,20 @@ function card(incident, isBrief) {
 }
 
 function line(row) {
-  const [beside, below] = row.since_s ? [null, [row.note, stretch(row)].filter(Boolean).join(row.until_s ? " · " : " ")] : [row.note];
+  const [beside, below] = row.since_s
+    ? [null, [row.note, stretch(row)].filter(Boolean).join(row.until_s ? " · " : " ")]
+    : [row.note];
   return [
     sign(row.tone),
-    html("span", {}, row.tells_kind && row.kind && !row.name.toLowerCase().startsWith(row.kind) && html("span", { class: "dim" }, `${row.kind === "rtu" ? "RTU" : row.kind} `), name(row.name)),
+    html(
+      "span",
+      {},
+      row.tells_kind &&
+        row.kind &&
+        !row.name.toLowerCase().startsWith(row.kind) &&
+        html("span", { class: "dim" }, `${row.kind === "rtu" ? "RTU" : row.kind} `),
+      name(row.name),
+    ),
     html("span", { class: "note" }, beside),
     [row.text, below].filter(Boolean).map((text) => html("small", {}, text)),
   ];
@@ -43,16 +60,30 @@ function line(row) {
 const toneOf = ({ tone, state }) => (state && state !== "live" ? "calm" : tone);
 
 function item(row, key, inDetail) {
-  const isCard = row.kind === "incident", attributes = { class: classes(isCard ? "card" : "row", toneOf(row)) };
+  const isCard = row.kind === "incident",
+    attributes = { class: classes(isCard ? "card" : "row", toneOf(row)) };
   const content = isCard ? card(row, inDetail) : line(row);
   if (!row.id) return html("li", {}, html("div", attributes, content));
-  const link = { href: linkTo(row), "data-key": `${isCard ? "" : key} ${row.kind} ${row.id}`, "aria-current": isChosen(row) || null };
+  const link = {
+    href: linkTo(row),
+    "data-key": `${isCard ? "" : key} ${row.kind} ${row.id}`,
+    "aria-current": isChosen(row) || null,
+  };
   return html("li", {}, html("a", { ...attributes, ...link }, content));
 }
 
 function pages({ key, title, first, rows, total, page, pages: last }, inDetail) {
   const step = (to, text, label) =>
-    html("a", { href: linkToPage(key, Math.min(last, Math.max(1, to)), inDetail), "data-key": `${key} ${label}`, "aria-label": `${label} page of ${title}`, "aria-disabled": to < 1 || to > last || null }, text);
+    html(
+      "a",
+      {
+        href: linkToPage(key, Math.min(last, Math.max(1, to)), inDetail),
+        "data-key": `${key} ${label}`,
+        "aria-label": `${label} page of ${title}`,
+        "aria-disabled": to < 1 || to > last || null,
+      },
+      text,
+    );
   return html(
     "span",
     { class: "pages" },
@@ -69,7 +100,13 @@ export function section(found, inDetail) {
     "div",
     { class: "section", "data-section": key },
     html("div", { class: "title" }, html(inDetail ? "h3" : "h2", {}, title), count),
-    total ? html("ul", {}, rows.map((row) => item(row, key, inDetail))) : html("p", { class: "dim" }, empty),
+    total
+      ? html(
+          "ul",
+          {},
+          rows.map((row) => item(row, key, inDetail)),
+        )
+      : html("p", { class: "dim" }, empty),
   );
 }
 
@@ -81,20 +118,32 @@ export function spread(bars) {
     return count > 0 && element;
   };
   const bar = ({ index, count, exposed }) => {
-    const isOn = address().index === index, href = linkOf({ view: "meters", index: !isOn && index });
+    const isOn = address().index === index,
+      href = linkOf({ view: "meters", index: !isOn && index });
     return html(
       "a",
       { href, "data-key": `index ${index}`, "aria-current": isOn || null, title: `${number(exposed)} exposed` },
       html("span", {}, INDICES[index] ?? index),
-      html("span", { class: "bar" }, part(index === "1" ? "critical" : "warning", exposed), part("calm", count - exposed)),
+      html(
+        "span",
+        { class: "bar" },
+        part(index === "1" ? "critical" : "warning", exposed),
+        part("calm", count - exposed),
+      ),
       html("span", {}, number(count)),
     );
   };
-  return html("div", { class: "section spread" }, html("div", { class: "title" }, html("h2", {}, "Meters by index")), bars.map(bar));
+  return html(
+    "div",
+    { class: "section spread" },
+    html("div", { class: "title" }, html("h2", {}, "Meters by index")),
+    bars.map(bar),
+  );
 }
 
 export function heading(detail, warning) {
-  const { kind, id, tone, harm, remedy, facts = {} } = detail, isIncident = kind === "incident";
+  const { kind, id, tone, harm, remedy, facts = {} } = detail,
+    isIncident = kind === "incident";
   const value = (fact) => (fact.id ? html("a", { href: linkTo(fact), "data-key": fact.kind }, name(fact.name)) : fact);
   const all = Object.entries({ ...facts, Id: !isIncident && id !== detail.name && id }).filter(([, fact]) => fact);
   return html(
@@ -112,6 +161,11 @@ export function heading(detail, warning) {
     html("h2", {}, isIncident ? prose(detail.name) : name(detail.name)),
     harm && html("p", { class: "harm" }, prose(harm)),
     remedy && html("p", { class: "remedy" }, html("b", {}, "To do"), html("span", {}, prose(remedy))),
-    all.length > 0 && html("dl", {}, all.map(([term, fact]) => html("div", {}, html("dt", {}, term), html("dd", {}, value(fact))))),
+    all.length > 0 &&
+      html(
+        "dl",
+        {},
+        all.map(([term, fact]) => html("div", {}, html("dt", {}, term), html("dd", {}, value(fact)))),
+      ),
   );
 }

@@ -4,21 +4,34 @@ import { classes, svg } from "./dom.js";
 import { boxAt } from "./geometry.js";
 import { LINE, lettered, linked, wrap } from "./lettering.js";
 
-const PITCH = 28, ROW = 26, LABEL_WIDTH_MIN = 150;
+const PITCH = 28,
+  ROW = 26,
+  LABEL_WIDTH_MIN = 150;
 
 function switchShape({ switch: kind, is_open: isOpen, has_moved: hasMoved }, x, y) {
   const d = kind === "disconnector" ? "M-5 0a5 5 0 1 0 10 0a5 5 0 1 0-10 0" : "M-6.5-6.5h13v13h-13z";
   const style = classes("switch", isOpen && "open", hasMoved && "moved");
-  return svg("g", { transform: `translate(${x} ${y})` }, hasMoved && svg("circle", { class: "halo", r: 12 }), svg("path", { class: style, d }));
+  return svg(
+    "g",
+    { transform: `translate(${x} ${y})` },
+    hasMoved && svg("circle", { class: "halo", r: 12 }),
+    svg("path", { class: style, d }),
+  );
 }
 
 export function drawSwitchyard({ bars, rows }, canvas) {
   // A row's switches stand just before the lane at which it ends, or before the labels.
-  const last = Math.max(...bars.map(({ lane }) => lane)) + 1, endOf = ({ lanes }) => lanes[1] ?? last, xs = [12];
+  const last = Math.max(...bars.map(({ lane }) => lane)) + 1,
+    endOf = ({ lanes }) => lanes[1] ?? last,
+    xs = [12];
   for (let lane = 1; lane <= last; lane += 1) {
-    xs.push(xs.at(-1) + PITCH * (0.6 + Math.max(0, ...rows.filter((row) => endOf(row) === lane).map((row) => row.switches.length))));
+    xs.push(
+      xs.at(-1) +
+        PITCH * (0.6 + Math.max(0, ...rows.filter((row) => endOf(row) === lane).map((row) => row.switches.length))),
+    );
   }
-  const left = xs[last] + 8, widest = Math.max(LABEL_WIDTH_MIN, canvas.width - left - 8);
+  const left = xs[last] + 8,
+    widest = Math.max(LABEL_WIDTH_MIN, canvas.width - left - 8);
   const text = ({ name, note }) => (note && note !== "closed" ? `${name} · ${note}` : name);
   const labels = rows.map(({ label }) => label && wrap(text(label), widest, label.is_heading ? 700 : 400));
   let bottom = 0;
@@ -29,7 +42,9 @@ export function drawSwitchyard({ bars, rows }, canvas) {
   });
 
   const drawRow = (row, n) => {
-    const { lanes, switches, label } = row, y = ys[n], end = xs[endOf(row)];
+    const { lanes, switches, label } = row,
+      y = ys[n],
+      end = xs[endOf(row)];
     const place = (each, m) => {
       const shape = switchShape(each, end - PITCH * (switches.length - m - 0.2), y);
       return linked(each, `${each.name}, ${each.is_open ? "open" : "closed"}`, shape, true);
@@ -38,7 +53,13 @@ export function drawSwitchyard({ bars, rows }, canvas) {
       svg("path", { class: label?.is_heading ? "leader" : "branch check", d: `M${xs[lanes[0]]} ${y}H${end}` }),
       !label?.is_heading && lanes.map((lane) => svg("circle", { class: "joint", cx: xs[lane], cy: y, r: 4 })),
       switches.map(place),
-      label && linked(label, label.name, lettered(labels[n], left, y - labels[n].height / 2, classes("caption", label.tone)), true),
+      label &&
+        linked(
+          label,
+          label.name,
+          lettered(labels[n], left, y - labels[n].height / 2, classes("caption", label.tone)),
+          true,
+        ),
     ];
   };
   const drawBar = ({ lane, rows: [first, final], is_busbar: isBusbar }) =>

@@ -7,40 +7,79 @@ import { duration, iso, number, stretch } from "./words.js";
 export const DEFAULT_PERIOD = "24h";
 const PERIODS = { "1h": "Hour", "8h": "Shift", "24h": "Day", "7d": "Week", "30d": "Month", "365d": "Year" };
 const LANES = { critical: "Critical", warning: "Warning", info: "Planned", blind: "Blind" };
-const DAY_S = 86400, TICKS_S = [60, 300, 900, 3600, 7200, 14400, 43200, DAY_S, 2 * DAY_S, 7 * DAY_S, 30 * DAY_S, 91 * DAY_S];
-const TICK_REM = 6, NARROWEST = 0.004;
+const DAY_S = 86400,
+  TICKS_S = [60, 300, 900, 3600, 7200, 14400, 43200, DAY_S, 2 * DAY_S, 7 * DAY_S, 30 * DAY_S, 91 * DAY_S];
+const TICK_REM = 6,
+  NARROWEST = 0.004;
 
 export function showPeriods() {
   const { since = DEFAULT_PERIOD, until } = address();
   const choice = ([age, label]) =>
-    html("a", { href: linkOf({ view: "history", since: age }), "data-key": age, "aria-current": (age === since && !until) || null }, label);
+    html(
+      "a",
+      {
+        href: linkOf({ view: "history", since: age }),
+        "data-key": age,
+        "aria-current": (age === since && !until) || null,
+      },
+      label,
+    );
   show(byId("periods"), Object.entries(PERIODS).map(choice));
 }
 
 export function showTimeline(timeline) {
   if (!timeline) return show(byId("timeline"));
-  const { from_s: fromS, until_s: untilS, lanes } = timeline, lengthS = untilS - fromS || 1;
-  const share = (timeS) => (timeS - fromS) / lengthS, percent = (value) => `${(100 * value).toFixed(2)}%`;
+  const { from_s: fromS, until_s: untilS, lanes } = timeline,
+    lengthS = untilS - fromS || 1;
+  const share = (timeS) => (timeS - fromS) / lengthS,
+    percent = (value) => `${(100 * value).toFixed(2)}%`;
   const room = byId("timeline").clientWidth / parseFloat(getComputedStyle(document.body).fontSize) / TICK_REM - 2;
-  const stepS = TICKS_S.find((each) => lengthS / each <= room) ?? lengthS / 2, ticks = [];
+  const stepS = TICKS_S.find((each) => lengthS / each <= room) ?? lengthS / 2,
+    ticks = [];
   for (let tickS = Math.ceil(fromS / stepS) * stepS; tickS < untilS; tickS += stepS) ticks.push(tickS);
 
   const bar = (span) => {
-    const width = Math.max(NARROWEST, share(span.until_s) - share(span.since_s)), incident = { kind: "incident", id: span.id };
-    const place = { x: percent(Math.min(share(span.since_s), 1 - width)), width: percent(width), y: "15%", height: "70%", rx: 2 };
-    const shape = svg("rect", { ...place, class: classes(isChosen(incident) && "chosen") }, svg("title", {}, `${span.name}\n${stretch(span)}`));
+    const width = Math.max(NARROWEST, share(span.until_s) - share(span.since_s)),
+      incident = { kind: "incident", id: span.id };
+    const place = {
+      x: percent(Math.min(share(span.since_s), 1 - width)),
+      width: percent(width),
+      y: "15%",
+      height: "70%",
+      rx: 2,
+    };
+    const shape = svg(
+      "rect",
+      { ...place, class: classes(isChosen(incident) && "chosen") },
+      svg("title", {}, `${span.name}\n${stretch(span)}`),
+    );
     return span.id ? svg("a", { href: linkTo(incident), tabindex: -1 }, shape) : shape;
   };
   const rule = (tickS) => svg("line", { x1: percent(share(tickS)), x2: percent(share(tickS)), y2: "100%" });
   const lane = ([tone, label]) => {
     const { count, total_s: totalS, bars } = lanes[tone];
     return [
-      html("span", {}, html("b", {}, label), ` ${number(count)}`, count > 0 && html("span", { class: "dim" }, ` · ${duration(totalS)}`)),
+      html(
+        "span",
+        {},
+        html("b", {}, label),
+        ` ${number(count)}`,
+        count > 0 && html("span", { class: "dim" }, ` · ${duration(totalS)}`),
+      ),
       svg("svg", { class: `lane ${tone}`, "aria-hidden": true }, ticks.map(rule), bars.map(bar)),
     ];
   };
   const label = (tickS) =>
     Math.abs(share(tickS) - 0.5) < 0.47 &&
-    svg("text", { x: percent(share(tickS)), y: "80%" }, tickS % DAY_S ? iso(tickS).slice(11, 16) : iso(tickS).slice(5, 10));
-  show(byId("timeline"), Object.entries(LANES).map(lane), html("span"), svg("svg", { "aria-hidden": true }, ticks.map(label)));
+    svg(
+      "text",
+      { x: percent(share(tickS)), y: "80%" },
+      tickS % DAY_S ? iso(tickS).slice(11, 16) : iso(tickS).slice(5, 10),
+    );
+  show(
+    byId("timeline"),
+    Object.entries(LANES).map(lane),
+    html("span"),
+    svg("svg", { "aria-hidden": true }, ticks.map(label)),
+  );
 }

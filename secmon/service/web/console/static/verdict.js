@@ -15,12 +15,23 @@ function harmOf({ alone, together, unobservable }) {
 }
 
 export function verdictOf(overview) {
-  const { live: { critical = 0, warning = 0, info = 0 }, untold, doubts, backlog } = overview;
+  const {
+    live: { critical = 0, warning = 0, info = 0 },
+    untold,
+    doubts,
+    backlog,
+  } = overview;
   if (overview.is_blind) {
     const reason = overview.broker_connected ? "It is not taking events." : "It is not connected to the broker.";
-    return ["stale", "Stale: secmon cannot see the grid", ...(doubts.length ? doubts : [reason]), "This is the last state that it knew."];
+    return [
+      "stale",
+      "Stale: secmon cannot see the grid",
+      ...(doubts.length ? doubts : [reason]),
+      "This is the last state that it knew.",
+    ];
   }
-  const isBehind = overview.is_behind || backlog > BACKLOG_MAX, harm = harmOf(overview);
+  const isBehind = overview.is_behind || backlog > BACKLOG_MAX,
+    harm = harmOf(overview);
   const lag = backlog > BACKLOG_MAX && `${counted(backlog, "message has", "messages have")} yet to be judged.`;
   if (critical || warning || untold.all) {
     const headline = critical + warning ? counted(critical + warning, "incident") : "Exposed";
@@ -30,10 +41,16 @@ export function verdictOf(overview) {
   if (doubts.length) return ["unknown", info ? "Planned work" : "No exposure known", harm, ...doubts];
   if (isBehind) return ["unknown", "Catching up", lag || "secmon is judging the latest messages.", harm];
   if (!overview.last_message_s) {
-    return ["unknown", "Nothing heard yet", "No live message has arrived since secmon started, so the grid may have changed.", harm];
+    return [
+      "unknown",
+      "Nothing heard yet",
+      "No live message has arrived since secmon started, so the grid may have changed.",
+      harm,
+    ];
   }
   if (info) return ["info", "Planned work", harm, "The schedule accounts for all of it."];
-  if (overview.recovering) return ["calm", "Recovering", "Nothing is exposed now. The incidents will resolve if that lasts."];
+  if (overview.recovering)
+    return ["calm", "Recovering", "Nothing is exposed now. The incidents will resolve if that lasts."];
   if (overview.is_settling) return ["calm", "Changes are settling", "No meter is exposed so far."];
   return ["clear", "No meter is exposed", "No weak index is below its baseline, and no branch is lost from view."];
 }
@@ -46,8 +63,18 @@ export function showVerdict([tone, headline, ...notes]) {
 }
 
 export function showHealth(overview) {
-  const { grid, model, backlog, outbox, rejected, uncertain, last_message_s: lastS, broker_connected: isConnected } = overview;
-  const fact = (name, value, isBad) => html("div", { class: isBad ? "bad" : null }, html("dt", {}, name), html("dd", {}, value));
+  const {
+    grid,
+    model,
+    backlog,
+    outbox,
+    rejected,
+    uncertain,
+    last_message_s: lastS,
+    broker_connected: isConnected,
+  } = overview;
+  const fact = (name, value, isBad) =>
+    html("div", { class: isBad ? "bad" : null }, html("dt", {}, name), html("dd", {}, value));
   byId("health").title = `model ${model.hash}, secmon ${overview.version}`;
   show(
     byId("health"),

@@ -1,6 +1,10 @@
 // Numbers and times, as the console writes them. Times are in seconds since the epoch, and shown in UTC.
 
-const UNITS = [[86400, "d"], [3600, "h"], [60, "min"]];
+const UNITS = [
+  [86400, "d"],
+  [3600, "h"],
+  [60, "min"],
+];
 
 export const number = (value) => value.toLocaleString("en");
 
@@ -18,7 +22,8 @@ export function moment(timeS, dayKnownS = Date.now() / 1000) {
 export function duration(seconds) {
   const at = UNITS.findIndex(([size]) => seconds >= size);
   if (at < 0) return "<1\u00a0min";
-  const [[size, unit], [smallSize, smallUnit] = []] = UNITS.slice(at), rest = Math.floor((seconds % size) / smallSize);
+  const [[size, unit], [smallSize, smallUnit] = []] = UNITS.slice(at),
+    rest = Math.floor((seconds % size) / smallSize);
   return `${Math.floor(seconds / size)} ${unit}${rest ? ` ${rest} ${smallUnit}` : ""}`;
 }
 
