@@ -1,6 +1,13 @@
 """The answers that the page asks for."""
 
 import json
+import time
+
+from secmon.base.times import format_time
+from secmon.service.web.console import lists
+from secmon.service.web.console.digest import Digest
+from secmon.service.web.console.rows import Pager
+from tests.harness.models import three_lines, written
 
 
 def rows(answer):
@@ -38,3 +45,40 @@ def test_a_split_substation_is_drawn_as_two_buses_with_the_coupler_between(watch
 def test_the_check_on_a_meter_is_the_other_way_round(watch, ring):
     scene = watch(ring).get("/console/detail?kind=meter&id=M0")["scene"]
     assert [branch["id"] for branch in scene["branches"] if branch["is_check"]] == ["L1", "L2", "L3", "L4"]
+
+
+def test_work_that_is_still_out_at_its_end_is_overrun(watch, client, tmp_path):
+    now_s, work = time.time(), tmp_path / "work.csv"
+    window = f"{format_time(now_s - 60)},{format_time(now_s + 900)}"
+    work.write_text(f"id,start,end,branch\nWO-1,{window},L1\nWO-2,{window},L2\n")
+    daemon = watch(three_lines(tmp_path), work=str(work))
+    client.publish("grid/topology/L1", "open")
+    daemon.wait_for(lambda: daemon.get("/api/v1/incidents"))
+    later = lists.work(Digest(daemon.daemon.views.last()), Pager({}), now_s + 1000)
+    listed = {each["key"]: [row["id"] for row in each["rows"]] for each in later["sections"]}
+    assert listed == {"overrun": ["L1"], "work": [], "coming": [], "ended": ["L2"]}
+
+
+def test_the_points_show_a_near_miss(watch, client, tmp_path):
+    (tmp_path / "points.csv").write_text("tag,branch\nNorth/Q0,L1\n")
+    feed = {
+        "type": "json",
+        "topic": "scada",
+        "points": str(tmp_path / "points.csv"),
+        "paths": {"tag": "id", "value": "v"},
+    }
+    daemon = watch(three_lines(tmp_path), feeds=[feed | {"position": "double"}])
+    client.publish("scada", {"id": "north/q0", "v": 2})
+    daemon.wait_for(lambda: daemon.get("/api/v1/points")["not_listed"])
+    feeds, unheard, unlisted, _ = (each["rows"][0] for each in daemon.get("/console/list?view=points")["sections"])
+    assert feeds["text"] == "0 of 1 listed tag heard, and 1 other"
+    assert (unheard["text"], unlisted["name"]) == ("L1. Heard instead: north/q0", "north/q0")
+
+
+def test_an_rtu_that_is_enough_for_an_attack_is_listed_with_its_incident(watch, client, tmp_path):
+    meters = [(f"M{n}", f"L{n}", "R" if n else "", "") for n in range(4)]
+    daemon = watch(written(tmp_path, [(f"L{n}", "A", "B") for n in range(4)], meters), alerts={"rtus": True})
+    client.publish("grid/topology/L0", "open")
+    [incident] = daemon.wait_for(lambda: daemon.get("/api/v1/incidents"))
+    assert rows(daemon.get(f"/console/detail?kind=incident&id={incident['incident']}"))[0] == ("branch", "L0")
+    assert "enough for an attack" in daemon.get("/console/detail?kind=rtu&id=R")["facts"]["Now"]

@@ -81,6 +81,7 @@ def test_a_node_breaker_model_is_drawn_by_substation_with_its_names_whole(watch,
     page.locator("#diagram .place > a", has_text="Eastgate").first.click()
     expect(page.locator("#heading h2")).to_have_text("Eastgate")
     expect(page.locator("#diagram .switch")).to_have_count(9)
+    assert drawn(page, ".caption") == ["4/I", "4/II", "L3", "L4"]
     assert [page.locator(f"#diagram .switch.{state}").count() for state in ("open", "moved")] == [3, 1]
     assert_is_legible(page)
     resize(page, LAPTOP)

@@ -14,7 +14,7 @@ from secmon.grid.events import EventKind
 from secmon.service.web.console.digest import Digest
 from secmon.service.web.console.rows import Json, element_row, link
 
-BUSBAR_DEGREE = 4
+BAR_DEGREE = 3
 
 
 class Run(NamedTuple):
@@ -68,9 +68,14 @@ class _Yard:
             leaving = (b for b in model.branches_at[bus] if b in model.switches and b < count)
             self._equipment[bus] += [model.branches[b] for b in leaving if b not in self._switches[bus]]
         self._degree = {bus: len(self._switches[bus]) + len(self._equipment[bus]) for bus in buses}
-        self.headed = {bus for bus in buses if self._degree[bus] >= BUSBAR_DEGREE}
+        self.headed = set(filter(self._is_busbar, buses))
         self._seen: set[int] = set()
         self._walked: set[int] = set()
+
+    def _is_busbar(self, bus: int) -> bool:
+        """Where just three things meet, that may also be the fork of a bay or the corner of a ring."""
+        is_fork = self._equipment[bus] or self._model.names.bays.seat_of_bus(bus)
+        return self._degree[bus] >= BAR_DEGREE + bool(is_fork)
 
     def runs(self) -> Iterator[Run]:
         """Busbar by busbar, with the rows of each bay together."""
@@ -105,7 +110,7 @@ class _Yard:
             switches.append(ahead[0])
             self._walked.add(ahead[0])
             bus = self._model.far_end(ahead[0], bus)
-            if self._degree[bus] > 2 or bus in self.headed:
+            if self._degree[bus] >= BAR_DEGREE or bus in self.headed:
                 return Run(bar, tuple(switches), bus)
             self._seen.add(bus)
             ahead = [each for each in self._switches[bus] if each not in self._walked]
