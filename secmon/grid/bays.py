@@ -147,11 +147,17 @@ class Bays:
         near = {model.branch_number[line.id] for switch in opened for line in self._lines_near(switch)}
         shares = {}
         for line in sorted(near):
-            if stubs := [bus for end in model.ends[line] for bus in self._stub(end, is_closed)]:
+            stubs = [bus for end in model.ends[line] for bus in self._stub(end, is_closed)]
+            if stubs or all(self._is_cut_off(end, is_closed) for end in model.ends[line]):
                 serving = self.switches_of(line).union(*map(self._switches_at, stubs))
                 if share := sorted(opened & serving):
                     shares[line] = share
         return shares
+
+    def _is_cut_off(self, terminal: int, is_closed: Callable[[int], bool]) -> bool:
+        """Whether a bay is open. Unlike a stub, its buses need not be known to be passive."""
+        in_series = (switch for switch, side in self._bay(terminal) if side is not Side.BUSBAR)
+        return self._has_only(terminal, 1) and not all(map(is_closed, in_series))
 
     def _lines_near(self, switch: int) -> Iterator[Branch]:
         """The lines and transformers whose bays could hold a switch."""

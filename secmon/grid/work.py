@@ -80,14 +80,18 @@ class Schedule:
             for item in row.items(model):
                 self._by_item[item].append(row)
 
-    def covering(self, item: Item, since_s: float, now_s: float) -> list[Work]:
+    def covering(self, item: Item, since_s: float, now_s: float, *, with_rtus: bool = True) -> list[Work]:
         """The windows that follow each other without a gap from the moment when an item departed.
 
         The last one holds the present, or has been overrun. An item that departed outside any window has none.
         """
         rows, reached_s = [], since_s
         for row in self._by_item.get(item, ()):
-            if row.start_s <= reached_s < row.end_s and reached_s <= now_s:
+            if (
+                row.start_s <= reached_s < row.end_s
+                and reached_s <= now_s
+                and (with_rtus or row.kind is not EventKind.RTU)
+            ):
                 rows.append(row)
                 reached_s = row.end_s
         return rows

@@ -19,6 +19,8 @@ class Baselines:
     levels: dict[str, int] = field(default_factory=dict)
     """Of the meters that could still be lowered."""
     unobservable: tuple[str, ...] = ()
+    dropped: tuple[str, ...] = ()
+    """The departed elements that the next model lacks, as people speak of them."""
 
     @classmethod
     def of(cls, judge: Judge) -> Self:

@@ -10,13 +10,13 @@ messages it is kept up to date, for the API and the console.
 import hashlib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator
 
 from secmon.base.memory import Cell, Memory
 from secmon.base.times import format_time, parse_time
-from secmon.incidents.incident import Incident, Kind
+from secmon.incidents.incident import Incident
 from secmon.incidents.survey import Blame
 from secmon.incidents.writer import Writer, resolved_summary
 from secmon.watch.alert import AlertStatus, Severity
@@ -32,6 +32,8 @@ class Case:
 
     incident: Whole
     """As it is now, with its lists whole, and with the id and time of its last message."""
+    sent: Whole
+    """Its last message."""
     owners: tuple[str, ...] = ()
     """The items of the causes whose exposures it holds, or the key of its feed alert."""
     held: dict[str, Blame] = field(default_factory=dict)
@@ -41,6 +43,8 @@ class Case:
     """When each of those left. If it returns soon, that is no news."""
     clear_s: float | None = None
     """From when its resolution is timed."""
+    is_doubted: bool = False
+    """A feed problem names one of its causes, so it may not be over."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,7 +83,8 @@ class Cases:
             id_ = _digest(id_)
         self._serial.update(recent=(*recent, id_)[-RECENT_IDS_MAX:])
         incident = self._publish(replace(incident, incident=id_, since=format_time(times_s[0])), times_s[1])
-        self._memory[id_] = Case(incident, tuple(sorted(owners)), dict(held), {k: b.level for k, b in held.items()})
+        told = {key: blame.level for key, blame in held.items()}
+        self._memory[id_] = Case(incident, self._published[-1], tuple(sorted(owners)), dict(held), told)
 
     def update(
         self, case: Case, incident: Incident, owners: Collection[str], held: Mapping[str, Blame], now_s: float
@@ -87,7 +92,8 @@ class Cases:
         """Bring an incident up to date, and publish it if that is news."""
         last = case.incident
         gone = {key for key, left_s in case.left_s.items() if now_s - left_s >= self._hold_s}
-        told = {key: level for key, level in case.told.items() if key not in gone or last.kind is Kind.FLAPPING}
+        is_recurrent = last.times or not case.owners  # What flaps, or is weak by design, is expected back.
+        told = {key: level for key, level in case.told.items() if key not in gone or is_recurrent}
         news = {key: blame.level for key, blame in held.items() if blame.level < told.get(key, blame.level + 1)}
         # A meter that returns to service, exposed as before, is part of a recovery.
         is_better = bool(held and case.held) and _worst(held) > _worst(case.held)
@@ -102,7 +108,8 @@ class Cases:
         told |= news
         left_s = {key: case.left_s.get(key, now_s) for key in told if key not in held}
         incident = self._publish(incident, now_s) if is_news else incident
-        self._memory[last.incident] = Case(incident, tuple(sorted(owners)), dict(held), told, left_s)
+        sent = self._published[-1] if is_news else case.sent
+        self._memory[last.incident] = Case(incident, sent, tuple(sorted(owners)), dict(held), told, left_s)
 
     def clear(self, case: Case, over_s: float, now_s: float) -> None:
         """Note that an incident holds nothing any more."""
@@ -111,12 +118,15 @@ class Cases:
             left_s = dict.fromkeys(case.told, now_s) | case.left_s
             self._memory[incident.incident] = replace(case, incident=incident, held={}, left_s=left_s, clear_s=over_s)
 
-    def delay(self, case: Case, clear_s: float) -> None:
-        self._memory[case.incident.incident] = replace(case, clear_s=clear_s)
+    def revise(self, case: Case, **fields: Any) -> None:  # noqa: ANN401
+        """Change what is not published."""
+        self._memory[case.incident.incident] = replace(self._memory[case.incident.incident], **fields)
 
     def resolve(self, case: Case, now_s: float) -> None:
-        incident = self._memory.pop(case.incident.incident).incident
-        until = incident.until or format_time(now_s)
+        """The last message repeats what people were told, and not what was left at the end; but a count goes on."""
+        case = self._memory.pop(case.incident.incident)
+        until = case.incident.until or format_time(now_s)
+        incident = case.incident if case.incident.times else replace(case.sent, since=case.incident.since)
         summary = resolved_summary(incident, parse_time(until) - parse_time(incident.since))
         resolved = replace(incident, status=AlertStatus.RESOLVED, severity=Severity.INFO, until=until, summary=summary)
         self._publish(resolved, now_s)

@@ -13,17 +13,18 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from secmon.base.memory import Cell, Memory
-from secmon.base.times import parse_time, resumed
+from secmon.base.times import format_time, parse_time, resumed
 from secmon.grid.events import Item
 from secmon.grid.work import Schedule, Work
 from secmon.incidents.baselines import Baselines, lowered
 from secmon.incidents.cases import Case, Cases, Serial
 from secmon.incidents.causes import Cause, causes_of
 from secmon.incidents.departures import Course, Departures
-from secmon.incidents.feed_problems import Present, pile_uncertain, present_problems
+from secmon.incidents.feed_problems import Present, doubted_items, pile_uncertain, present_problems
 from secmon.incidents.incident import LISTED_MAX, SETTLE_MAX_S, Incident, IncidentRules, Kind
+from secmon.incidents.loss import Loss, meters_of
 from secmon.incidents.sorting import Pile, Sorter
-from secmon.incidents.survey import LOSS, Blame, Loss, Survey
+from secmon.incidents.survey import LOSS, Blame, Survey
 from secmon.incidents.writer import Writer
 from secmon.telemetry.picture import Picture
 from secmon.telemetry.problems import News, Problem
@@ -73,7 +74,9 @@ class Desk:
     def __init__(self, judge: Judge, picture: Picture, planning: Planning, memories: DeskMemories) -> None:
         self.planning, self._judge, self._memories = planning, judge, memories
         self._agenda, self._model, self._hold_s = memories.agenda, judge.model, judge.rules.resolve_after
-        self._departures = Departures(picture, judge.baseline.status, memories.courses, planning.rules.steady_after)
+        self._departures = Departures(picture, judge.baseline.status, memories.courses, planning.rules)
+        if dropped := self._departures.dropped:
+            memories.baselines.update(dropped=tuple(f"{kind.noun} {element}" for kind, element in dropped))
         self._schedule, self._writer = Schedule(judge.model, planning.work), Writer(judge.model)
         self._cases = Cases(judge.model.hash, self._writer, memories.cases, memories.serial, self._hold_s)
         self._is_fresh, self._was_blind = True, judge.is_blind
@@ -111,12 +114,14 @@ class Desk:
         return was_due
 
     def skip(self, skipped_s: float, now_s: float) -> None:
-        """Move each wait along with secmon's clock."""
-        if (agenda := self._agenda.value).first_s is not None:
-            self._agenda.update(first_s=min(now_s, agenda.first_s), last_s=min(now_s, agenda.last_s))
+        """Move each wait along with secmon's clock, and look again once the messages that were held up have settled."""
+        first_s = self._agenda.value.first_s or now_s
+        self._agenda.update(first_s=min(now_s, max(first_s, now_s - SETTLE_MAX_S)), last_s=now_s)
         for case in self._cases.all():
             if case.clear_s is not None:
-                self._cases.delay(case, resumed(case.clear_s, skipped_s, now_s))
+                self._cases.revise(case, clear_s=resumed(case.clear_s, skipped_s, now_s))
+            if parse_time(case.incident.since) > now_s + 1:
+                self._cases.revise(case, incident=replace(case.incident, since=format_time(now_s)))
         if not self._is_fresh:
             self._plan()
 
@@ -156,21 +161,26 @@ class Desk:
     def _resolves_s(self, case: Case) -> float:
         if case.incident.kind is Kind.MODEL:
             return parse_time(case.incident.since) + MODEL_OPEN_S
-        if case.clear_s is None or (self._was_blind and case.incident.kind is not Kind.FEED):
+        if case.clear_s is None or case.is_doubted or (self._was_blind and case.incident.kind is not Kind.FEED):
             return math.inf
-        return case.clear_s + (0 if case.incident.kind is Kind.FLAPPING else self._hold_s)
+        if case.incident.kind is Kind.FLAPPING:  # It holds its element until that is steady.
+            return case.clear_s
+        return case.clear_s + max(self._hold_s, self.planning.rules.steady_after if case.incident.times else 0)
 
     def _assess(self, now_s: float) -> None:
-        agenda, cases, settle_s = self._agenda.value, self._cases.all(), self.planning.rules.settle
+        agenda, cases = self._agenda.value, self._cases.all()
         changed_s = now_s if agenda.first_s is None else agenda.last_s
-        survey = Survey(self._judge, self._departures, self._schedule, self._memories.loss, settle_s, now_s)
+        flapping = {item for case in cases if case.incident.kind is Kind.FLAPPING for item in case.owners}
+        survey = Survey(self._judge, self._departures, self._schedule, self._memories.loss, flapping, now_s)
         findings = survey.findings({key: blame for case in cases for key, blame in case.held.items()})
         piles = Sorter(survey, cases).sort(findings)
-        problems = pile_uncertain(present_problems(self._judge.firing(), self._memories.narrowed), piles, survey)
+        present = present_problems(self._judge.firing(), self._memories.narrowed)
+        problems = pile_uncertain(present, piles, survey)
         self._end_the_empty(cases, piles, survey, changed_s, now_s)
         for pile in piles:
             self._file(pile, survey, now_s)
         self._file_problems(problems, cases, survey, changed_s, now_s)
+        self._hold_the_doubted(doubted_items(present), now_s)
         for case in self._cases.all():
             if self._resolves_s(case) <= now_s:
                 self._cases.resolve(case, now_s)
@@ -197,15 +207,24 @@ class Desk:
             elif is_restored or not survey.loss:  # A loss of telemetry hides an exposure, and does not end it.
                 self._cases.clear(case, changed_s, now_s)
 
+    def _hold_the_doubted(self, doubted: set[str], now_s: float) -> None:
+        """Keep an exposure from resolving while its cause is in doubt. Afterwards its end must prove itself anew."""
+        for case in self._cases.all():
+            if case.clear_s is not None and case.incident.kind is Kind.EXPOSURE:
+                named = (str(Item(cause.kind, cause.element)) for cause in case.incident.cause)
+                if (is_doubted := not doubted.isdisjoint([*case.owners, *named])) != case.is_doubted:
+                    self._cases.revise(case, is_doubted=is_doubted, clear_s=now_s)
+
     def _file(self, pile: Pile, survey: Survey, now_s: float) -> None:
         case, held = pile.case, {finding.alert.key: finding.blame for finding in pile.findings}
         courses = [course for cause in pile.owners for course in cause.courses.values()]
         since_s = min((course.since_s for course in courses), default=now_s)
         if pile.kind is Kind.TELEMETRY_LOSS:
-            meters = survey.meters_lost(survey.lost)
-            incident = self._writer.loss(pile.findings, survey.lost, meters)
+            meters, loss = meters_of(survey.lost, self._model), self._memories.loss.value
+            incident = self._writer.loss(pile.findings, survey.lost, meters, loss.series.times)
             # Its exposures come and go with it. It is worse only with another wave, or when it has grown severalfold.
-            held = {f"{LOSS} {self._memories.loss.value.waves}": Blame(-int(math.log(meters, 4)))}
+            growth = int(math.log(max(1, meters / loss.series.first_meters), 4))
+            held = {f"{LOSS} {loss.series.first_s} {loss.waves}": Blame(-growth)}
         elif pile.kind is Kind.FLAPPING:
             incident = self._writer.flapping(pile.findings, pile.owners, case.incident if case else None)
             since_s = min(course.first_s for course in courses)
@@ -256,6 +275,6 @@ class Desk:
             if case.incident.kind is Kind.MODEL:
                 self._cases.resolve(case, now_s)
         meters, branches = lowered(before, after, judge)
-        if meters or branches:
+        if meters or branches or before.dropped:
             seed = before.model, after.model
-            self._cases.open(self._writer.model(meters, branches), [], {}, seed, (now_s, now_s))
+            self._cases.open(self._writer.model(meters, branches, before.dropped), [], {}, seed, (now_s, now_s))

@@ -11,6 +11,9 @@ from secmon.incidents.survey import Survey
 from secmon.telemetry.problems import News, Problem
 from secmon.watch.alert import Alert, FeedAlert, Severity
 
+DOUBTING = (Problem.UNCERTAIN_POSITION, Problem.TIME_CONFLICT, Problem.UNREADABLE_EVENT, Problem.MODEL_CONFLICT)
+"""Each says that the status or the baseline of the items that it names may be wrong."""
+
 
 class Present(NamedTuple):
     """A feed problem as it is now."""
@@ -28,6 +31,10 @@ def present_problems(firing: Sequence[Alert], narrowed: Mapping[str, News]) -> d
             told = News(alert.feed, alert.problem, alert.summary, is_critical, alert.elements, alert.elements_total)
             problems[alert.key] = Present(narrowed.get(alert.subject, told), parse_time(alert.since))
     return problems
+
+
+def doubted_items(problems: Mapping[str, Present]) -> set[str]:
+    return {item for news, _ in problems.values() if news.problem in DOUBTING for item in news.items}
 
 
 def pile_uncertain(problems: Mapping[str, Present], piles: Sequence[Pile], survey: Survey) -> dict[str, Present]:

@@ -45,10 +45,9 @@ class Sorter:
         survey = self._survey
         owned: defaultdict[Cause | None, list[Finding]] = defaultdict(list)
         for finding in findings:
-            owned[finding.causes[0] if finding.causes else None].append(finding)
+            owned[self._owner(finding)].append(finding)
         if survey.loss:
-            case = next((case for case in self._cases if case.incident.kind is Kind.TELEMETRY_LOSS), None)
-            self._add(Kind.TELEMETRY_LOSS, case, survey.loss, owned.pop(survey.loss, []))
+            self._add(Kind.TELEMETRY_LOSS, self._case_of_loss(survey.loss), survey.loss, owned.pop(survey.loss, []))
         if by_design := owned.pop(None, None):
             case = next((c for c in self._cases if c.incident.kind is Kind.EXPOSURE and not c.owners), None)
             self._add(Kind.EXPOSURE, case, None, by_design, group="by design")
@@ -60,6 +59,20 @@ class Sorter:
             elif owner in owned:
                 self._sort_unplanned(owner, owned[owner])
         return list(self._piles.values())
+
+    def _owner(self, finding: Finding) -> Cause | None:
+        """A flapping element is no worse for a loss of telemetry, so the loss has what they do together."""
+        owner = finding.causes[0] if finding.causes else None
+        if owner and self._survey.loss in finding.causes:
+            is_flapping = any(case.incident.kind is Kind.FLAPPING for case in self._having(owner))
+            return self._survey.loss if is_flapping else owner
+        return owner
+
+    def _case_of_loss(self, loss: Cause) -> Case | None:
+        """Where telemetry goes gradually, the incident of the first to go turns into that of the loss."""
+        items = set(map(str, loss.courses))
+        first = (case for case in self._exposures_having(loss) if items >= {*case.owners} and not case.incident.planned)
+        return next((case for case in self._cases if case.incident.kind is Kind.TELEMETRY_LOSS), next(first, None))
 
     def _sort_flapping(self, owned: dict[Cause | None, list[Finding]]) -> None:
         present = {item: cause for cause in owned if cause for item in cause.courses}

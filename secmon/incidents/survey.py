@@ -10,30 +10,15 @@ from secmon.base.memory import Cell
 from secmon.grid.events import EventKind, Item
 from secmon.grid.work import Schedule
 from secmon.incidents.blame import Trials
-from secmon.incidents.causes import Cause, causes_of
+from secmon.incidents.causes import Cause, causes_of, partly_lost_rtus
 from secmon.incidents.departures import FLAPS_MIN, Departures
+from secmon.incidents.loss import Loss, follow_loss
 from secmon.watch.alert import Alert
 from secmon.watch.judge import Judge
 
-MANY_RTUS, MANY_METERS = 3, 10
-TOGETHER_S = 60
-"""RTUs and meters that are lost within this time of each other are lost together."""
-STRAGGLERS_S = 25
-"""When a loss is mostly over, the rest has this long to come back before it counts in its own right."""
 FOLLOWS_WITHIN_S = 300
 """Positions that become uncertain so soon after a loss are taken to follow from it."""
 LOSS = "loss"
-
-
-@dataclass(frozen=True, slots=True)
-class Loss:
-    """The items of the present loss of telemetry."""
-
-    items: tuple[str, ...] = ()
-    joined_s: float = 0
-    waves: int = 0
-    """How many losses it is made of, each too long after the last to be the same."""
-    ends_s: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,7 +39,7 @@ class Finding(NamedTuple):
 
 
 class Survey:
-    """The present causes and exposures."""
+    """The present causes and exposures. Items that are `known_to_flap` are no part of a loss of telemetry."""
 
     def __init__(
         self,
@@ -62,15 +47,17 @@ class Survey:
         departures: Departures,
         schedule: Schedule,
         loss: Cell[Loss],
-        settle_s: float,
+        known_to_flap: Collection[str],
         now_s: float,
     ) -> None:
         self._judge, self._departures, self.model = judge, departures, judge.model
         departures.settle(now_s)
         self.courses = departures.courses()
         group = partial(causes_of, model=self.model, departures=departures, schedule=schedule, now_s=now_s)
-        self.causes = group({item: course for item, course in self.courses.items() if course.is_departed})
-        self.lost = self._follow_loss(loss, now_s)
+        departed = {item: course for item, course in self.courses.items() if course.is_departed}
+        self.causes = group(departed, rtus_lost_until_s=partly_lost_rtus(self.courses, self.model))
+        steady = [cause for cause in self.causes if not all(str(item) in known_to_flap for item in cause.courses)]
+        self.lost = follow_loss(loss, steady, self.model, departures.rules.steady_after, now_s)
         """The causes that make up the loss of telemetry, if there is one."""
         self.is_loss_recent = bool(self.lost) and now_s - loss.value.joined_s <= FOLLOWS_WITHIN_S
         self.loss: Cause | None = None
@@ -85,7 +72,7 @@ class Survey:
             item: course
             for item, course in departures.courses().items()
             # Automatic reclosing is over in a moment, and is no flapping.
-            if course.times >= FLAPS_MIN and course.since_s - course.first_s >= 2 * settle_s
+            if course.times >= FLAPS_MIN and course.since_s - course.first_s >= 2 * departures.rules.settle
         }
         self.flapping = [cause for cause in group(restless) if any(c.has_harmed for c in cause.courses.values())]
         timers = [departures.steady_s(course) for cause in self.flapping for course in cause.courses.values()]
@@ -113,32 +100,3 @@ class Survey:
             Finding(entry.alert, blames[key], [by_stamp[stamp] for stamp in blames[key].stamps])
             for key, entry in exposures.items()
         ]
-
-    def _follow_loss(self, loss: Cell[Loss], now_s: float) -> list[Cause]:
-        dark = [
-            cause
-            for cause in self.causes
-            if cause.subject.kind is not EventKind.TOPOLOGY
-            and not (cause.status or cause.subject.protection or cause.is_planned)
-        ]
-        former = set(loss.value.items)
-        members = [cause for cause in dark if not former.isdisjoint(map(str, cause.courses))]
-        recent = [c for c in dark if now_s - c.since_s <= TOGETHER_S and former.isdisjoint(map(str, c.courses))]
-        joined_s, waves = loss.value.joined_s, loss.value.waves if members else 0
-        is_same_wave = bool(members and recent) and recent[0].since_s - joined_s <= TOGETHER_S
-        if is_same_wave or self._are_many(recent):
-            members, joined_s, waves = members + recent, recent[-1].since_s, waves + (not is_same_wave)
-        ends_s = None if self._are_many(members) else min(loss.value.ends_s or math.inf, now_s + STRAGGLERS_S)
-        if not members or (ends_s is not None and ends_s <= now_s):
-            members, joined_s, waves, ends_s = [], 0, 0, None
-        items = tuple(sorted(str(item) for cause in members for item in cause.courses))
-        loss.update(items=items, joined_s=joined_s, waves=waves, ends_s=ends_s)
-        return members
-
-    def _are_many(self, causes: Collection[Cause]) -> bool:
-        rtus = sum(cause.subject.kind is EventKind.RTU for cause in causes)
-        return rtus >= MANY_RTUS or len(causes) - rtus >= MANY_METERS
-
-    def meters_lost(self, causes: Collection[Cause]) -> int:
-        subjects = (cause.subject for cause in causes)
-        return sum(len(self.model.rtu_meters[s.element]) if s.kind is EventKind.RTU else 1 for s in subjects)

@@ -7,6 +7,7 @@ from secmon.base.times import format_offset, format_time
 from secmon.grid.events import EventKind, Item, Why
 from secmon.grid.model import Model
 from secmon.incidents.causes import Cause
+from secmon.incidents.departures import FLAPS_MIN
 from secmon.incidents.incident import LISTED_MAX, LISTS, Advice, Incident, Kind
 from secmon.incidents.survey import Finding
 from secmon.telemetry.problems import News
@@ -51,14 +52,16 @@ class Writer:
             summary=lead + _sentence(f"{happened}{during}: {self._harm(findings)}"),
         )
 
-    def loss(self, findings: Sequence[Finding], lost: Sequence[Cause], meters: int) -> Incident:
+    def loss(self, findings: Sequence[Finding], lost: Sequence[Cause], meters: int, times: int) -> Incident:
         rtus = sum(cause.subject.kind is EventKind.RTU for cause in lost)
         what = _count(meters, "meter")
         what += f" behind {_count(rtus, 'RTU')}" * (rtus > 0 and rtus == len(lost))
+        what += f", {times:,} times running" * (times >= FLAPS_MIN)
         harm = f"{self._harm(findings)}" if findings else "the state estimator cannot see them"
         return replace(
             self._holding(Kind.TELEMETRY_LOSS, findings, lost),
             severity=Severity.CRITICAL,
+            times=times if times >= FLAPS_MIN else 0,
             remedy=Advice(summary="Restore the front end, gateway or network that they share."),
             summary=_sentence(f"telemetry is lost from {what}: {harm}"),
         )
@@ -100,9 +103,14 @@ class Writer:
             summary=news.summary or "",
         )
 
-    def model(self, meters: Sequence[str], branches: Sequence[str]) -> Incident:
+    def model(self, meters: Sequence[str], branches: Sequence[str], dropped: Sequence[str]) -> Incident:
         harm = [f"lowers the baseline of {self._some('meter', meters)}"] * bool(meters)
         harm += [f"leaves {self._some('branch', branches)} unobservable by design"] * bool(branches)
+        said = [f"The new model {' and '.join(harm)}, so that weakness raises no alert."] * bool(harm)
+        advice = ["Check that the model was not exported during an outage, and that its plan is whole."] * bool(harm)
+        if dropped:
+            said.append(f"The new model lacks {_few(dropped)}, so secmon has dropped a status that was not normal.")
+            advice.append("If that is only a new id, publish the status again under it.")
         substations = [self._names.substation_of(EventKind.METER, meter) for meter in meters]
         substations += (self._names.substation_of(EventKind.TOPOLOGY, branch) for branch in branches)
         return Incident(
@@ -112,17 +120,17 @@ class Writer:
             substations=self._substations(substations),
             meters=tuple(meters),
             branches=tuple(branches),
-            remedy=Advice(
-                summary="Check that the model was not exported during an outage, and that its plan is whole."
-            ),
-            summary=f"The new model {' and '.join(harm)}, so that weakness raises no alert.",
+            remedy=Advice(summary=" ".join(advice)),
+            summary=" ".join(said),
         )
 
     def message(self, incident: Incident) -> Incident:
         """Cut the long lists, and add the names of what is left."""
         totals = tuple((name, total) for name in LISTS if (total := len(getattr(incident, name))) > LISTED_MAX)
         incident = replace(
-            incident, totals=totals, **{name: getattr(incident, name)[:LISTED_MAX] for name, _ in totals}
+            incident,
+            totals=totals or incident.totals,
+            **{name: getattr(incident, name)[:LISTED_MAX] for name, _ in totals},
         )
         elements = [(EventKind.METER, meter) for meter in (*incident.meters, *incident.remedy.protect)]
         elements += [(EventKind.TOPOLOGY, branch) for branch in incident.branches]
@@ -167,7 +175,8 @@ class Writer:
         # Protection does not make a branch observable, and a list that is cut is no cure.
         if len(remedies) < len(findings) or len(protect) > LISTED_MAX or any(r.protect_total for r in remedies):
             protect = []
-        restore = [item.change(not c.status) for c in causes for item in sorted(c.courses)][:LISTED_MAX]
+        undoable = (cause for cause in causes if not self._is_line_back(cause))
+        restore = [item.change(not c.status) for c in undoable for item in sorted(c.courses)][:LISTED_MAX]
         ways = [_few([self._restoring(cause) for cause in causes])] if causes else []
         ways += [f"protect {self._some('meter', protect)}"] * bool(protect)
         summary = _sentence(", or ".join(ways)) if ways else "Nothing: it ends with the work."
@@ -176,6 +185,8 @@ class Writer:
     def _restoring(self, cause: Cause) -> str:
         if self._is_line_out(cause):
             return f"return {self._phrase(cause)} to service"
+        if self._is_line_back(cause):
+            return f"reload a model that has {self._phrase(cause)} in service"
         verb = RESTORING.get(cause.subject.change(not cause.status).status, "take out")
         return f"{verb} {self._phrase(cause)}"
 
@@ -185,7 +196,16 @@ class Writer:
         if named.status == "failed":
             state = "is lost" if named.kind is EventKind.RTU else FAILURES[named.why] if named.why else state
         work = f" for {_few([row.id for row in cause.work])}" if besides_work and cause.is_planned else ""
+        if cause.early:
+            work = f" (since {format_time(cause.began_s)}, before work {cause.early[0].id})"
         return f"{self._phrase(cause)} {state}{work}"
+
+    def _is_line_back(self, cause: Cause) -> bool:
+        """Whether it is a line in service that the model file holds out, and does not call normally open."""
+        if cause.subject.kind is not EventKind.TOPOLOGY or not cause.status:
+            return False
+        number = self._model.branch_number[cause.subject.element]
+        return number not in self._model.switches and self._model.branches[number].normally_closed is None
 
     def _is_line_out(self, cause: Cause) -> bool:
         kind, element, _ = cause.subject

@@ -9,7 +9,7 @@ from secmon.incidents.baselines import Baselines
 from secmon.incidents.cases import Case, Serial
 from secmon.incidents.departures import Course
 from secmon.incidents.desk import Agenda, DeskMemories
-from secmon.incidents.survey import Loss
+from secmon.incidents.loss import Loss
 from secmon.telemetry.model_conflicts import OutOfService
 from secmon.telemetry.nodes import Sync
 from secmon.telemetry.picture import Report

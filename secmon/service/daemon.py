@@ -44,6 +44,7 @@ TICK_S = 0.25
 MASS_PATIENCE = 0.01
 """The share of `merge_after` that a backlog may wait during a mass loss, whose every step is dear and fleeting."""
 STUCK_AFTER_S = 60
+FROZEN_AFTER_S = 10
 DRAIN_MAX_S = 3
 LOGGED_PER_TURN = 5
 THREADS_MAX = 64
@@ -125,13 +126,16 @@ class Daemon:
         chores_due_s, in_snapshot = 0.0, False
         while not self._stopping:
             pause_s = 0 if self._engine.pipeline.judge.is_behind and not in_snapshot else TICK_S
-            in_snapshot = False
+            in_snapshot, idle_s = False, _idle_s()
             if messages := await self._inbox.peek(pause_s):
                 taken = await self._cycle(messages, merging=len(messages) > 1 and self._is_overwhelmed())
                 self._inbox.acknowledge(taken)
                 in_snapshot = messages[taken - 1].retained
             else:
                 await self._tick()
+            if (frozen_s := _idle_s() - idle_s) > FROZEN_AFTER_S:
+                log.warning("was_frozen", seconds=round(frozen_s))
+                await self.views.in_turn(partial(self._store.note_stop, time.time() - frozen_s, time.time()))
             if self.advanced_s >= chores_due_s and not in_snapshot:
                 chores_due_s = self.advanced_s + TICK_S
                 await self._do_chores()
@@ -246,6 +250,11 @@ async def running(setup: Setup) -> AsyncIterator[Daemon]:
         await stack.enter_async_context(daemon.working())
         yield daemon
     log.info("stopped")
+
+
+def _idle_s() -> float:
+    """A clock that runs only while the process does not."""
+    return time.monotonic() - time.process_time()
 
 
 def _log_warnings(setup: Setup) -> None:

@@ -43,7 +43,7 @@ def read_record(database: sqlite3.Connection, since_s: float, until_s: float, no
     period = Span(since_s or min(first_s, until_s, now_s), max(since_s, min(until_s, now_s)))
 
     def within(from_s: float, until_s: float, reason: str = "") -> Span:
-        return Span(max(from_s, period.from_s), min(until_s, period.until_s), reason)
+        return Span(min(max(from_s, period.from_s), period.until_s), min(until_s, period.until_s), reason)
 
     def timed(since: str, until: str | None, reason: str = "") -> Span:
         return within(parse_time(since), parse_time(until) if until else math.inf, reason)
@@ -54,7 +54,9 @@ def read_record(database: sqlite3.Connection, since_s: float, until_s: float, no
     blind.append(within(0, first_s, "before the record begins"))
     if alive_s and now_s - alive_s > RUNNING_WITHIN_S:
         blind.append(within(alive_s, math.inf, "not running"))
-    incidents = [(each, timed(each.since, each.until)) for each in history.incidents(database, since_s, period.until_s)]
+    # An incident from a time when secmon's clock was ahead may seem not to have begun.
+    found = history.incidents(database, since_s, until_s if until_s < now_s else math.inf)
+    incidents = [(each, timed(each.since, each.until)) for each in found]
     return Record(period, sorted(incidents, key=lambda pair: pair[1]), sorted(s for s in blind if s.length_s > 0))
 
 
