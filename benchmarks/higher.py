@@ -17,7 +17,7 @@ from benchmarks.plans import node_breaker_model, seeded_model
 from secmon.base.garbage import collector_paused
 from secmon.grid.status import Status
 from secmon.index.exact.attacks import AttackBasis
-from secmon.index.exact.settle import settle
+from secmon.index.exact.proving import prove
 from secmon.index.tracker import Tracker
 from secmon.studies.buying.place import Placement, default_candidates
 from secmon.studies.buying.proposal import propose
@@ -31,8 +31,8 @@ EVENTS, ROUNDS = 1000, 3
 PROVEN_SHARE, EXACT_LIMIT_S = 0.9, 60
 
 
-def seconds(work, *arguments, **options):
-    return cpu_seconds(work, *arguments, **options)[1]
+def seconds(effort, *arguments, **options):
+    return cpu_seconds(effort, *arguments, **options)[1]
 
 
 @collector_paused()
@@ -42,22 +42,22 @@ def every_attack(tracker):
     return {meter: basis.attack(meter) for meter, rating in enumerate(tracker.ratings) if rating.lower}
 
 
-def on_top(work, model):
-    return lambda: seconds(work, Tracker(model))
+def on_top(effort, model):
+    return lambda: seconds(effort, Tracker(model))
 
 
 @collector_paused()
 def prove_nine_in_ten(tracker):
     """What `--exact` does, until so many are proven. The RTUs have a row of their own."""
-    tracker.rtus, deadline_s, settled = None, process_time() + EXACT_LIMIT_S, []
+    tracker.rtus, deadline_s, proven = None, process_time() + EXACT_LIMIT_S, []
     results = dict(enumerate(tracker.results()))
     ratings = [result.rating for result in results.values() if result.rating.lower]
     needed = PROVEN_SHARE * len(ratings) - sum(bool(rating.index) for rating in ratings)
 
     def is_over():
-        return len(settled) >= needed or process_time() > deadline_s
+        return len(proven) >= needed or process_time() > deadline_s
 
-    return settle(tracker.checks, results, is_over, lambda *_: settled.append(1))
+    return prove(tracker.checks, results, is_over, lambda *_: proven.append(1))
 
 
 @collector_paused()

@@ -44,7 +44,7 @@ def explain(
     meter = model.names.require(EventKind.METER, meter, "METER")
     with progress_bar("Solving") as progress:
         tracker = Tracker(model, progress=progress)
-    with progress_bar("Settling"):
+    with progress_bar("Proving"):
         found = study.explain(tracker, model.meter_number[meter], timer(time_limit))
     if format is Format.JSON:
         print_json(found.as_json())

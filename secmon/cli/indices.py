@@ -79,7 +79,7 @@ def _print_for_people(found: Indices, model: Model, *, exact: bool) -> None:
     if model.rtu_meters:
         _print_rtus(found, model)
     if bounded := _only_bounded(found):
-        remedy = "" if exact else "; --exact settles them"
+        remedy = "" if exact else "; --exact proves them"
         say(f"{counted(bounded, 'index', 'indices')} {'is' if bounded == 1 else 'are'} only bounded{remedy}.")
     if unobservable := found.unobservable_branches:
         some = ", ".join(map(names.branch, unobservable[:WEAKEST_SHOWN])) + ", ..." * (

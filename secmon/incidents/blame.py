@@ -1,7 +1,7 @@
 """Find the causes that are responsible for each exposure, by trying the grid without the others.
 
 Causes are given in order of preference. The shortest run of them that is enough for an exposure ends with one that
-it needs; the search then goes on among those before. Exposures share their trials, and a budget of work.
+it needs; the search then goes on among those before. Exposures share their trials, and a budget of effort.
 
 Invariant: an exposure's causes alone make it at least as bad as it is, unless the budget ran out. Then they end
 with one that is not planned, unless planned work has been shown to be enough.
@@ -14,7 +14,7 @@ from secmon.grid.status import settings_of
 from secmon.index.tracker import Tracker
 
 BUDGET_SHARE, BUDGET_MIN = 1.5, 1_000_000
-"""The work that the trials of one assessment may do: a multiple of a start-up's, but on a small grid enough."""
+"""The effort that the trials of one assessment may spend: a multiple of a start-up's, but on a small grid enough."""
 
 Holds = Callable[[], bool]
 """Whether the tracker shows an exposure, at least as bad as it is."""
@@ -35,7 +35,7 @@ class Trials:
         self._suspect_of = {item: number for number, items in enumerate(suspects) for item in items}
         self._holding: dict[int, Collection[str]] = {self._all: exposures.keys()}
         """The exposures that each set of suspects is enough for. A set is a number, with a bit for each."""
-        self._work_max = tracker.work + max(BUDGET_MIN, BUDGET_SHARE * tracker.startup_work)
+        self._effort_max = tracker.effort + max(BUDGET_MIN, BUDGET_SHARE * tracker.startup_effort)
 
     def blame(self, exposure: str, planned: int, *, may_need_none: bool) -> list[int]:
         """The numbers of the responsible suspects, highest first. The first `planned` suspects are planned work."""
@@ -63,7 +63,7 @@ class Trials:
     def _holds(self, exposure: str, kept: int) -> bool | None:
         """None if the budget is too small to tell."""
         if kept not in self._holding:
-            if self._tracker.work > self._work_max:
+            if self._tracker.effort > self._effort_max:
                 return None
             self._enforce(kept)
             self._holding[kept] = {key for key, holds in self._exposures.items() if holds()}

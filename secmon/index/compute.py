@@ -8,7 +8,7 @@ from enum import StrEnum
 from secmon.base.errors import Fault, InputError, quote
 from secmon.grid.model import Model
 from secmon.index.cuts.flow_only import is_flow_only
-from secmon.index.exact.settle import settle
+from secmon.index.exact.proving import prove
 from secmon.index.rating import Result
 from secmon.index.report import Indices, describe
 from secmon.index.solvers import Progress, Solver
@@ -38,7 +38,7 @@ def compute_indices(
     """Every meter's index under the status in the model's files. `solver` is `auto`, `lp`, `flow` or `milp`.
 
     With injections, some indices above 4 are only bounded. `exact` searches until they are proven too, or until
-    `out_of_time` returns true. `progress` starts again at each stage of the work.
+    `out_of_time` returns true. `progress` starts again at each stage of the effort.
     """
     return compute_in_stages(model, solver, lambda _: nullcontext(progress), exact=exact, out_of_time=out_of_time)
 
@@ -60,8 +60,8 @@ def compute_in_stages(
                 if progress:
                     progress(meter + 1, len(model.meters))
     if exact:
-        with stage("Settling") as progress:
-            results = settle(tracker.checks, results, out_of_time, progress)
+        with stage("Proving") as progress:
+            results = prove(tracker.checks, results, out_of_time, progress)
     return describe(model, tracker.status.closed, list(results.values()), tracker.unobservable)
 
 

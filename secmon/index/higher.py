@@ -17,7 +17,7 @@ from secmon.index.solvers import BULK_FROM
 EXACT_MAX = 4
 """The highest index that is always proven."""
 ALERTS_PATIENCE, LISTING_PATIENCE = 100, 10
-"""The work, in start-ups, after which the search gives up."""
+"""The effort, in start-ups, after which the search gives up."""
 
 
 class Higher:
@@ -53,10 +53,10 @@ class Higher:
         self._is_behind = True
 
     def follow(self, until: float) -> bool:
-        """Work on the ratings up to the threshold until the work done reaches a reading. True once ready."""
+        """Work on the ratings up to the threshold until the effort spent reaches a reading. True once ready."""
         if self._threshold > EXACT_MAX:
-            return self._settle_all(until)
-        return not self._live or self._settle(self._live, until)
+            return self._prove_all(until)
+        return not self._live or self._prove(self._live, until)
 
     def take_followed(self) -> dict[int, Rating]:
         """Once they are ready, the ratings up to the threshold that may have changed."""
@@ -70,7 +70,7 @@ class Higher:
 
     def prepare(self, until: float) -> set[int] | None:
         """Get ready for `result`, and return the meters for which it may differ. None if `until` comes first."""
-        if not self._settle_all(until):
+        if not self._prove_all(until):
             return None
         unlisted, self._unlisted = self._unlisted, set()
         return unlisted
@@ -87,14 +87,14 @@ class Higher:
         known = self._followed[meter] if self._live and not self._is_behind else Result(ABOVE_TWO)
         return known if known.attack else self.bounds.result(meter, known, bulk=True)
 
-    def _settle(self, small: SmallAttacks, until: float) -> bool:
-        if is_done := small.settle(until):
+    def _prove(self, small: SmallAttacks, until: float) -> bool:
+        if is_done := small.prove(until):
             self._mark(small.changed, is_followed=small is self._live)
             small.changed = set()
         return is_done
 
-    def _settle_all(self, until: float) -> bool:
-        if is_done := self._attacks.catch_up(until) and all(self._settle(each, until) for each in self._searches):
+    def _prove_all(self, until: float) -> bool:
+        if is_done := self._attacks.catch_up(until) and all(self._prove(each, until) for each in self._searches):
             self._mark(self._attacks.take_changed(self._rerated), is_followed=self._threshold > EXACT_MAX)
             self._rerated = set()
         return is_done

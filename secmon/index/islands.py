@@ -10,7 +10,7 @@ from collections.abc import Collection
 
 from secmon.grid.model import Model
 from secmon.index.cuts.network import Network
-from secmon.index.work import Work
+from secmon.index.effort import Effort
 
 
 class Island:
@@ -25,11 +25,11 @@ class Island:
 class Islands:
     """The islands of a model, updated one branch at a time."""
 
-    def __init__(self, model: Model, closed: list[bool], work: Work) -> None:
+    def __init__(self, model: Model, closed: list[bool], effort: Effort) -> None:
         self._ends = model.ends
         buses = range(len(model.buses))
         self._feeders = model.sources or frozenset(buses) - model.zero_injections
-        self._network = Network(len(buses), work)
+        self._network = Network(len(buses), effort)
         for branch, is_closed in enumerate(closed):
             if is_closed:
                 self._link(branch, 1)
@@ -79,7 +79,7 @@ class Islands:
                 if neighbour not in seen:
                     seen.add(neighbour)
                     buses.append(neighbour)
-        self._network.work.done += 4 * len(buses)
+        self._network.effort.done += 4 * len(buses)
         return buses
 
     def _move(self, buses: Collection[int], target: Island) -> None:

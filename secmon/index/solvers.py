@@ -7,7 +7,7 @@ from enum import StrEnum
 from secmon.index.cuts.flow import solve_by_flow
 from secmon.index.cuts.lp import Simplex
 from secmon.index.cuts.network import Certificate, Network
-from secmon.index.work import Work
+from secmon.index.effort import Effort
 
 Progress = Callable[[int, int], None]
 """A callback that is given how many steps of long work are done, and their total."""
@@ -27,8 +27,8 @@ class Solver(StrEnum):
 class Solvers:
     """Runs the chosen solver, and counts what each has solved."""
 
-    def __init__(self, choice: Solver, work: Work) -> None:
-        self._choice, self.work = choice, work
+    def __init__(self, choice: Solver, effort: Effort) -> None:
+        self._choice, self.effort = choice, effort
         self._simplex = Simplex()
         self.is_all_bulk = False
         self.solves = Counter({Solver.LP: 0, Solver.FLOW: 0})

@@ -1,7 +1,7 @@
 """Keep every meter's rating, and every branch's observability, current as the status changes.
 
 Invariant: after `apply`, `ratings` and `unobservable` equal those of a new tracker on the same status, and
-the work done followed the size of the change rather than the size of the grid. Where following a change
+the effort spent followed the size of the change rather than the size of the grid. Where following a change
 would cost more than starting again, each part gives up early and starts again.
 
 Index 1 and 2 come first. The RTUs, and what lies above 2 in a plan with injections, are dearer and follow at a
@@ -27,6 +27,7 @@ from secmon.grid.status import Flag, Setting, Status
 from secmon.index.algebra.signatures import Signatures
 from secmon.index.cuts.bounds import Bounds
 from secmon.index.cuts.flow_only import FlowOnly, is_flow_only
+from secmon.index.effort import Effort, OverBudgetError, allowance
 from secmon.index.exact.checks import CheckBasis
 from secmon.index.exact.follower import Present
 from secmon.index.exact.rtus import RtuAttacks
@@ -35,13 +36,12 @@ from secmon.index.islands import Islands
 from secmon.index.method import Method, Touched
 from secmon.index.rating import ABOVE_TWO, INACTIVE, PROTECTED, Rating, Result
 from secmon.index.solvers import BULK_FROM, Progress, Solver, Solvers
-from secmon.index.work import OverBudgetError, Work, allowance
 
-RATING_WORK, RESULT_WORK = 12, 500
+RATING_EFFORT, RESULT_EFFORT = 12, 500
 ISLANDS_SHARE = 0.1
-"""The share of a start-up's work that a step may spend on following islands."""
+"""The share of a start-up's effort that a step may spend on following islands."""
 BOUNDED_PER_STEP = 20
-"""For how many of a step's meters an LP is solved only to tell an index above 2. A count, unlike work, does not
+"""For how many of a step's meters an LP is solved only to tell an index above 2. A count, unlike effort, does not
 depend on what earlier listings have left solved."""
 
 
@@ -76,15 +76,15 @@ class Tracker:
     ) -> None:
         self.model = model
         self.status = status.copy() if status else Status.of(model)
-        self._work = Work()
-        self._solvers = Solvers(solver, self._work)
+        self._effort = Effort()
+        self._solvers = Solvers(solver, self._effort)
         self.solves = self._solvers.solves
-        self._islands = Islands(model, self.status.closed, self._work)
+        self._islands = Islands(model, self.status.closed, self._effort)
         flow_only = is_flow_only(model)
         self.method: Method = (
             FlowOnly(model, self.status, self._solvers, progress)
             if flow_only
-            else Signatures(model, self.status, self._work)
+            else Signatures(model, self.status, self._effort)
         )
         make_bounds = partial(Bounds, model, self.status, self._solvers)
         bounds = make_bounds() if for_alerts and not flow_only else None
@@ -93,11 +93,13 @@ class Tracker:
         """The method's ratings."""
         self.ratings = self._coarse.copy()
         self.unobservable = set(filter(self._is_unobservable, range(len(model.branches))))
-        self.startup_work = self.work
-        """The work of solving from scratch, as far as index 2."""
+        self.startup_effort = self.effort
+        """The effort of solving from scratch, as far as index 2."""
 
         checks = self.method.last_checks if isinstance(self.method, Signatures) else {}
-        present = Present(model, self.status, self._coarse, self.critical_set, checks, self._work, self.startup_work)
+        present = Present(
+            model, self.status, self._coarse, self.critical_set, checks, self._effort, self.startup_effort
+        )
         self.checks = CheckBasis(present)
         self.higher = None if flow_only else Higher(self.checks, threshold, bounds, make_bounds)
         self.rtus = RtuAttacks(self.checks) if model.rtu_meters else None
@@ -109,12 +111,12 @@ class Tracker:
         self._catch_up(Effect({}, set(), set()), math.inf)
 
     @property
-    def work(self) -> int:
-        """All the work done so far, in units that are roughly proportional to time. It never falls."""
-        return self._work.done
+    def effort(self) -> int:
+        """All the effort spent so far, in units that are roughly proportional to time. It never falls."""
+        return self._effort.done
 
     def apply(self, settings: Iterable[Setting], wait: float | None = math.inf) -> Effect:
-        """Apply the settings as one step, and do up to `wait` more work for the threshold above 2 and the RTUs.
+        """Apply the settings as one step, and spend up to `wait` more effort for the threshold above 2 and the RTUs.
 
         If that is too little, or None, `is_behind` is set. Until a later call has caught up, a meter that has risen
         above 2 is `ABOVE_TWO`, and the other ratings above 2 and `lone_rtus` stay as they were.
@@ -125,7 +127,7 @@ class Tracker:
         if wait is None:
             self.is_behind = True
         elif changed or self.is_behind:
-            self._catch_up(effect, self.work + wait)
+            self._catch_up(effect, self.effort + wait)
         return effect
 
     @contextmanager
@@ -138,17 +140,17 @@ class Tracker:
             self._is_for_alerts, self._solvers.is_all_bulk = is_for_alerts, False
 
     def rate_if(
-        self, settings: list[Setting], meters: Iterable[int], work_max: float = math.inf
+        self, settings: list[Setting], meters: Iterable[int], effort_max: float = math.inf
     ) -> dict[int, Rating] | None:
         """Attackable meters' ratings if some settings were applied, which must make no island dead.
 
-        The meters share one trial. It gives up, with None, rather than do much more work than `work_max`.
+        The meters share one trial. It gives up, with None, rather than spend much more effort than `effort_max`.
         """
         changed = self.status.apply(settings)
         try:
             masks = {meter: self._mask(meter) for meter in meters}
-            self._work.done += RATING_WORK * len(masks)
-            with self._work.budget(work_max):
+            self._effort.done += RATING_EFFORT * len(masks)
+            with self._effort.budget(effort_max):
                 ratings = self.method.rate_if(changed, [meter for meter, mask in masks.items() if not mask])
             return {meter: mask or ratings[meter] for meter, mask in masks.items()}
         except OverBudgetError:
@@ -161,8 +163,8 @@ class Tracker:
         return self.method.critical_set(meter)
 
     def result(self, meter: int, wait: float = math.inf) -> Result:
-        """A meter's best bounds and attack or, if they need more work than `wait`, its local result."""
-        if self._coarse[meter] is ABOVE_TWO and not self._prepare(self.higher, self.work + wait):
+        """A meter's best bounds and attack or, if they need more effort than `wait`, its local result."""
+        if self._coarse[meter] is ABOVE_TWO and not self._prepare(self.higher, self.effort + wait):
             return self.local_result(meter)
         return self._best_result(meter, bulk=True)
 
@@ -182,8 +184,8 @@ class Tracker:
         return len(self._stale)
 
     def prepare_results(self, limit: int) -> bool:
-        """Do about as much of the work of `results` as so many meters need, and return whether any is left."""
-        until = self.work + limit * RESULT_WORK
+        """Do about as much of `results` as so many meters need, and return whether any is left."""
+        until = self.effort + limit * RESULT_EFFORT
         if not (self._prepare(self.higher, until) and self._prepare(self.rtus, until)):
             return True
         bulk = len(self._stale) > BULK_FROM
@@ -255,7 +257,7 @@ class Tracker:
         return stale is not None
 
     def _best_result(self, meter: int, *, bulk: bool) -> Result:
-        self._work.done += RATING_WORK
+        self._effort.done += RATING_EFFORT
         if self.higher and self._coarse[meter] is ABOVE_TWO:
             return self.higher.result(meter, bulk=bulk)
         return self.local_result(meter)
@@ -265,10 +267,10 @@ class Tracker:
         model = self.model
         buses: set[int] = set()
         branches = set()
-        limit = self.work + allowance(ISLANDS_SHARE, self.startup_work)
+        limit = self.effort + allowance(ISLANDS_SHARE, self.startup_effort)
         for flag, number, value in changed:
-            if self.work > limit:
-                self._islands = Islands(model, self.status.closed, self._work)
+            if self.effort > limit:
+                self._islands = Islands(model, self.status.closed, self._effort)
                 touched.meters.update(range(len(model.meters)))
                 touched.branches.update(range(len(model.branches)))
                 return
@@ -287,7 +289,7 @@ class Tracker:
             touched.meters.update(model.injection_meters.get(bus, ()), model.angle_meters.get(bus, ()))
 
     def _rate(self, meter: int) -> Rating:
-        self._work.done += RATING_WORK
+        self._effort.done += RATING_EFFORT
         return self._mask(meter) or self.method.rate(meter)
 
     def _mask(self, meter: int) -> Rating | None:

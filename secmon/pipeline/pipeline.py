@@ -38,8 +38,8 @@ from secmon.watch.rules import Rules
 
 PAUSE_S = 2
 """The daemon ticks several times a second. After a longer pause it was frozen, or its clock was set."""
-WAIT_WORK = 25_000
-"""The work for which a step's alerts wait for dearer ones, where ticks will go on with the rest: some milliseconds."""
+WAIT_EFFORT = 25_000
+"""The effort for which a step's alerts wait for dearer ones, if ticks will do the rest: some milliseconds."""
 STRAY = "no feed has this topic; RabbitMQ turns the dots of a topic into slashes, and other brokers should not send it"
 
 
@@ -183,7 +183,7 @@ class Pipeline:
             desk.skip(step.skipped_s, now_s)
         was_behind = judge.is_behind
         matters |= not was_behind and desk.advance(now_s)
-        alerts = judge.judge(step, now_s, None if step.behind else WAIT_WORK if self._is_ticking else math.inf)
+        alerts = judge.judge(step, now_s, None if step.behind else WAIT_EFFORT if self._is_ticking else math.inf)
         desk.note(step, alerts, now_s)
         if not judge.is_behind:
             matters |= was_behind

@@ -13,8 +13,8 @@ from secmon.index.algebra.dependence import Dependency
 from secmon.index.algebra.rows import is_protected, zero_injection_key
 from secmon.index.cuts.edges import Edges
 from secmon.index.cuts.network import UNBOUNDED, Certificate, Network, Pair
+from secmon.index.effort import Effort
 from secmon.index.report import meter_ids
-from secmon.index.work import Work
 from secmon.studies.forgery import Matrix
 
 
@@ -59,7 +59,7 @@ class Checks:
     def paths(self, certificate: Certificate) -> Iterator[Check]:
         """The certificate's flow, split into paths that each have meters of their own."""
         model, edges = self._model, Edges(self._model, self._matrix.status)
-        remaining = Network(edges.ground + 1, Work())
+        remaining = Network(edges.ground + 1, Effort())
         spare = {}
         for (u, v), amount in certificate.flow.items():
             edge = min(u, v), max(u, v)

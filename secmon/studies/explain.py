@@ -11,7 +11,7 @@ from secmon.grid.elements import MeterKind
 from secmon.grid.model import Model
 from secmon.grid.status import Status
 from secmon.index.cuts.flow_only import FlowOnly
-from secmon.index.exact.settle import settle
+from secmon.index.exact.proving import prove
 from secmon.index.exact.small import FLOOR
 from secmon.index.rating import Result, State, attackable
 from secmon.index.report import MeterIndex, describe_meter
@@ -56,7 +56,7 @@ class Explanation:
 
 
 def explain(tracker: Tracker, meter: int, out_of_time: Callable[[], bool] | None = None) -> Explanation:
-    """Settle one meter, as far as the time allows, and explain the result."""
+    """Prove one meter's index, as far as the time allows, and explain the result."""
     model, bounded = tracker.model, tracker.result(meter)
     described = describe_meter(model, meter, bounded)
     if described.state is State.INACTIVE:
@@ -68,7 +68,7 @@ def explain(tracker: Tracker, meter: int, out_of_time: Callable[[], bool] | None
     if described.state is State.UNATTACKABLE:
         return Explanation(described, FIXED, [finder.unforgeable()])
 
-    result = settle(tracker.checks, {meter: bounded}, out_of_time)[meter]
+    result = prove(tracker.checks, {meter: bounded}, out_of_time)[meter]
     forgery = forge(matrix, meter, result.attack or matrix.forgeable)
     attack = tuple(sorted(forgery.readings))
     if isinstance(tracker.method, FlowOnly):

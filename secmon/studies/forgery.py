@@ -13,9 +13,9 @@ from secmon.base.errors import Fault, InputError
 from secmon.index.algebra.dependence import Dependency, Shift
 from secmon.index.algebra.matrix import SparseMatrix
 from secmon.index.algebra.rows import Row, Rows, is_protected
+from secmon.index.effort import Effort
 from secmon.index.rating import INACTIVE
 from secmon.index.tracker import Tracker
-from secmon.index.work import Work
 
 ONE = 0
 """The unknown that stands for the number 1. The others are named by their residues, which are never 0."""
@@ -29,7 +29,7 @@ class Matrix(SparseMatrix):
         self.maker = Rows(self.model)
         present = self.maker.present(self.status).items()
         rows = {key: row for key, row in present if key < 0 or tracker.ratings[key] is not INACTIVE}
-        super().__init__(rows, self.maker.columns, Work())
+        super().__init__(rows, self.maker.columns, Effort())
         self.forgeable = [key for key in self.rows if not is_protected(key, self.status)]
 
     def test_meter(self, meter: int, without: Collection[int]) -> Dependency | Shift:

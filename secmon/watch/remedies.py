@@ -1,11 +1,11 @@
 """What would end a meter's exposure.
 
-Protecting is settled by theory: a critical measurement must be protected itself, and a critical set is above
+Protecting follows from theory: a critical measurement must be protected itself, and a critical set is above
 index 2 once all but one of its members are. What to restore is found by trial, among the elements that differ
 from the baseline: those behind this alert and the last one, and then those nearby. It is named only if it is
 sure to be enough.
 
-The meters of a step share their trials and one budget of work, so that remedies never hold the alerts up for long.
+The meters of a step share their trials and one budget of effort, so that remedies never hold the alerts up for long.
 """
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -26,9 +26,9 @@ Element = tuple[EventKind, str]
 FIXES_TRIED_MAX = 8
 SEARCHED_BUSES_MAX = 60
 BUDGET_SHARE, BUDGET_MIN = 0.5, 100_000
-"""The work that a step's trials may do: a share of a start-up's, but on a small grid enough for them all."""
-ASKING_WORK = 1500
-"""The work of looking around one meter for fixes."""
+"""The effort that a step's trials may spend: a share of a start-up's, but on a small grid enough for them all."""
+ASKING_EFFORT = 1500
+"""The effort of looking around one meter for fixes."""
 
 
 class Fix(NamedTuple):
@@ -54,7 +54,7 @@ class Remedies:
         self._baseline, self._picture, self._rules, self._causes = baseline, picture, rules, causes
         self._waiting = set(meters)
         is_hopeless = not self._waiting or baseline.is_mass_loss(tracker.status)
-        self._work_left = 0 if is_hopeless else max(BUDGET_MIN, BUDGET_SHARE * tracker.startup_work)
+        self._effort_left = 0 if is_hopeless else max(BUDGET_MIN, BUDGET_SHARE * tracker.startup_effort)
         self._cured: dict[frozenset[Fix], Collection[int]] = {}
         """The meters for which each set of fixes was found to be enough."""
 
@@ -82,9 +82,9 @@ class Remedies:
     def _fewest_fixes(self, meter: int, earlier: Sequence[Change], *, newly_exposed: bool) -> list[Fix]:
         fixes = _first(chain(self._step_fixes, self._fixes((c.kind, c.element) for c in earlier)))
         if not ((newly_exposed and self._can_undo_step) or self._is_enough(meter, fixes)):
-            if self._work_left <= 0:
+            if self._effort_left <= 0:
                 return []
-            self._work_left -= ASKING_WORK
+            self._effort_left -= ASKING_EFFORT
             fixes = _first(chain(fixes, self._fixes(self._nearby(meter))))
             if not self._is_enough(meter, fixes):
                 return []
@@ -95,10 +95,10 @@ class Remedies:
 
     def _is_enough(self, meter: int, fixes: list[Fix]) -> bool:
         """False also where the budget is too small to tell."""
-        if (key := frozenset(fixes)) not in self._cured and fixes and self._work_left > 0:
-            tracker, start = self._tracker, self._tracker.work
-            ratings = tracker.rate_if([s for fix in fixes for s in fix.settings], self._waiting, self._work_left)
-            self._work_left -= tracker.work - start
+        if (key := frozenset(fixes)) not in self._cured and fixes and self._effort_left > 0:
+            tracker, start = self._tracker, self._tracker.effort
+            ratings = tracker.rate_if([s for fix in fixes for s in fix.settings], self._waiting, self._effort_left)
+            self._effort_left -= tracker.effort - start
             self._cured[key] = {
                 other
                 for other, rating in (ratings or {}).items()

@@ -19,7 +19,7 @@ def test_the_table_gives_the_attack_the_shift_the_proof_and_the_critical_tuple()
         assert words in text
 
 
-def test_json_settles_a_meter_of_a_mixed_plan():
+def test_json_proves_a_meter_of_a_mixed_plan():
     done = secmon("explain", "ieee14", "7-8:from", "--meters", "full", "--zero-injection", "--format", "json")
     found = json.loads(done.stdout)
     assert (found["index"], found["forged"]["7-8:from"], found["forged"]["8:inj"]) == (9, 1, -1)

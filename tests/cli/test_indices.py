@@ -28,7 +28,7 @@ def test_the_table_leads_with_a_summary_and_the_weakest_meters_and_the_figure_is
 
 
 def test_exact_proves_what_was_only_bounded():
-    assert "only bounded; --exact settles them" in secmon(*MIXED).stdout
+    assert "only bounded; --exact proves them" in secmon(*MIXED).stdout
     done = secmon(*MIXED, "--exact", "--format", "json")
     meters = {meter["id"]: meter for meter in json.loads(done.stdout)["meters"]}
     assert meters.pop("7:inj")["state"] == "unattackable"
@@ -56,7 +56,7 @@ def test_a_terminal_shows_a_bar_for_each_stage():
             while chunk := os.read(screen, 4096):
                 shown += chunk
     os.close(screen)
-    assert all(words in shown for words in (b"Solving", b"Finding attacks and bounds", b"54/54", b"Settling"))
+    assert all(words in shown for words in (b"Solving", b"Finding attacks and bounds", b"54/54", b"Proving"))
 
 
 def test_the_figure_tells_bounds_from_indices_and_takes_any_title(tmp_path):

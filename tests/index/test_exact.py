@@ -6,7 +6,7 @@ import pytest
 from benchmarks.plans import seeded_model
 from secmon import load_model
 from secmon.grid.status import Status
-from secmon.index.exact.settle import AttackSearch, settle
+from secmon.index.exact.proving import AttackSearch, prove
 from secmon.index.rating import ABOVE_TWO, Result
 from secmon.index.tracker import Tracker
 from tests.index.exhaustive import Exhaustive
@@ -14,8 +14,8 @@ from tests.index.random_models import random_model
 from tests.index.test_tracker import SCALE
 
 
-def settled(tracker, *arguments):
-    return settle(tracker.checks, dict(enumerate(tracker.results())), *arguments)
+def proven(tracker, *arguments):
+    return prove(tracker.checks, dict(enumerate(tracker.results())), *arguments)
 
 
 def knowing_only_1_and_2(tracker):
@@ -25,12 +25,12 @@ def knowing_only_1_and_2(tracker):
 
 
 @pytest.mark.parametrize("first_seed", range(0, 150 * SCALE, 75))
-def test_settled_indices_equal_exhaustive_search(first_seed):
+def test_proven_indices_equal_exhaustive_search(first_seed):
     were_open = 0
     for seed in range(first_seed, first_seed + 75):
         model = random_model(Random(seed))
         tracker, truth = Tracker(model), Exhaustive(model, Status.of(model))
-        for meter, result in settle(tracker.checks, knowing_only_1_and_2(tracker)).items():
+        for meter, result in prove(tracker.checks, knowing_only_1_and_2(tracker)).items():
             assert (result.rating.state, result.rating.index) == (truth.state(meter), truth.index(meter)), seed
             if result.attack:
                 were_open += 1
@@ -54,16 +54,16 @@ def test_the_search_finds_an_attack_at_the_index_and_none_below():
 @pytest.mark.parametrize(("case", "plan"), [("ieee57", "full"), ("ieee118", "both")])
 def test_the_search_alone_finds_the_indices_that_the_lp_proves(case, plan):
     tracker = Tracker(load_model(case, plan))
-    found = settle(tracker.checks, knowing_only_1_and_2(tracker))
+    found = prove(tracker.checks, knowing_only_1_and_2(tracker))
     assert [r.rating for r in found.values()] == [tracker.local_result(meter).rating for meter in found]
 
 
 def test_bounds_stay_true_wherever_the_time_runs_out():
     tracker = Tracker(seeded_model("ieee57"))
-    final, left_open = settled(tracker), []
+    final, left_open = proven(tracker), []
     for calls in (0, 150, 200, 300):
         clock = count()
-        results = settled(tracker, lambda: next(clock) >= calls)  # noqa: B023
+        results = proven(tracker, lambda: next(clock) >= calls)  # noqa: B023
         for meter, result in results.items():
             if index := final[meter].rating.index:
                 assert tracker.result(meter).rating.lower <= result.rating.lower <= index
@@ -74,8 +74,8 @@ def test_bounds_stay_true_wherever_the_time_runs_out():
     assert left_open[-1]
 
 
-def test_progress_counts_the_open_meters_as_they_are_settled():
+def test_progress_counts_the_open_meters_as_they_are_proven():
     tracker, calls = Tracker(seeded_model("ieee14")), []
     total = sum(result.rating.lower != result.rating.upper for result in tracker.results())
-    settled(tracker, None, lambda *call: calls.append(call))
+    proven(tracker, None, lambda *call: calls.append(call))
     assert calls == [(done, total) for done in range(1, total + 1)] != []

@@ -60,16 +60,16 @@ def test_at_the_default_threshold_an_event_does_no_work_above_2_even_after_a_lis
     listed, unlisted = Tracker(model := seeded_model("ieee118")), Tracker(model)
     listed.results()
     for branch in range(0, 60, 6):
-        work = [tracker.work for tracker in (listed, unlisted)]
+        effort = [tracker.effort for tracker in (listed, unlisted)]
         for tracker in (listed, unlisted):
             tracker.apply([Setting(Flag.CLOSED, branch, False)])
-        assert listed.work - work[0] <= unlisted.work - work[1]
+        assert listed.effort - effort[0] <= unlisted.effort - effort[1]
 
 
 def test_a_search_that_gives_up_leaves_true_bounds_and_real_attacks(monkeypatch):
     model = seeded_model("ieee118", 0.3)
     truth = Tracker(model).results()
-    monkeypatch.setattr(small, "STARTUP_WORK_MIN", 0)
+    monkeypatch.setattr(small, "STARTUP_EFFORT_MIN", 0)
     monkeypatch.setattr(higher, "LISTING_PATIENCE", 0.3)
     tracker = Tracker(model)
     results = tracker.results()

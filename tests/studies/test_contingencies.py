@@ -8,7 +8,7 @@ from secmon.grid.model import Model
 from secmon.grid.status import Flag, Setting, Status
 from secmon.index.algebra.elimination import Elimination
 from secmon.index.algebra.rows import Rows
-from secmon.index.work import Work
+from secmon.index.effort import Effort
 from secmon.studies.contingencies import Loss, screen
 from tests.index.exhaustive import Exhaustive
 from tests.studies.cases import as_in_files, by_brute_force, from_scratch, ieee118, random_situation, troubles, worsened
@@ -99,7 +99,7 @@ def test_rtu_marks_on_ieee118_are_losses_of_rank():
     rows = Rows(model).present(status)
 
     def rank(without):
-        return len(Elimination({key: row for key, row in rows.items() if key not in without}, Work()).pivots)
+        return len(Elimination({key: row for key, row in rows.items() if key not in without}, Effort()).pivots)
 
     marked = {contingency.element for contingency in screen(present, Loss.RTU) if contingency.attackable_alone}
     whole = rank(())

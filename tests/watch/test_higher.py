@@ -84,7 +84,7 @@ class Run:
 
 
 def test_alerts_at_1_and_2_go_first_and_the_rest_follow_with_their_cause(monkeypatch):
-    monkeypatch.setattr(pipeline, "WAIT_WORK", 200)
+    monkeypatch.setattr(pipeline, "WAIT_EFFORT", 200)
     hasty, patient, late = Run(threshold=4), Run(threshold=4, ticking=False), 0
     for branch in (branch.id for branch in hasty.settings.model.branches[::4]):
         for position in ("open", "closed"):
@@ -100,7 +100,7 @@ def test_alerts_at_1_and_2_go_first_and_the_rest_follow_with_their_cause(monkeyp
 
 @pytest.mark.parametrize("seed", range(3 * SCALE))
 def test_a_replay_tells_late_alerts_as_they_were_told(monkeypatch, seed):
-    monkeypatch.setattr(pipeline, "WAIT_WORK", (300, 800, 1500)[seed % 3])
+    monkeypatch.setattr(pipeline, "WAIT_EFFORT", (300, 800, 1500)[seed % 3])
     run, patient, random = Run(threshold=3), Run(threshold=3, ticking=False), Random(seed)
     for _ in range(40):
         event = random.choice(run.settings.model.branches[:15]).id, random.choice(["open", "closed", "closed"])

@@ -13,15 +13,15 @@ from collections.abc import Collection, Iterable, Mapping
 from itertools import chain, count
 
 from secmon.index.algebra.elimination import PRIME, inverse
-from secmon.index.work import Job, Work
+from secmon.index.effort import Effort, Job
 
 Vector = dict[int, int]
 """Entries by row key, none of them zero."""
 
 RATIOS_TRIED = 6
 SLIGHT = 100
-"""A gain below one part in this many of the vector subtracted is not worth the work."""
-VECTOR_WORK = 40
+"""A gain below one part in this many of the vector subtracted is not worth the effort."""
+VECTOR_EFFORT = 40
 
 
 def subtract(vector: Vector, multiple: int, other: Mapping[int, int]) -> None:
@@ -36,16 +36,16 @@ class Basis:
     """Vectors by number. A meter's entry weighs `meter_weight`, and any other row's 1.
 
     New vectors wait in a queue. `vectors` spans the whole space only once `shorten` has emptied it. After
-    `effort` work in one call it takes them as they are, since dense vectors can be shortened almost without end.
+    `shortening_max` effort in one call it takes them as they are, since dense ones can be shortened almost for ever.
     """
 
-    def __init__(self, work: Work, effort: float, meter_weight: int = 1) -> None:
+    def __init__(self, effort: Effort, shortening_max: float, meter_weight: int = 1) -> None:
         self.vectors: dict[int, Vector] = {}
         self.holding: defaultdict[int, set[int]] = defaultdict(set)
         """The numbers of the vectors that have an entry for each key."""
         self.changed: set[int] = set()
         """The keys of every vector that has come or gone, until the owner clears them."""
-        self.work, self._effort, self._extra = work, effort, meter_weight - 1
+        self.effort, self._shortening_max, self._extra = effort, shortening_max, meter_weight - 1
         self._weights: dict[int, int] = {}
         self._queue: list[tuple[int, int, Vector]] = []
         self._numbers = count()
@@ -74,9 +74,9 @@ class Basis:
             self.add(vector)
 
     def shorten(self) -> Job:
-        left = self._effort
+        left = self._shortening_max
         while self._queue:
-            start = self.work.done
+            start = self.effort.done
             _, number, vector = heapq.heappop(self._queue)
             if left > 0:
                 self._fit(vector, until=start + left)
@@ -85,14 +85,14 @@ class Basis:
                 self.changed.update(vector)
                 for key in vector:
                     self.holding[key].add(number)
-            self.work.done += VECTOR_WORK + 2 * len(vector)
-            left -= self.work.done - start
+            self.effort.done += VECTOR_EFFORT + 2 * len(vector)
+            left -= self.effort.done - start
             yield
 
     def _fit(self, vector: Vector, until: float) -> None:
         """Shorten a vector by those in the basis, and queue again the heavier ones that it can shorten."""
         overlaps = self._overlaps(vector)
-        while self._reduce(vector, overlaps) and self.work.done < until:
+        while self._reduce(vector, overlaps) and self.effort.done < until:
             overlaps = self._overlaps(vector)
         weight = self._weight(vector)
         heavier = (number for number, overlap in overlaps.items() if 2 * overlap > weight < self._weights[number])
@@ -106,7 +106,7 @@ class Basis:
         holders = [self.holding[key] for key in vector]
         if self._extra:
             holders += [self.holding[key] for key in vector if key >= 0] * self._extra
-        self.work.done += 20 + len(vector) + sum(map(len, holders)) // 3
+        self.effort.done += 20 + len(vector) + sum(map(len, holders)) // 3
         return Counter(chain.from_iterable(holders))
 
     def _reduce(self, vector: Vector, overlaps: Counter[int]) -> bool:
@@ -116,7 +116,7 @@ class Basis:
             other = self.vectors[number]
             for key in self._pivot(vector, other, weights[number]):
                 subtract(vector, vector[key] * inverse(other[key]) % PRIME, other)
-                self.work.done += 20 + 2 * len(other)
+                self.effort.done += 20 + 2 * len(other)
                 reduced = True
         return reduced
 
@@ -125,13 +125,13 @@ class Basis:
         shared = vector.keys() & other.keys()
         left = self._weight(shared)
         needed = weight - left + weight // SLIGHT
-        self.work.done += 15 + len(other)
+        self.effort.done += 15 + len(other)
         for _ in range(RATIOS_TRIED):
             if left <= needed:
                 break
             ours, theirs = vector[first := min(shared)], other[first]
             alike = [key for key in shared if not (vector[key] * theirs - other[key] * ours) % PRIME]
-            self.work.done += 3 * len(shared)
+            self.effort.done += 3 * len(shared)
             if (cancelled := self._weight(alike)) > needed:
                 return [first]
             left -= cancelled

@@ -17,9 +17,9 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from secmon.index.algebra.elimination import PIVOT_WORK, PRIME, ROW_WORK, inverse
+from secmon.index.algebra.elimination import PIVOT_EFFORT, PRIME, ROW_EFFORT, inverse
 from secmon.index.algebra.rows import Row
-from secmon.index.work import Work
+from secmon.index.effort import Effort
 
 TARGET = -1
 """The key of the row under test, which is stored as one more solved column."""
@@ -38,14 +38,14 @@ class Shift(NamedTuple):
 
 
 def search(
-    row: Row, rows: Mapping[int, Row], rows_at: Sequence[Collection[int]], work: Work, without: Collection[int] = ()
+    row: Row, rows: Mapping[int, Row], rows_at: Sequence[Collection[int]], effort: Effort, without: Collection[int] = ()
 ) -> Dependency | Shift:
     """Test a row against a matrix, less the rows `without`. `rows_at` lists the matrix's keys by column."""
     system = _SolvedForm(row, rows_at)
     residual, users, visited = system.solved[TARGET], system.users, system.visited
     taken, mentioned = set(without), set(row)
     while residual:
-        work.spend(PIVOT_WORK + len(residual))
+        effort.spend(PIVOT_EFFORT + len(residual))
         free = min(residual, key=lambda column: len(users[column]))
         moved = users[free] - visited
         if free not in visited:
@@ -53,7 +53,7 @@ def search(
         if not moved:
             return system.shift(free)
         visited |= moved
-        work.done += len(users[free]) // 8
+        effort.done += len(users[free]) // 8
         objecting = {key for column in moved for key in rows_at[column]} - taken
         # Also take the one-column rows of each newly mentioned column, since they can only shorten the others.
         fresh = {column for key in objecting for column in rows[key]} - mentioned
@@ -61,7 +61,7 @@ def search(
         objecting.update(key for column in fresh for key in rows_at[column] if len(rows[key]) == 1 and key not in taken)
         taken |= objecting
         for key in sorted(objecting, key=lambda key: len(rows[key])):
-            work.spend(system.take(key, rows[key]))
+            effort.spend(system.take(key, rows[key]))
             if not residual:
                 break
     return system.dependency()
@@ -80,20 +80,20 @@ class _SolvedForm:
         self._tape: list[tuple[int, int, int, list[tuple[int, int]], list[tuple[int, int]]]] = []
 
     def take(self, key: int, row: Row) -> int:
-        """Take a row, and return the work that it needed."""
-        solved, users, work = self.solved, self.users, 2 * ROW_WORK
+        """Take a row, and return the effort that it needed."""
+        solved, users, effort = self.solved, self.users, 2 * ROW_EFFORT
         reduced: Row = {}
         substituted = []
         for column, factor in row.items():
             if column in solved:
                 substituted.append((column, factor))
-                work += len(solved[column])
+                effort += len(solved[column])
                 for free, value in solved[column].items():
                     reduced[free] = reduced.get(free, 0) + factor * value
             else:
                 reduced[column] = reduced.get(column, 0) + factor
         if not (reduced := {free: rest for free, value in reduced.items() if (rest := value % PRIME)}):
-            return work
+            return effort
         chosen = self._choose(reduced)
         scale = -inverse(reduced.pop(chosen))
         expression = {free: value * scale % PRIME for free, value in reduced.items()}
@@ -112,7 +112,7 @@ class _SolvedForm:
         for free in expression:
             users[free].add(chosen)
         self._tape.append((key, chosen, scale, substituted, updated))
-        return work + PIVOT_WORK + (1 + len(updated)) * (2 + len(expression)) * 3 // 2
+        return effort + PIVOT_EFFORT + (1 + len(updated)) * (2 + len(expression)) * 3 // 2
 
     def _choose(self, row: Row) -> int:
         """Choose the column to solve a row for: the one that is cheapest to substitute.

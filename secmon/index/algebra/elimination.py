@@ -14,11 +14,11 @@ from random import Random
 from typing import NamedTuple
 
 from secmon.index.algebra.rows import Row
-from secmon.index.work import Work
+from secmon.index.effort import Effort
 
 PRIME = (1 << 61) - 1
-PIVOT_WORK, ROW_WORK = 40, 8
-"""The work of solving a row for a column, and of substituting it into another, apart from their lengths."""
+PIVOT_EFFORT, ROW_EFFORT = 40, 8
+"""The effort of solving a row for a column, and of substituting it into another, apart from their lengths."""
 
 
 def inverse(value: int) -> int:
@@ -39,9 +39,9 @@ class Pivot(NamedTuple):
 class Elimination:
     """The record of an elimination, from which both null spaces can be sampled."""
 
-    def __init__(self, matrix: Mapping[int, Row], work: Work) -> None:
+    def __init__(self, matrix: Mapping[int, Row], effort: Effort) -> None:
         self._keys = list(matrix)
-        self.pivots = list(pivots_of(matrix, work))
+        self.pivots = list(pivots_of(matrix, effort))
 
     def random_solution(self, columns: int, random: Random) -> list[int]:
         """A uniformly random x with `H x = 0`."""
@@ -58,7 +58,7 @@ class Elimination:
         return y
 
 
-def pivots_of(matrix: Mapping[int, Row], work: Work) -> Iterator[Pivot]:
+def pivots_of(matrix: Mapping[int, Row], effort: Effort) -> Iterator[Pivot]:
     rows = {key: row.copy() for key, row in matrix.items()}
     rows_at = keys_by_column(rows)
     queue = sorted((len(row), key) for key, row in rows.items())
@@ -68,7 +68,7 @@ def pivots_of(matrix: Mapping[int, Row], work: Work) -> Iterator[Pivot]:
             pivot = eliminate(key, rows, rows_at)
             for other, _ in pivot.added_to:
                 heapq.heappush(queue, (len(rows[other]), other))
-            work.done += PIVOT_WORK + len(pivot.added_to) * (ROW_WORK + len(pivot.solved))
+            effort.done += PIVOT_EFFORT + len(pivot.added_to) * (ROW_EFFORT + len(pivot.solved))
             yield pivot
 
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 
 from secmon.index.algebra.dependence import Dependency, Shift, search
 from secmon.index.algebra.rows import Row
-from secmon.index.work import Work
+from secmon.index.effort import Effort
 
 Edit = Mapping[int, Row | None]
 """The rows to have, by key, and None under the key of each row not to have."""
@@ -13,10 +13,10 @@ Edit = Mapping[int, Row | None]
 class SparseMatrix:
     """Rows by key, and their keys by column."""
 
-    def __init__(self, rows: Edit, columns: int, work: Work) -> None:
+    def __init__(self, rows: Edit, columns: int, effort: Effort) -> None:
         self.rows: dict[int, Row] = {}
         self.rows_at: list[list[int]] = [[] for _ in range(columns)]
-        self._work = work
+        self._effort = effort
         self.set_rows(rows)
 
     def set_rows(self, edit: Edit) -> None:
@@ -30,4 +30,4 @@ class SparseMatrix:
 
     def test(self, row: Row, without: Collection[int] = ()) -> Dependency | Shift:
         """Test whether the rows, less those `without`, determine another."""
-        return search(row, self.rows, self.rows_at, self._work, without)
+        return search(row, self.rows, self.rows_at, self._effort, without)

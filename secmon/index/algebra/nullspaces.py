@@ -19,10 +19,10 @@ from secmon.index.algebra.dependence import Dependency
 from secmon.index.algebra.elimination import PRIME, Elimination
 from secmon.index.algebra.matrix import Edit, SparseMatrix
 from secmon.index.algebra.rows import Row
-from secmon.index.work import OverBudgetError, Work, allowance
+from secmon.index.effort import Effort, OverBudgetError, allowance
 
 LOCAL_SHARE = 0.5
-"""The work that an edit may spend on searches, as a share of an elimination's. No edit costs more than both."""
+"""The effort that an edit may spend on searches, as a share of an elimination's. No edit costs more than both."""
 
 
 class Overwritten:
@@ -36,8 +36,8 @@ class Overwritten:
 class NullSpaces(SparseMatrix):
     """A matrix with a random solution x and, if `signed`, two random dependencies y."""
 
-    def __init__(self, rows: Mapping[int, Row], columns: int, random: Random, work: Work, *, signed: bool) -> None:
-        super().__init__(rows, columns, work)
+    def __init__(self, rows: Mapping[int, Row], columns: int, random: Random, effort: Effort, *, signed: bool) -> None:
+        super().__init__(rows, columns, effort)
         self._random, self._signed = random, signed
         self.last_checks: dict[int, dict[int, int]] = {}
         """The dependency found for each row that the last edit added, where there was one."""
@@ -51,7 +51,7 @@ class NullSpaces(SparseMatrix):
         """Change the rows. Return what that overwrote, or None if the vectors were drawn afresh."""
         self.last_checks.clear()
         try:
-            with self._work.budget(allowance(LOCAL_SHARE, self._elimination_work)):
+            with self._effort.budget(allowance(LOCAL_SHARE, self._elimination_effort)):
                 self._edit_locally(edit, overwritten := Overwritten())
         except OverBudgetError:
             self.set_rows(edit)
@@ -76,11 +76,11 @@ class NullSpaces(SparseMatrix):
 
     @collector_paused()
     def _eliminate(self) -> None:
-        start = self._work.done
-        elimination = Elimination(self.rows, self._work)
+        start = self._effort.done
+        elimination = Elimination(self.rows, self._effort)
         self.x = elimination.random_solution(len(self.rows_at), self._random)
         self.ys = [elimination.random_dependency(self._random) for _ in range(2 if self._signed else 0)]
-        self._elimination_work = self._work.done - start
+        self._elimination_effort = self._effort.done - start
 
     def _edit_locally(self, edit: Edit, overwritten: Overwritten) -> None:
         # Adding first keeps the rank up, and so the searches short.
@@ -118,10 +118,10 @@ class NullSpaces(SparseMatrix):
         for y, multiple in zip(self.ys, multiples, strict=True):
             for key, weight in weights.items():
                 y[key] = (y[key] + multiple * weight) % PRIME
-        self._work.done += 5 * len(weights)
+        self._effort.done += 5 * len(weights)
 
     def _move_x(self, changes: Mapping[int, int], multiple: int, overwritten: Overwritten) -> None:
         for column, change in changes.items():
             overwritten.x.setdefault(column, self.x[column])
             self.x[column] = (self.x[column] + multiple * change) % PRIME
-        self._work.done += 2 * len(changes)
+        self._effort.done += 2 * len(changes)

@@ -19,33 +19,33 @@ from secmon.index.algebra.elimination import PRIME, inverse
 from secmon.index.algebra.matrix import Edit
 from secmon.index.algebra.nullspaces import LOCAL_SHARE, NullSpaces
 from secmon.index.algebra.rows import Rows, is_protected
+from secmon.index.effort import Effort, OverBudgetError, allowance
 from secmon.index.method import Touched
 from secmon.index.rating import ABOVE_TWO, UNATTACKABLE, Rating, attackable
-from secmon.index.work import OverBudgetError, Work, allowance
 
 CRITICAL = -1
 """Stands in for the ratio of the signature (0, 0), which is that of a meter with index 1."""
-RATIO_WORK = 40
+RATIO_EFFORT = 40
 
 
 class Signatures:
     """Rates meters from the null spaces of H and of its protected rows."""
 
-    def __init__(self, model: Model, status: Status, work: Work) -> None:
-        self._model, self._status, self._rows, self._work = model, status, Rows(model), work
-        start = work.done
+    def __init__(self, model: Model, status: Status, effort: Effort) -> None:
+        self._model, self._status, self._rows, self._effort = model, status, Rows(model), effort
+        start = effort.done
         random = Random(0)  # Any seed is as good, and a fixed one makes a fault repeatable.
         rows, columns = self._rows.present(status), self._rows.columns
-        self._matrix = NullSpaces(rows, columns, random, work, signed=True)
+        self._matrix = NullSpaces(rows, columns, random, effort, signed=True)
         self.last_checks = self._matrix.last_checks
         protected = {key: row for key, row in rows.items() if is_protected(key, status)}
-        self._protected = NullSpaces(protected, columns, random, work, signed=False)
+        self._protected = NullSpaces(protected, columns, random, effort, signed=False)
         self._ratio: dict[int, int] = {}
         self._by_ratio: defaultdict[int, set[int]] = defaultdict(set)
         self._sorted: dict[int, Sequence[int]] = {}
         """The critical sets that have been asked for since they last changed, by ratio."""
         self._file(set(range(len(model.meters))))
-        self._fresh_work = work.done - start
+        self._fresh_effort = effort.done - start
 
     def update(self, changed: list[Setting]) -> Touched:
         edit, protected_edit = self._edits(changed)
@@ -66,12 +66,12 @@ class Signatures:
 
     def rate_if(self, changed: list[Setting], meters: Collection[int]) -> dict[int, Rating]:
         try:
-            with self._work.budget(allowance(LOCAL_SHARE, self._fresh_work)):
+            with self._effort.budget(allowance(LOCAL_SHARE, self._fresh_effort)):
                 return self._rate_locally(changed, meters)
         except OverBudgetError:
-            if self._work.done + self._fresh_work > self._work.limit:
+            if self._effort.done + self._fresh_effort > self._effort.limit:
                 raise
-        fresh = Signatures(self._model, self._status, self._work)
+        fresh = Signatures(self._model, self._status, self._effort)
         return {meter: fresh.rate(meter) for meter in meters}
 
     def attack(self, meter: int) -> Collection[int]:
@@ -83,7 +83,7 @@ class Signatures:
     def critical_set(self, meter: int) -> Sequence[int]:
         if (ratio := self._ratio[meter]) not in self._sorted:
             self._sorted[ratio] = tuple(sorted(self._by_ratio[ratio]))
-            self._work.done += len(self._sorted[ratio])
+            self._effort.done += len(self._sorted[ratio])
         return self._sorted[ratio]
 
     def is_observable(self, branch: int) -> bool:
@@ -105,7 +105,7 @@ class Signatures:
         edit, protected_edit = self._edits(changed)
         with self._matrix.trial(edit) as moved, self._protected.trial(protected_edit):
             refiled = {key for key in (*edit, *moved.signatures) if key >= 0}
-            self._work.spend(RATIO_WORK * len(refiled))
+            self._effort.spend(RATIO_EFFORT * len(refiled))
             ratios = {meter: self._ratio_now(meter) for meter in refiled if self._is_forgeable(meter)}
             growth = Counter(ratios.values())
             growth.subtract(self._ratio[meter] for meter in refiled if meter in self._ratio)
@@ -124,7 +124,7 @@ class Signatures:
 
     def _file(self, meters: set[int]) -> set[int]:
         """File meters under their new ratios. Return them, and the members of the sets that they left or joined."""
-        self._work.done += RATIO_WORK * len(meters)
+        self._effort.done += RATIO_EFFORT * len(meters)
         ratios = set()
         for meter in meters:
             if (former := self._ratio.pop(meter, CRITICAL)) != CRITICAL:

@@ -14,7 +14,7 @@ from itertools import chain
 from secmon.index.cuts.network import Certificate, Network, Pair
 from secmon.index.solvers import Solvers
 
-CERTIFICATE_WORK = 50
+CERTIFICATE_EFFORT = 50
 
 
 class Cuts:
@@ -35,7 +35,7 @@ class Cuts:
             return found
         near = chain.from_iterable(self._near.pop(pair, ()))
         found = self._valid[pair] = self._solvers.solve(self.network, *pair, near, bulk=bulk)
-        self.network.work.done += CERTIFICATE_WORK + len(found.side) + 5 * len(found.flow)
+        self.network.effort.done += CERTIFICATE_EFFORT + len(found.side) + 5 * len(found.flow)
         for node in found.side:
             self._enclosing[node].add(pair)
         for node, _ in found.flow:

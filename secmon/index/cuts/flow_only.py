@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterable, Sequence
 
 from secmon.grid.model import Model
 from secmon.grid.status import Setting, Status
-from secmon.index.cuts.certificates import CERTIFICATE_WORK, Cuts
+from secmon.index.cuts.certificates import CERTIFICATE_EFFORT, Cuts
 from secmon.index.cuts.edges import Edges
 from secmon.index.cuts.flow import solve_by_flow
 from secmon.index.cuts.network import UNBOUNDED, Certificate, Network, Pair
@@ -31,7 +31,7 @@ class FlowOnly:
     def __init__(self, model: Model, status: Status, solvers: Solvers, progress: Progress | None) -> None:
         self._model, self._status = model, status
         self._edges = Edges(model, status)
-        self._cuts = Cuts(Network(self._edges.ground + 1, solvers.work), solvers)
+        self._cuts = Cuts(Network(self._edges.ground + 1, solvers.effort), solvers)
         self._critical_sets: dict[int, Sequence[int]] = {}
         """The critical sets that have been asked for since the last change, under each member."""
         self._load(self._edges.branches)
@@ -75,7 +75,7 @@ class FlowOnly:
         try:
             ratings = {}
             for edge in dict.fromkeys(map(self._edges.of_meter, meters)):
-                network.work.spend(CERTIFICATE_WORK)
+                network.effort.spend(CERTIFICATE_EFFORT)
                 ratings[edge] = _rating(solve_by_flow(network, *edge))
             return {meter: ratings[self._edges.of_meter(meter)] for meter in meters}
         finally:
@@ -84,7 +84,7 @@ class FlowOnly:
 
     def attack(self, meter: int) -> Collection[int]:
         side, network = set(self.certificate(meter).side), self._cuts.network
-        network.work.done += 2 * len(side)
+        network.effort.done += 2 * len(side)
         return list(self._edges.meters_leaving(side, network))
 
     def critical_set(self, meter: int) -> Sequence[int]:

@@ -25,7 +25,7 @@ OPTIONS = {
     "simplex_scale_strategy": 0,
     "simplex_primal_edge_weight_strategy": 0,
 }
-LP_WORK, COLUMN_WORK = 800, 30
+LP_EFFORT, COLUMN_EFFORT = 800, 30
 
 
 class Simplex:
@@ -69,7 +69,7 @@ class Simplex:
         limits.append(np.inf)
         rows += (row_of[sink], row_of[source])
         columns = len(limits)
-        network.work.done += LP_WORK + COLUMN_WORK * columns
+        network.effort.done += LP_EFFORT + COLUMN_EFFORT * columns
         costs, signs, balance = np.ones(columns), np.ones(2 * columns), np.zeros(len(window))
         costs[-1], signs[1::2] = -len(window), -1
         self._highs.passModel(

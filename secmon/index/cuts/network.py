@@ -9,7 +9,7 @@ from collections.abc import Collection, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
-from secmon.index.work import Work
+from secmon.index.effort import Effort
 
 Pair = tuple[int, int]
 """Two nodes: an arc from the first to the second or, with the lower first, the edge between them."""
@@ -38,8 +38,8 @@ class Network:
     Invariant: `v in capacity[u]` exactly when `u in capacity[v]`, so that a search can walk either way.
     """
 
-    def __init__(self, nodes: int, work: Work, ceiling: int = UNBOUNDED) -> None:
-        self.work = work
+    def __init__(self, nodes: int, effort: Effort, ceiling: int = UNBOUNDED) -> None:
+        self.effort = effort
         self.ceiling = ceiling
         """The flow above which a solver stops without finding a cut."""
         self.capacity: list[dict[int, int]] = [{} for _ in range(nodes)]
@@ -69,7 +69,7 @@ class Network:
         front_arcs, back_arcs = len(capacity[source]), len(capacity[sink])
         while front and back:
             reached, arcs = [], 0
-            self.work.done += 6 + (front_arcs if front_arcs <= back_arcs else back_arcs)  # noqa: FURB136
+            self.effort.done += 6 + (front_arcs if front_arcs <= back_arcs else back_arcs)  # noqa: FURB136
             if front_arcs <= back_arcs:  # Count arcs, because the ground node can have thousands.
                 for u in front:
                     for v, room in capacity[u].items():

@@ -24,7 +24,7 @@ from secmon.index.solvers import Solvers
 
 CEILING = 50
 """The highest bound that is computed. A cut of hundreds of meters is of no use, and is slow to find."""
-GROUP_WORK = 80
+GROUP_EFFORT = 80
 
 
 class Splits(ABC):
@@ -32,7 +32,7 @@ class Splits(ABC):
 
     def __init__(self, model: Model, status: Status, edges: Edges, solvers: Solvers) -> None:
         self._model, self._status, self._edges = model, status, edges
-        self.cuts = Cuts(Network(edges.ground + 1 + 2 * len(model.buses), solvers.work, CEILING), solvers)
+        self.cuts = Cuts(Network(edges.ground + 1 + 2 * len(model.buses), solvers.effort, CEILING), solvers)
         self.group: dict[int, list[int]] = {}
         """Each bus's group, lowest bus first."""
         self._cheapest: dict[int, int] = {}
@@ -56,7 +56,7 @@ class Splits(ABC):
             if bus not in done:
                 group = self._find_group(bus)
                 done.update(group)
-                self.cuts.network.work.done += GROUP_WORK * len(group)
+                self.cuts.network.effort.done += GROUP_EFFORT * len(group)
                 self._cheapest[group[0]] = min(group, key=self.injection_cost)
                 for member in group:
                     self.group[member] = group

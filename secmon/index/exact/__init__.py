@@ -1,1 +1,1 @@
-"""The search that settles indices above 2, and the MILP that checks it."""
+"""The search that proves indices above 2, and the MILP that checks it."""

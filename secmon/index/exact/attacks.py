@@ -14,8 +14,8 @@ from secmon.index.algebra.dependence import Shift
 from secmon.index.algebra.elimination import PRIME, pivots_of
 from secmon.index.algebra.matrix import SparseMatrix
 from secmon.index.algebra.rows import Row, is_protected
+from secmon.index.effort import Job
 from secmon.index.exact.follower import Follower, Present
-from secmon.index.work import Job
 
 
 class AttackBasis(Follower):
@@ -23,7 +23,7 @@ class AttackBasis(Follower):
 
     def __init__(self, present: Present) -> None:
         super().__init__(present)
-        self._basis = Basis(present.work, 0)
+        self._basis = Basis(present.effort, 0)
 
     def attack(self, meter: int) -> tuple[int, ...]:
         """The smallest attack held on an attackable meter."""
@@ -39,11 +39,11 @@ class AttackBasis(Follower):
         return {key for key in changed.union(*(basis.vectors[number] for number in numbers)) if key >= 0}
 
     def _build(self) -> Job:
-        work, rows = self.present.work, self._matrix.rows
+        effort, rows = self.present.effort, self._matrix.rows
         protected = {key: row for key, row in rows.items() if is_protected(key, self._status)}
-        self._protected = SparseMatrix(protected, self._maker.columns, work)
+        self._protected = SparseMatrix(protected, self._maker.columns, effort)
         pivots = []
-        for pivot in pivots_of(protected, work):
+        for pivot in pivots_of(protected, effort):
             pivots.append(pivot)
             yield
         solved: dict[int, Row] = {}
@@ -55,7 +55,7 @@ class AttackBasis(Follower):
             for column, value in self._rewritten(rows[meter], solved).items():
                 columns[column][meter] = value
             yield
-        self._basis = Basis(work, self.effort)
+        self._basis = Basis(effort, self.shortening_max)
         for vector in columns.values():
             self._basis.add(vector)
         yield from self._basis.shorten()
@@ -66,7 +66,7 @@ class AttackBasis(Follower):
         for column, factor in row.items():
             for free, value in solved.get(column, {column: 1}).items():
                 sums[free] += factor * value
-        self.present.work.done += 10 + 2 * len(sums)
+        self.present.effort.done += 10 + 2 * len(sums)
         return {free: rest for free, value in sums.items() if (rest := value % PRIME)}
 
     def _add(self, key: int, check: Vector | None) -> Job:
@@ -110,7 +110,7 @@ class AttackBasis(Follower):
     def _free(self, key: int, row: Row) -> None:
         """Add the readings of a shift that, of the rows that were protected, moves this one alone."""
         self._protected.set_rows({key: None})
-        with self.present.work.budget(self._search_work_max):
+        with self.present.effort.budget(self._search_effort_max):
             found = self._protected.test(row)
         if isinstance(found, Shift):
             readings = defaultdict[int, int](int)

@@ -21,7 +21,7 @@ Attack = tuple[int, ...]
 Rows = frozenset[int]
 Found = Generator[Attack | None, None, None]
 
-PAUSE_EVERY_WORK = 2000
+PAUSE_EVERY_EFFORT = 2000
 SIEVE_FROM = 20
 """The number of options from which sieving them is quicker than trying each."""
 LEARN_EVERY_CASES = 200
@@ -32,7 +32,7 @@ class Search:
     """Searches among `candidates`, for as long as the checks stay as they are. A row weighs 1 unless it is listed."""
 
     def __init__(self, checks: Basis, candidates: Collection[int], weights: Mapping[int, int] | None = None) -> None:
-        self._checks, self._candidates, self._work = checks, candidates, checks.work
+        self._checks, self._candidates, self._effort = checks, candidates, checks.effort
         self._weight = defaultdict(lambda: 1, weights or {})
         self._rows: dict[int, Rows] = {}
         self._pool: dict[int, list[Rows]] = {}
@@ -47,7 +47,7 @@ class Search:
 
         None is yielded now and then, so that the caller can pause. `outside` is borrowed until the search is closed.
         """
-        self._lesson_due, self._pause_due = self._cases + LEARN_EVERY_CASES, self._work.done + PAUSE_EVERY_WORK
+        self._lesson_due, self._pause_due = self._cases + LEARN_EVERY_CASES, self._effort.done + PAUSE_EVERY_EFFORT
         unmet = [self._among_candidates(rows) for rows in demands]
         return self._branch([], outside, size, unmet)
 
@@ -57,7 +57,7 @@ class Search:
         through = self._pool.get(row) or self._load(row)
         fresh = [rows for rows in through if rows.isdisjoint(chosen)]
         unmet = [rows for rows in unmet if row not in rows] + fresh
-        self._work.done += 15 + len(through)
+        self._effort.done += 15 + len(through)
         chosen = [*chosen, row]
         if not unmet:
             group = Group(self._checks, chosen)
@@ -70,16 +70,16 @@ class Search:
 
     def _branch(self, chosen: list[int], decided: set[int], room: int, unmet: list[Rows]) -> Found:
         self._cases += 1
-        if self._work.done >= self._pause_due:
-            self._pause_due = self._work.done + PAUSE_EVERY_WORK
+        if self._effort.done >= self._pause_due:
+            self._pause_due = self._effort.done + PAUSE_EVERY_EFFORT
             yield None
         ruled_out: set[int] = set()
         if room == 1:  # One row must meet them all.
             options = [row for row in frozenset.intersection(*unmet) - decided if self._weight[row] == 1]
-            self._work.done += 10 + len(unmet[0]) // 2
+            self._effort.done += 10 + len(unmet[0]) // 2
         else:
             unmet = [rows - decided for rows in unmet]
-            self._work.done += 20 + sum(map(len, unmet)) // 2
+            self._effort.done += 20 + sum(map(len, unmet)) // 2
             if not (bound := self._bound(unmet, room)):
                 return
             spent, ruled_out = bound
@@ -107,7 +107,7 @@ class Search:
         for rows in sorted(unmet, key=len):
             if spent.isdisjoint(rows):
                 weights = [left.get(row) or weight[row] for row in rows]
-                self._work.done += 10 + 2 * len(rows)
+                self._effort.done += 10 + 2 * len(rows)
                 taken = min(weights, default=room + 1)
                 if (room := room - taken) < 0:
                     return None
@@ -115,13 +115,13 @@ class Search:
                     left[row] = before - taken
                     if before == taken:
                         spent.add(row)
-        self._work.done += len(others := set[int]().union(*unmet))
+        self._effort.done += len(others := set[int]().union(*unmet))
         return spent, {row for row in others if left.get(row, weight[row]) > room}
 
     def _around(self, rows: list[int]) -> set[int]:
         """These rows, and all that share a check with one."""
         checks = {check for row in rows for check in self._pool.get(row) or self._load(row)}
-        self._work.done += 5 * len(rows) + sum(map(len, checks)) // 8
+        self._effort.done += 5 * len(rows) + sum(map(len, checks)) // 8
         return set(rows).union(*checks)
 
     def _load(self, row: int) -> list[Rows]:
@@ -133,7 +133,7 @@ class Search:
         return self._pool[row]
 
     def _among_candidates(self, rows: Collection[int] | None) -> Rows:
-        self._work.done += 5 + len(rows or ()) // 2
+        self._effort.done += 5 + len(rows or ()) // 2
         return frozenset(filter(self._candidates.__contains__, rows or ()))
 
     def _learn(self, chosen: list[int], spent: set[int]) -> None:

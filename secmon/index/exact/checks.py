@@ -11,10 +11,10 @@ from collections.abc import Collection, Iterable
 from typing import Protocol
 
 from secmon.index.algebra.basis import Basis, Vector, subtract
-from secmon.index.algebra.elimination import PIVOT_WORK, PRIME, eliminate, keys_by_column
+from secmon.index.algebra.elimination import PIVOT_EFFORT, PRIME, eliminate, keys_by_column
 from secmon.index.algebra.rows import Row
+from secmon.index.effort import Job
 from secmon.index.exact.follower import Follower, Present
-from secmon.index.work import Job
 
 METER_WEIGHT = 4
 """A meter in a check is a case for every search to try. Another row only takes up room."""
@@ -66,7 +66,7 @@ class CheckBasis(Follower):
         """Eliminate, noting what each row is a sum of. A row that vanishes leaves a check."""
         for listener in self.listeners:
             listener.reset()
-        work = self.present.work
+        effort = self.present.effort
         rows = {key: row.copy() for key, row in self._matrix.rows.items()}
         rows_at, sums = keys_by_column(rows), {key: {key: 1} for key in rows}
         # Short sums go first too. The parts of the grid then merge evenly, and the checks come out nearly short.
@@ -78,9 +78,9 @@ class CheckBasis(Follower):
                 for other, multiple in pivot.added_to:
                     subtract(sums[other], -multiple % PRIME, used)
                     heapq.heappush(queue, (len(rows[other]) * len(sums[other]), other))
-                work.done += PIVOT_WORK + len(pivot.added_to) * (15 + len(pivot.solved) + len(used))
+                effort.done += PIVOT_EFFORT + len(pivot.added_to) * (15 + len(pivot.solved) + len(used))
                 yield
-        self.basis = Basis(work, self.effort, METER_WEIGHT)
+        self.basis = Basis(effort, self.shortening_max, METER_WEIGHT)
         for check in sums.values():
             self.basis.add(check)
         yield from self.basis.shorten()

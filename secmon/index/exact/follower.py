@@ -18,14 +18,14 @@ from secmon.index.algebra.basis import Vector
 from secmon.index.algebra.dependence import Dependency
 from secmon.index.algebra.matrix import SparseMatrix
 from secmon.index.algebra.rows import Row, Rows
+from secmon.index.effort import Effort, Job, OverBudgetError, Task, allowance
 from secmon.index.rating import Rating
-from secmon.index.work import Job, OverBudgetError, Task, Work, allowance
 
-SETTING_WORK = 3000
+SETTING_EFFORT = 3000
 """About what it takes to follow one setting."""
 SHORTENING_SHARE = 2
 FOLLOWING_SHARE = 0.5
-"""The share of a start-up's work that catching up may take, before the follower starts again."""
+"""The share of a start-up's effort that catching up may take, before the follower starts again."""
 
 
 class Present(NamedTuple):
@@ -38,8 +38,8 @@ class Present(NamedTuple):
     critical_set: Callable[[int], Sequence[int]]
     last_checks: Mapping[int, Vector]
     """A check through some of the rows that came last. It holds wherever its rows are present."""
-    work: Work
-    startup_work: int
+    effort: Effort
+    startup_effort: int
 
 
 class Follower(ABC):
@@ -47,12 +47,12 @@ class Follower(ABC):
 
     def __init__(self, present: Present) -> None:
         self.present = present
-        self.effort = allowance(SHORTENING_SHARE, present.startup_work)
-        """The most work to spend on shortening a basis, at one go."""
+        self.shortening_max = allowance(SHORTENING_SHARE, present.startup_effort)
+        """The most effort to spend on shortening a basis, at one go."""
         self._maker = Rows(present.model)
         self._is_started = False
         self._pending: dict[tuple[Flag, int], Setting] = {}
-        self._following = Task(present.work, self._follow)
+        self._following = Task(present.effort, self._follow)
 
     def note(self, changed: Iterable[Setting]) -> None:
         """Hear of settings that the tracker has applied."""
@@ -61,7 +61,7 @@ class Follower(ABC):
                 self._pending[setting[:2]] = setting
 
     def catch_up(self, until: float = math.inf) -> bool:
-        """Work until the work done reaches a reading. Return whether it has caught up."""
+        """Work until the effort spent reaches a reading. Return whether it has caught up."""
         return self._following.run(until)
 
     @abstractmethod
@@ -80,20 +80,20 @@ class Follower(ABC):
         """Follow a change in the protection of a meter that works."""
 
     def _follow(self) -> Job:
-        work, budget = self.present.work, allowance(FOLLOWING_SHARE, self.present.startup_work)
+        effort, budget = self.present.effort, allowance(FOLLOWING_SHARE, self.present.startup_effort)
         left = budget
         while self._pending or not self._is_started:
-            if self._is_started and len(self._pending) * SETTING_WORK <= left:
-                start, self._search_work_max = work.done, left
+            if self._is_started and len(self._pending) * SETTING_EFFORT <= left:
+                start, self._search_effort_max = effort.done, left
                 try:
                     yield from self._take(self._pending.pop(next(iter(self._pending))))
-                    left -= work.done - start
+                    left -= effort.done - start
                 except OverBudgetError:
                     self._is_started = False
             else:
                 self._is_started, self._pending, self._status = True, {}, self.present.status.copy()
-                self._matrix = SparseMatrix(self._maker.present(self._status), self._maker.columns, work)
-                work.done += 20 * len(self._matrix.rows)
+                self._matrix = SparseMatrix(self._maker.present(self._status), self._maker.columns, effort)
+                effort.done += 20 * len(self._matrix.rows)
                 yield
                 yield from self._build()
                 left = budget
@@ -118,6 +118,6 @@ class Follower(ABC):
         check = self.present.last_checks.get(key)
         if check and all(other == key or other in self._matrix.rows for other in check):
             return check.copy()
-        with self.present.work.budget(self._search_work_max):
+        with self.present.effort.budget(self._search_effort_max):
             found = self._matrix.test(row)
         return {**found.weights, key: 1} if isinstance(found, Dependency) else None

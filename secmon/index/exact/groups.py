@@ -20,7 +20,7 @@ class Group:
         for meter in meters:
             for number in checks.holding[meter]:
                 touching.setdefault(number, {})[meter] = checks.vectors[number][meter]
-        checks.work.done += 20 + 5 * len(touching)
+        checks.effort.done += 20 + 5 * len(touching)
         self._pivots: dict[int, Vector] = {}
         """Rows by pivot. Under the key `~n`, each also has the multiple of check n that went into it."""
         for number in sorted(touching, key=lambda number: (len(touching[number]), len(checks.vectors[number]))):
@@ -32,7 +32,7 @@ class Group:
         pivots = self._pivots
         for meter in row.keys() & pivots.keys():
             subtract(row, row[meter], pivots[meter])
-        self._checks.work.done += 30 + 8 * len(row)
+        self._checks.effort.done += 30 + 8 * len(row)
         if (pivot := max(row, default=-1)) < 0:
             return
         scale = inverse(row[pivot])
@@ -41,7 +41,7 @@ class Group:
             if pivot in other:
                 subtract(other, other[pivot], row)
         pivots[pivot] = row
-        self._checks.work.done += 60 + 8 * len(pivots)
+        self._checks.effort.done += 60 + 8 * len(pivots)
 
     def attacks(self) -> list[tuple[int, ...]]:
         """Minimal attacks within the group, which between them hold every meter that can move."""
@@ -59,5 +59,5 @@ class Group:
         for key, multiple in self._pivots[meter].items():
             if key < 0:
                 subtract(check, multiple, used := self._checks.vectors[~key])
-                self._checks.work.done += 10 + 2 * len(used)
+                self._checks.effort.done += 10 + 2 * len(used)
         return check.keys()

@@ -4,7 +4,7 @@ Only the checks that touch a group of meters constrain it. First drop, again and
 alone; few groups have anything left to eliminate. A second RTU can free a dropped meter only if it has a meter in
 each check that dropped it, or frees one that was dropped before. That leaves very few pairs to try.
 
-Invariant: once settled, the answers for an RTU's meters are right unless it is waiting to be examined. A new attack
+Invariant: once proven, the answers for an RTU's meters are right unless it is waiting to be examined. A new attack
 has a meter in a check that has gone, and a lost one in a check that has come, so an event sends only those RTUs back.
 """
 
@@ -12,10 +12,10 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
 from functools import cache
 
+from secmon.index.effort import Job, Task
 from secmon.index.exact.branching import Attack
 from secmon.index.exact.checks import CheckBasis
 from secmon.index.exact.groups import Group
-from secmon.index.work import Job, Task
 
 
 class RtuAttacks:
@@ -23,14 +23,14 @@ class RtuAttacks:
 
     def __init__(self, checks: CheckBasis) -> None:
         present = checks.present
-        self._checks, self._ratings, self._work = checks, present.ratings, present.work
+        self._checks, self._ratings, self._effort = checks, present.ratings, present.effort
         self._meters, self._rtu_of = present.model.rtu_meters, [meter.rtu for meter in present.model.meters]
         self._alone: dict[str, list[Attack]] = {}
         self._partner: dict[int, str] = {}
         """For a meter that its own RTU cannot move, another with which it can."""
         self._helped: defaultdict[str, set[int]] = defaultdict(set)
         """The meters whose partner each RTU is."""
-        self._singles, self._pairs = Task(self._work, self._try_singles), Task(self._work, self._try_pairs)
+        self._singles, self._pairs = Task(self._effort, self._try_singles), Task(self._effort, self._try_pairs)
         self._unfollowed: set[str] = set()
         self._unlisted: set[int] = set()
         self._unpaired: set[str] = set()
@@ -38,7 +38,7 @@ class RtuAttacks:
         checks.listeners.append(self)
 
     def follow(self, until: float) -> bool:
-        """Work on the single RTUs, until the work done reaches a reading. Return whether they are ready."""
+        """Work on the single RTUs, until the effort spent reaches a reading. Return whether they are ready."""
         return self._checks.catch_up(until) and self._singles.run(until)
 
     def take_followed(self) -> dict[str, Attack | None]:
@@ -102,7 +102,7 @@ class RtuAttacks:
         for rtu in sorted(self._unpaired):
             for other in sorted(self._possible_partners(attackable(rtu), owners) - done - {rtu}):
                 meters = attackable(rtu) + attackable(other)
-                self._work.done += 10
+                self._effort.done += 10
                 if any((self._ratings[meter].lower or 0) <= len(meters) for meter in wanted(rtu) | wanted(other)):
                     moved = set[int]().union(*self._attacks(meters))
                     for own, partner in ((rtu, other), (other, rtu)):
@@ -131,7 +131,7 @@ class RtuAttacks:
                 met[check] = met.get(check, 0) + 1
         dropped: dict[int, list[int]] = {}
         while True:
-            self._work.done += 10 + 3 * len(met)
+            self._effort.done += 10 + 3 * len(met)
             before = len(dropped)
             for meter in meters:
                 if meter not in dropped and (alone := [check for check in holding[meter] if met[check] == 1]):
@@ -146,5 +146,5 @@ class RtuAttacks:
         dropped, holding = self._peel(meters), self._checks.basis.holding
         options = [set.intersection(*map(owners, checks)) for checks in dropped.values()]
         options += (owners(check) for meter in meters if meter not in dropped for check in holding[meter])
-        self._work.done += 20 * len(options) + sum(map(len, options))
+        self._effort.done += 20 * len(options) + sum(map(len, options))
         return set[str]().union(*options)

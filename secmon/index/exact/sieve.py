@@ -37,13 +37,13 @@ class Sieve:
         tops, bottoms = ([sum(map(mul, form, vector)) % PRIME for vector in vectors] for form in forms)
         ratios = dict(zip(rows, _quotients(tops, bottoms), strict=True))
         counts = Counter(ratios.values())
-        self._checks.work.done += 100 + 15 * len(rows)
+        self._checks.effort.done += 100 + 15 * len(rows)
         return [row for row in options if not ratios[row] or counts[ratios[row]] > 1]
 
     def _vector_of(self, row: int) -> list[int]:
         numbers, vectors = self._checks.holding[row], self._checks.vectors
         coefficients = [vectors[number][row] for number in numbers]
-        self._checks.work.done += 10 + 5 * len(numbers)
+        self._checks.effort.done += 10 + 5 * len(numbers)
         columns = zip([0] * SUMS, *map(self._multiples, numbers), strict=True)
         return [sum(map(mul, (0, *coefficients), column)) % PRIME for column in columns]
 

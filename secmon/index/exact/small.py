@@ -6,7 +6,7 @@ Every meter above index 2 is searched once, size by size. After that, an event c
   are listed, and offered to their members.
 - A row that comes lowers no index. A witness that touches its check may break, and then its meter is searched again.
 
-Invariant: once settled, no meter has an attack smaller than its `lower`, and a meter's witness is an attack of that
+Invariant: once proven, no meter has an attack smaller than its `lower`, and a meter's witness is an attack of that
 size. Unless a search was given up, a meter without a witness has a `lower` above the cap.
 """
 
@@ -14,15 +14,15 @@ from collections import defaultdict
 from collections.abc import Collection
 from contextlib import closing
 
+from secmon.index.effort import Job, Task
 from secmon.index.exact.branching import Attack, Search
 from secmon.index.exact.checks import CheckBasis
 from secmon.index.exact.groups import Group
 from secmon.index.rating import ABOVE_TWO, Result, attackable
-from secmon.index.work import Job, Task
 
 FLOOR = 3
 LEADS_MAX = 1000
-STARTUP_WORK_MIN = 1_000_000
+STARTUP_EFFORT_MIN = 1_000_000
 """Patience is counted in start-ups, but a small grid gets as much as one of a few thousand buses."""
 METER_SHARE = 0.1
 """The share of the patience that any one meter may use up."""
@@ -31,22 +31,27 @@ METER_SHARE = 0.1
 class SmallAttacks:
     """Each meter's smallest attack, where that is above 2 and at most `cap`.
 
-    The searches of one `settle` give up after `patience` start-ups of work, which only the sparsest plans need.
+    The searches of one `prove` give up after `patience` start-ups of effort, which only the sparsest plans need.
     """
 
     def __init__(self, checks: CheckBasis, cap: int, patience: float) -> None:
-        self._checks, self._ratings, self._work, self._cap = checks, checks.present.ratings, checks.present.work, cap
-        self._startup_work = max(STARTUP_WORK_MIN, checks.present.startup_work)
-        self._patience = patience * self._startup_work
-        self._settling = Task(self._work, self._settle)
+        self._checks, self._ratings, self._effort, self._cap = (
+            checks,
+            checks.present.ratings,
+            checks.present.effort,
+            cap,
+        )
+        self._startup_effort = max(STARTUP_EFFORT_MIN, checks.present.startup_effort)
+        self._patience = patience * self._startup_effort
+        self._proving = Task(self._effort, self._prove)
         self.changed: set[int] = set()
         """The meters whose results may differ, until the owner clears them."""
         self.reset()
         checks.listeners.append(self)
 
-    def settle(self, until: float) -> bool:
-        """Work until the work done reaches a reading. Return whether every result is current."""
-        return self._checks.catch_up(until) and self._settling.run(until)
+    def prove(self, until: float) -> bool:
+        """Work until the effort spent reaches a reading. Return whether every result is current."""
+        return self._checks.catch_up(until) and self._proving.run(until)
 
     def result(self, meter: int) -> Result:
         witness = self._witness.get(meter)
@@ -71,13 +76,13 @@ class SmallAttacks:
         self._doubted.update(*(self._relying.get(meter, ()) for meter in meters))
 
     def rerate(self, meters: Collection[int]) -> None:
-        self._settling.drop()
+        self._proving.drop()
         self.strengthen(meters)
         for meter in meters:
             self._lower[meter] = FLOOR
             self._reopen(meter)
 
-    def _settle(self) -> Job:
+    def _prove(self) -> Job:
         basis, holds = self._checks.basis, dict[Attack, bool]()
         while self._doubted:
             if witness := self._witness.get(meter := self._doubted.pop()):
@@ -102,14 +107,14 @@ class SmallAttacks:
         """List the new attacks. There can be very many, and then it is quicker to search every meter again."""
         spent = 0
         while self._leads:
-            start = self._work.done
+            start = self._effort.done
             for attack in search.attacks(self._leads[-1], self._cap, set()):
                 self._offer(attack or ())
-                if (spent := spent + self._work.done - start) > self._startup_work:
+                if (spent := spent + self._effort.done - start) > self._startup_effort:
                     self.reset()
                     return
                 yield
-                start = self._work.done
+                start = self._effort.done
             self._leads.pop()
 
     def _search(self, search: Search, meter: int, outside: set[int]) -> Job:
@@ -117,11 +122,11 @@ class SmallAttacks:
         size, floor = self._lower[meter], max(0, self._left - METER_SHARE * self._patience)
         with closing(search.attacks([[meter]], size, outside)) as found:
             while len(self._witness.get(meter, ())) != size:
-                start = self._work.done
+                start = self._effort.done
                 if self._left <= floor:
                     return
                 attack = next(found, ())
-                self._left -= self._work.done - start
+                self._left -= self._effort.done - start
                 if attack == ():
                     self._lower[meter] += 1
                     outside.add(meter)
@@ -131,7 +136,7 @@ class SmallAttacks:
         yield
 
     def _offer(self, attack: Collection[int]) -> None:
-        self._work.done += 3 * len(attack)
+        self._effort.done += 3 * len(attack)
         for meter in attack:
             if self._ratings[meter] is ABOVE_TWO and len(attack) < len(self._witness.get(meter) or (*attack, meter)):
                 self._forget(meter)

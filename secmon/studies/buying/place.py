@@ -18,8 +18,8 @@ from secmon.index.algebra.dependence import Dependency, Shift
 from secmon.index.algebra.elimination import PRIME
 from secmon.index.algebra.matrix import SparseMatrix
 from secmon.index.algebra.rows import Rows
+from secmon.index.effort import Effort
 from secmon.index.tracker import Tracker
-from secmon.index.work import Work
 from secmon.studies.buying.goal import Attacks, Demand, Goal
 from secmon.studies.forgery import Matrix
 
@@ -73,7 +73,7 @@ class Placement(Goal):
         super().__init__(wider, widened, target, effects, dict(zip(self.candidates, costs, strict=False)))
         self.brought_by = dict(enumerate(self.candidates, first))
         maker = Rows(wider)
-        self._readers = SparseMatrix({n: maker.of_meter(n) for n in range(len(wider.meters))}, maker.columns, Work())
+        self._readers = SparseMatrix({n: maker.of_meter(n) for n in range(len(wider.meters))}, maker.columns, Effort())
 
     def demands(self, status: int, tracker: Tracker, attacks: Attacks, subjects: set[int]) -> Iterator[Demand]:
         if not subjects:

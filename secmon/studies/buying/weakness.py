@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from secmon.index.exact.settle import AttackSearch, OutOfTimeError
+from secmon.index.exact.proving import AttackSearch, OutOfTimeError
 from secmon.index.solvers import Solver
 from secmon.index.tracker import Tracker
 from secmon.studies.buying.goal import Attacks, Goal

@@ -8,10 +8,10 @@ from secmon.base.times import parse_time
 from secmon.grid.events import EventKind, Item, Why
 from secmon.incidents.incident import Incident, Kind, Named
 from secmon.incidents.writer import FAILURES
+from secmon.index.effort import Effort
 from secmon.index.islands import Islands
 from secmon.index.rating import Result, State
 from secmon.index.report import meter_ids
-from secmon.index.work import Work
 from secmon.service.web.console.atlas import KINDS
 from secmon.service.web.console.digest import Digest
 from secmon.service.web.console.rows import (
@@ -226,7 +226,7 @@ def _why_inactive(digest: Digest, number: int) -> str:
         return f"Its value {FAILURES[Why(departure.why)]}, so it does not count as a reading."
     if not (status.working[number] or described.ok):
         return "The plan has it out of service."
-    return why_inactive(model, status, number, lambda bus: Islands(model, status.closed, Work()).is_energised(bus))
+    return why_inactive(model, status, number, lambda bus: Islands(model, status.closed, Effort()).is_energised(bus))
 
 
 def _remedy(digest: Digest, alert: IndexAlert) -> str:

@@ -1,4 +1,4 @@
-"""Count the solvers' work, so that it can be budgeted without a clock and a replay gives the same answers.
+"""Count the solvers' effort, so that it can be budgeted without a clock and a replay gives the same answers.
 
 A unit is about one multiplication in a sparse row, or one arc of a search. Loops add their own length, and the
 constants that they add for a row or a meter were fitted to CPU time.
@@ -11,19 +11,19 @@ from contextlib import contextmanager
 Job = Iterator[None]
 """Long work that yields often, so that it can be set aside."""
 
-SMALL_WORK = 10_000
+SMALL_EFFORT = 10_000
 """Work that is too little to ration, however small the grid: about two milliseconds."""
 
 
 def allowance(share: float, whole: int) -> float:
-    return max(SMALL_WORK, share * whole)
+    return max(SMALL_EFFORT, share * whole)
 
 
 class OverBudgetError(Exception):
     """A search has used up its budget, and has no answer."""
 
 
-class Work:
+class Effort:
     """A counter that only rises, with the reading at which searches must stop."""
 
     __slots__ = ("done", "limit")
@@ -33,14 +33,14 @@ class Work:
         self.limit = math.inf
 
     def spend(self, units: int) -> None:
-        """Count work that may be abandoned here. Work that must be finished is added to `done` directly."""
+        """Count effort that may be abandoned here. Effort that must be finished is added to `done` directly."""
         self.done += units
         if self.done > self.limit:
             raise OverBudgetError
 
     @contextmanager
     def budget(self, units: float) -> Iterator[None]:
-        """Let `spend` raise after this much more work, or sooner if an outer budget ends first."""
+        """Let `spend` raise after this much more effort, or sooner if an outer budget ends first."""
         outer, self.limit = self.limit, min(self.limit, self.done + units)
         try:
             yield
@@ -51,15 +51,15 @@ class Work:
 class Task:
     """A job that is done in slices, and is begun again whenever it has ended or been dropped."""
 
-    def __init__(self, work: Work, begin: Callable[[], Job]) -> None:
-        self._work, self._begin = work, begin
+    def __init__(self, effort: Effort, begin: Callable[[], Job]) -> None:
+        self._effort, self._begin = effort, begin
         self._job: Job | None = None
 
     def run(self, until: float = math.inf) -> bool:
-        """Go on until the work done reaches a reading. Return whether the job has ended."""
+        """Go on until the effort spent reaches a reading. Return whether the job has ended."""
         self._job = self._job or self._begin()
         for _ in self._job:
-            if self._work.done >= until:
+            if self._effort.done >= until:
                 return False
         self._job = None
         return True

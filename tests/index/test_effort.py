@@ -11,15 +11,15 @@ from secmon.grid.elements import Branch, Bus, Grid, Meter, MeterKind, Plan
 from secmon.grid.model import Model
 from secmon.grid.plans import standard_plan
 from secmon.grid.status import Flag, Setting
-from secmon.index import work
+from secmon.index import effort
 from secmon.index.tracker import Tracker
 from tests.index.random_models import random_model, random_step
 from tests.index.test_tracker import SCALE
 
 
-def work_of(tracker, call, *arguments):
-    before = tracker.work
-    return call(*arguments), (tracker.work - before) / tracker.startup_work
+def effort_of(tracker, call, *arguments):
+    before = tracker.effort
+    return call(*arguments), (tracker.effort - before) / tracker.startup_effort
 
 
 def test_a_loss_whose_check_crosses_the_grid_costs_no_more_than_a_start_up():
@@ -28,12 +28,12 @@ def test_a_loss_whose_check_crosses_the_grid_costs_no_more_than_a_start_up():
     tracker = Tracker(model := Model(grid, Plan(tuple(injections)), zero_injection=True))
     loss = Setting(Flag.WORKING, model.meter_number["534:inj"], False)
     others = [meter for meter, rating in enumerate(tracker.ratings) if rating.lower and meter != loss.number]
-    answer, share = work_of(tracker, tracker.rate_if, [loss], others, tracker.startup_work / 20)
+    answer, share = effort_of(tracker, tracker.rate_if, [loss], others, tracker.startup_effort / 20)
     assert answer is None
     assert share < 0.1
     tried = tracker.rate_if([loss], others)
 
-    _, share = work_of(tracker, tracker.apply, [loss])
+    _, share = effort_of(tracker, tracker.apply, [loss])
     assert 0.1 < share < 1.5
     assert tracker.ratings == Tracker(model, tracker.status).ratings
     assert tried == {meter: tracker.ratings[meter] for meter in others}
@@ -44,7 +44,7 @@ def test_no_number_of_openings_costs_two_start_ups(count):
     tracker = Tracker(model := seeded_model("ieee300", 0.4))
     storm = [Setting(Flag.CLOSED, branch, False) for branch in Random(count).sample(range(len(model.ends)), count)]
     for step in (storm, [setting.undone() for setting in storm]):
-        assert work_of(tracker, tracker.apply, step)[1] < 2
+        assert effort_of(tracker, tracker.apply, step)[1] < 2
         fresh = Tracker(model, tracker.status)
         assert (tracker.ratings, tracker.unobservable) == (fresh.ratings, fresh.unobservable)
 
@@ -54,7 +54,7 @@ def test_steps_and_trials_that_give_up_at_any_point_end_where_a_fresh_solve_does
     answers = set()
     for seed in range(60 * SCALE):
         random = Random(seed)
-        monkeypatch.setattr(work, "SMALL_WORK", random.randrange(600))
+        monkeypatch.setattr(effort, "SMALL_EFFORT", random.randrange(600))
         tracker = Tracker(model := random_model(random, flow_only=flow_only, meters_max=20))
         for _ in range(10):
             mending = [setting._replace(value=True) for setting in random_step(random, tracker.status)]

@@ -1,4 +1,4 @@
-"""Settle the indices that are left open above 4.
+"""Prove the indices that are left open above 4.
 
 The search runs on the checks in their smallest form. Protected rows are left out, and one member stands for each
 critical set. Two meters that a check of their own ties together, as at the ends of a line, are in the same attacks:
@@ -15,12 +15,12 @@ from dataclasses import replace
 from itertools import chain
 
 from secmon.index.algebra.basis import Basis
+from secmon.index.effort import Job
 from secmon.index.exact.branching import Attack, Search
 from secmon.index.exact.checks import CheckBasis
 from secmon.index.exact.small import FLOOR
 from secmon.index.rating import Result, attackable
 from secmon.index.solvers import Progress
-from secmon.index.work import Job
 
 LAG = 5
 """How many sizes the lower bounds of the meters with large attacks lag behind the proofs."""
@@ -35,11 +35,11 @@ class AttackSearch:
 
     def __init__(self, checks: CheckBasis, out_of_time: Callable[[], bool] | None = None) -> None:
         self._out_of_time = out_of_time
-        while not checks.catch_up(checks.present.work.done + 100_000):
+        while not checks.catch_up(checks.present.effort.done + 100_000):
             self._mind_the_time()
         self.twins = {meter: [meter] for meter in checks.candidates}
         """Each meter's twins, itself included. The first stands for them all."""
-        basis = Basis(checks.present.work, checks.effort)
+        basis = Basis(checks.present.effort, checks.shortening_max)
         for check in checks.basis.vectors.values():
             basis.add({key: value for key, value in check.items() if key in self.twins})
         for _ in self._join_twins(basis):
@@ -76,7 +76,7 @@ class AttackSearch:
             raise OutOfTimeError
 
 
-def settle(
+def prove(
     checks: CheckBasis,
     results: Mapping[int, Result],
     out_of_time: Callable[[], bool] | None = None,
@@ -84,31 +84,31 @@ def settle(
 ) -> dict[int, Result]:
     """Narrow the bounds in `results` until each index is proven or the time is out."""
     known = _Known(results, progress)
-    if known.unsettled:
+    if known.unproven:
         with suppress(OutOfTimeError):
             _narrow(known, AttackSearch(checks, out_of_time))
     return known.results
 
 
 class _Known:
-    """The best results so far. `unsettled` has the lower bound of each meter whose index is not proven."""
+    """The best results so far. `unproven` has the lower bound of each meter whose index is not proven."""
 
     def __init__(self, results: Mapping[int, Result], progress: Progress | None) -> None:
         self.results = dict(results)
-        self.unsettled = {n: r.rating.lower for n, r in results.items() if r.rating.lower and not r.rating.index}
-        self._total, self._progress = len(self.unsettled), progress
+        self.unproven = {n: r.rating.lower for n, r in results.items() if r.rating.lower and not r.rating.index}
+        self._total, self._progress = len(self.unproven), progress
 
     def record(self, meters: Iterable[int], lower: int = 0, attack: Attack | None = None) -> None:
-        for meter in filter(self.unsettled.__contains__, meters):
-            least = self.unsettled[meter] = max(self.unsettled[meter], lower)
+        for meter in filter(self.unproven.__contains__, meters):
+            least = self.unproven[meter] = max(self.unproven[meter], lower)
             best = min(filter(None, (self.results[meter].attack, attack)), key=len, default=None)
             assert not best or least <= len(best), "the bounds cross"
             rating = attackable(least, len(best) if best else None)
             self.results[meter] = replace(self.results[meter], rating=rating, attack=best)
             if rating.index:
-                del self.unsettled[meter]
+                del self.unproven[meter]
                 if self._progress:
-                    self._progress(self._total - len(self.unsettled), self._total)
+                    self._progress(self._total - len(self.unproven), self._total)
 
 
 def _narrow(known: _Known, search: AttackSearch) -> None:
@@ -116,10 +116,10 @@ def _narrow(known: _Known, search: AttackSearch) -> None:
         known.record(search.twins.get(meter, ()), lower=result.rating.lower or 0)
         known.record(result.attack or (), attack=result.attack)
     reach = FLOOR
-    while known.unsettled:
-        _sweep(known, search, reach - LAG, list(known.unsettled))
+    while known.unproven:
+        _sweep(known, search, reach - LAG, list(known.unproven))
         for size in range(FLOOR, reach + 1):
-            _sweep(known, search, size, [m for m in known.unsettled if known.results[m].rating.upper == size + 1])
+            _sweep(known, search, size, [m for m in known.unproven if known.results[m].rating.upper == size + 1])
         reach += 1
 
 
@@ -129,7 +129,7 @@ def _sweep(known: _Known, search: AttackSearch, size: int, meters: list[int]) ->
         {meter for meter, result in known.results.items() if (result.rating.lower or 0) > size} if meters else set()
     )
     for meter in meters:
-        if known.unsettled.get(meter, size + 1) > size or (known.results[meter].rating.upper or size + 1) <= size:
+        if known.unproven.get(meter, size + 1) > size or (known.results[meter].rating.upper or size + 1) <= size:
             continue
         if attack := search.attack_within(meter, size, outside):
             known.record(attack, attack=attack)
