@@ -129,13 +129,14 @@ def unchanged_rate(model, broker, daemon):
 
 
 def storm_s(model, broker, daemon, seed):
-    """From the first message to the commit of the last alert, which the log dates."""
+    """From the first message to the commit of the last alert, which the log dates by that commit's first line."""
     events = [Event(EventKind.TOPOLOGY, branch.id, status=False) for branch in model.branches]
     events += [Event(EventKind.METER, meter.id, status=False) for meter in model.meters]
     with burst(broker.port, map(as_message, Random(seed).sample(events, STORM_CHANGES))) as start_s:
         time.sleep(2)  # Asking would slow it down.
         daemon.settle(STORM_CHANGES)
-    return parse_time(daemon.log("alert")[-1]["timestamp"]) - start_s
+    lines = daemon.log("alert")
+    return parse_time(next(line for line in lines if line["time"] == lines[-1]["time"])["timestamp"]) - start_s
 
 
 def ratios(folder):

@@ -6,6 +6,8 @@ from typing import NamedTuple, Self
 
 PROTECTION = "protection"
 PROTECTION_WORDS = ("unprotected", "protected")
+NOUNS = {"topology": "branch", "meter": "meter", "rtu": "RTU"}
+TRUE_WORDS = ("closed", "ok", "protected")
 
 
 class EventKind(StrEnum):
@@ -17,7 +19,7 @@ class EventKind(StrEnum):
 
     @property
     def noun(self) -> str:
-        return {"topology": "branch", "meter": "meter", "rtu": "RTU"}[self]
+        return NOUNS[self]
 
     def word(self, status: bool) -> str:
         """Spell a status as payloads do."""
@@ -59,7 +61,7 @@ class Change:
 
     @property
     def value(self) -> bool:
-        return self.status == self.item.change(value=True).status
+        return self.status in TRUE_WORDS
 
 
 class Item(NamedTuple):

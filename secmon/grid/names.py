@@ -135,12 +135,13 @@ class Names:
 
     def legend(self, elements: Iterable[tuple[EventKind, str]], substations: Iterable[str] = ()) -> Legend:
         """The names to send along with some ids, to a reader that has no model."""
-        entries = [(kind.noun.lower(), element, self.of(kind, element)) for kind, element in elements]
-        entries += [("substation", substation, self.substation(substation)) for substation in substations]
         legend: Legend = {}
-        for heading, element, name in entries:
-            if name != element:
-                legend.setdefault(heading, {})[element] = name
+        for kind, element in elements:
+            if (name := self.of(kind, element)) != element:
+                legend.setdefault(kind.noun.lower(), {})[element] = name
+        for substation in substations:
+            if (name := self.substation(substation)) != substation:
+                legend.setdefault("substation", {})[substation] = name
         return legend
 
     def find(self, kind: EventKind, text: str) -> str | None:

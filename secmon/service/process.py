@@ -1,6 +1,7 @@
 """The daemon as an operating-system process: signals, its supervisor, and exit."""
 
 import asyncio
+import gc
 import math
 import os
 import signal
@@ -22,6 +23,8 @@ REPORT_EVERY_S = 1
 SWITCH_EVERY_S = 0.0001
 """How long the event loop may wait for the solver's thread to let go of the interpreter, which it does at every read
 and write. With Python's 5 ms, a request takes tens of times as long during a storm."""
+COLLECTOR_THRESHOLDS = (700, 10, 1000)
+"""Python's, but with a hundredth of the full collections, each of which stops every thread for a tenth of a second."""
 
 log = structlog.get_logger()
 
@@ -36,6 +39,7 @@ def stop_signal() -> asyncio.Event:
 
 async def serve(config: Path) -> NoReturn:
     sys.setswitchinterval(SWITCH_EVERY_S)
+    gc.set_threshold(*COLLECTOR_THRESHOLDS)
     hangup = asyncio.Event()
     asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, hangup.set)
     async with running(await asyncio.to_thread(load_setup, config)) as daemon, asyncio.TaskGroup() as tasks:
@@ -58,6 +62,7 @@ async def _reload_on(hangup: asyncio.Event, daemon: Daemon, config: Path) -> Non
         hangup.clear()
         notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
         await daemon.reload(lambda: load_setup(config))
+        gc.collect()  # The last model would otherwise stay in memory until the next full collection.
         notify("READY=1")
 
 

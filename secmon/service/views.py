@@ -19,7 +19,8 @@ from secmon.service.snapshot import Snapshot
 
 T = TypeVar("T")
 
-RESULTS_PER_TURN = 20
+RESULTS_PER_TURN = 5
+"""About a millisecond, which is how long an event may wait for a listing."""
 BULK_FROM = 1000
 COPY_AFTER_S = 0.002
 """Time for a commit's alerts to leave first."""

@@ -96,7 +96,7 @@ class Board:
             self._by_cure[change].discard(key)
         if isinstance(alert, GridAlert) and alert.status is AlertStatus.FIRING:
             restore = alert.remedy.restore if isinstance(alert, IndexAlert) and alert.remedy else ()
-            self._cures[key] = cures = (*restore, *_undoing(alert.cause))
+            self._cures[key] = cures = (*restore, *(_undoing(cause) for cause in alert.cause if not cause.value))
             for change in cures:
                 self._by_cure[change].add(key)
 
@@ -149,6 +149,6 @@ class Board:
         return alert
 
 
-@lru_cache(1)  # A step's alerts have the same causes.
-def _undoing(causes: tuple[Change, ...]) -> tuple[Change, ...]:
-    return tuple(change.item.change(value=True) for change in causes if not change.value)
+@lru_cache(4096)  # A step's alerts share their causes.
+def _undoing(cause: Change) -> Change:
+    return cause.item.change(value=True)

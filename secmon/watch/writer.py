@@ -151,7 +151,8 @@ class Writer:
             elements += [(EventKind.RTU, alert.rtu), *((EventKind.METER, meter) for meter in alert.attack or ())]
         else:
             elements.append((EventKind.TOPOLOGY, alert.subject))
-        return replace(alert, names=self._names.legend(elements, [alert.substation]))
+        names = self._names.legend(elements, [alert.substation])
+        return alert if names == alert.names else replace(alert, names=names)
 
     def _resolved_meter(self, last: IndexAlert, last_level: int, causes: tuple[Change, ...]) -> IndexAlert:
         if (meter := self._model.meter_number.get(last.meter)) is None:
