@@ -1,7 +1,7 @@
 """List the names that secmon shows to its users, one line each, by looking at it from outside.
 
-released_names.json holds what these functions gave for the first release. It is never regenerated: a later
-release only adds lines to it.
+released_names.json holds what these functions gave for each release. It is never regenerated: a release only adds
+lines to it.
 """
 
 import inspect
@@ -17,8 +17,8 @@ from pydantic import BaseModel
 import secmon
 from tests.harness.system import wait_for
 
-ROUTES = ("/api/v1/status", "/api/v1/alerts", "/api/v1/elements", "/api/v1/indices")
-PAGES = ("/", "/-/healthy", "/-/ready", "/metrics")
+ROUTES = ("/api/v1/status", "/api/v1/alerts", "/api/v1/elements", "/api/v1/indices", "/api/v1/points")
+PAGES = ("/", "/api/v1/incidents", "/-/healthy", "/-/ready", "/metrics")
 CASES = ("ieee14", "ieee57", "ieee118", "ieee300", "polish2383", "polish2736")
 REPORTS = (
     "indices ieee14",
@@ -26,6 +26,7 @@ REPORTS = (
     "whatif ieee14 --open 1-2",
     "contingencies ieee14",
     "harden ieee14",
+    "place ieee14",
 )
 JSON_TYPES = {bool: "boolean", int: "number", float: "number", str: "string", list: "array", dict: "object"}
 
@@ -100,12 +101,12 @@ def python_names():
     documented = [
         ("Model", model, "hash warnings"),
         ("Indices", indices, "meters unobservable_branches buses branches closed_branches switches as_json"),
-        ("MeterIndex", indices.meters["1-5:from"], "id kind state index lower upper attack"),
+        ("MeterIndex", indices.meters["1-5:from"], "id kind state index lower upper attack rtus"),
         ("InputError", refusal, "problems"),
         ("InputError.problems[]", refusal.problems[0], "place message"),
         ("Event", secmon.Event(secmon.EventKind.METER, "m", True), "kind element status time_s protected"),
         ("EventKind", secmon.EventKind, "TOPOLOGY METER RTU"),
-        ("Rules", secmon.Rules(), "threshold resolve_after standing"),
+        ("Rules", secmon.Rules(), "threshold resolve_after standing rtus"),
         ("Alert", watch.judge(now_s=0)[0], "id type status severity time summary details as_json"),
         ("SparsestAttack", secmon.sparsest_attack([[1]], 0), "index rows x"),
     ]

@@ -1,4 +1,4 @@
-"""Every name that the first release showed to its users still works. New names fail nothing here."""
+"""Every name that a release has shown to its users still works. New names fail nothing here."""
 
 import base64
 import json
@@ -117,25 +117,31 @@ def every_key(tmp_path):
     (tmp_path / "secret").write_text(WEBHOOK_SECRET)
     (tmp_path / "json.csv").write_text("tag,branch\nCB12,1-2\n")
     (tmp_path / "sparkplug.csv").write_text("tag,branch\nG/N/CB23,2-3\n")
+    (tmp_path / "work.csv").write_text("id,start,end,branch\nW,2026-01-05T07:00Z,2026-01-05T16:00Z,1-2\n")
     login = {"username": "secmon", "password_file": "secret"}
     feed = {"position": "single", "max_age": "1m", "uncertain_after": "2m"}
     json_feed = {"type": "json", "points": "json.csv", **feed}
     paths = {"records": "values", "tag": "id", "value": "v", "quality": "q", "time": "t", "error": "e"}
-    sink = {"name": "one", "tls": issued.client}
+    paths |= {"substituted": "s", "time_invalid": "i"}
+    sink = {"name": "one", "tls": issued.client, "send": "incidents"}
     return {
         "model": {"grid": "ieee14", "meters": "both", "zero_injection": True},
         "solver": "flow",
         "mqtt": {"host": "127.0.0.1", "port": 1884, "protocol": "3.1.1", "client_id": "other", "tls": issued.client}
-        | {"events_prefix": "in", "output_prefix": "out", "silence_after": "1m", "merge_above": 5, **login},
-        "alerts": {"threshold": 1, "resolve_after": "1m", "standing": True},
+        | {"events_prefix": "in", "output_prefix": "out", "silence_after": "1m", "merge_above": 5, **login}
+        | {"merge_after": "1s", "incidents": True},
+        "alerts": {"threshold": 1, "resolve_after": "1m", "standing": True, "rtus": True},
+        "incidents": {"settle": "1s", "steady_after": "1m"},
+        "work": "work.csv",
         "http": {"listen": "127.0.0.1:19713", "token_file": "secret", "max_meter_series": 5}
         | {"tls": {"cert_file": issued.server_cert, "key_file": issued.server_key}},
         "state_dir": "elsewhere",
         "journal": {"retention": "1d", "max_megabytes": 5},
         "feeds": [
-            {**json_feed, "topic": "preset", "preset": "kepware"},
+            {**json_feed, "topic": "preset", "preset": "kepware", "availability": "will"},
             {**json_feed, "topic": "paths", "paths": [paths], "quality": "sparkplug"},
-            {"type": "sparkplug", "topic": "spBv1.0/G/#", "points": "sparkplug.csv", "quality": "sparkplug", **feed},
+            {"type": "sparkplug", "topic": "spBv1.0/G/#", "points": "sparkplug.csv", "quality": "sparkplug", **feed}
+            | {"rebirth": True},
         ],
         "sinks": [
             {"type": "alertmanager", "urls": ["https://127.0.0.1:1"], "labels": {"site": "north"}, **sink, **login}
