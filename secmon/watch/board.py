@@ -31,7 +31,8 @@ class Unresolved:
     clear_s: float | None = None
     """Since when it has been clearing."""
     causes: tuple[Change, ...] = ()
-    """Of its clearing."""
+    """Of its clearing: the nearest, of `causes_total`."""
+    causes_total: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,7 +73,7 @@ class Board:
     def is_news(self, key: str, level: int = 0) -> bool:
         """Note that a key's condition holds at this level, and say whether to `fire`."""
         if self._clearing.pop(key, None) is not None:
-            self._memory[key] = replace(self._memory[key], clear_s=None, causes=())
+            self._memory[key] = replace(self._memory[key], clear_s=None, causes=(), causes_total=0)
         return key not in self._memory or self._memory[key].level != level
 
     def fire(self, alert: Alert, now_s: float, level: int = 0) -> None:
@@ -103,14 +104,15 @@ class Board:
     def announce(self, alert: Alert, now_s: float) -> None:
         self._publish(alert, AlertStatus.STANDING, now_s, None)
 
-    def clear(self, key: str, causes: tuple[Change, ...], now_s: float) -> None:
+    def clear(self, key: str, causes: tuple[Change, ...], total: int, now_s: float) -> None:
         self._clearing[key] = now_s
-        self._memory[key] = replace(self._memory[key], clear_s=now_s, causes=causes)
+        self._memory[key] = replace(self._memory[key], clear_s=now_s, causes=causes, causes_total=total)
 
     def delay_clearing(self, skipped_s: float, now_s: float) -> None:
         """Move each clearing along with the clock. With an infinite skip, each starts afresh."""
         for key, clear_s in self._clearing.items():
-            self.clear(key, self._memory[key].causes, resumed(clear_s, skipped_s, now_s))
+            entry = self._memory[key]
+            self.clear(key, entry.causes, entry.causes_total, resumed(clear_s, skipped_s, now_s))
 
     def next_clear_s(self) -> float | None:
         return next(iter(self._clearing.values()), None)

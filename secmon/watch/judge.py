@@ -150,7 +150,7 @@ class Judge:
             lost_branch = isinstance(alert, ObservabilityAlert) and alert.branch not in model.branch_number
             lost_rtu = isinstance(alert, RtuAlert) and alert.rtu not in model.rtu_meters
             if (lost_meter or lost_branch or lost_rtu) and self._board.is_firing(alert.key):
-                self._board.clear(alert.key, (), now_s)
+                self._board.clear(alert.key, (), 0, now_s)
         self._judge_meters(range(len(model.meters)), {}, no_causes, now_s)
         self._judge_branches(range(len(model.branches)), no_causes, now_s)
         self._judge_rtus(model.rtu_meters, no_causes, now_s)
@@ -185,7 +185,7 @@ class Judge:
                     board.fire(self._writer.exposed_meter(meter, before, causes, board.last(key)), now_s, index)
                 continue
             if board.is_firing(key):
-                board.clear(key, causes.near(self.model.bus_of(meter)), now_s)
+                board.clear(key, causes.near(self.model.bus_of(meter)), len(causes), now_s)
             dropped = before and before.state is not State.INACTIVE and level(rating) < level(before)
             if dropped and self.rules.is_weak(rating):
                 board.announce(self._writer.standing_meter(meter, before, causes), now_s)
@@ -198,7 +198,7 @@ class Judge:
                 if self._is_news(key, 0, causes, self.model.ends[branch][0]):
                     board.fire(self._writer.unobservable_branch(branch, causes), now_s)
             elif board.is_firing(key):
-                board.clear(key, causes.near(self.model.ends[branch][0]), now_s)
+                board.clear(key, causes.near(self.model.ends[branch][0]), len(causes), now_s)
 
     def _judge_rtus(self, rtus: Iterable[str], causes: Causes, now_s: float) -> None:
         board = self._board
@@ -208,7 +208,7 @@ class Judge:
                 if self._is_news(key, RTU_LEVEL, causes, bus):
                     board.fire(self._writer.lone_rtu(rtu, causes), now_s, RTU_LEVEL)
             elif board.is_firing(key):
-                board.clear(key, causes.near(bus), now_s)
+                board.clear(key, causes.near(bus), len(causes), now_s)
 
     def _is_news(self, key: str, level: int, causes: Causes, bus: int) -> bool:
         """A relapse is news if it has another cause, or a silence for the first would hide the second."""

@@ -134,9 +134,8 @@ class Writer:
             alert, subject = self._with_names(alert), self._names.phrase(kind, alert.subject)
         else:  # A reload has removed it, so only its last alert knows its name.
             subject = f"{kind.noun} {last.name}"
-        summary = wording.sentence(
-            self._names, causes, len(causes), wording.RESOLVED[alert.type, alert.reason].format(subject)
-        )
+        outcome = wording.RESOLVED[alert.type, alert.reason].format(subject)
+        summary = wording.sentence(self._names, causes, max(len(causes), cleared.causes_total), outcome)
         return replace(alert, event_time="", severity=Severity.INFO, summary=summary)
 
     def _with_names(self, alert: Named) -> Named:

@@ -118,3 +118,13 @@ def test_a_front_end_that_keeps_failing_over_stays_one_incident_and_hides_no_oth
     assert told(down(rig, "rtu/R1", "rtu/R3", "rtu/R7").wait(5)) == [
         ("telemetry_loss", "firing", "critical", "R1", "R3", "R7")
     ]
+
+
+def test_the_alerts_of_a_mass_return_count_all_that_changed(substations):
+    meters = [meter.id for meter in substations.setup.model.meters]
+    for status in ("failed", "ok"):
+        substations.send("grid/batch", {"meter": dict.fromkeys(meters, status)})
+    assert len(meters) > 20
+    assert {f"and {len(meters) - 3} more changed" in alert.summary for alert in substations.wait(60).alerts[1:]} == {
+        True
+    }
