@@ -5,7 +5,7 @@ import json
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 import rich.progress
 from rich import box
@@ -102,14 +102,12 @@ def _cell(value: object, separator: str) -> str:
 def progress_bar(description: str) -> Iterator[Progress]:
     """Show a progress bar on standard error, if that is a terminal, and erase it at the end."""
     columns = (*rich.progress.Progress.get_default_columns(), rich.progress.MofNCompleteColumn())
-    bar = rich.progress.Progress(
-        *columns, console=console(stderr=True), transient=True, disable=not sys.stderr.isatty()
-    )
+    bar = rich.progress.Progress(*columns, console=console(stderr=True), transient=True)
     task = bar.add_task(description, total=None)
 
     def show(done: int, total: int) -> None:
         if done % (total // 500 + 1) == 0:  # An update costs about as much as a solve.
             bar.update(task, completed=done, total=total)
 
-    with bar:
+    with bar if sys.stderr.isatty() else nullcontext():  # In an older rich, a disabled bar prints a line.
         yield show
