@@ -43,6 +43,8 @@ TICK_S = 0.25
 """A pause this long ends a retained snapshot, and lets time-driven alerts fall due. Housekeeping has this pace."""
 MASS_PATIENCE = 0.01
 """The share of `merge_after` that a backlog may wait during a mass loss, whose every step is dear and fleeting."""
+BURST_PAUSE_S = 0.01
+"""A merge waits this long for the rest of a burst. Half a storm has alerts of its own, which the whole does not."""
 STUCK_AFTER_S = 60
 FROZEN_AFTER_S = 10
 DRAIN_MAX_S = 3
@@ -128,7 +130,10 @@ class Daemon:
             pause_s = 0 if self._engine.pipeline.judge.is_behind and not in_snapshot else TICK_S
             in_snapshot, idle_s = False, _idle_s()
             if messages := await self._inbox.peek(pause_s):
-                taken = await self._cycle(messages, merging=len(messages) > 1 and self._is_overwhelmed())
+                if merging := len(messages) > 1 and self._is_overwhelmed():
+                    await asyncio.sleep(BURST_PAUSE_S)
+                    messages = await self._inbox.peek(0)
+                taken = await self._cycle(messages, merging=merging)
                 self._inbox.acknowledge(taken)
                 in_snapshot = messages[taken - 1].retained
             else:

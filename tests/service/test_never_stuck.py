@@ -96,6 +96,24 @@ def test_a_short_backlog_is_merged_once_it_is_old(embed_daemon, client, monkeypa
     assert "1-5:from" not in {alert["meter"] for alert in client.alerts()}
 
 
+def test_a_merge_waits_for_the_rest_of_a_burst(embed_daemon, client, monkeypatch):
+    monkeypatch.setattr("secmon.service.daemon.BURST_PAUSE_S", 2)
+    daemon = embed_daemon(mqtt={"merge_above": 1})
+    client.publish("grid/topology/1-2", "closed")
+    daemon.settle(1)  # The notices of the start are out of the way.
+    reached, released = hold(monkeypatch, Judge, "judge", lambda _, step, *__: step.changes)
+    client.publish("grid/meter/13-14:from", "failed")
+    assert reached.wait(30)
+    client.publish_all([("grid/topology/1-2", "open")] * 2)
+    wait_for(lambda: daemon.metric("secmon_backlog_messages") >= 3)
+    released.set()
+    wait_for(client.alerts)
+    client.publish("grid/topology/1-2", "closed")
+    daemon.settle(5)
+    assert daemon.metric("secmon_merged_messages_total") >= 3
+    assert "1-5:from" not in {alert["meter"] for alert in client.alerts()}
+
+
 def test_a_hangup_at_any_moment_of_the_start_does_not_end_the_process(broker, tmp_path):
     daemon = Daemon(tmp_path, broker.port).start(until=None)
     try:
