@@ -4,7 +4,6 @@ Never remake `version1/`. Alerts are firing on meters and feeds, two more are cl
 JSON gateway has an uncertain position, and two syslog sinks are behind.
 """
 
-import json
 import shutil
 from contextlib import closing
 from pathlib import Path
@@ -17,10 +16,11 @@ from secmon.pipeline.memories import DaemonMemories
 from secmon.service.config.setup import load_setup
 from secmon.service.engine import Engine
 from secmon.service.store.database import Store
+from tests.compatibility.journals import parsed, replayed, sent
 from tests.feeds.rig import sparkplug
 
 FIXTURE = Path(__file__).with_name("version1")
-SENT = [json.loads(line) for line in (FIXTURE / "alerts.jsonl").read_text().splitlines()]
+SENT = parsed((FIXTURE / "alerts.jsonl").read_text())
 FIRING = {
     alert["id"]
     for alert in {(a["type"], a.get("meter"), a.get("problem")): a for a in SENT}.values()
@@ -32,15 +32,6 @@ LATER_S = 2_000_000_000.0
 @pytest.fixture
 def config(tmp_path):
     return shutil.copytree(FIXTURE, tmp_path / "copy") / "secmon.yaml"
-
-
-def replayed(config, command):
-    (config.parent / "journal").write_text(command("journal", config).stdout)
-    return [json.loads(line) for line in command("replay", config, config.parent / "journal").stdout.splitlines()]
-
-
-def sent(config, command):
-    return [json.loads(line) for line in command("journal", config, "--alerts").stdout.splitlines()]
 
 
 def test_its_journal_gives_its_alerts_before_it_is_migrated(config, command):
