@@ -76,7 +76,8 @@ def without_takeovers(alerts):
 
 
 def test_a_thousand_events_give_the_alerts_of_the_definition_and_of_replay_for_few_lps(run_daemon, client):
-    daemon, messages = run_daemon(model={"grid": "polish2383"}), list(script(Random(2383)))
+    daemon = run_daemon(model={"grid": "polish2383"}, mqtt={"merge_after": "1h"})  # However slow the machine is.
+    messages = list(script(Random(2383)))
     solves = []
     for done, (topic, payload, _) in enumerate(messages):
         if done in (0, 100, 900):
