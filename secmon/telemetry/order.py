@@ -119,7 +119,7 @@ def _note_time(track: Track, time_s: float | None, meaning: Meaning, now_s: floa
     if time_s != track.time_s and (meaning.why is None or meaning.status is not None):
         if track.time_s is not None and time_s < track.time_s:
             track.abandoned_s, track.past = max(track.time_s, track.abandoned_s or 0), ()
-        elif track.time_s is not None and _present_s(track, now_s) < time_s <= (track.abandoned_s or 0):
+        elif time_s <= (track.abandoned_s or 0):
             track.past = ()  # If this is a copy from the old clock, those from the new one must raise doubt.
         track.time_s, track.heard_s = time_s, now_s
     if (entry := (time_s, meaning.status)) not in track.past:

@@ -49,6 +49,20 @@ def test_a_trip_on_a_clock_set_back_raises_doubt_with_the_offset_and_is_followed
     assert (rig.problems, rig.outcomes.get("stale", 0)) == ({}, 0)
 
 
+def test_a_copy_from_before_a_reboot_that_fits_the_new_clock_does_not_undo_a_trip_in_silence(source):
+    rig, report = source
+    report("closed", 0).wait(60)
+    report("closed", -30).wait(12)
+    assert report("open", -18).wait(12).opened == {"1-2"}
+    for status, after_s in (("closed", 0), ("closed", -30), ("open", -18)):  # The broker sends all three again.
+        report(status, after_s)
+    rig.wait(5)
+    assert [alert.elements for alert in conflicts(rig)] == [("topology/1-2",)]
+    rig.wait(12)
+    assert report("open", 11).wait(12).opened == {"1-2"}
+    assert rig.problems == {}
+
+
 def test_a_redelivery_and_a_reordering_raise_nothing(source):
     rig, report = source
     for second in range(30):
