@@ -20,6 +20,9 @@ class Work:
     kind: EventKind
     element: str
     description: str = ""
+    owner: str = ""
+    accepted: bool = False
+    """Whether it is an accepted risk. Its owner answers for it, and its description gives the reason."""
 
     def items(self, model: Model) -> list[Item]:
         """All that may change with it: a line's switches, and an RTU's meters."""
