@@ -91,6 +91,8 @@ class Branch(NamedTuple):
     switch: SwitchKind | None = None
     """What kind of switch it is, where the file tells."""
     bay: str = ""
+    size_mw: float | None = None
+    """Its normal rating, where the file gives one. `Model.sizes` has the size of every element."""
 
 
 class Device(NamedTuple):
@@ -101,6 +103,8 @@ class Device(NamedTuple):
     kind: DeviceKind = DeviceKind.LOAD
     name: str = ""
     bay: str = ""
+    size_mw: float | None = None
+    """The most that it can feed or draw or, for a load, its power in the file. None if that is not known."""
 
 
 class Meter(NamedTuple):
@@ -119,6 +123,8 @@ class Meter(NamedTuple):
     name: str = ""
     device: str | None = None
     """A feeder's device, if it names one. Feeders of one device are copies of each other."""
+    size_mw: float | None = None
+    """A size that the plan gives it, in place of that of what it reads."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,6 +13,7 @@ from secmon.grid.elements import BranchKind, Grid, MeterKind, Plan
 from secmon.grid.events import EventKind
 from secmon.grid.feeders import Wiring
 from secmon.grid.names import Names
+from secmon.grid.sizes import Sizes
 
 
 class Model:
@@ -115,12 +116,16 @@ class Model:
     def names(self) -> Names:
         return Names(self)
 
+    @cached_property
+    def sizes(self) -> Sizes:
+        return Sizes(self)
+
     def substation_of(self, meter: int) -> str:
         return self.meters[meter].substation or self.substations[self.bus_of(meter)]
 
     @cached_property
     def hash(self) -> str:
-        """A digest of all that decides an alert. File format, row order and display names play no part."""
+        """A digest of all that decides an alert. File format, row order, display names and sizes play no part."""
         branches = sorted(
             f"{b.id!r} {b.from_bus!r} {b.to_bus!r} {b.kind} {b.x.normalize() if b.x else rigid} "
             f"{b.closed} {b.closed if b.normally_closed is None else b.normally_closed}"

@@ -121,7 +121,7 @@ def test_every_kind_of_switch_is_a_switch(read, kind, switch):
     node = element("ConnectivityNode", "N4", ConnectivityNode_ConnectivityNodeContainer="#B")
     stated = element(kind, "S", Switch_normalOpen="true", Equipment_EquipmentContainer="#B")
     grid = read([bay, node, stated, *terminals("S", "N3", "N4")], [element(kind, "S", about=True, Switch_open="false")])
-    assert by_id(grid.branches)["S"] == ("S", "N3", "N4", None, "switch", True, False, "S name", switch, "B name")
+    assert by_id(grid.branches)["S"][:10] == ("S", "N3", "N4", None, "switch", True, False, "S name", switch, "B name")
     bus = by_id(grid.buses)["N4"]
     assert (bus.substation, bus.kv, bus.bay) == ("South name", 100, "B name")
 

@@ -269,13 +269,16 @@ def test_a_grid_table_tells_kinds_of_switch_bays_voltages_and_devices(tmp_path):
         ",junction,2,,,,,,,",
     ]
     grid = load_grid(save(tmp_path, "\n".join(rows)))
-    assert [branch[8:] for branch in grid.branches] == [("breaker", "E01"), ("fuse", "")]
+    assert [branch[8:10] for branch in grid.branches] == [("breaker", "E01"), ("fuse", "")]
     assert [bus[3:] for bus in grid.buses] == [
         (True, False, False, 110, "", ""),
         (False, False, True, 110, "110.0", "E01"),
         (True, False, False, None, "", ""),
     ]
-    assert grid.devices == (("G", "1", "generator", "", "E02"), ("external grid-3", "3", "external grid", "", ""))
+    assert [device[:5] for device in grid.devices] == [
+        ("G", "1", "generator", "", "E02"),
+        ("external grid-3", "3", "external grid", "", ""),
+    ]
     assert grid.warnings[0].endswith("voltages that are not a number of kV, ignored: 1 ('high')")
     for row, message in (("X,load,1,2", "is at one bus"), ("G,load,1", "two devices"), (",load,2", "is a junction")):
         assert message in faults(save(tmp_path, "\n".join([*rows, row])))[0]

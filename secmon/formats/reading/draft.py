@@ -1,7 +1,8 @@
 """A grid while it is being read. Every reader fills one, so every format gets the same checks."""
 
+import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from functools import lru_cache
 from typing import Any, TypeVar
@@ -13,6 +14,7 @@ from secmon.formats.reading.limits import ELEMENTS_MAX, EXPONENT_MAX, check_limi
 from secmon.grid.elements import Branch, BranchKind, Bus, Device, DeviceKind, Grid, Meter, MeterKind
 
 Element = TypeVar("Element", Bus, Branch, Device, Meter)
+Equipment = TypeVar("Equipment", Branch, Device)
 
 
 class Draft(Findings):
@@ -55,7 +57,7 @@ class Draft(Findings):
         else:
             if (unique := self._device_ids.unique(device.id)) != device.id:
                 device = device._replace(id=unique)
-            self.devices[unique] = _showable(device, device.name + device.bay)
+            self.devices[unique] = _showable(_sized(device), device.name + device.bay)
             self.occupied[device.bus] += device.kind.is_active
 
     def add_unknown(
@@ -91,18 +93,23 @@ class Draft(Findings):
         elif x and not (x.is_finite() and abs(x.adjusted()) <= EXPONENT_MAX):
             self.fault(where, f"branch {quote(name)} has the reactance {x:.6g}; give its real value")
         else:
-            self.branches[name] = _showable(branch, branch.name + branch.bay)
+            self.branches[name] = _showable(_sized(branch), branch.name + branch.bay)
 
     def add_three_winding(
-        self, where: Where, transformer: str, name: str, legs: Iterable[tuple[str, Decimal, bool]]
+        self,
+        where: Where,
+        transformer: str,
+        name: str,
+        legs: Iterable[tuple[str, Decimal, bool]],
+        sizes_mw: Sequence[float | None] = (None, None, None),
     ) -> None:
-        """Add a star point, and a leg to it for each winding's bus, reactance and status."""
+        """Add a star point, and a leg to it for each winding's bus, reactance and status, and for its rating."""
         star = f"{transformer}:star"
         for number, (bus, x, closed) in enumerate(legs, 1):
             if number == 1:
                 self.add_inner_bus(where, star, bus, star=True)
             leg = Branch(f"{transformer}:{number}", bus, star, x, BranchKind.TRANSFORMER, closed, None, name)
-            self.add_branch(where, leg)
+            self.add_branch(where, leg._replace(size_mw=sizes_mw[number - 1]))
 
     def add_meter(self, where: Where, meter: Meter) -> None:
         """Add a meter. The feeder of a bus's only device reads its net power, and is added as an injection."""
@@ -163,6 +170,16 @@ class Draft(Findings):
 def _is_voltage(kv: Decimal) -> bool:
     """Whether a number can be a nominal voltage. Many files have 0 for one that is not known."""
     return kv.is_finite() and kv > 0 and abs(kv.adjusted()) <= EXPONENT_MAX
+
+
+def _sized(element: Equipment) -> Equipment:
+    """An element whose size is a magnitude, to the watt. What is not finite is no size, nor is a branch's 0."""
+    if element.size_mw is None:
+        return element
+    size_mw = round(abs(element.size_mw), 6)
+    if not math.isfinite(size_mw) or (size_mw == 0 and isinstance(element, Branch)):
+        return element._replace(size_mw=None)
+    return element if size_mw == element.size_mw else element._replace(size_mw=size_mw)
 
 
 def _showable(element: Element, labels: str) -> Element:

@@ -36,7 +36,7 @@ def load_candidates(path: str, grid: Grid) -> Candidates:
 class _CandidateReader(plan.PlanReader):
     def candidates(self) -> Candidates:
         table, meters, costs = self._table, [], []
-        rows = list(table)
+        rows = self._rows
         marks = decimal_marks(row for row in rows if row.optional("cost"))
         for row in rows:
             meter = self._meter(row, table.attempt(row, _kind, row))

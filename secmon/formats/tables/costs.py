@@ -8,16 +8,12 @@ from secmon.base.errors import quote
 from secmon.formats.reading.files import read_file
 from secmon.formats.reading.findings import Findings
 from secmon.formats.reading.ids import Lookup, fold
+from secmon.formats.tables.amounts import certain_marks, readings
 from secmon.formats.tables.table import Layout, Row, Table
 
 COST_MIN, COST_MAX = 1e-3, 1e9
 """The range of a cost other than 0. A wider one would be lost in the MILP solver's rounding."""
 CURRENCY = re.compile(r"^([$€£¥]|eur|usd|gbp|chf) ?| ?([$€£¥]|eur|usd|gbp|chf)$")
-NOTATIONS = {
-    mark: re.compile(rf"\+?(\d*|[1-9]\d{{0,2}}([{groups}]\d{{3}})+)([{mark}]\d+)?(?<=\d)(e[-+]?\d+)?", re.ASCII)
-    for mark, groups in ((".", ", '’"), (",", ". '’"))  # noqa: RUF001
-}
-"""The pattern of a number, for each decimal mark."""
 
 
 class Costs(NamedTuple):
@@ -48,25 +44,19 @@ def load_costs(path: str, noun: str, names: Mapping[str, str]) -> Costs:
 
 def decimal_marks(rows: Iterable[Row]) -> set[str]:
     """The decimal marks that some cost in the column can only be read with."""
-    return {next(iter(readings)) for row in rows if len(readings := _readings(row)) == 1}
+    return certain_marks(map(_amount, rows))
 
 
-def _readings(row: Row) -> dict[str, float]:
-    """The cost under each decimal mark that fits it."""
-    text = CURRENCY.sub("", fold(row.text("cost")))
-    return {
-        mark: float(re.sub(rf"[^-+\de{mark}]", "", text).replace(",", "."))
-        for mark, notation in NOTATIONS.items()
-        if notation.fullmatch(text)
-    }
+def _amount(row: Row) -> str:
+    return CURRENCY.sub("", fold(row.text("cost")))
 
 
 def cost_of(row: Row, marks: set[str]) -> float:
     """Read a row's cost. `marks` are the decimal marks seen in the column, which can settle what 1,200 means."""
-    readings, text = _readings(row), quote(row.text("cost"))
-    if not readings:
+    found, text = readings(_amount(row)), quote(row.text("cost"))
+    if not found:
         raise ValueError(f"the cost is {text}; write a number of 0 or more, such as 1200 or 2.5")
-    values = {value for mark, value in readings.items() if mark in marks} or set(readings.values())
+    values = {value for mark, value in found.items() if mark in marks} or set(found.values())
     if len(values) > 1:
         raise ValueError(f"the cost {text} could be {min(values):g} or {max(values):g}; drop the grouping, or add a 0")
     if (cost := values.pop()) and not COST_MIN <= cost <= COST_MAX:

@@ -19,6 +19,7 @@ from secmon.formats.reading.ids import (
     numbered_device,
     ungrouped,
 )
+from secmon.formats.tables.sizes import RATING_HEADERS, SIZE, SizeColumn
 from secmon.formats.tables.table import YES_NO, Layout, Row, Table, key, words
 from secmon.formats.unread import ANDES
 from secmon.grid.elements import Branch, BranchKind, Bus, Device, DeviceKind, Grid, SwitchKind
@@ -50,12 +51,13 @@ LAYOUT = Layout(
         "from_substation": "fromstation",
         "to_substation": "tostation",
         **LABELS,
+        SIZE: RATING_HEADERS,
     },
     required=(["from_bus"], ["to_bus"]),
     sheets="grid|branch|line",
     unknown_file="the format is not recognised; give a table with columns headed from_bus and to_bus, "
     "or a MATPOWER, PSS/E, pandapower, CGMES, XIIDM, UCTE or IEEE CDF file",
-    labels=LABELS,
+    labels=(*LABELS, SIZE),
 )
 BUS, JUNCTION = "bus", "junction"
 """The kinds of row that only declare the bus in `from_bus`. Nothing can be connected at a junction."""
@@ -100,14 +102,14 @@ def read(file: File) -> Grid:
     _check_origin(draft, table)
     rows = [(row, table.attempt(row, row.word, "kind", KINDS) or BranchKind.LINE) for row in table]
     spellings = Spellings(row.id("from_bus") for row, kind in rows if kind in (BUS, JUNCTION))
-    circuits = Circuits()
+    circuits, sizes = Circuits(), SizeColumn(table, [row for row, _ in rows], draft)
     for row, kind in rows:
         from_bus = _bus(draft, row, "from", spellings)
         if DATE.fullmatch(row.id("id")):
             draft.fault(row.number, f"the id is {quote(row.id('id'))}: {DATE_REMEDY}")
         if isinstance(kind, BranchKind):
             to_bus = _bus(draft, row, "to", spellings)
-            branch = _branch(table, row, kind, from_bus, to_bus, circuits)
+            branch = _branch(table, row, kind, from_bus, to_bus, circuits)._replace(size_mw=sizes.of_branch(row))
             if from_bus and to_bus:
                 draft.add_branch(row.number, branch)
         elif kind != BUS and row.optional("to_bus"):
@@ -115,7 +117,7 @@ def read(file: File) -> Grid:
         elif kind == JUNCTION:
             draft.zero_injections.add(from_bus)
         elif isinstance(kind, DeviceKind) and from_bus:
-            _add_device(draft, row, kind, from_bus)
+            _add_device(draft, row, kind, from_bus, sizes.of(row))
     for bus in sorted(draft.zero_injections):
         if draft.occupied[bus]:
             draft.fault(None, f"bus {quote(bus)} is a junction, yet has a device; remove one of the two rows")
@@ -153,11 +155,11 @@ def _branch(table: Table, row: Row, kind: BranchKind, from_bus: str, to_bus: str
     )
 
 
-def _add_device(draft: Draft, row: Row, kind: DeviceKind, bus: str) -> None:
+def _add_device(draft: Draft, row: Row, kind: DeviceKind, bus: str, size_mw: float | None) -> None:
     if row.id("id") in draft.devices:
         draft.fault(row.number, f"two devices have the id {quote(row.id('id'))}; give each its own")
     name = row.id("id") or numbered_device(kind, bus).id
-    draft.add_device(row.number, Device(name, bus, kind, row.text("name"), row.label("bay")))
+    draft.add_device(row.number, Device(name, bus, kind, row.text("name"), row.label("bay"), size_mw))
 
 
 def _bus(draft: Draft, row: Row, end: str, spellings: Spellings) -> str:

@@ -18,6 +18,7 @@ from secmon.formats.reading.ids import (
     id_fault,
 )
 from secmon.formats.tables.grid import END_COLUMNS
+from secmon.formats.tables.sizes import SIZE, SIZE_HEADERS, SizeColumn
 from secmon.formats.tables.table import YES_NO, Layout, Row, Table, key, words
 from secmon.grid.elements import Branch, Grid, Meter, MeterKind, Plan
 
@@ -35,10 +36,11 @@ LAYOUT = Layout(
         "substation": "station substationid substationname",
         "device": "deviceid devicename",
         "name": "displayname label metername",
+        SIZE: SIZE_HEADERS,
     },
     required=(["id"], ["branch", "from_bus", "bus", "device"]),
     sheets="plan|meter|measure",
-    labels=["name"],
+    labels=["name", SIZE],
 )
 ZERO_INJECTION, SOURCE, DEVICE, POWER = "zero_injection", "source", "device", "power"
 KINDS = words(
@@ -87,14 +89,24 @@ class PlanReader:
         self._rtus, self._new_devices = Spellings(), Spellings()
         self._row_of_meter: dict[str, int] = {}
 
+    @cached_property
+    def _rows(self) -> list[Row]:
+        return list(self._table)
+
+    @cached_property
+    def _sizes(self) -> SizeColumn:
+        return SizeColumn(self._table, self._rows, self._findings)
+
     def plan(self) -> Plan:
         meters = []
         facts: dict[str, dict[str, int]] = {ZERO_INJECTION: {}, SOURCE: {}, DEVICE: {}}
-        for row in self._table:
+        for row in self._rows:
             kind = self._table.attempt(row, kind_of, row)
             if kind in facts:
                 if named := self._table.attempt(row, self._bus, row, kind):
                     facts[kind][named] = row.number
+                if row.label(SIZE):
+                    self._findings.warn("sizes in rows that are not meters, ignored", row.id("id"))
             elif kind in OTHER_KINDS.values():
                 self._findings.warn(f"measurements skipped as {kind}", row.id("id"))
             elif meter := self._meter(row, MeterKind(kind) if kind else None):
@@ -138,11 +150,12 @@ class PlanReader:
         rtu = self._rtus[row.optional("rtu")] or None
         if rtu and (fault := id_fault(rtu)):
             self._findings.fault(row.number, fault)
+        size_mw = self._sizes.of_branch(row) if kind is MeterKind.FLOW else self._sizes.of(row)
         if name and kind and bus:
             substation = display_name(row.optional("substation"))
             # Without a column headed id, that headed name holds the ids.
             called = "" if row.id("name") == name else display_name(row.label("name"))
-            return Meter(name, kind, bus, branch, protected, ok, rtu, substation, called, device)
+            return Meter(name, kind, bus, branch, protected, ok, rtu, substation, called, device, size_mw)
         return None
 
     def _meter_id(self, row: Row) -> str:

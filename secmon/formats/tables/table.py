@@ -29,6 +29,7 @@ NOT_DATA = re.compile(r"(?i)# .*|(grand )?totals?:?|sum:?")
 OPEN_QUOTE = "a cell runs on into the rows below; close its quote"
 PYPSA_HEADERS = {"bus0": "frombus", "bus1": "tobus", "active": "status"}
 UNIT = re.compile(r"\(.*?\)|\[.*?\]")
+POWER_UNIT = re.compile(r"(?i)[(\[](MW|MVA)[)\]]")
 NO_VALUE = frozenset({"-", "--", "–", "—", "n/a", "#n/a", "na", "nan", "null", "none"})  # noqa: RUF001
 
 
@@ -67,6 +68,8 @@ class Layout(NamedTuple):
         positions: dict[str, list[int]] = {}
         for position, cell in enumerate(cells[:COLUMNS_MAX]):
             positions.setdefault(key(UNIT.sub("", cell[:100])), []).append(position)
+            if POWER_UNIT.search(cell[:100]):  # Size (MW) is size_mw, and Size (kcmil) is not.
+                positions.setdefault(key(cell[:100]), []).append(position)
         if "bus0" in positions and "bus1" in positions:  # PyPSA counts a branch's ends from 0.
             positions |= {ours: positions[theirs] for theirs, ours in PYPSA_HEADERS.items() if theirs in positions}
         found = {}

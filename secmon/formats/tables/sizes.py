@@ -1,0 +1,57 @@
+"""The column `size_mw` of a grid table or a plan."""
+
+import math
+import re
+from collections.abc import Sequence
+from functools import cached_property
+
+from secmon.base.errors import quote
+from secmon.formats.reading.findings import Findings
+from secmon.formats.reading.ids import fold
+from secmon.formats.tables.amounts import certain_marks, readings
+from secmon.formats.tables.table import Row, Table
+
+SIZE = "size_mw"
+SIZE_HEADERS = "sizemva"
+RATING_HEADERS = f"{SIZE_HEADERS} ratingmw ratingmva normalratingmw normalratingmva ratea rate1 snom"
+"""A header must show the unit, or be another tool's for MVA, since a rating may be in amperes."""
+
+UNIT = re.compile(r" ?(mw|mva)$")
+
+
+class SizeColumn:
+    """Reads the sizes in a table's rows."""
+
+    def __init__(self, table: Table, rows: Sequence[Row], findings: Findings) -> None:
+        self._rows, self._findings = rows, findings
+        self._is_strict = "sizemw" in table.headers
+        """A column of another name was not made for secmon, so a cell that is no number costs only that size."""
+
+    def of(self, row: Row) -> float | None:
+        """The size in a row, or None if it has none."""
+        if not (written := row.label(SIZE)):
+            return None
+        found = readings(_bare(written))
+        sizes_mw = {found[self._decimal_mark]} if len(set(found.values())) > 1 else set(found.values())
+        if sizes_mw and math.isfinite(size_mw := sizes_mw.pop()):
+            return size_mw
+        if self._is_strict:
+            message = f"size_mw is {quote(written)}; write a number of MW such as 250, with no sign, or clear it"
+            self._findings.fault(row.number, message)
+        else:
+            self._findings.warn("ratings that are not a number of MW, ignored", written)
+        return None
+
+    def of_branch(self, row: Row) -> float | None:
+        """The size of a branch or of its flow meter. Many tools write 0 for a branch that has no rating."""
+        return self.of(row) or None
+
+    @cached_property
+    def _decimal_mark(self) -> str:
+        """What settles 1,200 and 1.200: a point, unless the table's other numbers show a comma."""
+        numbers = (_bare(row.text(column)) for row in self._rows for column in (SIZE, "x"))
+        return "," if certain_marks(numbers) == {","} else "."
+
+
+def _bare(text: str) -> str:
+    return UNIT.sub("", fold(text))

@@ -1,0 +1,133 @@
+"""How much power each branch, meter and RTU stands for, in MW.
+
+A size comes from the model alone, never from the present status, and is worked out on request from what is near
+the element.
+
+Invariant: a size that is not known is `math.inf`, so it is larger than any other and hides nothing.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from decimal import Decimal
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from secmon.grid.bays import Equipment
+from secmon.grid.elements import Branch, BranchKind, Device, MeterKind
+from secmon.grid.events import EventKind
+
+if TYPE_CHECKING:
+    from secmon.grid.model import Model
+
+UNKNOWN = math.inf
+TYPICAL_MW = {1: 1, 25: 20, 50: 50, 100: 100, 150: 200, 200: 300, 300: 600, 362: 1300, 450: 1700, 600: 3000}
+"""The rating of a typical line or transformer, by the highest kV to which it applies."""
+TYPICAL_ABOVE_MW = 5000
+
+
+def known(size_mw: float) -> float | None:
+    """A size as payloads have it: None if it is unknown."""
+    return None if size_mw == UNKNOWN else size_mw
+
+
+def typical_mw(kv: Decimal | None) -> float:
+    """The rating of a typical line or transformer. Files in per unit have exactly 1 kV for an unknown voltage."""
+    if kv is None or kv == 1:
+        return UNKNOWN
+    return float(next((mw for highest_kv, mw in TYPICAL_MW.items() if kv <= highest_kv), TYPICAL_ABOVE_MW))
+
+
+class Sizes:
+    """The sizes in one model. `of` takes an id, and the other methods take the model's numbers."""
+
+    def __init__(self, model: "Model") -> None:
+        self._model = model
+        self._bays = model.names.bays
+        self._of_switchyard: dict[int, float] = {}
+
+    def of(self, kind: EventKind, element_id: str) -> float:
+        """The size of a branch, a meter, or an RTU's largest meter. What the model lacks is of unknown size."""
+        model = self._model
+        if element_id not in model.ids(kind):
+            return UNKNOWN
+        if kind is EventKind.TOPOLOGY:
+            return self.branch(model.branch_number[element_id])
+        if kind is EventKind.METER:
+            return self.meter(model.meter_number[element_id])
+        return _largest(map(self.meter, model.rtu_meters[element_id]))
+
+    def branch(self, number: int) -> float:
+        branch = self._model.branches[number]
+        if branch.size_mw is not None:
+            return branch.size_mw
+        if branch.kind is not BranchKind.SWITCH:
+            return typical_mw(self._voltage(number))
+        if seat := self._bays.seats.get(number):
+            return self._equipment(seat.equipment)
+        return self._switchyard(self._model.ends[number][0])
+
+    def meter(self, number: int) -> float:
+        model = self._model
+        meter, bus = model.plan.meters[number], model.bus_of(number)
+        if meter.size_mw is not None:
+            return meter.size_mw
+        if meter.branch is not None:
+            return self.branch(model.branch_number[meter.branch])
+        if meter.kind is MeterKind.ANGLE:
+            return self._largest_branch(bus)
+        devices = self._devices_at.get(meter.bus, [])
+        if fed := next((device for device in devices if device.id == meter.device), None):
+            return self._equipment(fed)
+        total_mw = round(math.fsum(map(self._equipment, devices)), 6)
+        has_other_source = bus in model.sources and not model.buses[bus].source
+        if devices and not has_other_source:
+            return total_mw
+        return max(total_mw, self._largest_branch(bus))
+
+    @cached_property
+    def _devices_at(self) -> dict[str, list[Device]]:
+        """The devices that may draw or feed active power, by the id of their bus."""
+        devices = defaultdict(list)
+        for device in self._model.grid.devices:
+            if device.kind.is_active:
+                devices[device.bus].append(device)
+        return dict(devices)
+
+    def _equipment(self, equipment: Equipment) -> float:
+        if isinstance(equipment, Branch):
+            return self.branch(self._model.branch_number[equipment.id])
+        if equipment.size_mw is not None:
+            return equipment.size_mw
+        return UNKNOWN if equipment.kind.is_active else 0.0
+
+    def _largest_branch(self, bus: int) -> float:
+        inner = len(self._model.grid.branches)
+        return _largest(self.branch(branch) for branch in self._model.branches_at[bus] if branch < inner)
+
+    def _switchyard(self, first: int) -> float:
+        """The largest equipment that switches can join to a bus: the size of a coupler, or of a breaker in a ring."""
+        if first not in self._of_switchyard:
+            model, buses, seen = self._model, [first], {first}
+            for bus in buses:
+                joined = {model.far_end(each, bus) for each in model.branches_at[bus] if each in model.switches}
+                buses += joined - seen
+                seen |= joined
+            size_mw = _largest(self._equipment(each) for bus in buses for each in self._bays.equipment_at(bus))
+            self._of_switchyard.update(dict.fromkeys(buses, size_mw))
+        return self._of_switchyard[first]
+
+    def _voltage(self, branch: int) -> Decimal | None:
+        """The highest voltage of a line or transformer. That of a star point is the highest of its windings'."""
+        model = self._model
+        buses = set(model.ends[branch])
+        if model.branches[branch].kind is BranchKind.LINE:
+            return max(filter(None, (model.buses[bus].kv for bus in buses)), default=None)
+        for star in [bus for bus in buses if model.buses[bus].zero_injection and not model.buses[bus].kv]:
+            buses = (buses | {model.far_end(leg, star) for leg in model.branches_at[star]}) - {star}
+        voltages = [model.buses[bus].kv for bus in buses]
+        return max(filter(None, voltages), default=None) if all(voltages) else None
+
+
+def _largest(sizes_mw: Iterable[float]) -> float:
+    return max(sizes_mw, default=UNKNOWN)
