@@ -31,6 +31,7 @@ alerts:
 incidents:
   settle: 5s               # Changes are told together once there has been none for this long.
 # work: planned-work.csv   # Outages in this table are planned, and page nobody.
+# timezone: Europe/Berlin  # For its times that name no zone, and for the console and the report.
 
 http:
   listen: "127.0.0.1:19712"

@@ -2,15 +2,15 @@
 
 import math
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from secmon.cli.options import load_schedule
 from secmon.cli.output import counted, progress_bar, say, warn
 from secmon.grid.status import Status
-from secmon.grid.work import stretches
+from secmon.grid.work import Work, stretches
 from secmon.studies.buying.goal import Goal
 from secmon.studies.buying.proposal import Proposal, Step, Weak, propose
 from secmon.studies.situation import Situation
@@ -35,10 +35,9 @@ TimeLimitOption = Annotated[
 ]
 
 
-def statuses(present: Situation, schedule: str | None) -> list[Status]:
+def statuses(present: Situation, rows: Sequence[Work]) -> list[Status]:
     """The present status and, with a schedule, each other that its work passes through."""
     model = present.model
-    rows = load_schedule(schedule, model) if schedule else ()
     outages = (frozenset(s for row in stretch.work for s in row.settings(model)) for stretch in stretches(rows))
     return [present.status, *(present.after(sorted(outage)).status for outage in dict.fromkeys(outages))]
 

@@ -29,6 +29,8 @@ def harden(
     ] = None,
     budget: buying.BudgetOption = None,
     schedule: options.WorkOption = None,
+    timezone: options.TimezoneOption = None,
+    date_order: options.DateOrderOption = None,
     plot: buying.PlotOption = None,
     time_limit: buying.TimeLimitOption = DEFAULT_S,
     meters: options.MetersOption = None,
@@ -48,7 +50,8 @@ def harden(
     names = model.names
     name = names.rtu if by is Unit.RTU else names.meter
     prices = {} if costs is None else _read_costs(costs, by, {unit: name(unit) for unit in units(model, by)})
-    goal = Hardening(present.model, buying.statuses(present, schedule), target, by, prices)
+    work = options.load_schedule(schedule, model, timezone, date_order)
+    goal = Hardening(present.model, buying.statuses(present, work.rows), target, by, prices)
     proposal = buying.search(goal, budget, time_limit, "Hardening")
     if lost := [names.branch(model.branches[branch].id) for branch in proposal.unobservable]:
         branches = counted(len(lost), "branch", "branches")

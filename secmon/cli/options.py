@@ -7,11 +7,12 @@ from typing import Annotated
 
 import typer
 
+from secmon.base.zones import DateOrder, parse_zone
 from secmon.cli.output import warn
 from secmon.formats import CASES, load_model, load_work
 from secmon.grid.model import Model
 from secmon.grid.status import Setting, named_settings
-from secmon.grid.work import Work
+from secmon.grid.work import WorkTable
 
 
 class Format(StrEnum):
@@ -20,6 +21,13 @@ class Format(StrEnum):
     TABLE = "table"
     JSON = "json"
     CSV = "csv"
+
+
+def _zone(text: str) -> str:
+    try:
+        return parse_zone(text)
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
 
 
 ConfigArgument = Annotated[Path, typer.Argument(metavar="CONFIG", help="The YAML config file.")]
@@ -43,6 +51,16 @@ ProtectOption = Annotated[
     list[str] | None, typer.Option("--protect", metavar="METER", help="Protect a meter. Repeatable.")
 ]
 WorkOption = Annotated[str | None, typer.Option("--work", metavar="FILE", help="A schedule of planned work.")]
+TimezoneOption = Annotated[
+    str | None,
+    typer.Option(
+        "--timezone", metavar="ZONE", parser=_zone, help="The schedule's zone, such as Europe/Berlin. Default: UTC."
+    ),
+]
+DateOrderOption = Annotated[
+    DateOrder | None,
+    typer.Option("--date-order", case_sensitive=False, help="Whether 05/07/2027 in the schedule is in May or July."),
+]
 IncidentsOption = Annotated[bool, typer.Option("--incidents", help="Print the incidents instead.")]
 FormatOption = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to print the results.")]
 
@@ -63,8 +81,8 @@ def load(
     return model, named_settings(model, open_=open_ or (), close=close or (), fail=fail or (), protect=protect or ())
 
 
-def load_schedule(path: str, model: Model) -> tuple[Work, ...]:
-    rows, warnings = load_work(path, model)
-    for warning in warnings:
+def load_schedule(path: str | None, model: Model, timezone: str | None, date_order: DateOrder | None) -> WorkTable:
+    table = load_work(path, model, timezone, date_order) if path else WorkTable()
+    for warning in table.warnings:
         warn(warning)
-    return rows
+    return table

@@ -34,6 +34,8 @@ def place(
     ] = None,
     budget: buying.BudgetOption = None,
     schedule: options.WorkOption = None,
+    timezone: options.TimezoneOption = None,
+    date_order: options.DateOrderOption = None,
     plot: buying.PlotOption = None,
     time_limit: buying.TimeLimitOption = DEFAULT_S,
     meters: options.MetersOption = None,
@@ -50,7 +52,8 @@ def place(
         check_plot(plot)
     model, settings = options.load(grid, meters, zero_injection, open_, close, fail, protect)
     present = present_situation(model, live).after(settings)
-    goal = Placement(present.model, buying.statuses(present, schedule), target, *_candidates(model, candidates))
+    work = options.load_schedule(schedule, model, timezone, date_order)
+    goal = Placement(present.model, buying.statuses(present, work.rows), target, *_candidates(model, candidates))
     proposal = buying.search(goal, budget, time_limit, "Placing")
 
     added = [(goal.candidates[step.choice], buying.progress(goal, step)) for step in proposal.steps]

@@ -45,6 +45,8 @@ def whatif(
         list[str] | None, typer.Option("--fail-rtu", metavar="RTU", help="Lose an RTU. Repeatable.")
     ] = None,
     schedule: options.WorkOption = None,
+    timezone: options.TimezoneOption = None,
+    date_order: options.DateOrderOption = None,
     live: LiveOption = None,
     fail_on_exposure: Annotated[
         bool, typer.Option("--fail-on-exposure", help="Exit 1 if a meter would be exposed or a branch unobservable.")
@@ -68,7 +70,9 @@ def whatif(
                 "a schedule needs no silence; name it as `work` in the config", param_hint="--silence"
             )
         with progress_bar("Solving") as progress:
-            intervals = walk(present.after(work), options.load_schedule(schedule, model), progress)
+            intervals = walk(
+                present.after(work), options.load_schedule(schedule, model, timezone, date_order).rows, progress
+            )
         print_intervals(intervals, model.names, format)
         raise typer.Exit(int(fail_on_exposure and any(each.exposed or each.unobservable for each in intervals)))
     if not present.status.copy().apply(work):

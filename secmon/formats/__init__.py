@@ -9,11 +9,12 @@ from os import PathLike, fspath
 
 from secmon.base.errors import Fault, InputError, quote
 from secmon.base.garbage import collector_paused
+from secmon.base.zones import DateOrder
 from secmon.grid.elements import BranchKind, Grid, Plan
 from secmon.grid.model import Model
 from secmon.grid.plans import STANDARD_PLANS, standard_plan
 from secmon.grid.points import PointList
-from secmon.grid.work import Work
+from secmon.grid.work import WorkTable
 
 __all__ = ["CASES", "load_grid", "load_model", "load_plan", "load_points", "load_work"]
 
@@ -75,9 +76,11 @@ def load_points(path: str | PathLike[str]) -> PointList:
     return points.read(read_file(fspath(path)))
 
 
-def load_work(path: str | PathLike[str], model: Model) -> tuple[tuple[Work, ...], tuple[str, ...]]:
-    """Read a schedule of planned work, and return its rows and warnings."""
+def load_work(
+    path: str | PathLike[str], model: Model, timezone: str | None = None, date_order: DateOrder | None = None
+) -> WorkTable:
+    """Read a schedule of planned work. `timezone` is for the times that name no zone."""
     from secmon.formats.reading.files import read_file
     from secmon.formats.tables import work
 
-    return work.read(read_file(fspath(path)), model)
+    return work.read(read_file(fspath(path)), model, timezone, date_order)

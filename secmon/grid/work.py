@@ -1,13 +1,17 @@
 """Planned work: which elements may be out of service, and when."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Iterable, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 from secmon.grid.events import EventKind, Item
 from secmon.grid.model import Model
 from secmon.grid.status import Flag, Setting
+
+NEAR_S = 60
+"""Windows that are less far apart are one."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +49,18 @@ class Work:
         return [Setting(Flag.WORKING, meter, value=False) for meter in meters]
 
 
+class WorkTable(NamedTuple):
+    """What a work table holds."""
+
+    rows: tuple[Work, ...] = ()
+    """Those in force, with one for each day of a daily row."""
+    warnings: tuple[str, ...] = ()
+    unread: int = 0
+    """How many rows were not understood. Those that only name something outside the model do not count."""
+    is_cut: bool = False
+    """Whether the file seems to stop in the middle of a row."""
+
+
 @dataclass(frozen=True, slots=True)
 class Stretch:
     """A time during which the same work is under way."""
@@ -64,14 +80,47 @@ def isolating_switches(model: Model, branch: str) -> list[int]:
     return sorted(model.names.bays.switches_of(number)) if model.switches and number not in model.switches else []
 
 
+def joined(rows: Iterable[Work], last_minutes: Container[float] = ()) -> tuple[Work, ...]:
+    """Close the small gaps between an element's windows, and sort the rows by their start.
+
+    Rows of one piece of work become one row. `last_minutes` are ends that stand for the whole minute that they begin.
+    """
+    kept: list[Work] = []
+    last_of_work: dict[tuple[object, ...], int] = {}
+    last_of_element: dict[tuple[EventKind, str], int] = {}
+
+    def is_near(at: int, row: Work) -> bool:
+        gap_s = row.start_s - kept[at].end_s
+        return gap_s < NEAR_S or (gap_s == NEAR_S and kept[at].end_s in last_minutes)
+
+    for row in sorted(rows, key=lambda row: row.start_s):
+        element = row.kind, row.element
+        work = *element, row.id, row.accepted, row.owner
+        if (at := last_of_work.get(work)) is not None and is_near(at, row):
+            kept[at] = replace(kept[at], end_s=max(kept[at].end_s, row.end_s))
+        else:
+            at = last_of_work[work] = len(kept)
+            kept.append(row)
+        before = last_of_element.setdefault(element, at)
+        if kept[before].end_s < row.start_s and is_near(before, row):
+            kept[before] = replace(kept[before], end_s=row.start_s)
+        if kept[at].end_s > kept[before].end_s:
+            last_of_element[element] = at
+    return tuple(kept)
+
+
 def stretches(schedule: Sequence[Work]) -> list[Stretch]:
     """Cut a schedule wherever some work starts or ends, and leave out the times with none."""
-    edges = sorted({time_s for row in schedule for time_s in (row.start_s, row.end_s)})
-    found = (
-        Stretch(start_s, end_s, tuple(row for row in schedule if row.start_s <= start_s < row.end_s))
-        for start_s, end_s in pairwise(edges)
-    )
-    return [stretch for stretch in found if stretch.work]
+    turning: defaultdict[float, set[int]] = defaultdict(set)
+    for number, row in enumerate(schedule):
+        turning[row.start_s] ^= {number}
+        turning[row.end_s] ^= {number}
+    found, under_way = [], set[int]()
+    for start_s, end_s in pairwise(sorted(turning)):
+        under_way ^= turning[start_s]
+        if under_way:
+            found.append(Stretch(start_s, end_s, tuple(schedule[number] for number in sorted(under_way))))
+    return found
 
 
 class Schedule:

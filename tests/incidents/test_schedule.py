@@ -6,9 +6,7 @@ import shlex
 
 import pytest
 
-from secmon import InputError, compute_indices, load_model
-from secmon.base.times import parse_time
-from secmon.formats import load_work
+from secmon import compute_indices, load_model
 from secmon.formats.tables.export import write_model
 from tests.feeds.rig import Rig
 from tests.harness.secmon import write_config
@@ -20,31 +18,6 @@ HEADER = "id,start,end,branch,meter\n"
 def table(folder, text):
     (folder / "work.csv").write_text(text)
     return folder / "work.csv"
-
-
-@pytest.mark.parametrize(
-    "start", ["2026-01-05T07:00Z", "2026-01-05 7:00", "2026-01-05 08:00:00 +01:00", "2026-01-05 07:00 UTC"]
-)
-def test_a_time_is_read_as_people_write_it_and_one_with_no_zone_is_remarked(tmp_path, start):
-    [row], warnings = load_work(
-        table(tmp_path, f"Work order;Start;End;Line\nA;{start};2026-01-06T00:00Z;1-2\n"), load_model("ieee14")
-    )
-    assert (row.start_s, bool(warnings)) == (parse_time("2026-01-05T07:00Z"), start.endswith(" 7:00"))
-
-
-@pytest.mark.parametrize(
-    ("row", "fault"),
-    [
-        ("A,05/01/2026 07:00,2026-01-06T00:00Z,1-2,", "write a date and a time"),
-        ("A,2026-01-05T07:00Z,2026-01-06,1-2,", "write a date and a time"),
-        ("A,2026-01-05T07:00Z,2026-01-05T07:00Z,1-2,", "not after its start"),
-        ("A,2026-01-05T07:00Z,2026-01-06T00:00Z,1-2,1-2:from", "exactly one"),
-        (",2026-01-05T07:00Z,2026-01-06T00:00Z,1-2,", "has no id"),
-    ],
-)
-def test_a_bad_row_is_refused_with_its_place(tmp_path, row, fault):
-    with pytest.raises(InputError, match=f"row 2: .*{fault}"):
-        load_work(table(tmp_path, f"{HEADER}{row}\n"), load_model("ieee14"))
 
 
 def test_check_reports_work_that_names_nothing_in_the_model(tmp_path, command):

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 Rows = Iterator[tuple[int, list[str]]]
 """Each row's number and its cells."""
 
+STRUCK_OUT = " (struck out)"
+"""Follows the text of a cell that a workbook shows with a line through it."""
 FORMULA = re.compile(r"'*[-=+@]")
 BLANKS = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
 

@@ -62,6 +62,8 @@ class Layout(NamedTuple):
     """What to say of a file in which no column is recognised, if it need not be a table."""
     labels: Collection[str] = ()
     """The columns that only describe things. A header that is nearly one of them is ignored, not refused."""
+    reads_formatting: bool = False
+    """Whether it matters that a workbook shows a date with no time, or strikes a cell out. That is slower to read."""
 
     def match(self, cells: Sequence[str]) -> dict[str, list[int]]:
         """Where each column stands under its best header."""
@@ -94,8 +96,12 @@ class _Header(NamedTuple):
 class Row:
     """One row of data. A method that cannot read a cell raises ValueError with the message for the user."""
 
-    def __init__(self, number: int, cells: dict[str, str], is_grouped: Callable[[str], bool]) -> None:
-        self.number, self._cells, self._is_grouped = number, cells, is_grouped
+    def __init__(
+        self, number: int, values: dict[str, str], cells: list[str], is_grouped: Callable[[str], bool]
+    ) -> None:
+        self.number, self._cells, self._is_grouped = number, values, is_grouped
+        self.cells = cells
+        """All of them by position, with those of the columns that are not read."""
 
     def text(self, column: str) -> str:
         return self._cells.get(column, "")
@@ -137,6 +143,8 @@ class Table:
         self.other_sheets: dict[str, list[list[str]]] = {}
         """The first rows of each of a workbook's other sheets, by title."""
         self._header = self._find_header(file)
+        self.titles = self._header.cells
+        """The headers as they are written."""
         self.headers = {key(cell) for cell in self._header.cells}
         self._is_grouped = cache(self._holds_grouped_numbers)
         self.columns = {column: positions[0] for column, positions in self._header.columns.items()}
@@ -144,7 +152,7 @@ class Table:
 
     def _find_header(self, file: File) -> _Header:
         if file.is_zip:
-            candidates = sheets(file)
+            candidates = sheets(file, with_formatting=self._layout.reads_formatting)
         else:
             text = file.text()
             if "\0" in text:
@@ -232,7 +240,7 @@ class Table:
             else:
                 values = {column: cells[at] for column, at in self.columns.items() if at < len(cells)}
                 if any(values.values()):
-                    yield Row(number, values, self._is_grouped)
+                    yield Row(number, values, cells, self._is_grouped)
 
     def attempt(self, row: Row, read: Callable[..., T], *arguments: object) -> T | None:
         """Read a part of a row, and note a fault instead of failing, so that the rest is checked too."""

@@ -1,66 +1,207 @@
-"""A schedule of planned work."""
+"""A schedule of planned work, as an outage system exports it.
+
+A row keeps people from being paged, so what secmon does not understand covers nothing. Such a row is left out with
+a warning, and costs nothing but itself.
+"""
 
 import re
+from collections import Counter
+from collections.abc import Iterator
 
-from secmon.base.errors import Fault, quote
-from secmon.base.times import format_time, parse_time
+from secmon.base.errors import Fault, quote, suggest
+from secmon.base.times import LATEST_S, format_time
+from secmon.base.zones import DateOrder
 from secmon.formats.reading.files import File
 from secmon.formats.reading.findings import Findings
-from secmon.formats.tables.points import element_of
-from secmon.formats.tables.table import Layout, Row, Table
+from secmon.formats.reading.ids import DATE, DATE_REMEDY, display_name, id_fault
+from secmon.formats.tables.cells import STRUCK_OUT
+from secmon.formats.tables.moments import has_date
+from secmon.formats.tables.points import ELEMENT_COLUMNS, element_of
+from secmon.formats.tables.table import Layout, Row, Table, key
+from secmon.formats.tables.work_windows import WINDOWS_MAX, Edge, Windows
+from secmon.formats.tables.work_words import IS_DAILY, STANDINGS, Standing, casts_doubt, filled, hint_of
+from secmon.grid.events import EventKind
 from secmon.grid.model import Model
-from secmon.grid.work import Work
+from secmon.grid.work import Work, WorkTable, joined
 
+OPTIONAL_COLUMNS = {
+    "start_time": "plannedstarttime begintime",
+    "end_time": "plannedendtime finishtime",
+    "equipment": "equipmentid equipmentmrid element asset assetid assetcode facility device resourceid",
+    "equipment_name": "elementname assetname facilityname devicename resourcename",
+    "status": "outagestatus outagestatuscode docstatus workstatus ticketstatus outagestate",
+    "revision": "version",
+    "timezone": "tz",
+    "recurrence": "repeat repeats repetition dailycontinuous continuousdaily",
+    "owner": "riskowner responsible acceptedby",
+    "description": "comment note notes reason comments reasontext natureofwork remarks",
+}
 LAYOUT = Layout(
     "work schedule",
     {
-        "id": "workid workorder order orderid permit ticket outageid",
-        "start": "starttime begin starts plannedstart from",
-        "end": "endtime finish ends plannedend until to",
+        "id": "workid workorder order orderid permit ticket outageid outageidentifier outagenumber outageno outagemrid "
+        "omsid ticketid ticketnumber instancecode mrid",
+        "start": "begin starts plannedstart startdate startdatetime plannedstartdate plannedstartdatetime startutc "
+        "scheduledstart outagestart startts starttimeseries startoutage curtailmentstartdatetime from",
+        "end": "finish ends plannedend enddate enddatetime plannedenddate plannedenddatetime endutc finishdate "
+        "scheduledend outageend endts endtimeseries endoutage curtailmentenddatetime until expires to",
         "branch": "branchid line transformer breaker switch",
         "meter": "meterid measurement",
         "rtu": "rtuid rtuname",
-        "description": "comment note notes reason",
+        **OPTIONAL_COLUMNS,
     },
-    required=(["id"], ["start"], ["end"], ["branch", "meter", "rtu"]),
+    required=(["id"], ["start", "start_time"], ["end", "end_time"], [*ELEMENT_COLUMNS, "equipment", "equipment_name"]),
     sheets="work|outage|schedule",
-    labels=("description",),
+    labels=OPTIONAL_COLUMNS,
+    reads_formatting=True,
 )
-ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d?:\d\d.*", re.IGNORECASE)
-ZONE = re.compile(r"(Z|UTC|[+-]\d\d(:?\d\d)?)$", re.IGNORECASE)
-STRAYS_SUGGESTED_MAX = 5
+BARE_CLOCK = re.compile(r"(?i)\d\d?:\d\d(:\d\d)? ?([ap]m)?")
+SUGGESTIONS_MAX = 5
+"""Searching a large model for the nearest name is slow, and the first few show the pattern."""
+ROWS_TOLD_MAX = 20
 
 
-def read(file: File, model: Model) -> tuple[tuple[Work, ...], tuple[str, ...]]:
-    """The rows, and warnings. One that names nothing in the model is left out, so that its outage still pages."""
+class _NotInModelError(ValueError):
+    """A row names nothing that the model has, as many do in the export of a whole utility."""
+
+
+def read(file: File, model: Model, zone: str | None = None, date_order: DateOrder | None = None) -> WorkTable:
+    """Read a table. `zone` is for times that name none; without it they are UTC, and get a warning."""
     findings = Findings(file.name, "row")
-    table, rows, strays = Table(file, LAYOUT, findings), [], list[str]()
-    for row in table:
-        if not (id_ := row.optional("id")):
-            findings.fault(row.number, "the work has no id; give its work order, or any name")
-        start_s, end_s = (table.attempt(row, _time, row, column, findings) for column in ("start", "end"))
-        named = table.attempt(row, element_of, row)
-        if start_s is None or end_s is None or named is None:
-            continue
-        kind, text = named
-        if end_s <= start_s:
-            findings.fault(row.number, f"the work ends at {format_time(end_s)}, which is not after its start")
-        elif element := model.names.find(kind, text):
-            rows.append(Work(id_, start_s, end_s, kind, element, row.label("description")))
+    table = Table(file, LAYOUT, findings)
+    rows = list(table)
+    windows = Windows(table, rows, findings, zone, date_order)
+    reader = _Reader(model, table, windows, findings)
+    work, strays, last_is_read = list[Work](), list[Fault](), True
+    faults, findings.faults = findings.faults, []
+    for row in _latest_revisions(rows, findings):
+        try:
+            work += reader.work_of(row, room=WINDOWS_MAX - len(work))
+        except ValueError as error:
+            name = f"work {display_name(row.optional('id'))[:80]}" if row.optional("id") else "the row"
+            fault = Fault(findings.place(row.number), f"{error} ({name} is ignored there)")
+            (strays if isinstance(error, _NotInModelError) else faults).append(fault)
+            last_is_read = row is not rows[-1]
+    told = [str(fault) for fault in (*faults[:ROWS_TOLD_MAX], *strays[:ROWS_TOLD_MAX])]
+    if untold := len(faults) + len(strays) - len(told):
+        told.append(f"{file.name}: further rows that are ignored: {untold:,}")
+    is_unended = not file.is_zip and not file.text().endswith("\n")
+    is_cut = is_unended and not (rows and last_is_read and _is_whole(rows[-1], table))
+    return WorkTable(joined(work, windows.last_minutes), (*findings.close(), *told), len(faults), is_cut)
+
+
+def _latest_revisions(rows: list[Row], findings: Findings) -> Iterator[Row]:
+    """The rows that no later revision of the same work replaces."""
+    revisions = [int(text) if re.fullmatch("[0-9]{1,9}", text := row.id("revision")) else 0 for row in rows]
+    latest: Counter[str] = Counter()
+    for row, revision in zip(rows, revisions, strict=True):
+        latest[row.id("id")] = max(latest[row.id("id")], revision)
+    for row, revision in zip(rows, revisions, strict=True):
+        if revision == latest[row.id("id")]:
+            yield row
         else:
-            # Searching a large model for the nearest name is slow, and the first few show the pattern.
-            is_early = len(strays) < STRAYS_SUGGESTED_MAX
-            refusal = model.names.register(kind).refusal(text) if is_early else f"no one {kind.noun} is {quote(text)}"
-            strays.append(f"{Fault(findings.place(row.number), refusal)} (work {id_} is ignored there)")
-    return tuple(dict.fromkeys(rows)), (*findings.close(), *strays)
+            findings.warn("rows that a later revision replaces", row.id("id"))
 
 
-def _time(row: Row, column: str, findings: Findings) -> float:
-    """A date alone, or one with the day and month in either order, is refused: a wrong window hides a real outage."""
-    text = row.text(column)
-    if not ISO.fullmatch(text):
-        raise ValueError(f"the {column} is {quote(text)}; write a date and a time, as in 2026-01-05T07:00+01:00")
-    if not ZONE.search(text):
-        findings.warn("times with no zone, read as UTC", text)
-    text = re.sub(r"(?i)\s*UTC$", "Z", re.sub(r"(?<=[T ])(\d:)", r"0\1", text, count=1))
-    return parse_time(re.sub(r"\s+(?=[+-])", "", text))
+def _is_whole(row: Row, table: Table) -> bool:
+    """Whether a row has all its cells, and does not stop at a blank that would widen it."""
+    widening = [table.columns.get(column) for column in ("end", "end_time", "status", "timezone", "recurrence")]
+    width = len(table.titles)
+    return len(row.cells) >= width and bool(row.cells[width - 1] or width - 1 not in widening)
+
+
+class _Reader:
+    """Turns one table's rows into work. A row that is not understood raises ValueError."""
+
+    def __init__(self, model: Model, table: Table, windows: Windows, findings: Findings) -> None:
+        self._model, self._columns, self._windows, self._findings = model, table.columns, windows, findings
+        titles, read = table.titles, table.columns.values()
+        self._unread = [(at, title, hint_of(title)) for at, title in enumerate(titles) if at not in read]
+        self._strays = 0
+
+    def work_of(self, row: Row, room: int) -> list[Work]:
+        if (standing := self._standing(row)) is Standing.VOID:
+            return []
+        if not (id_ := row.optional("id")):
+            raise ValueError("the work has no id; give its work order, or any name")
+        if fault := id_fault(id_):
+            raise ValueError(fault)
+        kind, element = self._element(row)
+        windows = self._windows_of(row, room)
+        description, owner = (display_name(row.label(column)) for column in ("description", "owner"))
+        is_accepted, is_endless = standing is Standing.ACCEPTED_RISK, windows[-1][1] == LATEST_S
+        needs = {"an owner": owner, "a reason as its description": description, "an end": not is_endless}
+        if is_accepted and (lacking := [what for what, given in needs.items() if not given]):
+            raise ValueError(f"an accepted risk needs {' and '.join(lacking)}; if this is work, mark it approved")
+        if is_endless:
+            self._findings.warn("work with no end, which covers its element until the table changes", id_)
+        return [Work(id_, *window, kind, element, description, owner, is_accepted) for window in windows]
+
+    def _standing(self, row: Row) -> Standing:
+        if any(row.text(column).endswith(STRUCK_OUT) for column in self._columns if column != "description"):
+            raise ValueError("a cell is struck out; delete the row, or restore the cell")
+        if not (text := filled(row, "status")):
+            return Standing.IN_FORCE
+        # A question mark must not be dropped as punctuation.
+        if "?" in text or (standing := STANDINGS.get(key(text))) is None:
+            remedy = suggest(text, ("approved", "cancelled", "accepted"), "write approved if the work is to go ahead")
+            raise ValueError(f"{quote(text)} is no status that secmon knows{remedy}")
+        return standing
+
+    def _windows_of(self, row: Row, room: int) -> list[tuple[float, float]]:
+        times, recurrence = self._windows, filled(row, "recurrence")
+        start, end = times.edge(row, "start"), times.edge(row, "end")
+        if start is None:
+            raise ValueError("the work has no start; give one")
+        if end is None and max(self._columns.get(column, 0) for column in ("end", "end_time")) >= len(row.cells):
+            raise ValueError("the row stops before its end; give one, or an empty cell")
+        self._check_unread(row, [start, end] if end else [start])
+        if (is_daily := IS_DAILY.get(key(recurrence)) if recurrence else False) is None:
+            raise ValueError(f"the recurrence {quote(recurrence)} is not daily; give each of its windows a row")
+        start_s, end_s = times.once(start, end)
+        found = times.daily(start, end, room) if is_daily else [(start_s, end_s)]
+        if not (windows := [window for window in found if window[0] < window[1]]):
+            raise ValueError(f"the work ends at {format_time(end_s)}, which is not after its start")
+        return windows
+
+    def _check_unread(self, row: Row, edges: list[Edge]) -> None:
+        needs_zone = any(edge.is_zone_assumed for edge in edges)
+        is_whole_days = not all(edge.moment.has_hour for edge in edges)
+        for at, title, hint in self._unread:
+            cell = row.cells[at] if at < len(row.cells) else ""
+            if casts_doubt(hint, cell, needs_zone=needs_zone) or (is_whole_days and BARE_CLOCK.fullmatch(cell)):
+                raise ValueError(
+                    f"the column {quote(title)} is not read, and its {quote(cell) if cell else 'blank'} may change "
+                    "whether or when the work holds; remove the column, or give it a header that secmon reads"
+                )
+
+    def _element(self, row: Row) -> tuple[EventKind, str]:
+        names = self._model.names
+        texts = [text for column in ("equipment", "equipment_name") if (text := row.optional(column))]
+        kinds = list(ELEMENT_COLUMNS.values())
+        if any(map(row.optional, ELEMENT_COLUMNS)) or not {"equipment", "equipment_name"} & set(self._columns):
+            kind, text = element_of(row)
+            kinds, texts = [kind], [text]
+        elif not texts:
+            raise ValueError("the row names no equipment; give a branch, a meter or an RTU")
+        for text in texts:
+            fitting = [(kind, text) for kind in kinds if text in self._model.ids(kind)] or [
+                (kind, element) for kind in kinds for element in names.register(kind).fitting(text)
+            ]
+            if len(fitting) == 1:
+                return fitting[0]
+            if len({kind for kind, _ in fitting}) > 1:
+                raise ValueError(f"{quote(text)} fits several kinds of element; put it under branch, meter or rtu")
+            if fitting:
+                raise ValueError(names.register(fitting[0][0]).refusal(text))
+        raise self._stray(kinds, texts[-1])
+
+    def _stray(self, kinds: list[EventKind], text: str) -> ValueError:
+        if DATE.fullmatch(text) or has_date(text):
+            return ValueError(f"the element is {quote(text)}: {DATE_REMEDY}")
+        self._strays += 1
+        registers = map(self._model.names.register, kinds) if self._strays <= SUGGESTIONS_MAX else ()
+        known = [name for register in registers for pair in register.by_id.items() for name in pair]
+        noun = kinds[0].noun if len(kinds) == 1 else "branch, meter or RTU"
+        remedy = suggest(text, known, "`secmon export` lists the ids")
+        return _NotInModelError(f"the model has no {noun} {quote(text)}{remedy}")

@@ -18,6 +18,7 @@ from secmon.base.section import (
     is_ip_address,
     parse_host,
 )
+from secmon.base.zones import DateOrder, parse_zone
 from secmon.feeds.config import FeedsConfig
 from secmon.formats import CASES
 from secmon.grid.events import EventKind
@@ -167,8 +168,15 @@ class Config(Section):
     alerts: Rules = Rules()
     incidents: IncidentRules = IncidentRules()
     work: FileName | None = None
+    timezone: Annotated[str, AfterValidator(parse_zone)] = "UTC"
+    date_order: DateOrder | None = None
     http: HttpConfig = HttpConfig()
     state_dir: Annotated[FileName, Field(validate_default=True)] = "state"
     journal: JournalConfig = JournalConfig()
     feeds: FeedsConfig = ()
     sinks: SinksConfig = ()
+
+    @property
+    def stated_timezone(self) -> str | None:
+        """None if it is only the default, so that a time with no zone deserves a warning."""
+        return self.timezone if "timezone" in self.model_fields_set else None

@@ -10,7 +10,7 @@ from typing import TypeVar
 from secmon.base.errors import Fault, InputError
 from secmon.formats import load_model, load_work
 from secmon.grid.model import Model
-from secmon.grid.work import Work
+from secmon.grid.work import Work, WorkTable
 from secmon.incidents.desk import Planning
 from secmon.index.cuts.flow_only import is_flow_only
 from secmon.index.higher import EXACT_MAX
@@ -91,7 +91,9 @@ def setup_for(config: Config, model: Model | None = None, *, offline: bool = Fal
     files = config.model
     model = model or attempt(lambda: load_model(files.grid, files.meters, zero_injection=files.zero_injection))
     feeds = attempt(lambda: load_feeds(config, model)) if model else None
-    work = attempt(lambda: load_work(config.work, model) if config.work else None) if model else None
+    work = WorkTable()
+    if model and (path := config.work):
+        work = attempt(lambda: load_work(path, model, config.stated_timezone, config.date_order)) or work
     sinks = attempt(lambda: load_sinks(config, offline=offline))
     password = token = mqtt_tls = http_tls = None
     if not offline:
@@ -104,4 +106,4 @@ def setup_for(config: Config, model: Model | None = None, *, offline: bool = Fal
         raise InputError(*faults)
     if not offline:
         model.names.prepare()
-    return Setup(config, model, feeds, sinks, *(work or ((), ())), password, token, mqtt_tls, http_tls)
+    return Setup(config, model, feeds, sinks, work.rows, work.warnings, password, token, mqtt_tls, http_tls)

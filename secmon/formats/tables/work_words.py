@@ -1,0 +1,86 @@
+"""The words by which a work table says whether a row holds, and when.
+
+Besides plain English they are those of the tables that ENTSO-E, AEMO, ERCOT and PJM publish.
+"""
+
+import difflib
+import re
+from enum import Enum, auto
+
+from secmon.formats.tables.table import UNIT, YES_NO, Row, key, words
+
+
+class Standing(Enum):
+    """What a row's status makes of it."""
+
+    IN_FORCE = auto()
+    ACCEPTED_RISK = auto()
+    VOID = auto()
+    """It is not yet agreed, or called off, or over."""
+
+
+STANDINGS = words(
+    {
+        Standing.IN_FORCE: (
+            "approved scheduled active planned confirmed authorised authorized released issued granted agreed firm "
+            "inprogress ongoing started underway implemented extended out outofservice inforce latetostart latetoend "
+            "a05 apprv accpt aext ptp ptr mtltp stltp pdltp genehmigt geplant aktiv freigegeben"
+        ),
+        Standing.ACCEPTED_RISK: "accepted acceptedrisk riskaccepted",
+        Standing.VOID: (
+            "cancelled canceled withdrawn rejected denied declined disapproved notapproved unapproved recalled revoked "
+            "postponed deferred rescheduled onhold suspended superseded deleted void inactive expired "
+            "draft proposed requested submitted resubmitted received revised pending pendingapproval tentative study "
+            "underreview complete completed finished done closed ended restored inservice forced unplanned "
+            "a09 a13 enys recvd rejct withd cancl pcomp potop wdrawn wdreq utp submit resubmit info "
+            "storniert abgesagt abgelehnt beantragt beendet"
+        ),
+    }
+)
+IS_DAILY = words({True: "daily everyday eachday täglich", False: "continuous continuously once oneoff no never false"})
+BLANKS = frozenset({"", "-", "--", "–", "—", "null", "none", "nan", "nat"})  # noqa: RUF001
+"""What exports put in an empty cell. Unlike in other tables, a failed formula's #N/A is not among them."""
+
+TELLING_CELLS = frozenset(
+    {"cancelled", "canceled", "withdrawn", "rejected", "denied", "postponed", "forced", "unplanned"}
+    | {"daily", "nightly", "weekdays", "weekly", "monthly"}
+)
+"""Whatever column holds one of these, its row is no plain window of planned work."""
+
+
+class Hint(Enum):
+    """What the header of a column that is not read suggests. Each value is a pattern, and the first to fit applies."""
+
+    CALLED_OFF = "cancel|withdraw|reject|denied|postpon|deferr|supersed|oldversion|delet|^(is)?(void|completed?|done)$"
+    NOTHING = "(date|time|by|changed|comments?)$|^breakerswitch|(bidding|load|weather|price)zone|^zoneco$"
+    AGREED = "^(is)?(approved|active|confirmed|enabled|valid|inforce|continuous)$"
+    STATUS = "status|state(?!ment)|stage|lifecycle|workflow|approval|disposition|progress|statut|stato|estado|zustand"
+    REPETITION = "recur|repeat|repetit|freq|daily|nightly|weekly|weekday|ofweek|^days$|periodic|rrule|pattern|cycle"
+    ZONE = "zone|^tz|tz$|offset|^(utc|gmt|dst)|timeba[sz]"
+
+
+def filled(row: Row, column: str) -> str:
+    """A cell's text, or none if it only marks the cell as empty."""
+    return "" if row.text(column).casefold() in BLANKS else row.text(column)
+
+
+def hint_of(header: str) -> Hint:
+    name = key(UNIT.sub("", header[:100]))
+    name = next(iter(difflib.get_close_matches(name, ("status", "timezone", "recurrence"), cutoff=0.8)), name)
+    return next((hint for hint in Hint if re.search(hint.value, name)), Hint.NOTHING)
+
+
+def casts_doubt(hint: Hint, cell: str, *, needs_zone: bool) -> bool:
+    """Whether a cell that is not read may mean that its row does not hold as it stands."""
+    word = key(cell)
+    if hint is Hint.AGREED:
+        return not (YES_NO.get(word) or STANDINGS.get(word) is Standing.IN_FORCE)
+    if cell.casefold() in BLANKS:
+        return False
+    return {
+        Hint.CALLED_OFF: YES_NO.get(word) is not False,
+        Hint.STATUS: STANDINGS.get(word) is not Standing.IN_FORCE,
+        Hint.REPETITION: IS_DAILY.get(word, YES_NO.get(word)) is not False,
+        Hint.ZONE: needs_zone,
+        Hint.NOTHING: word in TELLING_CELLS,
+    }[hint]
