@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from secmon.formats.reading import ratings
 from secmon.formats.reading.draft import Draft
 from secmon.formats.reading.files import File
 from secmon.formats.reading.ids import Circuits, numbered_device
@@ -12,22 +13,25 @@ from secmon.grid.elements import Branch, BranchKind, Bus, DeviceKind, Grid
 FIELD = re.compile(r"[-+]?(?:[eE][-+]|[^-+\s])+")  # Wide numbers run together, parted only by their signs.
 BUS_FIELDS: tuple[str, ...] = ("_", "_", "load MW", "load Mvar", "generation MW", "generation Mvar", "base kV", *"___")
 BUS_FIELDS += ("conductance", "susceptance")
-BRANCH_FIELDS = ("_", "reactance", *"______", "ratio")
+BRANCH_FIELDS = ("_", "reactance", "_", "rating", *"____", "ratio")
 GENERATOR_TYPES = (2, 3)
 
 
 def read(file: File) -> Grid:
     draft, circuits = Draft(file.name), Circuits()
-    lines = enumerate(file.text().split("\n"), 1)
+    text = file.text()
+    base_mva = Record(draft, 1, {"MVA base": text[31:37]}).label_number("MVA base")
+    lines = enumerate(text.split("\n"), 1)
     for number, line in _section(draft, lines, "BUS"):
         fields = dict(zip(BUS_FIELDS, FIELD.findall(line[26:]), strict=False))
         record = Record(draft, number, fields | {"bus": line[:4], "type": line[24:26]})
         bus = str(record.whole("bus"))
         draft.add_bus(number, Bus(bus, " ".join(line[5:17].split()), kv=record.label_number("base kV")))
-        if record.number("load MW", 0) or record.number("load Mvar", 0):
-            draft.add_device(number, numbered_device(DeviceKind.LOAD, bus))
-        if record.number("conductance", 0):
-            draft.add_device(number, numbered_device(DeviceKind.SHUNT, bus))
+        if (load_mw := record.number("load MW", 0)) or record.number("load Mvar", 0):
+            draft.add_device(number, numbered_device(DeviceKind.LOAD, bus, size_mw=ratings.power(load_mw)))
+        if conductance := record.number("conductance", 0):
+            size_mw = ratings.power(conductance * base_mva) if base_mva else None
+            draft.add_device(number, numbered_device(DeviceKind.SHUNT, bus, size_mw=size_mw))
         elif record.label_number("susceptance"):
             draft.add_device(number, numbered_device(DeviceKind.COMPENSATOR, bus))
         if record.whole("type", 0) in GENERATOR_TYPES or record.number("generation MW", 0):
@@ -37,7 +41,8 @@ def read(file: File) -> Grid:
         record = Record(draft, number, fields | {"tap bus": line[:4], "Z bus": line[4:9], "type": line[18:19]})
         ends = str(record.whole("tap bus")), str(record.whole("Z bus"))
         kind = BranchKind.TRANSFORMER if record.whole("type", 0) or record.number("ratio", 0) else BranchKind.LINE
-        draft.add_branch(number, Branch(circuits.next_id(*ends), *ends, record.number("reactance"), kind))
+        x, size_mw = record.number("reactance"), ratings.rating(record.label_number("rating"))
+        draft.add_branch(number, Branch(circuits.next_id(*ends), *ends, x, kind, size_mw=size_mw))
     return draft.grid()
 
 

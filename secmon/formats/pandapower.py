@@ -11,7 +11,7 @@ from decimal import Decimal
 from typing import Any
 
 from secmon.base.errors import quote
-from secmon.formats.reading import reactance
+from secmon.formats.reading import ratings, reactance
 from secmon.formats.reading.draft import Draft
 from secmon.formats.reading.files import File
 from secmon.formats.reading.ids import Repeats, clean_id, id_fault
@@ -127,6 +127,33 @@ def _number(record: Record, field: str, default: int | None = None) -> Decimal:
     return record.number(field, default)
 
 
+def _stated(record: Record, field: str) -> float | None:
+    """A number that only sizes need, so that it may be missing."""
+    if (number := record.label_number(field)) is not None:
+        return float(number)
+    old = record.label_number(field.replace("_mva", "_kva").replace("_mw", "_kw"))
+    return None if old is None else float(old) / 1000
+
+
+def _scaled(record: Record, field: str, *factors: str) -> float | None:
+    """A number times some factors. One that is 0 only switches the element off for a study, and is left out."""
+    number = _stated(record, field)
+    return number and number * math.prod(_stated(record, factor) or 1 for factor in factors)
+
+
+def _device_size(table: str, record: Record) -> float | None:
+    if table == "motor":
+        shaft_mw = _scaled(record, "pn_mech_mw", "scaling")
+        loading, efficiency = (_stated(record, f"{field}_percent") or 100 for field in ("loading", "efficiency"))
+        return shaft_mw and shaft_mw * loading / efficiency
+    if table == "shunt":
+        return _scaled(record, "p_mw", "max_step") or None
+    if DEVICES[table] is DeviceKind.LOAD:
+        return ratings.power(*(_scaled(record, field, "scaling") for field in ("p_mw", "p_a_mw", "p_b_mw", "p_c_mw")))
+    size_mw = ratings.maximum(*(_stated(record, field) for field in ("max_p_mw", "min_p_mw", "p_mw")))
+    return ratings.rating(_stated(record, "sn_mva")) if size_mw is None else size_mw
+
+
 class _Network:
     def __init__(self, draft: Draft, net: dict[str, Any]) -> None:
         self._draft = draft
@@ -181,7 +208,7 @@ class _Network:
                 for side in ("from", "to") if table == "dcline" else ("",):
                     name, bus = self._terminal(table, label, side)
                     device = Device(name, bus, DeviceKind.SHUNT if is_lossy else kind, record.text("name"))
-                    self._draft.add_device(record.where, device)
+                    self._draft.add_device(record.where, device._replace(size_mw=_device_size(table, record)))
         for table, records in self._unknown.items():
             for label, record in records.items():
                 columns = [column for column in record.fields if BUS_COLUMN.fullmatch(column) and record.text(column)]
@@ -228,13 +255,21 @@ class _Network:
                 closed = [self._in_service(record, f"{side}_bus") for side in sides]
                 if table == "trafo3w":
                     legs = zip(ends, _leg_reactances(record), closed, strict=True)
-                    self._draft.add_three_winding(record.where, name, display, legs)
+                    sizes_mw = [ratings.rating(_stated(record, f"sn_{side}_mva")) for side in sides]
+                    self._draft.add_three_winding(record.where, name, display, legs, sizes_mw)
                     continue
                 kind = BranchKind.TRANSFORMER if table == "trafo" else BranchKind.LINE
                 x = reactance.rebased(self._reactance(table, record), Decimal(1), record.number("parallel", 1))
-                self._draft.add_branch(
-                    record.where, Branch(name, ends[0], ends[1], x, kind, all(closed), None, display)
-                )
+                branch = Branch(name, ends[0], ends[1], x, kind, all(closed), None, display)
+                self._draft.add_branch(record.where, branch._replace(size_mw=self._rating(table, record)))
+
+    def _rating(self, table: str, record: Record) -> float | None:
+        """A line's or transformer's rating. An impedance has none: its `sn_mva` is only the base of its values."""
+        if table == "line":
+            one_mw = ratings.current_rating(1000 * (_stated(record, "max_i_ka") or 0), self._kv(record, "from_bus"))
+        else:
+            one_mw = ratings.rating(_stated(record, "sn_mva")) if table == "trafo" else None
+        return one_mw and one_mw * (_stated(record, "df") or 1) * (_stated(record, "parallel") or 1)
 
     def _reactance(self, table: str, record: Record) -> Decimal:
         if table == "trafo":

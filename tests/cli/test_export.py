@@ -24,7 +24,7 @@ def test_the_exported_files_give_the_same_indices_and_alerts(tmp_path):
 
 def test_options_change_what_is_written(tmp_path):
     secmon("export", "ieee14", tmp_path, "--open", "1-2", "--protect", "1-5:from")
-    assert "1-2,1,2,0.05917,line,open," in (tmp_path / "grid.csv").read_text().splitlines()
+    assert "1-2,1,2,0.05917,line,open,,472" in (tmp_path / "grid.csv").read_text().splitlines()
     assert "1-5:from,flow,1-5,1,true,ok,," in (tmp_path / "meters.csv").read_text().splitlines()
 
 

@@ -73,7 +73,7 @@ FSUD__11 South        0 0 400.00 50.0000 0.00000 0.00000 0.00000
 ##L
 FNORD_11 FNORD_12 1 2 0.0000 0.0000 0.000000 5000   Coupler
 FNORD_12 FSUD__11 1 0 0.5000 16.000 0.000000 5000   First
-FNORD_11 FSUD__11 1 8 0.5000 32.000 0.000000 5000   Second
+FNORD_11 FSUD__11 1 8 0.5000 32.000 0.000000 9999   Second
 """
 XIIDM = """<?xml version="1.0" encoding="UTF-8"?>
 <i:network xmlns:i="http://www.powsybl.org/schema/iidm/1_8" id="n" caseDate="2026-01-01T00:00:00Z"
@@ -252,6 +252,11 @@ def save(folder, content, name="file"):
 def branches(grid):
     """Each branch's ends, reactance and status, by id."""
     return {b.id: (b.from_bus, b.to_bus, None if b.x is None else float(b.x), b.closed) for b in grid.branches}
+
+
+def sizes(grid):
+    """The sizes that a file gives its branches and devices, by id."""
+    return {each.id: each.size_mw for each in (*grid.branches, *grid.devices) if each.size_mw is not None}
 
 
 def known(model):

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from secmon.formats import load_grid
-from tests.formats.samples import UCTE, XIIDM, branches, buses_where, faults, save
+from tests.formats.samples import UCTE, XIIDM, branches, buses_where, faults, save, sizes
 
 
 def test_a_doctype_never_reaches_a_parser_that_would_expand_it(tmp_path):
@@ -15,7 +15,11 @@ def test_a_doctype_never_reaches_a_parser_that_would_expand_it(tmp_path):
 
 
 def test_xiidm_nodes_that_are_wired_together_are_one_bus(tmp_path, capfd):
-    grid = load_grid(save(tmp_path, XIIDM))
+    limits = """voltageLevelId2="B"><i:apparentPowerLimits2 permanentLimit="200"/>
+      <i:currentLimits1 permanentLimit="1000"><i:temporaryLimit name="t" acceptableDuration="60" value="1100"/>
+      </i:currentLimits1></i:line>"""
+    grid = load_grid(save(tmp_path, XIIDM.replace('voltageLevelId2="B"/>', limits)))
+    assert sizes(grid) == pytest.approx({"L": 3**0.5 * 100, "G": 9, "D": 1})  # The lower permanent limit.
     # The line stays closed, so that closing its breaker restores it.
     assert branches(grid) == {"L": ("A:2", "B1", 0.25, True), "CB": ("BAR", "A:2", None, False)}
     assert [(bus.id, bus.substation, bus.source, bus.passive) for bus in grid.buses] == [
@@ -96,6 +100,7 @@ def test_ucte_nodes_that_differ_by_an_accent_stay_apart(tmp_path):
 
 def test_ucte_keeps_couplers_and_status(tmp_path):
     grid = load_grid(save(tmp_path, UCTE))
+    assert sizes(grid) == pytest.approx({"FNORD_12 FSUD__11 1": 3**0.5 * 380 * 5, "FSUD__11_load": 50})  # Not 9999 A.
     assert branches(grid) == {
         "FNORD_11 FNORD_12 1": ("FNORD_11", "FNORD_12", None, True),
         "FNORD_12 FSUD__11 1": ("FNORD_12", "FSUD__11", pytest.approx(16 * 100 / 380**2), True),

@@ -13,12 +13,19 @@ def read(case: str) -> Grid:
     draft, circuits = Draft(case), Circuits()
     for bus, kv, devices in _rows(f"{case}.buses.csv"):
         draft.add_bus(None, Bus(bus, kv=Decimal(kv or 0)))
-        for kind in devices.split():
-            draft.add_device(None, numbered_device(DeviceKind(kind), bus))
-    for from_bus, to_bus, x, kind, status in _rows(f"{case}.branches.csv"):
+        for kind, _, size_mw in (device.partition("=") for device in devices.split()):
+            draft.add_device(None, numbered_device(DeviceKind(kind), bus, size_mw=_size(size_mw)))
+    for from_bus, to_bus, x, kind, status, size_mw in _rows(f"{case}.branches.csv"):
         name = circuits.next_id(from_bus, to_bus)
-        draft.add_branch(None, Branch(name, from_bus, to_bus, Decimal(x), BranchKind(kind), status == "closed"))
+        closed = status == "closed"
+        draft.add_branch(
+            None, Branch(name, from_bus, to_bus, Decimal(x), BranchKind(kind), closed, size_mw=_size(size_mw))
+        )
     return draft.grid()
+
+
+def _size(cell: str) -> float | None:
+    return float(cell) if cell else None
 
 
 def _rows(name: str) -> list[list[str]]:

@@ -1,8 +1,10 @@
 """MATPOWER cases, as .m or .mat, with PowerModels' switch, storage and converter tables."""
 
+import math
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from functools import cache
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ from secmon.formats.matpower import binary
 from secmon.formats.matpower.expressions import Matrix
 from secmon.formats.matpower.script import Script
 from secmon.formats.matpower.tokens import CodeError
+from secmon.formats.reading import ratings
 from secmon.formats.reading.draft import Draft
 from secmon.formats.reading.files import File
 from secmon.formats.reading.ids import Circuits, numbered_device
@@ -54,8 +57,10 @@ TABLES = {
 }
 DEVICES = {"gen": DeviceKind.GENERATOR, "storage": DeviceKind.STORAGE}
 DEVICES |= dict.fromkeys(("dcline", "convdc", "dcconv"), DeviceKind.CONVERTER)
-SUSCEPTANCE, BASE_KV = 5, 9
-"""Columns of the bus table that decide no index, so that a file need not have them."""
+SUSCEPTANCE, BASE_KV, RATE_A = 5, 9, 5
+"""Columns of the bus and branch tables that decide no index, so that a file need not have them."""
+POWERS = {"gen": (8, 9, 1), "dcline": (10, 9, 3), "storage": (6, 5, 1)}
+"""The columns of a device's highest, lowest and present power. A file need not have them either."""
 ISOLATED = 4
 CODE_REMEDY = "correct it, or run the file in MATLAB or Octave and save the case as .mat"
 
@@ -150,42 +155,54 @@ def _rows(draft: Draft, case: Case, table: str) -> Iterator[tuple[Any, ...]]:
     )
 
 
-def _bus_labels(case: Case, column: int) -> list[float]:
-    matrix = case.tables["bus"]
-    values = matrix[:, column].astype(float) if column < matrix.shape[-1] else np.zeros(len(matrix))
-    return list(np.nan_to_num(values).tolist())
+def _optional(case: Case, table: str, column: int) -> list[float | None]:
+    """A column that decides no index, with None where the file has no number."""
+    matrix = case.tables.get(table, np.zeros((0, 0)))
+    if column >= matrix.shape[-1]:
+        return [None] * len(matrix)
+    return [None if math.isnan(value) else value for value in matrix[:, column].astype(float).tolist()]
+
+
+def _maxima(case: Case, table: str) -> Iterator[float | None]:
+    if table not in POWERS:
+        return repeat(None)
+    return map(ratings.maximum, *(_optional(case, table, column) for column in POWERS[table]))
 
 
 def _add_buses(draft: Draft, case: Case) -> set[str]:
     """Add the buses and what is connected to them, and return those that are isolated."""
     names = iter(case.bus_names if len(case.bus_names) == len(case.tables["bus"]) else ())
-    labels = zip(_bus_labels(case, SUSCEPTANCE), _bus_labels(case, BASE_KV), strict=True)
-    decimal = cache(lambda kv: None if kv == 1 else Decimal(repr(kv)))  # 1 stands in for a voltage that is not known.
+    labels = zip(_optional(case, "bus", SUSCEPTANCE), _optional(case, "bus", BASE_KV), strict=True)
+    decimal = cache(lambda kv: None if kv in (None, 1) else Decimal(repr(kv)))  # 1 stands in for an unknown voltage.
     isolated = set()
     for (where, bus, bus_type, active, reactive, conductance), (susceptance, kv) in zip(
         _rows(draft, case, "bus"), labels, strict=False
     ):
         draft.add_bus(where, Bus(bus, next(names, ""), kv=decimal(kv)))
         if active or reactive:
-            draft.add_device(where, numbered_device(DeviceKind.LOAD, bus))
-        if conductance or susceptance:
-            draft.add_device(where, numbered_device(DeviceKind.SHUNT if conductance else DeviceKind.COMPENSATOR, bus))
+            draft.add_device(where, numbered_device(DeviceKind.LOAD, bus, size_mw=active))
+        if conductance:
+            draft.add_device(where, numbered_device(DeviceKind.SHUNT, bus, size_mw=conductance))
+        elif susceptance:
+            draft.add_device(where, numbered_device(DeviceKind.COMPENSATOR, bus))
         if bus_type == ISOLATED:
             isolated.add(bus)
     for table, kind in DEVICES.items():
-        for where, *buses in _rows(draft, case, table):
+        for (where, *buses), size_mw in zip(_rows(draft, case, table), _maxima(case, table), strict=False):
             for bus in buses:
-                draft.add_device(where, numbered_device(kind, bus))
+                draft.add_device(where, numbered_device(kind, bus, size_mw=size_mw))
     return isolated
 
 
 def _add_branches(draft: Draft, case: Case, isolated: set[str]) -> None:
     next_id = Circuits().next_id
     line, transformer = BranchKind.LINE, BranchKind.TRANSFORMER
-    for where, from_bus, to_bus, x, tap, shift, status in _rows(draft, case, "branch"):
+    rows = zip(_rows(draft, case, "branch"), map(ratings.rating, _optional(case, "branch", RATE_A)), strict=False)
+    for (where, from_bus, to_bus, x, tap, shift, status), size_mw in rows:
         closed = status != 0 and from_bus not in isolated and to_bus not in isolated
         kind = transformer if tap or shift else line
-        draft.add_branch(where, Branch(next_id(from_bus, to_bus), from_bus, to_bus, Decimal(repr(x)), kind, closed))
+        name = next_id(from_bus, to_bus)
+        draft.add_branch(where, Branch(name, from_bus, to_bus, Decimal(repr(x)), kind, closed, size_mw=size_mw))
     for where, from_bus, to_bus, state, status in _rows(draft, case, "switch"):
         closed = bool(state and status) and isolated.isdisjoint((from_bus, to_bus))
         draft.add_branch(where, Branch(next_id(from_bus, to_bus), from_bus, to_bus, None, BranchKind.SWITCH, closed))

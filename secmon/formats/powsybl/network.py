@@ -10,7 +10,7 @@ import re
 import subprocess
 import sys
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from importlib.util import find_spec
 from pathlib import Path
@@ -18,7 +18,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from secmon.base.extras import install_advice
-from secmon.formats.reading import reactance
+from secmon.formats.reading import ratings, reactance
 from secmon.formats.reading.draft import Draft
 from secmon.formats.reading.ids import clean_id, numbered_device, substation_labels
 from secmon.formats.reading.limits import CONVERSION_SECONDS_MAX
@@ -47,6 +47,7 @@ SWITCH_KINDS = {kind.name: kind for kind in SwitchKind}
 # A network that was converted from CGMES names each element's class there.
 EXTERNAL_GRIDS = ("EquivalentInjection", "ExternalNetworkInjection", "EnergySource")
 SWITCH_CLASS = re.compile(r"Switch|Breaker|Disconnector|Jumper|Fuse")
+SIDE_NUMBERS = {"ONE": "1", "TWO": "2", "THREE": "3"}
 UNKNOWN_KEY = "XnodeCode-unknown"
 MESSAGE_CHARS_MAX = 300
 
@@ -94,6 +95,10 @@ class Filler:
         self._substations = substation_labels({row["id"]: row["name"].strip() for row in network["substations"]})
         self._groups = {level["id"]: _groups(level["links"]) for level in self._levels.values() if "links" in level}
         self._bus_of_group: dict[tuple[str, int], str] = {}
+        self._limits: dict[tuple[str, str], list[Element]] = defaultdict(list)
+        for limit in network["permanent_limits"]:
+            self._limits[limit["element_id"], SIDE_NUMBERS.get(limit["side"], "")].append(limit)
+        self._dc_lines = {line[f"converter_station{end}_id"]: line for line in network["hvdc_lines"] for end in "12"}
 
     def fill(self) -> None:
         self._add_buses()
@@ -121,6 +126,27 @@ class Filler:
 
     def _kv(self, element: Element, side: str) -> Decimal:
         return _decimal(self._level(element, side)["nominal_v"])
+
+    def _rating(self, element: Element, sides: Iterable[str], nameplate_mva: float | None = None) -> float | None:
+        """The lowest permanent limit on some sides of a branch or, with none, a transformer's rated power."""
+        limits_mw = (
+            ratings.current_rating(limit["value"], self._kv(element, side))
+            if limit["type"] == "CURRENT"
+            else ratings.rating(limit["value"])
+            for side in sides
+            for limit in self._limits.get((element["id"], side), ())
+        )
+        return min(filter(None, limits_mw), default=ratings.rating(nameplate_mva))
+
+    def _device_size(self, element: Element, kind: DeviceKind) -> float | None:
+        if kind is DeviceKind.LOAD:
+            return ratings.power(element["p0"])
+        if kind is DeviceKind.SHUNT:
+            return ratings.power(element["g"] * float(self._kv(element, "")) ** 2)
+        if kind is DeviceKind.CONVERTER:
+            return ratings.rating(self._dc_lines.get(element["id"], {}).get("max_p"))
+        size_mw = ratings.maximum(element.get("max_p"), element.get("min_p"), element.get("target_p"))
+        return ratings.rating(element.get("rated_s")) if size_mw is None else size_mw
 
     def _ends(self) -> Iterator[tuple[str, Element, str]]:
         for table, sides in SIDES.items():
@@ -162,16 +188,16 @@ class Filler:
                 draft.add_unknown(element["class"], clean_id(element["id"]), element["name"], [self.bus(element, "")])
 
     def _add_device(self, element: Element, kind: DeviceKind) -> None:
-        self._draft.add_device(
-            None, Device(clean_id(element["id"]), self.bus(element, ""), kind, element["name"].strip())
-        )
+        device = Device(clean_id(element["id"]), self.bus(element, ""), kind, element["name"].strip())
+        self._draft.add_device(None, device._replace(size_mw=self._device_size(element, kind)))
 
     def _add(self, element: Element, x: Decimal | None, kind: BranchKind) -> None:
         closed = not element.get("open") and self._connected(element, "1") and self._connected(element, "2")
         normal = {"true": False, "false": True}.get(element.get("CGMES.normalOpen", ""))
         ends = self.bus(element, "1"), self.bus(element, "2")
         name, switch = element["name"].strip(), SWITCH_KINDS.get(element.get("kind", ""))
-        self._draft.add_branch(None, Branch(clean_id(element["id"]), *ends, x, kind, closed, normal, name, switch))
+        branch = Branch(clean_id(element["id"]), *ends, x, kind, closed, normal, name, switch)
+        self._draft.add_branch(None, branch._replace(size_mw=self._rating(element, "12", element.get("rated_s"))))
 
     def _add_branches(self) -> None:
         for line in self._network["lines"]:
@@ -193,7 +219,9 @@ class Filler:
                 )
                 for side in "123"
             ]
-            self._draft.add_three_winding(None, clean_id(transformer["id"]), transformer["name"].strip(), legs)
+            sizes_mw = [self._rating(transformer, [side], transformer[f"rated_s{side}"]) for side in "123"]
+            name = transformer["name"].strip()
+            self._draft.add_three_winding(None, clean_id(transformer["id"]), name, legs, sizes_mw)
         for switch in self._network["switches"]:
             self._add(switch, None, BranchKind.SWITCH)
 
@@ -213,7 +241,8 @@ class Filler:
             if SWITCH_CLASS.search(original):
                 x, kind = None, BranchKind.SWITCH
             ends, closed = (self.bus(line, ""), point), self._connected(line, "")
-            draft.add_branch(None, Branch(clean_id(line["id"]), *ends, x, kind, closed, None, line["name"].strip()))
+            half = Branch(clean_id(line["id"]), *ends, x, kind, closed, None, line["name"].strip())
+            draft.add_branch(None, half._replace(size_mw=self._rating(line, [""])))
         generating = {row["id"] for row in self._network["boundary_lines_generation"] if row["target_p"]}
         for point, paired in halves.items():
             if len(paired) < 2 or draft.occupied[point]:
@@ -221,7 +250,9 @@ class Filler:
                 continue
             # Halves that stand for each other have opposite powers. What both have alike is at the point itself.
             if any(paired[0][power] and paired[0][power] == paired[1][power] for power in ("p0", "q0")):
-                draft.add_device(None, numbered_device(DeviceKind.LOAD, point))
+                draft.add_device(
+                    None, numbered_device(DeviceKind.LOAD, point, size_mw=sum(half["p0"] for half in paired))
+                )
             if all(half["id"] in generating for half in paired):
                 draft.add_device(None, numbered_device(DeviceKind.GENERATOR, point))
             if not draft.occupied[point]:

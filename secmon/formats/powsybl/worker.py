@@ -14,7 +14,7 @@ import pypowsybl
 TABLES = (
     "substations voltage_levels switches lines 2_windings_transformers 3_windings_transformers boundary_lines "
     "busbar_sections loads shunt_compensators generators batteries lcc_converter_stations vsc_converter_stations "
-    "static_var_compensators tie_lines boundary_lines_generation"
+    "static_var_compensators tie_lines boundary_lines_generation hvdc_lines"
 )
 
 
@@ -26,6 +26,8 @@ def convert(path: str) -> dict[str, Any]:
             links = network.get_node_breaker_topology(level["id"]).internal_connections
             level["links"] = links[["node1", "node2"]].to_numpy().tolist()
     tables["buses"] = _rows(network.get_bus_breaker_view_buses(attributes=["name", "voltage_level_id"]))
+    limits = network.get_loading_limits().reset_index()
+    tables["permanent_limits"] = _rows(limits[limits["acceptable_duration"] == -1])
     return tables
 
 

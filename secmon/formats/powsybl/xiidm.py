@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 from xml.etree import ElementTree as ET
 
-from secmon.formats.powsybl.network import SIDES, Element, Filler, Network, convert
+from secmon.formats.powsybl.network import SIDE_NUMBERS, SIDES, Element, Filler, Network, convert
 from secmon.formats.reading.draft import Draft
 from secmon.formats.reading.files import File
 from secmon.formats.reading.ids import Repeats, clean_id
 from secmon.formats.reading.xml_scan import children, local
 from secmon.grid.elements import Grid, Meter, MeterKind
 
-SIDE_NUMBERS = {"ONE": "1", "TWO": "2", "THREE": "3"}
 UNUSED_READINGS = ("reactive power", "voltage", "current", "frequency")
 
 

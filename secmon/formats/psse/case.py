@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable
 from decimal import Decimal
 
-from secmon.formats.reading import reactance
+from secmon.formats.reading import ratings, reactance
 from secmon.formats.reading.draft import Draft
 from secmon.formats.reading.ids import Repeats, circuit_id, display_name, numbered_device, substation_labels
 from secmon.formats.reading.records import Record
@@ -61,6 +61,22 @@ def _node(record: Record, field: str) -> str:
     return f"S{record.whole('isub')}N{record.whole(field)}"
 
 
+def _rating(record: Record, field: str) -> float | None:
+    return ratings.rating(record.label_number(field))
+
+
+def _device_size(record: Record, kind: DeviceKind, bus_field: str) -> float | None:
+    """A device's size. Of the converters only a VSC states a maximum, which it does for each end."""
+    number = record.label_number
+    if kind is DeviceKind.GENERATOR:
+        return ratings.maximum(number("pt"), number("pb"), number("pg"))
+    if kind is DeviceKind.CONVERTER:
+        return _rating(record, f"smax{bus_field[-1]}")
+    if kind is DeviceKind.LOAD:  # Its constant power, current and admittance, or an induction machine's power.
+        return ratings.power(*map(number, ("pl", "ip", "yp", "pset")))
+    return ratings.power(number("gl")) or None
+
+
 class _Case:
     def __init__(self, draft: Draft, tables: Tables) -> None:
         self._draft, self._tables = draft, tables
@@ -96,7 +112,7 @@ class _Case:
                 self._out_of_service.add(bus)
             if record.number("gl", 0) or record.label_number("bl"):
                 kind = DeviceKind.SHUNT if record.number("gl", 0) else DeviceKind.COMPENSATOR
-                draft.add_device(record.where, numbered_device(kind, bus))
+                draft.add_device(record.where, numbered_device(kind, bus, size_mw=_device_size(record, kind, "ibus")))
 
     def _connection(self, bus: str, kind: str, equipment: str, far: frozenset[str] = frozenset()) -> str:
         if bus not in self._first_node:
@@ -129,7 +145,7 @@ class _Case:
         unit = record.text(id_field, "1")
         for field in fields:
             bus = _bus(record, field)
-            device = numbered_device(kind, bus, display_name(unit))
+            device = numbered_device(kind, bus, display_name(unit), _device_size(record, kind, field))
             node = self._connection(bus, letter, unit)
             self._draft.add_device(record.where, device._replace(bus=node, name=record.text("name")))
 
@@ -169,10 +185,11 @@ class _Case:
         name = self._unique(circuit_id(from_bus, to_bus, record.text("ckt", "1")))
         closed = record.flag("stat") and all(in_service)
         branch = Branch(name, from_node, to_node, x, kind, closed, normal, record.text("name"))
+        rated = branch._replace(size_mw=_rating(record, "wdg1rate1" if kind is BranchKind.TRANSFORMER else "rate1"))
         if x is not None:
-            self._draft.add_branch(record.where, branch)
+            self._draft.add_branch(record.where, rated)
         elif abs(stated := record.number("xpu", 0)) > ZERO_IMPEDANCE_MAX:
-            self._draft.add_impedant_switch(record.where, branch, self._per_unit(stated, self._base_mva))
+            self._draft.add_impedant_switch(record.where, rated, self._per_unit(stated, self._base_mva))
         else:
             switch = SWITCH_TYPES.get(record.text("stype")) or SWITCH_CIRCUITS.get(record.text("ckt")[:1])
             self._draft.add_branch(record.where, branch._replace(switch=switch))
@@ -183,7 +200,9 @@ class _Case:
         closed = [status != 0 and WINDING_OUT.get(status) != winding and in_service[winding] for winding in range(3)]
         legs = reactance.star(*(self._between_windings(record, pair) for pair in ("1_2", "2_3", "3_1")))
         name = self._unique("-".join([*buses, record.text("ckt", "1")]))
-        self._draft.add_three_winding(record.where, name, record.text("name"), zip(nodes, legs, closed, strict=True))
+        windings = zip(nodes, legs, closed, strict=True)
+        sizes_mw = [_rating(record, f"wdg{winding}rate1") for winding in "123"]
+        self._draft.add_three_winding(record.where, name, record.text("name"), windings, sizes_mw)
 
     def _between_windings(self, record: Record, pair: str) -> Decimal:
         x, code = record.number(f"x{pair}"), record.whole("cz", 1)

@@ -36,14 +36,17 @@ SECTIONS = {
 """The order of the sections, by the first version that has it. Many programs leave out those after the bar."""
 FIELDS = {
     "bus": {29: "ibus name baskv ide gl bl", 31: "ibus name baskv ide"},
-    "load": {29: "ibus loadid"},
+    "load": {29: "ibus loadid _ _ _ pl _ ip _ yp"},
     "fixshunt": {29: "ibus shntid _ gl"},
     "swshunt": {29: "ibus", 35: "ibus shntid"},
-    "generator": {29: "ibus machid"},
-    "indmach": {29: "ibus imid"},
-    "acline": {29: f"ibus jbus ckt _ xpu {'_ ' * 8}stat", 34: f"ibus jbus ckt _ xpu _ name {'_ ' * 16}stat"},
+    "generator": {29: f"ibus machid pg {'_ ' * 13}pt pb", 35: f"ibus machid pg {'_ ' * 14}pt pb"},
+    "indmach": {29: f"ibus imid {'_ ' * 11}pset"},
+    "acline": {
+        29: f"ibus jbus ckt _ xpu _ rate1 {'_ ' * 6}stat",
+        34: f"ibus jbus ckt _ xpu _ name rate1 {'_ ' * 15}stat",
+    },
     "sysswd": {
-        29: f"ibus jbus ckt xpu {'_ ' * 12}stat nstat _ stype name",
+        29: f"ibus jbus ckt xpu rate1 {'_ ' * 11}stat nstat _ stype name",
         36: "ibus jbus ckt xpu _ stat nstat _ stype name",
     },
     "facts": {29: "name ibus jbus"},
@@ -143,11 +146,13 @@ class _Parser:
         elif section == "transformer":
             fields = self._line("ibus jbus kbus ckt _ cz _ _ _ _ name stat")
             fields |= self._line("r1_2 x1_2 sbase1_2 r2_3 x2_3 sbase2_3 r3_1 x3_1 sbase3_1")
-            self._skip(3 if self._keep(section, fields, start).whole("kbus", 0) else 2)
+            for winding in "123" if self._keep(section, fields, start).whole("kbus", 0) else "12":
+                fields |= self._line(f"_ _ _ wdg{winding}rate1")
         elif section == "twotermdc":
             self._keep(section, self._line("name") | self._line("ipr") | self._line("ipi"), start)
         elif section == "vscdc":
-            self._keep(section, self._line("name") | self._line("ibus1") | self._line("ibus2"), start)
+            fields = self._line("name") | self._line(f"ibus1 {'_ ' * 7}smax1") | self._line(f"ibus2 {'_ ' * 7}smax2")
+            self._keep(section, fields, start)
         elif section == "ntermdc":
             head = self._keep(section, self._line("name nconv ndcbs ndcln"))
             for _ in range(head.whole("nconv")):

@@ -61,9 +61,9 @@ def circuit_id(from_bus: str, to_bus: str, circuit: object) -> str:
     return f"{from_bus}-{to_bus}" if circuit in (1, "1") else f"{from_bus}-{to_bus}-{circuit}"
 
 
-def numbered_device(kind: DeviceKind, bus: str, unit: str = "1") -> Device:
+def numbered_device(kind: DeviceKind, bus: str, unit: str = "1", size_mw: float | None = None) -> Device:
     """A device of a format that gives it no id: KIND-BUS for unit 1, and KIND-BUS-UNIT for the others."""
-    return Device(circuit_id(kind, bus, unit), bus, kind)
+    return Device(circuit_id(kind, bus, unit), bus, kind, size_mw=size_mw)
 
 
 class Circuits:

@@ -8,16 +8,17 @@ from pathlib import Path
 from secmon.formats.reading.ids import fold
 from secmon.formats.tables.grid import BUS, JUNCTION, LABELS
 from secmon.formats.tables.plan import DEVICE, SOURCE, ZERO_INJECTION
+from secmon.formats.tables.sizes import SIZE
 from secmon.formats.tables.writing import Cells, table_csv, write_new
 from secmon.grid.elements import Bus, Grid, Meter
 from secmon.grid.events import EventKind
 from secmon.grid.model import Model
 
 GRID_COLUMNS = ("id", "from_bus", "to_bus", "x", "kind", "status", "normal_status")
-GRID_EXTRAS = ("name", "from_name", "to_name", "from_substation", "to_substation", *LABELS)
+GRID_EXTRAS = ("name", "from_name", "to_name", "from_substation", "to_substation", *LABELS, SIZE)
 """The optional columns, each written only if the model has a value for it."""
 PLAN_COLUMNS = ("id", "kind", "branch", "bus", "protected", "status", "rtu", "substation")
-PLAN_EXTRAS = ("device", "name")
+PLAN_EXTRAS = ("device", "name", SIZE)
 
 
 def write_model(model: Model, folder: str | PathLike[str]) -> tuple[Path, Path]:
@@ -34,6 +35,11 @@ def plan_csv(meters: Iterable[Meter], zero_injections: Iterable[str]) -> bytes:
     """A plan to go with the grid's own file. Names lead, for a spreadsheet."""
     rows = [*_meter_rows(meters), *(_fact(ZERO_INJECTION, bus) for bus in sorted(zero_injections))]
     return table_csv(("name", *PLAN_COLUMNS, "device"), rows, PLAN_EXTRAS)
+
+
+def _size(size_mw: float | None) -> str | None:
+    """A size that the files gave. Typical and derived sizes are not written, so they follow later edits."""
+    return None if size_mw is None else f"{size_mw:.15g}"
 
 
 def _end(side: str, bus: Bus) -> Cells:
@@ -60,6 +66,7 @@ def _grid_rows(grid: Grid) -> Iterator[Cells]:
             "name": branch.name,
             "switch_kind": branch.switch,
             "bay": branch.bay,
+            SIZE: _size(branch.size_mw),
             **_end("from", buses[branch.from_bus]),
             **_end("to", buses[branch.to_bus]),
         }
@@ -69,7 +76,14 @@ def _grid_rows(grid: Grid) -> Iterator[Cells]:
         if bus.zero_injection or bus.id not in connected or spellings[fold(bus.id)] > 1:
             yield {"kind": JUNCTION if bus.zero_injection else BUS, **_end("from", bus)}
     for device in grid.devices:
-        yield {"id": device.id, "from_bus": device.bus, "kind": device.kind, "name": device.name, "bay": device.bay}
+        yield {
+            "id": device.id,
+            "from_bus": device.bus,
+            "kind": device.kind,
+            "name": device.name,
+            "bay": device.bay,
+            SIZE: _size(device.size_mw),
+        }
 
 
 def _meter_rows(meters: Iterable[Meter]) -> Iterator[Cells]:
@@ -85,6 +99,7 @@ def _meter_rows(meters: Iterable[Meter]) -> Iterator[Cells]:
             "substation": meter.substation,
             "device": meter.device,
             "name": meter.name,
+            SIZE: _size(meter.size_mw),
         }
 
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from secmon.base.errors import quote
+from secmon.formats.reading import ratings
 from secmon.formats.reading.findings import Findings
 from secmon.formats.reading.ids import fold
 from secmon.formats.tables.amounts import certain_marks, readings
@@ -43,8 +44,9 @@ class SizeColumn:
         return None
 
     def of_branch(self, row: Row) -> float | None:
-        """The size of a branch or of its flow meter. Many tools write 0 for a branch that has no rating."""
-        return self.of(row) or None
+        """The size of a branch or of its flow meter. 0 is no rating, and nor is 9900 in another tool's column."""
+        size_mw = self.of(row) or None
+        return size_mw if self._is_strict else ratings.rating(size_mw)
 
     @cached_property
     def _decimal_mark(self) -> str:
