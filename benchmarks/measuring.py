@@ -31,7 +31,7 @@ class Ratio(NamedTuple):
 
     def _show(self, value):
         if self.unit != "s":
-            return f"{value:,.0f} {self.unit}"
+            return f"{value:,.0f} {self.unit}" if self.unit else f"{value:.3g}"
         return f"{value:.3g} s" if value >= 1 else f"{value * 1000:.3g} ms"
 
 

@@ -4,11 +4,14 @@ import resource
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from random import Random
+from statistics import fmean
+from unittest.mock import Mock, patch
 
 import igraph
+from highspy import Highs
 from scipy import sparse
 
-from benchmarks.measuring import Ratio, best_of, event_times, quantile, report, seconds
+from benchmarks.measuring import Ratio, best_of, event_times, history, quantile, report, seconds
 from benchmarks.plans import grid_file
 from secmon import compute_indices, load_model, sparsest_attack
 from secmon.grid.status import Flag
@@ -37,6 +40,18 @@ def gomory_hu_s(model):
 def outage_s(model, solver):
     timed = event_times(Tracker(model, solver=solver))
     return quantile([time for (flag, _, value), time in timed if flag is Flag.CLOSED and not value], 0.5)
+
+
+def calls_per_switching(model, events=2000):
+    """How often HiGHS is run for a line's outage or return, on average."""
+    tracker, calls, run = Tracker(model), [], Mock(wraps=Highs.run)
+    with patch.object(Highs, "run", lambda highs: run(highs)):  # noqa: PLW0108 (a mock is not bound)
+        for setting in history(model, events):
+            run.reset_mock()
+            tracker.apply([setting])
+            if setting.flag is Flag.CLOSED:
+                calls.append(run.call_count)
+    return fmean(calls)
 
 
 def read_and_compute(name):
@@ -74,6 +89,7 @@ def ratios():
     yield Ratio("all of polish2383: the paper's LPs / --solver lp", paper, by_lp, at_least=30)
     yield Ratio("outage on polish2383: igraph / secmon", tree, outage, at_least=200)
     yield Ratio("outage on polish2383: igraph / flow", tree, by_flow, at_least=1500)
+    yield Ratio("calls to HiGHS / outage or return", calls_per_switching(polish), 1, at_most=1.5, unit="")
     yield Ratio(
         "all of case9241pegase: igraph / secmon", gomory_hu_s(pegase), seconds(compute_indices, pegase), at_least=20
     )

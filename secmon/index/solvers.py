@@ -1,12 +1,12 @@
 """The choice between the two solvers of the one LP. Indices never depend on it; attacks may."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
 from enum import StrEnum
 
 from secmon.index.cuts.flow import solve_by_flow
 from secmon.index.cuts.lp import Simplex
-from secmon.index.cuts.network import Certificate, Network
+from secmon.index.cuts.network import Certificate, Flow, Network, Pair
 from secmon.index.effort import Effort
 
 Progress = Callable[[int, int], None]
@@ -33,9 +33,10 @@ class Solvers:
         self.is_all_bulk = False
         self.solves = Counter({Solver.LP: 0, Solver.FLOW: 0})
 
-    def solve(self, network: Network, source: int, sink: int, near: Iterable[int], *, bulk: bool) -> Certificate:
+    def solve(self, network: Network, formers: Mapping[Pair, Flow], *, bulk: bool) -> dict[Pair, Certificate]:
+        """Solve the LP of each pair of nodes. With each comes the flow that it last had, which may be empty."""
         if self._choice is Solver.FLOW or ((bulk or self.is_all_bulk) and self._choice is Solver.AUTO):
-            self.solves[Solver.FLOW] += 1
-            return solve_by_flow(network, source, sink)
-        self.solves[Solver.LP] += 1
-        return self._simplex.solve(network, source, sink, near)
+            self.solves[Solver.FLOW] += len(formers)
+            return {pair: solve_by_flow(network, *pair) for pair in formers}
+        self.solves[Solver.LP] += len(formers)
+        return self._simplex.solve(network, formers)

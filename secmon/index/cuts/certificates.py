@@ -8,13 +8,14 @@ Invariant: every certificate held is valid in the network as it is now.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
-from itertools import chain
+from collections.abc import Sequence
 
-from secmon.index.cuts.network import Certificate, Network, Pair
-from secmon.index.solvers import Solvers
+from secmon.index.cuts.network import Certificate, Flow, Network, Pair
+from secmon.index.solvers import Progress, Solvers
 
 CERTIFICATE_EFFORT = 50
+SOLVED_TOGETHER = 32
+"""The most LPs in one model. Beyond that, each step of simplex slows down by more than a call saves."""
 
 
 class Cuts:
@@ -26,21 +27,24 @@ class Cuts:
         self._valid: dict[Pair, Certificate] = {}
         self._enclosing: defaultdict[int, set[Pair]] = defaultdict(set)
         self._passing: defaultdict[int, set[Pair]] = defaultdict(set)
-        self._near: dict[Pair, Iterable[Pair]] = {}
-        """The arcs of each broken certificate's flow, as a hint for the next solve."""
+        self._formers: dict[Pair, Flow] = {}
+        """Each broken certificate's flow, as a hint for the next solve."""
         self._broken: set[Pair] = set()
 
     def certificate(self, pair: Pair, *, bulk: bool = False) -> Certificate:
-        if found := self._valid.get(pair):
-            return found
-        near = chain.from_iterable(self._near.pop(pair, ()))
-        found = self._valid[pair] = self._solvers.solve(self.network, *pair, near, bulk=bulk)
-        self.network.effort.done += CERTIFICATE_EFFORT + len(found.side) + 5 * len(found.flow)
-        for node in found.side:
-            self._enclosing[node].add(pair)
-        for node, _ in found.flow:
-            self._passing[node].add(pair)
-        return found
+        if pair not in self._valid:
+            self.solve([pair], bulk=bulk)
+        return self._valid[pair]
+
+    def solve(self, pairs: Sequence[Pair], *, bulk: bool, progress: Progress | None = None) -> None:
+        """Give each of these pairs a valid certificate. That is quicker than asking for one after another."""
+        unsolved = [pair for pair in pairs if pair not in self._valid]
+        for start in range(0, len(unsolved), SOLVED_TOGETHER):
+            formers = {pair: self._formers.pop(pair, {}) for pair in unsolved[start : start + SOLVED_TOGETHER]}
+            for pair, found in self._solvers.solve(self.network, formers, bulk=bulk).items():
+                self._file(pair, found)
+            if progress:
+                progress(start + len(formers), len(unsolved))
 
     def set_capacities(self, u: int, v: int, forward: int, backward: int) -> None:
         """Change the arcs between two nodes, and break the certificates that this contradicts."""
@@ -63,9 +67,17 @@ class Cuts:
         broken, self._broken = self._broken, set()
         return broken
 
+    def _file(self, pair: Pair, certificate: Certificate) -> None:
+        self._valid[pair] = certificate
+        self.network.effort.done += CERTIFICATE_EFFORT + len(certificate.side) + 5 * len(certificate.flow)
+        for node in certificate.side:
+            self._enclosing[node].add(pair)
+        for node, _ in certificate.flow:
+            self._passing[node].add(pair)
+
     def _break(self, pair: Pair) -> None:
         certificate = self._valid.pop(pair)
-        self._near[pair] = certificate.flow
+        self._formers[pair] = certificate.flow
         self._broken.add(pair)
         for node in certificate.side:
             self._enclosing[node].remove(pair)

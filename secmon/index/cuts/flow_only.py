@@ -35,11 +35,7 @@ class FlowOnly:
         self._critical_sets: dict[int, Sequence[int]] = {}
         """The critical sets that have been asked for since the last change, under each member."""
         self._load(self._edges.branches)
-        edges = [edge for edge in self._edges.branches if self._matters(edge)]
-        for done, edge in enumerate(edges, 1):
-            self._cuts.certificate(edge, bulk=True)
-            if progress:
-                progress(done, len(edges))
+        self._cuts.solve(list(filter(self._matters, self._edges.branches)), bulk=True, progress=progress)
 
     def _matters(self, edge: Pair) -> bool:
         for branch in self._edges.branches[edge]:
@@ -53,12 +49,12 @@ class FlowOnly:
         for edge in edges:
             self._cuts.set_edge(edge, self._edges.capacity(edge))
         edges |= self._cuts.take_broken()
+        needed = list(filter(self._matters, edges))
+        self._cuts.solve(needed, bulk=len(edges) > BULK_FROM)
         touched = Touched(set(), set())
-        for edge in edges:
-            if self._matters(edge):
-                self._cuts.certificate(edge, bulk=len(edges) > BULK_FROM)
-                touched.meters.update(self._edges.meters(edge))
-                touched.branches.update(self._edges.branches[edge])
+        for edge in needed:
+            touched.meters.update(self._edges.meters(edge))
+            touched.branches.update(self._edges.branches[edge])
         return touched
 
     def certificate(self, meter: int) -> Certificate:

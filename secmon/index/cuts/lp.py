@@ -1,20 +1,21 @@
-"""Solve the l1 LP by simplex, on a window of the grid.
+"""Solve l1 LPs by simplex, each on a window of the grid, and many in one call.
 
-The LP is set up on the buses near the meter only. Its dual, a flow, is then feasible in the whole grid. If
-that flow leaves no augmenting path in the whole grid, the nodes still reachable are a cut of the same value and
-the answer is proven. Otherwise the window takes in the augmenting path and the LP is solved again. The window
-grows each time, so this ends.
+An LP is set up on the buses near its meter only. Its dual, a flow, is then feasible in the whole grid. If that flow
+leaves no augmenting path in the whole grid, the nodes still reachable are a cut of the same value and the answer is
+proven. Otherwise the window takes in the augmenting path and the LP is solved again. The window grows each time, so
+this ends. The first window is a guess, which decides how soon it ends and never what the index is.
 
-HiGHS is handed the LP in its dual form, which has a row per bus rather than per edge. It must use simplex:
-only a basic optimum is sure to be whole (Sou, Sandberg and Johansson, Theorem III.1).
+Calling HiGHS costs more than solving an LP this small. So it is handed several as the blocks of one model, whose
+optimum is that of each block. They are in their dual form, which has a row per bus rather than per edge. It must use
+simplex: only a basic optimum is sure to be whole (Sou, Sandberg and Johansson, Theorem III.1).
 """
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 
 import highspy
 import numpy as np
 
-from secmon.index.cuts.network import FINITE_MAX, Certificate, Network, Pair, protected_path
+from secmon.index.cuts.network import FINITE_MAX, UNBOUNDED, Certificate, Flow, Network, Pair, protected_path
 
 OPTIONS = {
     "output_flag": False,
@@ -25,7 +26,7 @@ OPTIONS = {
     "simplex_scale_strategy": 0,
     "simplex_primal_edge_weight_strategy": 0,
 }
-LP_EFFORT, COLUMN_EFFORT = 800, 30
+CALL_EFFORT, COLUMN_EFFORT = 800, 30
 
 
 class Simplex:
@@ -36,58 +37,99 @@ class Simplex:
         for option, value in OPTIONS.items():
             self._highs.setOptionValue(option, value)
 
-    def solve(self, network: Network, source: int, sink: int, near: Iterable[int] = ()) -> Certificate:
-        """Solve one LP. `near` names buses that its flow will probably pass."""
-        path, _ = network.search(source, sink, above=FINITE_MAX)
-        if path:
-            return protected_path(path)  # The LP is infeasible.
-        window = {source, sink, *near}
-        while True:
-            value, flow = self._solve_window(network, source, sink, window)
-            if value > network.ceiling:
-                return Certificate(value, (), flow)
-            network.send(flow)
-            path, side = network.search(source, sink)
-            network.send(flow, -1)
-            if not path:
-                return Certificate(value, tuple(side), flow)
-            assert not window.issuperset(path), "HiGHS returned a flow that is not optimal"
-            window.update(path)
+    def solve(self, network: Network, formers: Mapping[Pair, Flow]) -> dict[Pair, Certificate]:
+        """Solve the LP of each pair of nodes. With each comes the flow that it last had, which may be empty."""
+        solved, windows = {}, {}
+        for pair, former in formers.items():
+            if path := network.search(*pair, above=FINITE_MAX)[0]:
+                solved[pair] = protected_path(path)  # The LP is infeasible.
+            else:
+                windows[pair] = first_window(network, pair, former)
+        while windows:
+            for pair, (value, flow) in self._solve_windows(network, windows).items():
+                path, side = network.search_beside(flow, *pair) if value <= network.ceiling else ([], ())
+                if path:
+                    assert not windows[pair].issuperset(path), "HiGHS returned a flow that is not optimal"
+                    windows[pair].update(path)
+                else:
+                    solved[pair] = Certificate(value, tuple(side), flow)
+                    del windows[pair]
+        return solved
 
-    def _solve_window(self, network: Network, source: int, sink: int, window: set[int]) -> tuple[int, dict[Pair, int]]:
-        row_of = {node: row for row, node in enumerate(window)}
-        arcs, limits = [], []
-        rows: list[int] = []
+    def _solve_windows(self, network: Network, windows: Mapping[Pair, set[int]]) -> dict[Pair, tuple[int, Flow]]:
+        """The value and the flow of each LP within its window, from one call to HiGHS."""
+        program = Circulation()
+        blocks = {pair: program.add_block(network, *pair, window) for pair, window in windows.items()}
+        network.effort.done += CALL_EFFORT + COLUMN_EFFORT * len(program.costs)
+        amounts = iter(program.solve(self._highs))
+        found: dict[Pair, tuple[int, Flow]] = {}
+        for pair, arcs in blocks.items():
+            flow = {arc: amount for arc, amount in zip(arcs, amounts, strict=False) if amount}
+            found[pair] = next(amounts), flow
+        return found
+
+
+class Circulation:
+    """A model for HiGHS: the cheapest flow that balances at every node. A row is a node, and a column an arc."""
+
+    def __init__(self) -> None:
+        self.costs: list[int] = []
+        self._limits: list[int] = []
+        self._ends: list[int] = []
+        """The two rows of each column in turn."""
+        self._rows = 0
+
+    def add_block(self, network: Network, source: int, sink: int, window: set[int]) -> list[Pair]:
+        """Add a column for each arc of a window, and one more that carries the flow back. Return the window's arcs."""
+        row_of = {node: row for row, node in enumerate(window, self._rows)}
+        arcs, limits, ends = [], self._limits, self._ends
         for u, row in row_of.items():
             for v, room in network.capacity[u].items():
-                if room and v in row_of and v != source and u != sink:
+                if v in row_of and room and v != source and u != sink:
                     arcs.append((u, v))
-                    limits.append(room if room <= FINITE_MAX else np.inf)
-                    rows += (row, row_of[v])
-        # The last column returns the flow from sink to source. Each other arc costs 1, which rules out loops
-        # and detours; a unit of flow earns more than any path can cost, so the value is not affected.
-        limits.append(np.inf)
-        rows += (row_of[sink], row_of[source])
-        columns = len(limits)
-        network.effort.done += LP_EFFORT + COLUMN_EFFORT * columns
-        costs, signs, balance = np.ones(columns), np.ones(2 * columns), np.zeros(len(window))
-        costs[-1], signs[1::2] = -len(window), -1
-        self._highs.passModel(
-            *(
-                columns,
-                len(window),
-                len(rows),
-                highspy.MatrixFormat.kColwise,
-                highspy.ObjSense.kMinimize,
-                0.0,
-            ),
-            *(costs, np.zeros(columns), np.array(limits, float), balance, balance),
-            *(np.arange(0, len(rows), 2, dtype=np.int32), np.array(rows, np.int32), signs),
+                    limits.append(room)
+                    ends += (row, row_of[v])
+        limits.append(UNBOUNDED)
+        ends += (row_of[sink], row_of[source])
+        # Each arc costs 1, which rules out loops and detours. A unit that is carried back earns more than any path
+        # can cost, so the value is not affected.
+        self.costs += [1] * len(arcs) + [-len(window)]
+        self._rows += len(window)
+        return arcs
+
+    def solve(self, highs: highspy.Highs) -> list[int]:
+        """The amount in each column, at a basic optimum."""
+        columns = len(self.costs)
+        limits, signs, balance = np.array(self._limits, float), np.ones(2 * columns), np.zeros(self._rows)
+        limits[limits > FINITE_MAX], signs[1::2] = np.inf, -1
+        highs.passModel(
+            *(columns, self._rows, 2 * columns, highspy.MatrixFormat.kColwise, highspy.ObjSense.kMinimize, 0.0),
+            *(np.array(self.costs, float), np.zeros(columns), limits, balance, balance),
+            *(np.arange(0, 2 * columns, 2, dtype=np.int32), np.array(self._ends, np.int32), signs),
             np.zeros(columns, np.int32),
         )
-        self._highs.run()
-        assert self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-        *amounts, value = self._highs.getSolution().col_value
-        flow = {arc: amount for arc, amount in zip(arcs, amounts, strict=True) if abs(amount) > 1e-6}
-        assert all(abs(amount - round(amount)) < 1e-6 for amount in flow.values()), "the optimum is not basic"
-        return round(value), {arc: round(amount) for arc, amount in flow.items()}
+        highs.run()
+        assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        amounts = np.array(highs.getSolution().col_value)
+        whole = np.rint(amounts)
+        assert abs(amounts - whole).max() < 1e-6, "the optimum is not basic"
+        return list(whole.astype(int).tolist())
+
+
+def first_window(network: Network, pair: Pair, former: Flow) -> set[int]:
+    """Guess where a flow will run: where it ran before, and round each arc that has lost the room for it.
+
+    If none has, an arc has gained room, and the guess takes in one more path.
+    """
+    window, kept, gaps = {*pair}, {}, []
+    for arc, amount in former.items():
+        u, v = arc
+        window.add(v)
+        room = network.capacity[u].get(v, 0)
+        if room < amount:
+            gaps.append(arc)
+        if room:
+            kept[arc] = min(amount, room)
+    for ends in gaps or [pair]:
+        window.update(network.search_beside(kept, *ends)[0])
+    return window

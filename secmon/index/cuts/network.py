@@ -13,6 +13,8 @@ from secmon.index.effort import Effort
 
 Pair = tuple[int, int]
 """Two nodes: an arc from the first to the second or, with the lower first, the edge between them."""
+Flow = Mapping[Pair, int]
+"""The amount on each arc that carries any."""
 
 UNBOUNDED = 1 << 40
 """The capacity of an arc that no attack may cut."""
@@ -29,7 +31,7 @@ class Certificate(NamedTuple):
     value: int
     side: tuple[int, ...]
     """The nodes on one side of the cut, whichever side was cheaper to find."""
-    flow: Mapping[Pair, int]
+    flow: Flow
 
 
 class Network:
@@ -50,12 +52,19 @@ class Network:
         elif v in self.capacity[u]:
             del self.capacity[u][v], self.capacity[v][u]
 
-    def send(self, flow: Mapping[Pair, int], sign: int = 1) -> None:
+    def send(self, flow: Flow, sign: int = 1) -> None:
         """Subtract a flow, leaving the residual capacities. A solver undoes this with sign -1 before it returns."""
         capacity = self.capacity
         for (u, v), amount in flow.items():
             capacity[u][v] -= sign * amount
             capacity[v][u] += sign * amount
+
+    def search_beside(self, flow: Flow, source: int, sink: int) -> tuple[list[int], Collection[int]]:
+        """`search`, in the room that a flow leaves."""
+        self.send(flow)
+        found = self.search(source, sink)
+        self.send(flow, -1)
+        return found
 
     def search(self, source: int, sink: int, above: int = 0) -> tuple[list[int], Collection[int]]:  # noqa: C901
         """Return a shortest path of arcs with more capacity than `above` or, if there is none, one side of a cut.
