@@ -14,7 +14,7 @@ from secmon.pipeline import version1
 from secmon.pipeline.journal import CHECKPOINT
 from secmon.watch.rules import Rules
 
-VERSION = 2
+VERSION = 3
 """Of the store, and so of the memories in a checkpoint."""
 PLANNING = TypeAdapter(Planning)
 

@@ -20,6 +20,7 @@ from secmon.pipeline import version1
 from secmon.pipeline.checkpoint import VERSION
 from secmon.pipeline.journal import CHECKPOINT, Entry
 from secmon.pipeline.memories import DaemonMemories, Memories
+from secmon.service.store import spans
 from secmon.service.store.suspect import Suspect
 from secmon.watch.alert import Alert, AlertType, Stream
 
@@ -83,14 +84,19 @@ class Store:
                 "INSERT INTO journal (topic, payload, time_s, retained, merged, evidence) VALUES (?, ?, ?, ?, ?, ?)",
                 ((*entry.message[:4], entry.merged, entry.evidence) for entry in journal),
             )
+            for entry in journal:
+                spans.note_entry(self.database, entry)
             for alert in alerts:
-                table = Stream.INCIDENTS if alert.type is AlertType.INCIDENT else Stream.ALERTS
-                self.database.execute(f"INSERT INTO {table} (body) VALUES (?)", (json.dumps(alert.as_stored()),))
+                stream = Stream.INCIDENTS if alert.type is AlertType.INCIDENT else Stream.ALERTS
+                fields = alert.as_stored()
+                added = self.database.execute(f"INSERT INTO {stream} (body) VALUES (?)", (json.dumps(fields),))
+                assert added.lastrowid
+                spans.note_message(self.database, stream, added.lastrowid, fields)
 
     def note_stop(self, from_s: float, until_s: float) -> None:
         """Keep, for the audit, a time in which the daemon was not running."""
         with refusing(self.path), self.database:
-            self.database.execute("INSERT INTO stops VALUES (?, ?)", (from_s, until_s))
+            spans.note_blind(self.database, spans.NOT_RUNNING, from_s, until_s)
 
 
 @contextmanager
@@ -171,7 +177,14 @@ def _to_version_2(database: sqlite3.Connection) -> None:
         _write_memories(database, version1.upgrade(memories))
 
 
-MIGRATIONS = (_to_version_1, _to_version_2)
+def _to_version_3(database: sqlite3.Connection) -> None:
+    """Index the messages by time, with the stops among the blind times, and add the daily samples."""
+    spans.build(database)
+    database.execute("DROP TABLE stops")
+    database.execute("CREATE TABLE samples (time_s REAL PRIMARY KEY, body TEXT NOT NULL)")
+
+
+MIGRATIONS = (_to_version_1, _to_version_2, _to_version_3)
 """The one at position n takes a store from version n to the next. Add to them, and never edit a released one."""
 
 

@@ -83,6 +83,8 @@ def incidents(database: sqlite3.Connection, since_s: float, until_s: float) -> l
 
 def stops(database: sqlite3.Connection) -> list[tuple[float, float]]:
     """The times in which the daemon was not running."""
+    if _has_table(database, "spans"):
+        return database.execute("SELECT from_s, until_s FROM spans WHERE key = 'not running'").fetchall()
     return database.execute("SELECT * FROM stops").fetchall() if _has_table(database, "stops") else []
 
 

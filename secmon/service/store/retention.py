@@ -5,11 +5,14 @@ has it, and the last word on something that is still firing stays for as long as
 """
 
 import json
+import math
 import sys
 from collections.abc import Mapping
+from itertools import islice
 from typing import Any
 
 from secmon.service.config.keys import JournalConfig
+from secmon.service.store import spans
 from secmon.service.store.database import Store, refusing
 from secmon.watch.alert import Alert, AlertStatus, Stream
 
@@ -55,7 +58,7 @@ class Retention:
             self._prune_journal(before_s, config.max_megabytes * 1e6)
             for stream in Stream:
                 self._prune_sent(stream, before_s, oldest_needed.get(stream, sys.maxsize))
-            self._database.execute("DELETE FROM stops WHERE until_s < ?", (before_s,))
+            self._prune_blind(before_s)
         return self.wants_checkpoint(config, now_s)
 
     def _prune_journal(self, before_s: float, bytes_max: float) -> None:
@@ -84,6 +87,12 @@ class Retention:
                 doomed.append(seq)
         if doomed:
             self._database.executemany(f"DELETE FROM {stream} WHERE seq = ?", zip(doomed))
+            spans.drop(self._database, stream, doomed)
+
+    def _prune_blind(self, before_s: float) -> None:
+        old = islice(spans.touching(self._database, spans.BLIND, 0, before_s), ROWS_PER_TURN)
+        if doomed := [span.seq for span in old if span.key != spans.NOT_KEPT and (span.until_s or math.inf) < before_s]:
+            spans.drop(self._database, spans.BLIND, doomed)
 
     def _used_bytes(self) -> int:
         pages, free, size = (

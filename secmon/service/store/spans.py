@@ -1,0 +1,164 @@
+"""The store's index of time, by which a period costs what it holds.
+
+A firing message holds until the next one about the same thing, and any other for an instant. An incident's messages
+hold from its `since`. Each time that secmon was blind is a span too, with no message, so it outlives the alerts.
+
+The spans that touch a period may end at any later time. So they are filed by the number of digits in their length:
+one of under 1,000 s that touches a period ends within 1,000 s of it, which is one short range of an index.
+
+Invariant: every stored message has its span, and the two are written and dropped together.
+"""
+
+import json
+import math
+import sqlite3
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from secmon.base.times import parse_time
+from secmon.pipeline.journal import CHECKPOINT, Entry, Notice
+from secmon.telemetry.problems import BLINDING, MQTT, Problem
+from secmon.watch.alert import AlertStatus, AlertType, Stream
+
+BLIND = "blind"
+"""The stream of the spans in which secmon could not see. A span's key is the reason."""
+NOT_RUNNING = "not running"
+NOT_KEPT = "before the record begins"
+BROKER_LOST = "broker lost"
+
+DIGITS = "length(CAST(until_s - from_s AS INTEGER))"
+TABLE = """spans (
+    stream TEXT, seq INTEGER, key TEXT NOT NULL, from_s REAL NOT NULL, until_s REAL, PRIMARY KEY (stream, seq)
+) WITHOUT ROWID"""
+INDEXES = (
+    "open_spans ON spans (stream, key) WHERE until_s IS NULL",
+    f"ended_spans ON spans (stream, {DIGITS}, until_s, from_s) WHERE until_s IS NOT NULL",
+    f"incident_spans ON spans (key) WHERE stream = '{Stream.INCIDENTS}'",
+)
+TOUCHING = f"""
+    WITH lengths (digits, longest_s) AS (VALUES {", ".join(f"({n}, 1e{n})" for n in range(1, 13))})
+    SELECT seq, key, from_s, until_s FROM lengths CROSS JOIN spans INDEXED BY ended_spans
+    WHERE stream = :stream AND {DIGITS} = digits AND until_s IS NOT NULL
+        AND until_s BETWEEN :since_s AND :until_s + longest_s AND from_s <= :until_s
+    UNION ALL
+    SELECT seq, key, from_s, until_s FROM spans INDEXED BY open_spans
+    WHERE stream = :stream AND until_s IS NULL AND from_s <= :until_s
+    ORDER BY seq
+"""
+
+
+class StoredSpan(NamedTuple):
+    """A row of the index."""
+
+    seq: int
+    key: str
+    from_s: float
+    until_s: float | None
+
+
+def touching(database: sqlite3.Connection, stream: str, since_s: float, until_s: float) -> Iterable[StoredSpan]:
+    """The spans that touch a period, in the order in which they were written."""
+    return map(StoredSpan._make, database.execute(TOUCHING, {"stream": stream, "since_s": since_s, "until_s": until_s}))
+
+
+def of_incident(database: sqlite3.Connection, id_: str) -> list[int]:
+    """The numbers of an incident's messages."""
+    query = f"SELECT seq FROM spans INDEXED BY incident_spans WHERE stream = '{Stream.INCIDENTS}' AND key = ?"
+    return sorted(seq for (seq,) in database.execute(query, (id_,)))
+
+
+def note_message(database: sqlite3.Connection, stream: Stream, seq: int, fields: Mapping[str, Any]) -> None:
+    """Add the span of a message, given as it is stored, and end that of the one before."""
+    key, time_s, is_firing = _key(fields), parse_time(fields["time"]), fields["status"] == AlertStatus.FIRING
+    from_s = min(time_s, parse_time(fields["since"])) if stream is Stream.INCIDENTS else time_s
+    _end(database, stream, key, time_s)
+    row = stream, seq, key, from_s, None if is_firing else time_s
+    database.execute("INSERT INTO spans VALUES (?, ?, ?, ?, ?)", row)
+    if fields.get("feed") == MQTT and stream is Stream.ALERTS and fields["problem"] in BLINDING:
+        _note_sight(database, fields["problem"].replace("_", " "), time_s, is_blind=is_firing)
+
+
+def note_entry(database: sqlite3.Connection, entry: Entry) -> None:
+    """Follow the connection by the journal, since its alert comes only after a wait."""
+    topic, time_s = entry.message.topic, entry.message.time_s
+    if topic == CHECKPOINT:  # The first one begins the record.
+        database.execute("INSERT OR IGNORE INTO spans VALUES (?, 0, ?, 0, ?)", (BLIND, NOT_KEPT, time_s))
+    elif topic in (Notice.STARTED, Notice.DISCONNECTED, Notice.CONNECTED):
+        _note_sight(database, BROKER_LOST, time_s, is_blind=topic != Notice.CONNECTED)
+
+
+def note_blind(database: sqlite3.Connection, reason: str, from_s: float, until_s: float | None) -> None:
+    database.execute(
+        "INSERT INTO spans SELECT ?1, coalesce(max(seq), 0) + 1, ?2, ?3, max(?3, ?4) FROM spans WHERE stream = ?1",
+        (BLIND, reason, from_s, until_s),
+    )
+
+
+def drop(database: sqlite3.Connection, stream: str, seqs: Iterable[int]) -> None:
+    """Forget some spans. The record then begins after the last incident or blind time among them."""
+    rows = [(stream, seq) for seq in seqs]
+    if stream != Stream.ALERTS:
+        ended_s = "coalesce((SELECT until_s FROM spans WHERE stream = ? AND seq = ?), 0)"
+        update = f"UPDATE spans SET until_s = max(until_s, {ended_s}) WHERE stream = '{BLIND}' AND seq = 0"
+        database.executemany(update, rows)
+    database.executemany("DELETE FROM spans WHERE stream = ? AND seq = ?", rows)
+
+
+def build(database: sqlite3.Connection, schema: str = "main") -> None:
+    """Index a store of version 1 or 2. In the schema `temp`, that leaves the file as it is."""
+    tables = {name for (name,) in database.execute("SELECT name FROM main.sqlite_master")}
+    database.execute(f"CREATE TABLE {schema}.{TABLE}")
+    for index in INDEXES:
+        database.execute(f"CREATE INDEX {schema}.{index}")
+    if (begins_s := _whole_from_s(database)) < math.inf:
+        database.execute("INSERT INTO spans VALUES (?, 0, ?, 0, ?)", (BLIND, NOT_KEPT, begins_s))
+    for stream in (stream for stream in Stream if stream in tables):
+        for seq, body in database.execute(f"SELECT seq, body FROM {stream} ORDER BY seq"):
+            note_message(database, stream, seq, fields := json.loads(body))
+            if stream is Stream.ALERTS and fields.get("problem") == Problem.BROKER_LOST:
+                is_blind = fields["status"] == AlertStatus.FIRING
+                _note_sight(database, BROKER_LOST, parse_time(fields["time"]), is_blind=is_blind)
+    for stop in database.execute("SELECT from_s, until_s FROM stops") if "stops" in tables else ():
+        note_blind(database, NOT_RUNNING, *stop)
+
+
+def _whole_from_s(database: sqlite3.Connection) -> float:
+    """Since when an older store has every blind time. It kept them only as alerts, so that is after the last gap."""
+    [last] = database.execute("SELECT coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = 'alerts'").fetchone()
+    first = last + 1
+    for (seq,) in database.execute("SELECT seq FROM alerts ORDER BY seq DESC").fetchall():
+        if seq != first - 1:
+            break
+        first = seq
+    alert = database.execute("SELECT json_extract(body, '$.time') FROM alerts WHERE seq = ?", (first,)).fetchone()
+    times_s = [parse_time(alert[0])] if alert else []
+    if first == 1 or not alert:
+        order = "ASC" if first == 1 else "DESC"
+        times_s += database.execute(f"SELECT time_s FROM journal ORDER BY seq {order} LIMIT 1").fetchone() or ()
+    return min(times_s, default=math.inf)
+
+
+def _key(fields: Mapping[str, Any]) -> str:
+    """What a message is about. It is read off the JSON, since parsing a million alerts would hold up an upgrade."""
+    if fields["type"] == AlertType.INCIDENT:
+        return str(fields["incident"])
+    if fields["type"] == AlertType.FEED:
+        return f"feed/{fields['feed']}/{fields['problem']}"
+    return f"{fields['type']}/{fields.get('meter') or fields.get('branch') or fields.get('rtu')}"
+
+
+def _note_sight(database: sqlite3.Connection, reason: str, time_s: float, *, is_blind: bool) -> None:
+    query = "SELECT 1 FROM spans INDEXED BY open_spans WHERE stream = ? AND key = ? AND until_s IS NULL"
+    if not is_blind:
+        _end(database, BLIND, reason, time_s)
+    elif not database.execute(query, (BLIND, reason)).fetchone():
+        note_blind(database, reason, time_s, None)
+
+
+def _end(database: sqlite3.Connection, stream: str, key: str, time_s: float) -> None:
+    """A span that seems to end before it began was written while the clock was ahead, and moves to its end."""
+    database.execute(
+        "UPDATE spans INDEXED BY open_spans SET from_s = min(from_s, ?1), until_s = ?1 "
+        "WHERE stream = ?2 AND key = ?3 AND until_s IS NULL",
+        (time_s, stream, key),
+    )
