@@ -71,7 +71,7 @@ def conclude(action: str, goal: Goal, proposal: Proposal, budget: float | None) 
 def conclude_with_nothing(verb: str, goal: Goal, proposal: Proposal, budget: float | None) -> None:
     standing = _standing(goal, proposal.before)
     if not any(proposal.before):
-        say(f"{standing.capitalize()}, so there is nothing to {verb}.")
+        say(f"{standing[0].upper()}{standing[1:]}, so there is nothing to {verb}.")
     elif budget is None:
         say(f"Nothing helps: {standing}.")
     else:
@@ -81,7 +81,8 @@ def conclude_with_nothing(verb: str, goal: Goal, proposal: Proposal, budget: flo
 def _standing(goal: Goal, weak: Weak) -> str:
     meters = counted(weak.meters, "index is", "indices are") if weak.meters else "no index is"
     branches = counted(weak.branches, "branch is", "branches are") if weak.branches else "no branch is"
-    return f"{meters} below {goal.target}" + (f" and {branches} unobservable" if goal.counts_branches else "")
+    standing = f"{meters} below {goal.target}" + (f" and {branches} unobservable" if goal.counts_branches else "")
+    return f"{standing} at {goal.min_mw:,g} MW or more" if goal.min_mw else standing
 
 
 def tidy(cost: float) -> float:

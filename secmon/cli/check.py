@@ -4,6 +4,8 @@ from collections import Counter
 
 from secmon.cli import options
 from secmon.cli.output import counted, print_csv, print_json, say, warn
+from secmon.grid.model import Model
+from secmon.grid.sizes import UNKNOWN, in_words
 from secmon.index.higher import EXACT_MAX
 from secmon.pipeline.watch import Watch
 from secmon.service.config.setup import Setup, load_setup
@@ -34,6 +36,7 @@ def check(config: options.ConfigArgument, format: options.FormatOption = options
         "rtus": len(model.rtu_meters),
         **{name: getattr(baseline, name) for name in ("meters", "weak", "critical", "unobservable")},
         "alerts_at_start": len(firing),
+        **_count_sizes(model),
     }
     if format is options.Format.JSON:
         print_json(found)
@@ -47,6 +50,30 @@ def check(config: options.ConfigArgument, format: options.FormatOption = options
             say(f"          {counted(unobservable, 'branch is', 'branches are')} unobservable by design.")
         if firing:
             say(f"          {counted(len(firing), 'alert')} would fire at the start.")
+
+
+def _count_sizes(model: Model) -> dict[str, int]:
+    """How many lines and transformers have a typical size, and how many meters have none."""
+    sizes, branches = model.sizes, range(len(model.grid.branches))
+    return {
+        "typical_sizes": sum(map(sizes.is_typical, branches)),
+        "unknown_sizes": sum(sizes.meter(meter) == UNKNOWN for meter in range(len(model.meters))),
+    }
+
+
+def _sizes_in_words(model: Model) -> str:
+    typical, unknown = _count_sizes(model).values()
+    largest_mw = max(
+        (mw for meter in range(len(model.meters)) if (mw := model.sizes.meter(meter)) != UNKNOWN), default=None
+    )
+    parts = [] if largest_mw is None else [f"meters of up to {in_words(largest_mw)}"]
+    if typical:
+        parts.append(
+            f"{counted(typical, 'branch has', 'branches have')} no rating, and so a typical size for the voltage"
+        )
+    if unknown:
+        parts.append(f"{counted(unknown, 'meter is', 'meters are')} of unknown size, which counts as larger than any")
+    return "; ".join(parts)
 
 
 def _describe(setup: Setup) -> None:
@@ -64,6 +91,7 @@ def _describe(setup: Setup) -> None:
         f"Plan:     {counted(len(model.meters), 'meter')} ({kinds or 'none'}), {protected:,} protected, "
         f"{counted(len(model.rtu_meters), 'RTU')}, {counted(len(model.plan.zero_injections), 'zero injection')}"
     )
+    say(f"Sizes:    {_sizes_in_words(model)}")
     if skipped := model.grid.skipped_measurements:
         say(f"Skipped:  {', '.join(f'{count:,} {kind}' for kind, count in skipped)} measurements of the grid file")
     if config.work:

@@ -1,6 +1,7 @@
 """`secmon contingencies`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -8,9 +9,9 @@ import typer
 from secmon.cli import options
 from secmon.cli.live import LiveOption, present_situation
 from secmon.cli.options import Format
-from secmon.cli.output import counted, listed, print_json, print_named_csv, print_table, progress_bar, say
+from secmon.cli.output import counted, listed, print_json, print_named_csv, print_sized, progress_bar, say
 from secmon.grid.events import EventKind
-from secmon.grid.names import Names
+from secmon.grid.model import Model
 from secmon.studies.contingencies import Contingency, Loss, screen
 
 WORST_SHOWN = 20
@@ -29,13 +30,14 @@ def contingencies(
     fail: options.FailOption = None,
     protect: options.ProtectOption = None,
     live: LiveOption = None,
+    min_mw: options.MinMwOption = 0,
     format: options.FormatOption = Format.TABLE,
 ) -> None:
     """Rank every single loss by the meters that it would expose and the branches that it would make unobservable."""
     model, settings = options.load(grid, meters, zero_injection, open_, close, fail, protect)
     present = present_situation(model, live).after(settings)
     with progress_bar("Screening") as progress:
-        found = screen(present, of, progress)
+        found = screen(present, of, progress, min_mw)
     columns = ["element", "exposed", "critical", "unobservable_branches"]
     columns += ["attackable_alone", "attackable_with"] if of is Loss.RTU else []
     columns += ["exposed_rtus"] if model.rtu_meters else []
@@ -45,10 +47,15 @@ def contingencies(
     elif format is Format.CSV:
         print_named_csv(columns, rows, lambda element: model.names.of(KINDS[of], element))
     else:
-        _print_for_people(found, of, model.names)
+        _print_for_people(found, of, model)
 
 
-def _print_for_people(found: list[Contingency], of: Loss, names: Names) -> None:
+def _print_for_people(found: list[Contingency], of: Loss, model: Model) -> None:
+    names, sizes = model.names, model.sizes
+
+    def some(kind: EventKind, ids: Sequence[str]) -> str:
+        return listed(sizes.largest_first(kind, ids), partial(names.of, kind), NAMES_SHOWN)
+
     exposing, blinding = sum(bool(c.exposed) for c in found), sum(bool(c.unobservable_branches) for c in found)
     say(
         f"Of {counted(len(found), 'loss', 'losses')}, {exposing:,} would expose a meter "
@@ -65,16 +72,17 @@ def _print_for_people(found: list[Contingency], of: Loss, names: Names) -> None:
     if harmful := [contingency for contingency in found if any(contingency.harm)]:
         columns: dict[str, Callable[[Contingency], object]] = {
             HEADINGS[of]: lambda c: names.of(KINDS[of], c.element),
-            "Unobservable branches": lambda c: listed(c.unobservable_branches, names.branch, NAMES_SHOWN),
+            "Unobservable branches": lambda c: some(EventKind.TOPOLOGY, c.unobservable_branches),
             "Critical": lambda c: len(c.critical),
-            "Exposed meters": lambda c: listed(c.exposed, names.meter, NAMES_SHOWN),
+            "Exposed meters": lambda c: some(EventKind.METER, c.exposed),
         }
         if weakening:
-            columns["Exposed RTUs"] = lambda c: listed(c.exposed_rtus, names.rtu, NAMES_SHOWN)
+            columns["Exposed RTUs"] = lambda c: some(EventKind.RTU, c.exposed_rtus)
         if of is Loss.RTU:
             columns["Attackable alone"] = lambda c: "yes" if c.attackable_alone else ""
             columns["Attackable with"] = lambda c: c.attackable_with and names.rtu(c.attackable_with)
         say()
-        print_table(list(columns), ([cell(c) for cell in columns.values()] for c in harmful[:WORST_SHOWN]))
+        worst = sorted(harmful, key=lambda c: (c.size_mw(sizes), c.harm), reverse=True)[:WORST_SHOWN]
+        print_sized(list(columns), [(c.size_mw(sizes), *(cell(c) for cell in columns.values())) for c in worst])
     if len(harmful) > WORST_SHOWN:
         say(f"... and {len(harmful) - WORST_SHOWN:,} more; --format csv or json lists every loss.")

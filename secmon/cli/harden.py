@@ -40,6 +40,7 @@ def harden(
     fail: options.FailOption = None,
     protect: options.ProtectOption = None,
     live: LiveOption = None,
+    min_mw: options.MinMwOption = 0,
     format: options.FormatOption = Format.TABLE,
 ) -> None:
     """Propose the fewest or cheapest meters to protect, so that no index is below a target."""
@@ -51,7 +52,7 @@ def harden(
     name = names.rtu if by is Unit.RTU else names.meter
     prices = {} if costs is None else _read_costs(costs, by, {unit: name(unit) for unit in units(model, by)})
     work = options.load_schedule(schedule, model, timezone, date_order)
-    goal = Hardening(present.model, buying.statuses(present, work.rows), target, by, prices)
+    goal = Hardening(present.model, buying.statuses(present, work.rows), target, by, prices, min_mw)
     proposal = buying.search(goal, budget, time_limit, "Hardening")
     if lost := [names.branch(model.branches[branch].id) for branch in proposal.unobservable]:
         branches = counted(len(lost), "branch", "branches")

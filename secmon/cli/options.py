@@ -1,5 +1,6 @@
 """The arguments and options that commands share."""
 
+import math
 from collections.abc import Sequence
 from enum import StrEnum
 from pathlib import Path
@@ -28,6 +29,12 @@ def _zone(text: str) -> str:
         return parse_zone(text)
     except ValueError as error:
         raise typer.BadParameter(str(error)) from None
+
+
+def _size(value: float) -> float:
+    if not math.isfinite(value):
+        raise typer.BadParameter("give a number of MW, such as 100")
+    return value
 
 
 ConfigArgument = Annotated[Path, typer.Argument(metavar="CONFIG", help="The YAML config file.")]
@@ -60,6 +67,12 @@ TimezoneOption = Annotated[
 DateOrderOption = Annotated[
     DateOrder | None,
     typer.Option("--date-order", case_sensitive=False, help="Whether 05/07/2027 in the schedule is in May or July."),
+]
+MinMwOption = Annotated[
+    float,
+    typer.Option(
+        "--min-mw", min=0, metavar="MW", callback=_size, show_default=False, help="Leave out what is smaller than this."
+    ),
 ]
 IncidentsOption = Annotated[bool, typer.Option("--incidents", help="Print the incidents instead.")]
 FormatOption = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to print the results.")]

@@ -6,6 +6,7 @@ import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from typing import Any
 
 import rich.progress
 from rich import box
@@ -14,6 +15,7 @@ from rich.table import Table
 from rich.text import Text
 
 from secmon.base.errors import InputError
+from secmon.grid.sizes import in_words
 from secmon.index.solvers import Progress
 from secmon.sinks.fields import printable
 
@@ -66,6 +68,15 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
     with output.capture() as captured:
         output.print(table)
     sys.stdout.writelines(line.rstrip() + "\n" for line in captured.get().splitlines())
+
+
+def print_sized(headers: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    """Print a table whose rows each begin with a size. That becomes the second column, unless no size is known."""
+    if any(in_words(row[0]) for row in rows):
+        sized = ((first, in_words(size_mw), *rest) for size_mw, first, *rest in rows)
+        print_table((headers[0], "Size", *headers[1:]), sized)
+    else:
+        print_table(headers, (row[1:] for row in rows))
 
 
 def print_json(value: object) -> None:

@@ -45,6 +45,7 @@ def place(
     fail: options.FailOption = None,
     protect: options.ProtectOption = None,
     live: LiveOption = None,
+    min_mw: options.MinMwOption = 0,
     format: options.FormatOption = Format.TABLE,
 ) -> None:
     """Propose the fewest or cheapest new meters, so that no index is below a target and no branch unobservable."""
@@ -53,7 +54,9 @@ def place(
     model, settings = options.load(grid, meters, zero_injection, open_, close, fail, protect)
     present = present_situation(model, live).after(settings)
     work = options.load_schedule(schedule, model, timezone, date_order)
-    goal = Placement(present.model, buying.statuses(present, work.rows), target, *_candidates(model, candidates))
+    goal = Placement(
+        present.model, buying.statuses(present, work.rows), target, *_candidates(model, candidates), min_mw
+    )
     proposal = buying.search(goal, budget, time_limit, "Placing")
 
     added = [(goal.candidates[step.choice], buying.progress(goal, step)) for step in proposal.steps]

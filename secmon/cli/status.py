@@ -6,8 +6,9 @@ from typing import Any
 from secmon.base.errors import Fault, InputError
 from secmon.cli import options
 from secmon.cli.client import DEFAULT_URL, NOT_SECMON, UrlArgument, fetch
-from secmon.cli.output import counted, print_csv, print_json, print_table, say
+from secmon.cli.output import counted, print_csv, print_json, print_sized, say
 from secmon.grid.events import Item
+from secmon.grid.sizes import or_unknown
 
 COLUMNS = ("since", "severity", "type", "summary")
 DOUBTED_SHOWN = 10
@@ -24,17 +25,18 @@ def status(
     if not (isinstance(state, dict) and "broker_connected" in state and isinstance(alerts, list)):
         raise InputError(Fault(url, NOT_SECMON))
     incidents = fetch(url, "/api/v1/incidents") if "incidents_firing" in state else []
-    rows = [[alert[column] for column in COLUMNS] for alert in alerts]
+    rows = [[alert.get("size_mw"), *(alert[column] for column in COLUMNS)] for alert in alerts]
     if format is options.Format.JSON:
         print_json({**state, "incidents": incidents, "alerts": alerts})
     elif format is options.Format.CSV:
-        print_csv(COLUMNS, rows)
+        print_csv((*COLUMNS, "size_mw"), ([*row, size_mw] for size_mw, *row in rows))
     else:
         _tell_incidents(incidents)
         _describe(state, [alert["problem"] for alert in alerts if alert["type"] == "feed"])
         say()
         if alerts:
-            print_table([column.title() for column in COLUMNS], rows[:ALERTS_SHOWN])
+            rows.sort(key=lambda row: -or_unknown(row[0]))
+            print_sized([column.title() for column in COLUMNS], rows[:ALERTS_SHOWN])
             if len(rows) > ALERTS_SHOWN:
                 say(f"and {len(rows) - ALERTS_SHOWN:,} more alerts; --format csv lists them all.")
         else:

@@ -9,11 +9,12 @@ from secmon.base.times import parse_duration
 from secmon.cli import options
 from secmon.cli.live import LiveOption, present_situation
 from secmon.cli.options import Format
-from secmon.cli.output import counted, print_json, print_named_csv, print_table, progress_bar, say, warn
+from secmon.cli.output import counted, print_json, print_named_csv, print_sized, print_table, progress_bar, say, warn
 from secmon.cli.schedule import print_intervals
 from secmon.grid.events import EventKind
 from secmon.grid.names import Names
 from secmon.grid.status import Flag, Setting
+from secmon.sinks.fields import size_of
 from secmon.studies.schedule import walk
 from secmon.studies.situation import Situation
 from secmon.studies.whatif import Forecast, Shift, as_switched, what_if
@@ -48,6 +49,7 @@ def whatif(
     timezone: options.TimezoneOption = None,
     date_order: options.DateOrderOption = None,
     live: LiveOption = None,
+    min_mw: options.MinMwOption = 0,
     fail_on_exposure: Annotated[
         bool, typer.Option("--fail-on-exposure", help="Exit 1 if a meter would be exposed or a branch unobservable.")
     ] = False,
@@ -61,6 +63,8 @@ def whatif(
 ) -> None:
     """Print the indices that planned switching or meter work would change, and the alerts that it would raise."""
     model, work = options.load(grid, meters, zero_injection, open_, close, fail, protect)
+    if silence and min_mw:
+        raise typer.BadParameter("a silence must cover every alert; leave this out", param_hint="--min-mw")
     present = present_situation(model, live)
     rtus = [model.names.require(EventKind.RTU, rtu, "--fail-rtu") for rtu in fail_rtu or ()]
     work += (Setting(Flag.WORKING, meter, value=False) for rtu in rtus for meter in model.rtu_meters[rtu])
@@ -71,14 +75,14 @@ def whatif(
             )
         with progress_bar("Solving") as progress:
             intervals = walk(
-                present.after(work), options.load_schedule(schedule, model, timezone, date_order).rows, progress
+                present.after(work), options.load_schedule(schedule, model, timezone, date_order).rows, progress, min_mw
             )
         print_intervals(intervals, model.names, format)
         raise typer.Exit(int(fail_on_exposure and any(each.exposed or each.unobservable for each in intervals)))
     if not present.status.copy().apply(work):
         warn("there is nothing to change; name the work with --open, --close, --fail, --fail-rtu, --protect or --work")
     with progress_bar("Solving") as progress:
-        forecast = what_if(present, work, progress)
+        forecast = what_if(present, work, progress, min_mw)
     if silence:
         _print_silence(present, work, forecast, rtus, silence)
     elif format is Format.JSON:
@@ -121,7 +125,9 @@ def _print_for_people(forecast: Forecast, names: Names) -> None:
         say("No index would change.")
     say()
     if forecast.alerts:
-        print_table(("Alert", "Severity", "Summary"), ((a.status, a.severity, a.summary) for a in forecast.alerts))
+        print_sized(
+            ("Alert", "Severity", "Summary"), [(size_of(a), a.status, a.severity, a.summary) for a in forecast.alerts]
+        )
         say()
     if harm := Counter(alert.type for alert in forecast.harmful):
         exposed = counted(harm[AlertType.INDEX], "meter")

@@ -8,7 +8,7 @@ Invariant: a size that is not known is `math.inf`, so it is larger than any othe
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -20,6 +20,9 @@ from secmon.grid.events import EventKind
 if TYPE_CHECKING:
     from secmon.grid.model import Model
 
+Counts = Callable[[EventKind, str], bool]
+"""Whether a branch, meter or RTU is large enough to count."""
+
 UNKNOWN = math.inf
 TYPICAL_MW = {1: 1, 25: 20, 50: 50, 100: 100, 150: 200, 200: 300, 300: 600, 362: 1300, 450: 1700, 600: 3000}
 """The rating of a typical line or transformer, by the highest kV to which it applies."""
@@ -29,6 +32,18 @@ TYPICAL_ABOVE_MW = 5000
 def known(size_mw: float) -> float | None:
     """A size as payloads have it: None if it is unknown."""
     return None if size_mw == UNKNOWN else size_mw
+
+
+def or_unknown(size_mw: float | None) -> float:
+    """A payload's size, as one that can be compared."""
+    return UNKNOWN if size_mw is None else size_mw
+
+
+def in_words(size_mw: float | None) -> str:
+    """A size as people read it, such as 1,200 MW or 2.5 MW. An unknown one has no words."""
+    if size_mw is None or size_mw == UNKNOWN:
+        return ""
+    return f"{size_mw:,.0f} MW" if size_mw >= 100 else f"{size_mw:.3g} MW"
 
 
 def typical_mw(kv: Decimal | None) -> float:
@@ -57,6 +72,14 @@ class Sizes:
             return self.meter(model.meter_number[element_id])
         return _largest(map(self.meter, model.rtu_meters[element_id]))
 
+    def at_least(self, min_mw: float) -> Counts:
+        """The test of whether an element is so large. At 0 all are, and no size is worked out."""
+        return lambda kind, element_id: not min_mw or self.of(kind, element_id) >= min_mw
+
+    def largest_first(self, kind: EventKind, element_ids: Iterable[str]) -> list[str]:
+        """Some elements in the order in which a list that may be cut has them. Equals keep their order."""
+        return sorted(element_ids, key=lambda element_id: -self.of(kind, element_id))
+
     def branch(self, number: int) -> float:
         branch = self._model.branches[number]
         if branch.size_mw is not None:
@@ -66,6 +89,11 @@ class Sizes:
         if seat := self._bays.seats.get(number):
             return self._equipment(seat.equipment)
         return self._switchyard(self._model.ends[number][0])
+
+    def is_typical(self, number: int) -> bool:
+        """Whether a line or transformer has no rating, and is sized by its voltage."""
+        branch = self._model.branches[number]
+        return branch.size_mw is None and branch.kind is not BranchKind.SWITCH and self.branch(number) != UNKNOWN
 
     def meter(self, number: int) -> float:
         model = self._model

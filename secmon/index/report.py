@@ -6,6 +6,7 @@ from typing import Any
 
 from secmon.grid.elements import MeterKind
 from secmon.grid.model import Model
+from secmon.grid.sizes import known
 from secmon.index.rating import Rating, Result, State
 
 
@@ -22,6 +23,8 @@ class MeterIndex:
     attack: tuple[str, ...] | None
     rtus: tuple[str, ...] | None = None
     """Its own RTU if that is enough to forge it undetected, or else two RTUs that are. None if no two are."""
+    size_mw: float | None = None
+    """The most power that what it reads can carry, draw or feed. None if that is not known."""
 
     @property
     def rating(self) -> Rating:
@@ -58,7 +61,9 @@ def describe_meter(model: Model, meter: int, result: Result) -> MeterIndex:
     described, rating = model.plan.meters[meter], result.rating
     attack = None if result.attack is None else meter_ids(model, result.attack)
     bounds = rating.index, rating.lower, rating.upper
-    return MeterIndex(described.id, described.kind, rating.state, *bounds, attack, result.rtus)
+    return MeterIndex(
+        described.id, described.kind, rating.state, *bounds, attack, result.rtus, known(model.sizes.meter(meter))
+    )
 
 
 def describe(model: Model, closed: Sequence[bool], results: Sequence[Result], unobservable: Collection[int]) -> Indices:

@@ -23,7 +23,7 @@ from secmon.incidents.incident import Incident
 from secmon.pipeline.memories import Posted
 from secmon.sinks.config import AlertmanagerConfig
 from secmon.sinks.endpoint import Endpoint
-from secmon.sinks.fields import facts_of, incident_labels, names_of, printable
+from secmon.sinks.fields import facts_of, incident_labels, names_of, printable, size_text
 from secmon.sinks.sink import Sink
 from secmon.watch.alert import Alert, AlertStatus, AlertType, Severity
 
@@ -133,7 +133,7 @@ class AlertmanagerSink(Sink):
         runbook_url = f"{self._config.runbook_url}#{ALERTNAMES[alert.type].lower()}"
         if isinstance(alert, Incident):
             told = {"summary": alert.summary, "remedy": facts.remedy, "substations": facts.substation}
-            return _texts({**told, "incident": alert.incident, "runbook_url": runbook_url})
+            return _texts({**told, "incident": alert.incident, "size_mw": size_text(alert), "runbook_url": runbook_url})
         return _texts(
             {
                 "summary": alert.summary,
@@ -142,6 +142,7 @@ class AlertmanagerSink(Sink):
                 "rtu": facts.rtu and alert.name_of("rtu", facts.rtu),
                 **(names_of(alert) if alert.names else {}),
                 **{name: getattr(facts, name) for name in ("index", "previous", "baseline", "reason")},
+                "size_mw": size_text(alert),
                 "runbook_url": runbook_url,
             }
         )

@@ -53,6 +53,16 @@ def facts_of(alert: Alert) -> Facts:
             return Facts()
 
 
+def size_of(alert: Alert) -> float | None:
+    """The `size_mw` of an alert or incident. None if it is unknown, or if its type has none."""
+    return getattr(alert, "size_mw", None)
+
+
+def size_text(alert: Alert) -> str:
+    """The size for a destination whose fields are text: a plain number of MW, or nothing."""
+    return "" if (size_mw := size_of(alert)) is None else f"{size_mw:.6f}".rstrip("0").removesuffix(".")
+
+
 def _cause_names(alert: GridAlert) -> tuple[str, ...]:
     return tuple(sorted({alert.name_of(change.kind.noun.lower(), change.element) for change in alert.cause}))
 

@@ -9,7 +9,7 @@ from secmon.base.times import parse_time
 from secmon.incidents.incident import Incident, Kind
 from secmon.sinks import cutting
 from secmon.sinks.cutting import cut_json, fitted
-from secmon.sinks.fields import facts_of, names_of, printable
+from secmon.sinks.fields import facts_of, names_of, printable, size_text
 from secmon.watch.alert import Alert, AlertType, Severity
 
 SYSLOG_SEVERITIES = {Severity.CRITICAL: 2, Severity.WARNING: 4, Severity.INFO: 6}
@@ -94,6 +94,7 @@ def _cef(alert: Alert, techniques: tuple[str, ...], sender: Sender, size: int | 
         "cn1": ("index", facts.index),
         "cn2": ("previous", facts.previous),
         "cn3": ("baseline", facts.baseline),
+        "cfp1": ("sizeMw", size_text(alert)),
     }
     if isinstance(alert, Incident):
         custom["cs4"] = "meters", custom["cs4"][1]

@@ -8,6 +8,8 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from secmon.base.errors import Fault, InputError
+from secmon.grid.events import EventKind
+from secmon.grid.sizes import Counts, Sizes
 from secmon.grid.status import Flag, Setting, Status
 from secmon.index.rating import Rating
 from secmon.index.report import meter_ids
@@ -47,22 +49,35 @@ class Contingency(NamedTuple):
         counts = map(len, (self.unobservable_branches, self.critical, self.exposed, self.exposed_rtus))
         return *counts, bool(self.attackable_alone)
 
+    def size_mw(self, sizes: Sizes) -> float:
+        """The largest of what it would expose or make unobservable."""
+        exposures = [
+            *((EventKind.METER, meter) for meter in self.exposed),
+            *((EventKind.TOPOLOGY, branch) for branch in self.unobservable_branches),
+            *((EventKind.RTU, rtu) for rtu in self.exposed_rtus),
+            *([(EventKind.RTU, self.element)] if self.attackable_alone else ()),
+        ]
+        return max((sizes.of(*exposure) for exposure in exposures), default=0)
 
-def screen(present: Situation, of: Loss, progress: Progress | None = None) -> list[Contingency]:
-    """Every loss of an element that is in service, the most harmful first."""
+
+def screen(present: Situation, of: Loss, progress: Progress | None = None, min_mw: float = 0) -> list[Contingency]:
+    """Every loss of an element that is in service, the most harmful first. Harm to what is below `min_mw` is none."""
     losses, (model, status, rules) = _losses(present, of), present
+    counts = model.sizes.at_least(min_mw)
     normal = Status.of(model, normal=True)
     tracker = Tracker(model, normal, solver=Solver.FLOW, threshold=rules.threshold, rtus=True, for_alerts=False)
     baseline = Baseline(tracker)
     tracker.apply(tracker.status.settings_to(status))
-    standing = _standing_of_rtus(tracker) if of is Loss.RTU else {}
+    standing = _standing_of_rtus(tracker, counts) if of is Loss.RTU else {}
     ratings, unseen = tracker.ratings.copy(), tracker.unobservable | baseline.unobservable
-    lone = {
+    ignored_rtus = {
         rtu for rtu in model.rtu_meters if rtu in tracker.lone_rtus or not rules.counts_rtu(rtu, baseline.lone_rtus)
     }
+    ignored_rtus.update(rtu for rtu in model.rtu_meters if not counts(EventKind.RTU, rtu))
 
     def is_harmed(meter: int, rating: Rating) -> bool:
-        return level(rating) < level(ratings[meter]) and rules.is_exposed(rating, baseline.ratings[meter])
+        is_worse = level(rating) < level(ratings[meter]) and rules.is_exposed(rating, baseline.ratings[meter])
+        return is_worse and counts(EventKind.METER, model.meters[meter].id)
 
     found, undo = [], list[Setting]()
     exposed, lost, rtus = list[int](), list[int](), list[str]()
@@ -71,9 +86,9 @@ def screen(present: Situation, of: Loss, progress: Progress | None = None) -> li
         effect = tracker.apply(undo + settings)
         exposed = sorted(meter for meter in {*exposed, *effect.previous} if is_harmed(meter, tracker.ratings[meter]))
         lost = sorted(effect.branches.union(lost).intersection(tracker.unobservable) - unseen)
-        rtus = sorted(rtu for rtu in effect.rtus.union(rtus) - lone if rtu in tracker.lone_rtus)
+        rtus = sorted(rtu for rtu in effect.rtus.union(rtus) - ignored_rtus if rtu in tracker.lone_rtus)
         critical = meter_ids(model, (meter for meter in exposed if tracker.ratings[meter].index == 1))
-        branches = tuple(model.branches[branch].id for branch in lost)
+        branches = tuple(id_ for branch in lost if counts(EventKind.TOPOLOGY, id_ := model.branches[branch].id))
         alone, partner = standing.get(element, (None, None))
         found.append(Contingency(element, meter_ids(model, exposed), critical, branches, alone, partner, tuple(rtus)))
         undo = [setting.undone() for setting in settings]
@@ -82,16 +97,14 @@ def screen(present: Situation, of: Loss, progress: Progress | None = None) -> li
     return sorted(found, key=lambda contingency: contingency.harm, reverse=True)
 
 
-def _standing_of_rtus(tracker: Tracker) -> dict[str, tuple[bool, str | None]]:
+def _standing_of_rtus(tracker: Tracker, counts: Counts) -> dict[str, tuple[bool, str | None]]:
     """Whether each RTU is enough alone, and a second that would take it further."""
-    enough = tracker.rtus_enough_for
-    return {
-        rtu: (
-            rtu in tracker.lone_rtus,
-            next((pair[1] for m in meters if len(pair := enough(m) or ()) == 2), None),
-        )
-        for rtu, meters in tracker.model.rtu_meters.items()
-    }
+    model, standing = tracker.model, {}
+    for rtu, meters in model.rtu_meters.items():
+        counted = (meter for meter in meters if counts(EventKind.METER, model.meters[meter].id))
+        enough = [tracker.rtus_enough_for(meter) or () for meter in counted]
+        standing[rtu] = (rtu,) in enough, next((pair[1] for pair in enough if len(pair) == 2), None)
+    return standing
 
 
 def _losses(present: Situation, of: Loss) -> dict[str, list[Setting]]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from secmon.grid.events import EventKind
 from secmon.grid.work import Stretch, Work, stretches
 from secmon.index.solvers import Progress
 from secmon.studies.situation import Situation
@@ -21,8 +22,10 @@ class Interval(NamedTuple):
     overlap_branches: list[str]
 
 
-def walk(present: Situation, schedule: Sequence[Work], progress: Progress | None = None) -> list[Interval]:
-    watch = present.watch()
+def walk(
+    present: Situation, schedule: Sequence[Work], progress: Progress | None = None, min_mw: float = 0
+) -> list[Interval]:
+    watch, counts = present.watch(), present.model.sizes.at_least(min_mw)
     model, rules, tracker, baseline = watch.model, watch.rules, watch.tracker, watch.baseline
     start, before, lost_before = (
         tracker.status.copy(),
@@ -39,8 +42,10 @@ def walk(present: Situation, schedule: Sequence[Work], progress: Progress | None
                 for meter in effect.previous
                 if rules.is_exposed(rating := tracker.ratings[meter], baseline.ratings[meter])
                 and level(rating) < level(before[meter])
+                and counts(EventKind.METER, model.meters[meter].id)
             )
             lost = sorted(model.branches[branch].id for branch in tracker.unobservable - lost_before)
+            lost = [branch for branch in lost if counts(EventKind.TOPOLOGY, branch)]
             harms[key] = {meter: index for index, meter in exposed}, lost
             tracker.apply(tracker.status.settings_to(start))
         return harms[key]

@@ -4,16 +4,19 @@ The alerts come from a real `Watch`, put through what a daemon would go through:
 if the work protects meters, and then the rest of the work as one step.
 """
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from secmon.grid.events import EventKind
 from secmon.grid.model import Model
+from secmon.grid.sizes import Counts
 from secmon.grid.status import Flag, Setting
 from secmon.grid.work import isolating_switches
 from secmon.index.rating import Rating
 from secmon.index.solvers import Progress, Solver
 from secmon.pipeline.watch import Watch
 from secmon.studies.situation import Situation, tell
-from secmon.watch.alert import Alert, AlertType, GridAlert, IndexAlert
+from secmon.watch.alert import SUBJECT_KINDS, Alert, GridAlert, IndexAlert
 
 
 class Shift(NamedTuple):
@@ -34,7 +37,9 @@ class Forecast(NamedTuple):
     """Those left firing that are new or worse: exposed meters, and branches lost from view."""
 
 
-def what_if(present: Situation, work: list[Setting], progress: Progress | None = None) -> Forecast:
+def what_if(present: Situation, work: list[Setting], progress: Progress | None = None, min_mw: float = 0) -> Forecast:
+    """What is smaller than `min_mw` is left out."""
+    counts = present.model.sizes.at_least(min_mw)
     rules = present.rules.model_copy(update={"resolve_after": 0.0})
     watch = present._replace(rules=rules).watch()
     before, firing_before = watch.tracker.results(progress), {alert.key: alert for alert in watch.firing()}
@@ -44,8 +49,8 @@ def what_if(present: Situation, work: list[Setting], progress: Progress | None =
         watch if model is present.model else Watch(model, rules, solver=Solver.FLOW, stored=watch.memories.dump())
     )
     tell(reloaded, work)
-    alerts = [alert for alert in reloaded.judge(0) if alert.type is not AlertType.BASELINE]
-    firing = (alert for alert in reloaded.firing() if isinstance(alert, GridAlert))
+    alerts: list[Alert] = [*_counted(counts, reloaded.judge(0))]
+    firing = _counted(counts, reloaded.firing())
     harmful = [alert for alert in firing if _is_worse(alert, firing_before.get(alert.key))]
 
     # One tracker gives both sides, so that bounds far from the work cannot differ by the choice among equal cuts.
@@ -53,9 +58,14 @@ def what_if(present: Situation, work: list[Setting], progress: Progress | None =
     changes = [
         Shift(meter.id, former.rating, result.rating)
         for meter, former, result in zip(model.meters, before, watch.tracker.results(progress), strict=True)
-        if former.rating != result.rating
+        if former.rating != result.rating and counts(EventKind.METER, meter.id)
     ]
     return Forecast(changes, alerts, harmful)
+
+
+def _counted(counts: Counts, alerts: Iterable[Alert]) -> Iterator[GridAlert]:
+    about_grid = (alert for alert in alerts if isinstance(alert, GridAlert))
+    return (alert for alert in about_grid if counts(SUBJECT_KINDS[alert.type], alert.subject))
 
 
 def _is_worse(alert: Alert, former: Alert | None) -> bool:

@@ -10,7 +10,7 @@ from typing import Annotated, Any, ClassVar
 from pydantic import PlainSerializer, PlainValidator, TypeAdapter
 
 from secmon.base.times import parse_time
-from secmon.grid.events import Change
+from secmon.grid.events import Change, EventKind
 from secmon.grid.names import Legend
 
 ENVELOPE = ("id", "type", "status", "severity", "time")
@@ -125,6 +125,8 @@ class Alert(ABC):
         if (remedy := fields.get("remedy")) and remedy.get("protect_total", 0) is None:
             del remedy["protect_total"]
         del fields["event_time"]
+        if fields.get("size_mw", 0) is None:  # It is unknown. A size of 0 is told.
+            del fields["size_mw"]
         return {name: value for name, value in fields.items() if value or name not in OMITTED_IF_EMPTY}
 
     def as_stored(self) -> dict[str, Any]:
@@ -154,6 +156,7 @@ class IndexAlert(Alert):
     meter: str
     substation: str
     rtu: str | None
+    size_mw: float | None = None
     index: int | None
     previous: int | None
     baseline: int | None
@@ -174,6 +177,7 @@ class ObservabilityAlert(Alert):
     type = AlertType.OBSERVABILITY
     branch: str
     substation: str
+    size_mw: float | None = None
     cause: tuple[Change, ...]
     reason: Reason | None = None
 
@@ -189,6 +193,7 @@ class RtuAlert(Alert):
     type = AlertType.RTU
     rtu: str
     substation: str
+    size_mw: float | None = None
     attack: tuple[str, ...] | None
     cause: tuple[Change, ...]
     reason: Reason | None = None
@@ -231,7 +236,13 @@ class FeedAlert(Alert):
 
 
 GridAlert = IndexAlert | ObservabilityAlert | RtuAlert
-"""An alert that has a substation and a cause."""
+"""An alert that has a substation, a cause and a size. The size is None if it is not known."""
+SUBJECT_KINDS = {
+    AlertType.INDEX: EventKind.METER,
+    AlertType.OBSERVABILITY: EventKind.TOPOLOGY,
+    AlertType.RTU: EventKind.RTU,
+}
+"""The kind of element that each `GridAlert` is about."""
 StoredAlert = Annotated[Alert, PlainValidator(Alert.from_json), PlainSerializer(lambda alert: alert.as_stored())]
 """An alert within a record of the store."""
 

@@ -1,10 +1,12 @@
 """Write the alerts: the fields of each type, and its summary."""
 
-from collections.abc import Iterable
+import heapq
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
 from secmon.grid.events import Change, EventKind
+from secmon.grid.sizes import known
 from secmon.index.rating import Rating, Result, State
 from secmon.index.report import meter_ids
 from secmon.index.tracker import BOUNDED_PER_STEP, Tracker
@@ -12,6 +14,7 @@ from secmon.telemetry.picture import Picture
 from secmon.telemetry.problems import News
 from secmon.watch import wording
 from secmon.watch.alert import (
+    SUBJECT_KINDS,
     Alert,
     BaselineAlert,
     FeedAlert,
@@ -29,7 +32,7 @@ from secmon.watch.causes import Causes
 from secmon.watch.remedies import Remedies
 from secmon.watch.rules import Rules, level
 
-Named = TypeVar("Named", bound=GridAlert)
+Described = TypeVar("Described", bound=GridAlert)
 PROTECT_LISTED_MAX = 20
 
 
@@ -46,6 +49,8 @@ class Writer:
         """Start on the alerts of a step, which share its budgets."""
         self._remedies = Remedies(self._tracker, self._baseline, self._picture, self._rules, causes, exposed)
         self._written = 0
+        self._largest: dict[int, list[int]] = {}
+        """The largest members of each long critical set, by its first."""
 
     def baseline(self) -> BaselineAlert:
         rules, ratings = self._rules, self._baseline.ratings
@@ -68,14 +73,22 @@ class Writer:
 
     def _with_remedy(self, alert: IndexAlert, meter: int, restore: tuple[Change, ...]) -> IndexAlert:
         members, total = self._remedies.to_protect(meter)
-        protect = meter_ids(self._model, members[: min(total, PROTECT_LISTED_MAX)])
+        protect = meter_ids(self._model, self._listed(members, total))
         summary = wording.remedy(self._names, restore, protect, total)
         remedy = Remedy(restore, protect, summary, total if total > len(protect) else None)
         severity = Severity.CRITICAL if alert.index == 1 else Severity.WARNING
-        return self._with_names(replace(alert, severity=severity, remedy=remedy))
+        return self._described(replace(alert, severity=severity, remedy=remedy))
+
+    def _listed(self, members: Sequence[int], total: int) -> Sequence[int]:
+        """The first `total` of a critical set's members or, if those are too many to list, the largest."""
+        if total <= PROTECT_LISTED_MAX:
+            return members[:total]
+        if members[0] not in self._largest:
+            self._largest[members[0]] = heapq.nlargest(PROTECT_LISTED_MAX, members, key=self._model.sizes.meter)
+        return self._largest[members[0]]
 
     def standing_meter(self, meter: int, previous: Rating | None, causes: Causes) -> IndexAlert:
-        return self._with_names(self._weak_meter(meter, previous, causes, "; its baseline is no better"))
+        return self._described(self._weak_meter(meter, previous, causes, "; its baseline is no better"))
 
     def unobservable_branch(self, branch: int, causes: Causes) -> ObservabilityAlert:
         name, bus = self._model.branches[branch].id, self._model.ends[branch][0]
@@ -87,7 +100,7 @@ class Writer:
             substation=self._model.substations[bus],
             cause=named,
         )
-        return self._with_names(alert)
+        return self._described(alert)
 
     def lone_rtu(self, rtu: str, causes: Causes) -> RtuAlert:
         attack = self._tracker.lone_rtus[rtu]
@@ -100,7 +113,7 @@ class Writer:
             attack=ids,
             cause=named,
         )
-        return self._with_names(alert)
+        return self._described(alert)
 
     def taken_over(self, last: GridAlert) -> Alert:
         """An alert that holds though its cause is undone, with the departures that are responsible now."""
@@ -123,23 +136,22 @@ class Writer:
         last, causes = cleared.alert, cleared.causes
         if isinstance(last, IndexAlert):
             alert: GridAlert = self._resolved_meter(last, cleared.level, causes)
-            kind = EventKind.METER
         elif isinstance(last, RtuAlert):
-            alert, kind = replace(last, attack=None, cause=causes, reason=self._rtu_reason(last.rtu)), EventKind.RTU
+            alert = replace(last, attack=None, cause=causes, reason=self._rtu_reason(last.rtu))
         else:
             assert isinstance(last, ObservabilityAlert)
             alert = replace(last, cause=causes, reason=self._branch_reason(last.branch))
-            kind = EventKind.TOPOLOGY
+        kind = SUBJECT_KINDS[alert.type]
         if alert.subject in self._model.ids(kind):
-            alert, subject = self._with_names(alert), self._names.phrase(kind, alert.subject)
+            alert, subject = self._described(alert), self._names.phrase(kind, alert.subject)
         else:  # A reload has removed it, so only its last alert knows its name.
             subject = f"{kind.noun} {last.name}"
         outcome = wording.RESOLVED[alert.type, alert.reason].format(subject)
         summary = wording.sentence(self._names, causes, max(len(causes), cleared.causes_total), outcome)
         return replace(alert, event_time="", severity=Severity.INFO, summary=summary)
 
-    def _with_names(self, alert: Named) -> Named:
-        """Sinks have no model, so an alert carries the names of what it mentions."""
+    def _described(self, alert: Described) -> Described:
+        """Sinks have no model, so an alert carries its size and the names of what it mentions."""
         elements = [(change.kind, change.element) for change in alert.cause]
         if isinstance(alert, IndexAlert):
             restore, protect = (alert.remedy.restore, alert.remedy.protect) if alert.remedy else ((), ())
@@ -151,7 +163,8 @@ class Writer:
         else:
             elements.append((EventKind.TOPOLOGY, alert.subject))
         names = self._names.legend(elements, [alert.substation])
-        return alert if names == alert.names else replace(alert, names=names)
+        size_mw = known(self._model.sizes.of(SUBJECT_KINDS[alert.type], alert.subject))
+        return replace(alert, names=names, size_mw=size_mw)
 
     def _resolved_meter(self, last: IndexAlert, last_level: int, causes: tuple[Change, ...]) -> IndexAlert:
         if (meter := self._model.meter_number.get(last.meter)) is None:

@@ -23,7 +23,7 @@ def test_the_table_leads_with_a_summary_and_the_weakest_meters_and_the_figure_is
         "14 buses, 20 branches (20 closed), 20 meters.",
         "1 can be forged alone (critical measurements), 13 with one other (critical sets).",
     ]
-    assert next(line for line in lines if ":from" in line).split() == ["7-8:from", "flow", "1", "7-8:from"]
+    assert next(line for line in lines if ":from" in line).split() == ["7-8:from", "167", "MW", "flow", "1", "7-8:from"]
     assert (tmp_path / "indices.PNG").read_bytes().startswith(b"\x89PNG")
 
 

@@ -16,7 +16,7 @@ from secmon.pipeline.memories import DaemonMemories
 from secmon.service.config.setup import load_setup
 from secmon.service.engine import Engine
 from secmon.service.store.database import Store
-from tests.compatibility.journals import parsed, replayed, sent
+from tests.compatibility.journals import parsed, replayed, sent, without_sizes
 from tests.feeds.rig import sparkplug
 
 FIXTURE = Path(__file__).with_name("version1")
@@ -64,4 +64,4 @@ def test_it_goes_on_where_it_stopped_and_one_replay_spans_both_versions(config, 
         assert engine.pipeline.telemetry.is_in_step("sparkplug:spBv1.0/#", "G/N")
     both = sent(config, command)
     assert len(both) > len(SENT)
-    assert replayed(config, command)[: len(both)] == both
+    assert replayed(config, command)[: len(both)] == without_sizes(both)

@@ -1,6 +1,7 @@
 """Situations to study, and what the definitions say of them."""
 
 import math
+from dataclasses import replace
 from itertools import accumulate, combinations
 from random import Random
 
@@ -71,6 +72,21 @@ def random_schedule(random, *, meters_max=8):
     stretches = range(random.choice([0, 0, 1, 2]))
     outages = ([s for s in random_step(random, present.status) if s.flag is not Flag.PROTECTED] for _ in stretches)
     return present.model, [present.status, *(present.after(outage).status for outage in outages)]
+
+
+def with_sizes(random, model):
+    """A model whose branches and meters have 1 MW, 2 MW or no size of their own."""
+
+    def sized(elements):
+        return tuple(each._replace(size_mw=random.choice([1, 1, 2, None])) for each in elements)
+
+    grid = replace(model.grid, branches=sized(model.grid.branches))
+    return Model(grid, replace(model.plan, meters=sized(model.plan.meters)))
+
+
+def large_enough(goal, subjects):
+    sizes = goal.model.sizes
+    return {each for each in subjects if (sizes.branch(~each) if each < 0 else sizes.meter(each)) >= goal.min_mw}
 
 
 def subsets(goal):

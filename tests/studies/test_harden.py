@@ -13,7 +13,7 @@ from secmon.studies.buying.harden import Hardening, Unit, units
 from secmon.studies.buying.proposal import propose
 from tests.index.exhaustive import Exhaustive
 from tests.index.test_tracker import SCALE
-from tests.studies.cases import check_steps, from_scratch, ieee118, random_schedule, subsets
+from tests.studies.cases import check_steps, from_scratch, ieee118, large_enough, random_schedule, subsets, with_sizes
 
 
 def harden(model, target, by, costs=(), budget=None):
@@ -25,7 +25,7 @@ def random_goal(random, target, by):
     model, statuses = random_schedule(random)
     choices = units(model, by)
     costs = {unit: random.choice([0, 0.5, 1, 2, 7]) for unit in choices} if random.random() < 0.5 else {}
-    return Hardening(model, statuses, target, by, costs)
+    return Hardening(with_sizes(random, model), statuses, target, by, costs, min_mw=random.choice([0, 0, 2]))
 
 
 def brute_force(goal):
@@ -39,7 +39,7 @@ def brute_force(goal):
     @cache
     def weak_with(chosen):
         protected = {setting.number for unit in chosen for setting in goal.effects[unit]}
-        return set().union(*filter(protected.isdisjoint, attacks))
+        return large_enough(goal, set().union(*filter(protected.isdisjoint, attacks)))
 
     return weak_with
 

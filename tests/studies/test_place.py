@@ -15,7 +15,7 @@ from secmon.studies.buying.place import Placement, default_candidates
 from secmon.studies.buying.proposal import propose
 from tests.index.exhaustive import Exhaustive
 from tests.index.test_tracker import SCALE
-from tests.studies.cases import check_steps, random_schedule, subsets
+from tests.studies.cases import check_steps, large_enough, random_schedule, subsets, with_sizes
 
 
 def random_goal(random, target):
@@ -27,7 +27,7 @@ def random_goal(random, target):
     ]
     candidates = [m._replace(protected=random.random() < 0.1) for m in random.sample(places, min(5, len(places)))]
     costs = [random.choice([0, 0.5, 1, 2, 7]) for _ in candidates] if random.random() < 0.5 else []
-    return Placement(model, statuses, target, candidates, costs)
+    return Placement(with_sizes(random, model), statuses, target, candidates, costs, min_mw=random.choice([0, 2]))
 
 
 def brute_force(goal):
@@ -39,7 +39,7 @@ def brute_force(goal):
             small = list(combinations(truth.free, min(goal.target - 1, len(truth.free))))
             weak |= {meter for meters in small for meter in meters if truth.moves(meter, meters)}
             weak |= {~branch for branch in truth.unobservable()}
-        return weak
+        return large_enough(goal, weak)
 
     return weak_with
 

@@ -6,7 +6,7 @@ stay weak unless it is met.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from secmon.grid.model import Model
@@ -51,9 +51,13 @@ class Goal(ABC):
         target: int,
         effects: Mapping[str, list[Setting]],
         costs: Mapping[str, float],
+        min_mw: float,
     ) -> None:
         self.model, self.statuses, self.target, self.effects = model, statuses, target, effects
         self.prices = {choice: costs.get(choice, DEFAULT_COST) for choice in effects}
+        self.min_mw = min_mw
+        self.too_small = frozenset(_smaller_than(model, min_mw) if min_mw else ())
+        """The subjects that never count as weak. They can still be chosen, or be part of an attack on another."""
         self.brought_by: dict[int, str] = {}
         """The subjects that exist only once a choice is made."""
         self.spared_by: dict[int, str] = {}
@@ -63,6 +67,9 @@ class Goal(ABC):
         status = status.copy()
         status.apply(setting for choice in chosen for setting in self.effects[choice])
         return status
+
+    def counted(self, subjects: Iterable[int]) -> tuple[int, ...]:
+        return tuple(subject for subject in subjects if subject not in self.too_small)
 
     def is_present(self, subject: int, chosen: Collection[str]) -> bool:
         if subject in self.brought_by:
@@ -75,3 +82,8 @@ class Goal(ABC):
     @abstractmethod
     def demands(self, status: int, tracker: Tracker, attacks: Attacks, subjects: set[int]) -> Iterable[Demand]:
         """Demands that the tracker's choices fail, for some weak subjects, in the status with this number."""
+
+
+def _smaller_than(model: Model, min_mw: float) -> Iterator[int]:
+    yield from (meter for meter in range(len(model.meters)) if model.sizes.meter(meter) < min_mw)
+    yield from (~branch for branch in range(len(model.grid.branches)) if model.sizes.branch(branch) < min_mw)

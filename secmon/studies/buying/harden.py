@@ -37,11 +37,17 @@ class Hardening(Goal):
     """The goal of `harden`. Its choices are the ids of meters or RTUs."""
 
     def __init__(
-        self, model: Model, statuses: Sequence[Status], target: int, by: Unit, costs: Mapping[str, float]
+        self,
+        model: Model,
+        statuses: Sequence[Status],
+        target: int,
+        by: Unit,
+        costs: Mapping[str, float],
+        min_mw: float = 0,
     ) -> None:
         members = units(model, by)
         effects = {unit: [Setting(Flag.PROTECTED, meter, True) for meter in members[unit]] for unit in members}
-        super().__init__(model, statuses, target, effects, costs)
+        super().__init__(model, statuses, target, effects, costs, min_mw)
         self.spared_by = {meter: unit for unit, meters in members.items() for meter in meters}
         self._first_sets: defaultdict[int, dict[int, tuple[int, ...]]] = defaultdict(dict)
         """For each status, the critical set of each meter before anything was protected."""
@@ -67,17 +73,28 @@ class Hardening(Goal):
                     members = first_sets.get(meter) or tuple(tracker.critical_set(meter))
                     first_sets |= dict.fromkeys(members, members)
                     done.update(members)
-                    need = len(members) - 1
-                    yield Demand(self._supply(members, need), need, members, is_critical_set=True)
+                    yield from self._demands_of_set(members)
                 continue
             attack = attacks[meter] or (meter,)  # Protecting a meter ends all doubt about it.
-            yield Demand(self._supply(attack, 1), 1, attack)
+            yield Demand(self._supply(attack, 1), 1, self.counted(attack))
             # Members of a critical set can replace each other in an attack, so one of the sets must be wholly
-            # protected. Each has at most one member unprotected, so a count says that.
+            # protected. Unless it has small members, each has at most one unprotected, so a count says that.
             alike = [other for member in attack for other in first_sets.get(member, (member,))]
             need = len(alike) - len(attack) + 1
-            if need > 1 and sum((supply := self._supply(alike, need)).values()) >= need:
+            if (
+                need > 1
+                and self.too_small.isdisjoint(alike)
+                and sum((supply := self._supply(alike, need)).values()) >= need
+            ):
                 yield Demand(supply, need)
+
+    def _demands_of_set(self, members: tuple[int, ...]) -> Iterator[Demand]:
+        """Of the members that count, all but one must be protected; and so must that one, or every small member."""
+        large, small = self.counted(members), [member for member in members if member in self.too_small]
+        if need := len(large) - 1:
+            yield Demand(self._supply(large, need), need, large, is_critical_set=True)
+        for member in large if small else ():
+            yield Demand(self._supply([*small, *[member] * len(small)], len(small)), len(small), (member,))
 
     def _supply(self, meters: Collection[int], need: int) -> dict[str, int]:
         counts = Counter(self.spared_by[meter] for meter in meters if meter in self.spared_by)

@@ -51,6 +51,7 @@ class Placement(Goal):
         target: int,
         candidates: Sequence[Meter],
         costs: Sequence[float] = (),
+        min_mw: float = 0,
     ) -> None:
         """`costs` are the candidates', in their order. A candidate whose id is taken gets another."""
         taken, self.candidates = set(model.meter_number), dict[str, Meter]()
@@ -70,7 +71,7 @@ class Placement(Goal):
             for status in statuses
         ]
         effects = {name: [Setting(Flag.WORKING, wider.meter_number[name], True)] for name in self.candidates}
-        super().__init__(wider, widened, target, effects, dict(zip(self.candidates, costs, strict=False)))
+        super().__init__(wider, widened, target, effects, dict(zip(self.candidates, costs, strict=False)), min_mw)
         self.brought_by = dict(enumerate(self.candidates, first))
         maker = Rows(wider)
         self._readers = SparseMatrix({n: maker.of_meter(n) for n in range(len(wider.meters))}, maker.columns, Effort())
@@ -80,7 +81,8 @@ class Placement(Goal):
             return
         matrix = Matrix(tracker)
         for meter, attack in _attacks_to_answer(tracker, attacks, subjects):
-            yield self._demand_of(matrix.test_meter(meter, attack), self.statuses[status])
+            if (demand := self._demand_of(matrix.test_meter(meter, attack), self.statuses[status])).subjects:
+                yield demand
         lost, first_flow = {~subject for subject in subjects if subject < 0}, matrix.maker.first_flow
         for branch in sorted(lost):
             shift = matrix.test({first_flow + branch: 1})
@@ -100,7 +102,7 @@ class Placement(Goal):
         present, new = [m for m in moved if status.working[m]], [m for m in moved if m in self.brought_by]
         need = self.target - len(present)
         supply = {self.brought_by[meter]: need if status.protected[meter] else 1 for meter in new}
-        return Demand(supply, need, (*present, *(meter for meter in new if not status.protected[meter])))
+        return Demand(supply, need, self.counted([*present, *(meter for meter in new if not status.protected[meter])]))
 
 
 def _attacks_to_answer(tracker: Tracker, attacks: Attacks, subjects: set[int]) -> list[tuple[int, tuple[int, ...]]]:

@@ -160,7 +160,9 @@ class Search:
         out_of_time = (lambda: self._time_left_s() <= 0) if goal.spared_by else None  # Only protection ends a doubt.
         for number, status in enumerate(goal.statuses):
             tracker.apply(tracker.status.settings_to(goal.status_with(status, chosen)))
-            attacks = small_attacks(tracker, goal.target, out_of_time, some_will_do=some_will_do)
+            attacks = small_attacks(
+                tracker, goal.target, out_of_time, some_will_do=some_will_do, too_small=goal.too_small
+            )
             self._is_sure &= all(attacks.values())
             weak |= (subjects := weak_subjects(goal, tracker, attacks))
             for demand in goal.demands(number, tracker, attacks, subjects - self.out_of_reach):

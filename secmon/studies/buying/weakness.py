@@ -1,6 +1,6 @@
 """Find what is weak under some choices: while searching, and afresh to verify a proposal."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from contextlib import suppress
 
 from secmon.index.exact.proving import AttackSearch, OutOfTimeError
@@ -11,26 +11,32 @@ from secmon.watch.rules import level
 
 
 def small_attacks(
-    tracker: Tracker, target: int, out_of_time: Callable[[], bool] | None = None, *, some_will_do: bool = False
+    tracker: Tracker,
+    target: int,
+    out_of_time: Callable[[], bool] | None = None,
+    *,
+    some_will_do: bool = False,
+    too_small: Container[int] = (),
 ) -> Attacks:
-    """An attack on each meter below the target. With `some_will_do`, the search runs only if none is known."""
+    """An attack on each meter below the target that counts. With `some_will_do`, it searches only if none is known."""
     attacks: dict[int, tuple[int, ...] | None] = {}
     for meter, rating in enumerate(tracker.ratings):
         if (rating.lower or target) < target:
             result = tracker.local_result(meter) if rating.index else tracker.result(meter)
             if (result.rating.lower or target) < target:
                 attacks[meter] = result.attack if level(result.rating) < target else None
+    safe = set(range(len(tracker.ratings))) - attacks.keys()
+    attacks = {meter: attack for meter, attack in attacks.items() if meter not in too_small}
     known = {meter: attack for meter, attack in attacks.items() if attack}
     if len(known) == len(attacks) or (known and some_will_do):
         return known
     with suppress(OutOfTimeError):
         search = AttackSearch(tracker.checks, out_of_time)
-        safe = set(range(len(tracker.ratings))) - attacks.keys()
         for meter in [meter for meter in attacks if meter not in known]:
             if attacks[meter]:
                 continue
             if attack := search.attack_within(meter, target - 1, safe):
-                attacks |= {member: attack for member in attack if not attacks[member]}
+                attacks |= {member: attack for member in attack if member not in too_small and not attacks[member]}
             else:
                 del attacks[meter]
                 safe.add(meter)
@@ -38,7 +44,7 @@ def small_attacks(
 
 
 def weak_subjects(goal: Goal, tracker: Tracker, attacks: Attacks) -> set[int]:
-    return {*attacks, *(~branch for branch in tracker.unobservable if goal.counts_branches)}
+    return {*attacks, *goal.counted(~branch for branch in tracker.unobservable if goal.counts_branches)}
 
 
 def last_weak_steps(goal: Goal, order: Sequence[str]) -> tuple[dict[int, int], set[int]]:
@@ -51,11 +57,12 @@ def last_weak_steps(goal: Goal, order: Sequence[str]) -> tuple[dict[int, int], s
     for status in goal.statuses:
         final = goal.status_with(status, order)
         tracker = Tracker(goal.model, final, solver=Solver.FLOW, threshold=goal.target - 1, for_alerts=False)
-        last |= dict.fromkeys(weak_subjects(goal, tracker, small_attacks(tracker, goal.target)), len(order))
-        unobservable |= tracker.unobservable
+        attacks = small_attacks(tracker, goal.target, too_small=goal.too_small)
+        last |= dict.fromkeys(weak_subjects(goal, tracker, attacks), len(order))
+        unobservable.update(branch for branch in tracker.unobservable if ~branch not in goal.too_small)
         for step in reversed(range(len(order))):
             effect = tracker.apply(s._replace(value=status[s.flag][s.number]) for s in goal.effects[order[step]])
             weak = [meter for meter in effect.previous if level(tracker.ratings[meter]) < goal.target]
-            for subject in weak + [~branch for branch in effect.branches if goal.counts_branches]:
+            for subject in goal.counted(weak + [~branch for branch in effect.branches if goal.counts_branches]):
                 last[subject] = max(step, last.get(subject, 0))
     return last, unobservable
