@@ -16,6 +16,7 @@ NAMES = (
     "feeds",
     "reading",
     "console",
+    "periods",
     "paper",
     "ac",
     "soak",

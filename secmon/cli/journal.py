@@ -33,7 +33,7 @@ def journal(
     if format is not Format.JSON and not alerts:
         remedy = "`secmon report` tables incidents" if incidents else "add --alerts"
         raise typer.BadParameter(f"messages are always JSON lines; {remedy}", param_hint="--format")
-    with stored_period(config, since, until) as (database, since_s, until_s):
+    with stored_period(config, since, until, journal_only=not (alerts or incidents)) as (database, since_s, until_s):
         sent = history.alerts(database, since_s, until_s, Stream.INCIDENTS if incidents else Stream.ALERTS)
         if not (alerts or incidents):
             sys.stdout.writelines(map(write_line, history.entries(database, since_s, until_s)))

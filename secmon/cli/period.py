@@ -24,9 +24,9 @@ UntilOption = Annotated[str | None, typer.Option("--until", metavar="TIME", help
 
 @contextmanager
 def stored_period(
-    config: Path, since: str | None, until: str | None
+    config: Path, since: str | None, until: str | None, *, journal_only: bool = False
 ) -> Iterator[tuple[sqlite3.Connection, float, float]]:
-    from secmon.service.store.database import DATABASE, reading, refusing
+    from secmon.service.store.database import DATABASE, looking_back, reading, refusing
 
     since_s, until_s = _read(since, "--since", 0), _read(until, "--until", math.inf)
     if until_s < since_s:
@@ -38,7 +38,7 @@ def stored_period(
     with refusing(path):
         if not path.exists():
             raise InputError(Fault(str(path), "there is no store; set state_dir, or SECMON_STATE_DIR, to the daemon's"))
-    with reading(path) as database:
+    with (reading if journal_only else looking_back)(path) as database:
         yield database, since_s, until_s
 
 

@@ -4,7 +4,7 @@ import os
 import sys
 import time
 from enum import StrEnum
-from pathlib import PurePath
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -31,12 +31,14 @@ def report(
     """Print a period's incidents and blind times for an auditor, as one HTML page or as CSV."""
     from secmon.service.audit import page
     from secmon.service.audit.record import read_record
+    from secmon.service.store.database import is_in_use
 
-    now_s = time.time()
+    settings = read_config(config, os.environ)
     with stored_period(config, since, until) as (database, since_s, until_s):
-        record = read_record(database, since_s, until_s, now_s)
+        now_s = time.time()
+        record = read_record(database, since_s, until_s, now_s, is_running=is_in_use(Path(settings.state_dir)))
     if format is ReportFormat.CSV:
         print_csv(page.COLUMNS, page.rows(record))
     else:
-        text = page.page(record, PurePath(read_config(config, os.environ).model.grid).name, now_s)
+        text = page.page(record, Path(settings.model.grid).name, now_s)
         sys.stdout.write(text.encode("ascii", "xmlcharrefreplace").decode())  # It is right in any terminal's encoding.

@@ -98,7 +98,7 @@ class Incident(Alert):
         return _without_empty(fields) | {f"{name}_total": total for name, total in totals}
 
     def as_stored(self) -> dict[str, Any]:
-        return self.as_json() | {"totals": [list(total) for total in self.totals]}
+        return Alert.as_stored(self) | {"totals": [list(total) for total in self.totals]}
 
 
 def _without_empty(fields: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Write a record as rows, or as one HTML page that needs nothing else."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from html import escape
@@ -8,9 +8,11 @@ from importlib.resources import files
 from string import Template
 
 from secmon import __version__
-from secmon.base.times import format_time
+from secmon.base.times import format_time, parse_time
 from secmon.incidents.incident import Incident, Kind
-from secmon.service.audit.record import Record, Span, total_s
+from secmon.service.audit.record import Blind, Record, Span, total_s
+from secmon.service.audit.timeline import stacked
+from secmon.watch.alert import AlertStatus
 
 COLUMNS = (
     "incident",
@@ -24,6 +26,8 @@ COLUMNS = (
     "work",
     "planned",
     "summary",
+    "state",
+    "event_time",
 )
 LANES = {
     "exposure": "Exposure",
@@ -32,8 +36,8 @@ LANES = {
     "flapping": "Flapping",
     "feed": "Feed problem",
     "model": "Model",
-    "blind": "secmon blind",
 }
+BLIND = "secmon blind"
 TICKS = 5
 NAMED_MAX = 5
 
@@ -42,17 +46,17 @@ def rows(record: Record) -> Iterator[tuple[object, ...]]:
     """One for each incident, and then one for each time that secmon was blind. `seconds` is within the period."""
     for each, span in record.incidents:
         lists = (each.substations, [cause.name for cause in each.cause], each.work)
-        when = each.since, each.until, round(span.length_s)
-        yield (each.incident, each.kind, each.severity, *when, *map("; ".join, lists), bool(each.planned), each.summary)
-    for span in record.blind:
-        when = format_time(span.from_s), format_time(span.until_s), round(span.length_s)
-        yield ("", "blind", "", *when, "", span.reason, "", False, "")
+        what = each.incident, each.kind, each.severity, each.since, each.until, round(span.length_s)
+        yield *what, *map("; ".join, lists), bool(each.planned), each.summary, _state(each), each.event_time
+    for (reason, from_s, until_s), span in record.blind:
+        when = format_time(from_s), format_time(until_s) if until_s else "", round(span.length_s)
+        yield "", "blind", "", *when, "", reason, "", False, "", "over" if until_s else "open", ""
 
 
 def page(record: Record, grid: str, now_s: float) -> str:
     period, template = record.period, Template((files(__package__) / "report.html").read_text(encoding="utf-8"))
     incidents = [_incident_row(number, *pair) for number, pair in enumerate(record.incidents, 1)]
-    blind = [_row([_time(s.from_s), _time(s.until_s), _length(s.length_s), s.reason]) for s in record.blind]
+    blind = [_blind_row(*pair) for pair in record.blind]
     ticks = (period.from_s + period.length_s * n / (TICKS - 1) for n in range(TICKS))
     return template.substitute(
         grid=escape(grid),
@@ -62,63 +66,84 @@ def page(record: Record, grid: str, now_s: float) -> str:
         lanes="".join(_lanes(record)),
         ticks="".join(f"<span>{_time(time_s)[5:-3]}</span>" for time_s in ticks),
         incidents="\n".join(incidents) or '<tr><td colspan="9">No incident was open in this period.</td></tr>',
-        blind="\n".join(blind) or '<tr><td colspan="4">secmon could see for the whole period.</td></tr>',
+        blind="\n".join(blind) or f'<tr><td colspan="4">{_could_see(record)}</td></tr>',
     )
 
 
 def _totals(record: Record) -> Iterator[tuple[str, str]]:
-    counts = Counter(_lane(incident) for incident, _ in record.incidents)
-    yield "Unplanned incidents", f"{counts.total() - counts['planned']:,}"
-    yield "Planned incidents", f"{counts['planned']:,}"
+    for name, is_planned in (("Unplanned incidents", False), ("Planned incidents", True)):
+        yield name, f"{len({each.incident for each, _ in record.incidents if bool(each.planned) is is_planned}):,}"
     for name, lane in (("Exposed, unplanned", Kind.EXPOSURE), ("Exposed by planned work", "planned")):
         yield name, _length(total_s(span for incident, span in record.incidents if _lane(incident) == lane))
     yield (
         "Telemetry lost",
         _length(total_s(span for each, span in record.incidents if each.kind is Kind.TELEMETRY_LOSS)),
     )
-    yield "secmon blind", _length(total_s(record.blind))
+    yield BLIND, _length(total_s(span for _, span in record.blind))
+
+
+def _could_see(record: Record) -> str:
+    if record.known_until_s >= record.period.until_s:
+        return "secmon could see for the whole period."
+    if record.known_until_s <= record.period.from_s:
+        return "secmon has yet to note that it was running in this period. It does so every minute."
+    return f"secmon could see until {_time(record.known_until_s)}, when it last noted that it was running."
 
 
 def _lanes(record: Record) -> Iterator[str]:
-    period, bars = record.period, {lane: list[str]() for lane in LANES}
-
-    def place(span: Span) -> str:
-        left, width = (
-            100 * seconds / (period.length_s or 1) for seconds in (span.from_s - period.from_s, span.length_s)
-        )
-        return f'style="left:{left:.3f}%;width:{width:.3f}%"'
-
+    period = record.period
+    lanes: defaultdict[str, list[tuple[str, Span]]] = defaultdict(list, {label: [] for label in LANES.values()})
     for number, (incident, span) in enumerate(record.incidents, 1):
-        label = escape(f"{number}. {incident.summary}")
-        bars[_lane(incident)].append(
-            f'<a href="#i{number}" class="{incident.severity}" {place(span)} title="{label}"></a>'
-        )
-    bars["blind"] = [f'<i {place(span)} title="{span.reason}"></i>' for span in record.blind]
-    return (
-        f"<span>{LANES[lane]}</span><div>{''.join(own)}</div>"
-        for lane, own in bars.items()
-        if own or lane in ("exposure", "blind")
-    )
+        title = escape(f"{number}. {incident.summary}")
+        lanes[_label(incident)].append((f'href="#i{number}" class="{incident.severity}" title="{title}"', span))
+    lanes[BLIND] = [(f'title="{each.reason}"', span) for each, span in record.blind]
+    for label, bars in lanes.items():
+        drawn = ["<div>"]
+        for row in stacked(period, bars):
+            drawn.append("<div>")
+            for members, span in row:
+                left, width = (100 * s / (period.length_s or 1) for s in (span.from_s - period.from_s, span.length_s))
+                attributes = members[0] if len(members) == 1 else f'title="{len(members):,} more"'
+                drawn.append(f'<a {attributes} style="left:{left:.3f}%;width:{width:.3f}%"></a>')
+            drawn.append("</div>")
+        if bars or label in (LANES[Kind.EXPOSURE], BLIND):
+            yield f"<span>{label}</span>{''.join(drawn)}</div>"
 
 
 def _incident_row(number: int, incident: Incident, span: Span) -> str:
-    totals, is_whole = dict(incident.totals), bool(incident.until) and format_time(span.until_s) == incident.until
+    totals = dict(incident.totals)
+    since = _time(parse_time(incident.since))
+    if incident.event_time:
+        since += f"\nhappened {_time(parse_time(incident.event_time))}"
     cells = [
         str(number),
-        incident.since[:19].replace("T", " "),
-        _length(span.length_s) + ("" if is_whole else ", still open"),
-        LANES[_lane(incident)],
+        since,
+        _length(span.length_s) + {"open": "\nstill open", "recovering": "\nrecovering"}.get(_state(incident), ""),
+        _label(incident),
         incident.severity,
         _some(incident.substations, totals.get("substations")),
         _some([cause.name for cause in incident.cause], totals.get("cause")),
         ", ".join(incident.work),
-        incident.summary,
+        incident.summary + (f" It went {incident.times:,} times in all." if incident.times and incident.until else ""),
     ]
     return _row(cells, f' id="i{number}" class="{incident.severity}"')
 
 
+def _blind_row(blind: Blind, span: Span) -> str:
+    until = _time(blind.until_s) if blind.until_s else "still going on"
+    return _row([_time(blind.from_s), until, _length(span.length_s), blind.reason])
+
+
+def _state(incident: Incident) -> str:
+    return "over" if incident.status is AlertStatus.RESOLVED else "recovering" if incident.until else "open"
+
+
 def _lane(incident: Incident) -> str:
     return "planned" if incident.planned else incident.kind
+
+
+def _label(incident: Incident) -> str:
+    return LANES.get(lane := _lane(incident), lane.capitalize())
 
 
 def _row(cells: Iterable[str], attributes: str = "") -> str:

@@ -1,4 +1,8 @@
-"""The incidents of a period, and the times in it when secmon could not see."""
+"""The incidents of a period, and the times in it when secmon could not see.
+
+Invariant: a time is without a blind span only if the store shows that secmon was running, connected and following
+the grid, or if it is later than the last sign of life of a daemon that is running now.
+"""
 
 import math
 import sqlite3
@@ -7,14 +11,13 @@ from typing import NamedTuple
 
 from secmon.base.times import parse_time
 from secmon.incidents.incident import Incident
-from secmon.service.store import history
-from secmon.telemetry.problems import BLINDING, MQTT, Problem
-from secmon.watch.alert import AlertType
+from secmon.service.clock import STORED_EVERY_S
+from secmon.service.store import history, spans
 
-BLIND = {f"{MQTT}: {problem}": problem.replace("_", " ") for problem in (Problem.BROKER_LOST, *BLINDING)}
-"""By the subjects of their episodes."""
-RUNNING_WITHIN_S = 180
-"""A running daemon notes the time in its store every minute."""
+ALIVE_WITHIN_S = STORED_EVERY_S + 10
+"""A daemon that has not noted the time for this long is frozen or stuck."""
+CONNECTS_WITHIN_S = 1
+"""Each start and reconnection takes a moment, which is not listed."""
 
 
 class Span(NamedTuple):
@@ -22,47 +25,69 @@ class Span(NamedTuple):
 
     from_s: float
     until_s: float
-    reason: str = ""
 
     @property
     def length_s(self) -> float:
         return self.until_s - self.from_s
 
 
+class Blind(NamedTuple):
+    """A time in which secmon could not see, or of which the store cannot tell."""
+
+    reason: str
+    from_s: float
+    until_s: float | None
+    """None while it goes on."""
+
+
 class Record(NamedTuple):
-    """Each incident comes with the part of the period that it took."""
+    """Each incident and blind time comes with the part of the period that it took."""
 
     period: Span
     incidents: list[tuple[Incident, Span]]
-    blind: list[Span]
+    blind: list[tuple[Blind, Span]]
+    known_until_s: float
+    """The daemon's last sign of life, or the end of the period if that is earlier."""
 
 
-def read_record(database: sqlite3.Connection, since_s: float, until_s: float, now_s: float) -> Record:
-    """With no start, the period begins where the store does."""
-    first_s, alive_s = history.extent(database)
-    period = Span(since_s or min(first_s, until_s, now_s), max(since_s, min(until_s, now_s)))
+def read_record(
+    database: sqlite3.Connection, since_s: float, until_s: float, now_s: float, *, is_running: bool
+) -> Record:
+    """With no start, the period begins where the record does."""
+    begins_s, alive_s = spans.begins_s(database), history.last_alive_s(database) or 0
+    period = Span(since_s or min(begins_s, until_s, now_s), max(since_s, min(until_s, now_s)))
 
-    def within(from_s: float, until_s: float, reason: str = "") -> Span:
-        return Span(min(max(from_s, period.from_s), period.until_s), min(until_s, period.until_s), reason)
+    def within(from_s: float, until_s: float | None) -> Span:
+        start_s = min(max(from_s, period.from_s), period.until_s)
+        return Span(start_s, max(start_s, min(math.inf if until_s is None else until_s, period.until_s)))
 
-    def timed(since: str, until: str | None, reason: str = "") -> Span:
-        return within(parse_time(since), parse_time(until) if until else math.inf, reason)
+    # What began while secmon's clock was ahead may seem not to have begun.
+    reach_s = until_s if until_s < now_s else math.inf
+    blind = [Blind(*span[1:]) for span in spans.touching(database, spans.BLIND, since_s, reach_s) if _is_listed(span)]
+    blind.append(Blind(spans.NOT_KEPT, period.from_s, min(begins_s, now_s)))
+    if not is_running or now_s - alive_s > ALIVE_WITHIN_S:
+        blind.append(Blind(spans.NOT_RUNNING, alive_s, None))
+    blind_parts = ((each, within(each.from_s, each.until_s)) for each in blind)
+    incidents = (
+        (each, within(parse_time(each.since), parse_time(each.until) if each.until else None))
+        for each in history.incidents(database, since_s, reach_s)
+    )
+    return Record(
+        period,
+        sorted(incidents, key=lambda pair: pair[1].from_s),
+        sorted((pair for pair in blind_parts if pair[1].length_s > 0), key=lambda pair: pair[1]),
+        min(alive_s, period.until_s),
+    )
 
-    episodes = (each for each in history.episodes(history.alerts(database, since_s)) if each.type == AlertType.FEED)
-    blind = [timed(each.since, each.until, BLIND[each.subject]) for each in episodes if each.subject in BLIND]
-    blind += (within(*stop, "not running") for stop in history.stops(database))
-    blind.append(within(0, first_s, "before the record begins"))
-    if alive_s and now_s - alive_s > RUNNING_WITHIN_S:
-        blind.append(within(alive_s, math.inf, "not running"))
-    # An incident from a time when secmon's clock was ahead may seem not to have begun.
-    found = history.incidents(database, since_s, until_s if until_s < now_s else math.inf)
-    incidents = [(each, timed(each.since, each.until)) for each in found]
-    return Record(period, sorted(incidents, key=lambda pair: pair[1]), sorted(s for s in blind if s.length_s > 0))
+
+def _is_listed(span: spans.StoredSpan) -> bool:
+    is_moment = span.key == spans.BROKER_LOST and (span.until_s or math.inf) - span.from_s < CONNECTS_WITHIN_S
+    return span.key != spans.NOT_KEPT and not is_moment
 
 
-def total_s(spans: Iterable[Span]) -> float:
+def total_s(parts: Iterable[Span]) -> float:
     """The time that any of the spans covers."""
     total, reached_s = 0.0, 0.0
-    for from_s, until_s, _ in sorted(spans):
+    for from_s, until_s in sorted(parts):
         total, reached_s = total + max(0, until_s - max(from_s, reached_s)), max(reached_s, until_s)
     return total

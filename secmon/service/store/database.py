@@ -8,11 +8,12 @@ import errno
 import fcntl
 import json
 import sqlite3
+import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from secmon.base.errors import Fault, InputError
 from secmon.base.memory import Stored
@@ -25,7 +26,12 @@ from secmon.service.store.suspect import Suspect
 from secmon.watch.alert import Alert, AlertType, Stream
 
 DATABASE = "secmon.db"
+LOCK = "lock"
+PROBE_S = 0.2
+"""Far longer than `is_in_use` holds the lock, so that a report does not keep a daemon from starting."""
 APPLICATION_ID = int.from_bytes(b"SECM")
+
+INDEXED_FROM_VERSION = 3
 
 VERSION_1 = (
     f"PRAGMA application_id = {APPLICATION_ID}",
@@ -49,12 +55,12 @@ class Store:
         self.path = folder / DATABASE
         with refusing(self.path), ExitStack() as stack:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            lock = stack.enter_context((folder / "lock").open("a"))
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                fault = "another secmon is using this state folder; stop it, or give this one its own state_dir"
-                raise InputError(Fault(str(folder), fault)) from None
+            lock = stack.enter_context((folder / LOCK).open("a"))
+            if not _take(lock, fcntl.LOCK_EX):
+                time.sleep(PROBE_S)
+                if not _take(lock, fcntl.LOCK_EX):
+                    fault = "another secmon is using this state folder; stop it, or give this one its own state_dir"
+                    raise InputError(Fault(str(folder), fault))
             if not self.path.exists():
                 _create(self.path)
             with reading(self.path) as database:
@@ -113,6 +119,24 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
 
 
 @contextmanager
+def looking_back(path: Path) -> Iterator[sqlite3.Connection]:
+    """As `reading`, for periods. A store that no daemon has migrated yet is indexed aside, at the cost of all of it."""
+    with reading(path) as database:
+        if _pragma(database, "user_version") < INDEXED_FROM_VERSION:
+            spans.build(database, "temp")
+        yield database
+
+
+def is_in_use(folder: Path) -> bool:
+    """Whether a daemon has a state folder open."""
+    try:
+        with (folder / LOCK).open() as lock:
+            return not _take(lock, fcntl.LOCK_SH)
+    except OSError:
+        return False
+
+
+@contextmanager
 def refusing(path: Path) -> Iterator[None]:
     """Turn the failures of a disk or a database into advice."""
     try:
@@ -128,6 +152,14 @@ def refusing(path: Path) -> Iterator[None]:
         else:
             fault = f"the store is damaged ({error}); {DAMAGED}"
         raise InputError(Fault(str(path), fault)) from None
+
+
+def _take(lock: IO[str], kind: int) -> bool:
+    try:
+        fcntl.flock(lock, kind | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
 
 
 def _create(path: Path) -> None:

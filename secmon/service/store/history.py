@@ -1,20 +1,27 @@
-"""Read the journal and the alerts of a store, for a replay or an auditor."""
+"""Read a period of a store's journal, alerts and incidents, at the cost of what that period holds."""
 
 import json
 import math
 import sqlite3
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import takewhile
 from typing import NamedTuple
 
 from secmon.base.times import parse_time
 from secmon.feeds.feed import Message
 from secmon.incidents.incident import Incident
-from secmon.incidents.writer import WAS
 from secmon.pipeline.journal import Entry
+from secmon.service.store import spans
+from secmon.service.store.stretches import stretches, without_repeats
 from secmon.sinks.fields import facts_of
 from secmon.watch.alert import Alert, AlertStatus, Stream
+
+RECOVERING = """
+    SELECT json_extract(value, '$.until') FROM memory WHERE scope = 'incidents' AND key = ?1
+    UNION ALL
+    SELECT json_extract(value, '$.incident.until') FROM memory WHERE scope = 'cases' AND key = ?1
+"""
+"""Since when an open incident has been over, which no message says yet. Version 2 calls the scope `cases`."""
 
 
 class Episode(NamedTuple):
@@ -51,58 +58,54 @@ def alerts(
     database: sqlite3.Connection, since_s: float, until_s: float = math.inf, stream: Stream = Stream.ALERTS
 ) -> Iterator[Alert]:
     """What was sent in a period, after the last message of all that was firing at its start."""
-    rows = database.execute(f"SELECT body FROM {stream} ORDER BY seq") if _has_table(database, stream) else ()
-    sent = takewhile(lambda alert: alert.time_s <= until_s, (Alert.from_json(json.loads(body)) for (body,) in rows))
-    firing: dict[str, Alert] = {}
-    for alert in sent:
-        if alert.time_s >= since_s:
-            yield from (*firing.values(), alert)
-            yield from sent
-            return
-        if alert.status is AlertStatus.FIRING:
-            firing[alert.key] = alert
-        elif alert.status is AlertStatus.RESOLVED:
-            firing.pop(alert.key, None)
-    yield from firing.values()
+    for span in spans.touching(database, stream, since_s, until_s):
+        if (alert := _message(database, stream, span.seq)).time_s <= until_s:
+            yield alert
 
 
 def incidents(database: sqlite3.Connection, since_s: float, until_s: float) -> list[Incident]:
-    """Each incident that was open in a period, once: at its worst, and with its end if it has had one."""
-    found: dict[str, Incident] = {}
-    for message in alerts(database, since_s, math.inf, Stream.INCIDENTS):
-        assert isinstance(message, Incident)
-        if message.status is AlertStatus.RESOLVED and (last := found.get(message.incident)):
-            ending = {"status": message.status, "until": message.until, "times": message.times}
-            # A flapping element's count goes on rising after its last firing message.
-            summary = message.summary.partition(WAS)[2] if message.times else last.summary
-            found[message.incident] = replace(last, id=message.id, time=message.time, summary=summary, **ending)  # type: ignore[arg-type]
-        elif parse_time(message.since) <= until_s:
-            found[message.incident] = message
-    return [each for each in found.values() if not each.until or parse_time(each.until) >= since_s]
+    """The stretches that touch a period, each as it was told. One that is firing and has an `until` is recovering."""
+    ids = dict.fromkeys(span.key for span in spans.touching(database, Stream.INCIDENTS, since_s, until_s))
+    found = without_repeats([stretch for id_ in ids for stretch in _stretches(database, id_)])
+    return [
+        each
+        for each in found
+        if parse_time(each.since) <= until_s and (not each.until or parse_time(each.until) >= since_s)
+    ]
 
 
-def stops(database: sqlite3.Connection) -> list[tuple[float, float]]:
-    """The times in which the daemon was not running."""
-    if _has_table(database, "spans"):
-        return database.execute("SELECT from_s, until_s FROM spans WHERE key = 'not running'").fetchall()
-    return database.execute("SELECT * FROM stops").fetchall() if _has_table(database, "stops") else []
+def incident(database: sqlite3.Connection, id_: str) -> list[Incident]:
+    """The stretches of one incident, as a period has them. There are none if the store does not have it."""
+    if not (own := _stretches(database, id_)):
+        return []
+    found = incidents(database, min(parse_time(each.since) for each in own), max(each.time_s for each in own))
+    return [each for each in found if each.incident == id_] or own
 
 
-def extent(database: sqlite3.Connection) -> tuple[float, float | None]:
-    """When the record begins, and when the daemon last noted that it was running."""
-    journal_s = database.execute("SELECT time_s FROM journal ORDER BY seq LIMIT 1").fetchone() or (math.inf,)
-    # The journal may have been cut for its size. An alert that is kept only because it still fires shows nothing.
-    alert = database.execute(
-        "SELECT body FROM alerts WHERE json_extract(body, '$.status') != 'firing' ORDER BY seq LIMIT 1"
-    ).fetchone()
-    steady = database.execute("SELECT value FROM memory WHERE scope = 'steady'").fetchone()
-    alert_s = parse_time(json.loads(alert[0])["time"]) if alert else math.inf
-    return min(journal_s[0], alert_s), json.loads(steady[0]).get("alive_s") if steady else None
+def messages_of(database: sqlite3.Connection, id_: str) -> list[Incident]:
+    """All that was sent about one incident."""
+    sent = (_message(database, Stream.INCIDENTS, seq) for seq in spans.of_incident(database, id_))
+    return [message for message in sent if isinstance(message, Incident)]
 
 
-def _has_table(database: sqlite3.Connection, name: str) -> bool:
-    """A store of version 1, which no daemon has migrated yet, lacks some."""
-    return bool(database.execute("SELECT 1 FROM sqlite_master WHERE name = ?", (name,)).fetchone())
+def last_alive_s(database: sqlite3.Connection) -> float | None:
+    """When the daemon last noted that it was running. Version 1 made no such note, so there it is its last entry."""
+    noted = database.execute("SELECT json_extract(value, '$.alive_s') FROM memory WHERE scope = 'steady'").fetchone()
+    written = database.execute("SELECT time_s FROM journal ORDER BY seq DESC LIMIT 1").fetchone()
+    return max((row[0] for row in (noted, written) if row and row[0]), default=None)
+
+
+def _stretches(database: sqlite3.Connection, id_: str) -> list[Incident]:
+    found = list(stretches(messages_of(database, id_)))
+    if found and found[-1].status is AlertStatus.FIRING:
+        [until] = database.execute(RECOVERING, (id_,)).fetchone() or [None]
+        found[-1] = replace(found[-1], until=until or "")
+    return found
+
+
+def _message(database: sqlite3.Connection, stream: Stream, seq: int) -> Alert:
+    [body] = database.execute(f"SELECT body FROM {stream} WHERE seq = ?", (seq,)).fetchone()
+    return Alert.from_json(json.loads(body))
 
 
 def episodes(sent: Iterable[Alert], *, by_name: bool = False) -> list[Episode]:

@@ -61,6 +61,12 @@ def touching(database: sqlite3.Connection, stream: str, since_s: float, until_s:
     return map(StoredSpan._make, database.execute(TOUCHING, {"stream": stream, "since_s": since_s, "until_s": until_s}))
 
 
+def begins_s(database: sqlite3.Connection) -> float:
+    """Since when the store has every incident and blind time."""
+    row = database.execute("SELECT until_s FROM spans WHERE stream = ? AND seq = 0", (BLIND,)).fetchone()
+    return float(row[0]) if row else math.inf
+
+
 def of_incident(database: sqlite3.Connection, id_: str) -> list[int]:
     """The numbers of an incident's messages."""
     query = f"SELECT seq FROM spans INDEXED BY incident_spans WHERE stream = '{Stream.INCIDENTS}' AND key = ?"
@@ -81,8 +87,8 @@ def note_message(database: sqlite3.Connection, stream: Stream, seq: int, fields:
 def note_entry(database: sqlite3.Connection, entry: Entry) -> None:
     """Follow the connection by the journal, since its alert comes only after a wait."""
     topic, time_s = entry.message.topic, entry.message.time_s
-    if topic == CHECKPOINT:  # The first one begins the record.
-        database.execute("INSERT OR IGNORE INTO spans VALUES (?, 0, ?, 0, ?)", (BLIND, NOT_KEPT, time_s))
+    if topic == CHECKPOINT:
+        _begin(database, time_s)
     elif topic in (Notice.STARTED, Notice.DISCONNECTED, Notice.CONNECTED):
         _note_sight(database, BROKER_LOST, time_s, is_blind=topic != Notice.CONNECTED)
 
@@ -110,8 +116,8 @@ def build(database: sqlite3.Connection, schema: str = "main") -> None:
     database.execute(f"CREATE TABLE {schema}.{TABLE}")
     for index in INDEXES:
         database.execute(f"CREATE INDEX {schema}.{index}")
-    if (begins_s := _whole_from_s(database)) < math.inf:
-        database.execute("INSERT INTO spans VALUES (?, 0, ?, 0, ?)", (BLIND, NOT_KEPT, begins_s))
+    if (whole_from_s := _whole_from_s(database)) < math.inf:
+        _begin(database, whole_from_s)
     for stream in (stream for stream in Stream if stream in tables):
         for seq, body in database.execute(f"SELECT seq, body FROM {stream} ORDER BY seq"):
             note_message(database, stream, seq, fields := json.loads(body))
@@ -120,6 +126,11 @@ def build(database: sqlite3.Connection, schema: str = "main") -> None:
                 _note_sight(database, BROKER_LOST, parse_time(fields["time"]), is_blind=is_blind)
     for stop in database.execute("SELECT from_s, until_s FROM stops") if "stops" in tables else ():
         note_blind(database, NOT_RUNNING, *stop)
+
+
+def _begin(database: sqlite3.Connection, time_s: float) -> None:
+    """Begin the record, unless it has begun. Blind span number 0 is all the time before that."""
+    database.execute("INSERT OR IGNORE INTO spans VALUES (?, 0, ?, 0, ?)", (BLIND, NOT_KEPT, time_s))
 
 
 def _whole_from_s(database: sqlite3.Connection) -> float:

@@ -4,9 +4,9 @@ import asyncio
 import json
 import math
 import re
+import sqlite3
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Generic, Protocol, TypeVar
 
 from aiohttp import web
@@ -16,8 +16,8 @@ from secmon.index.report import describe
 from secmon.service.config.setup import Setup
 from secmon.service.snapshot import Health, Snapshot
 from secmon.service.store import history
-from secmon.service.store.database import DATABASE, reading
 from secmon.service.views import Views
+from secmon.service.web.archive import Archive
 from secmon.service.web.metrics import GridSeries, Metrics
 
 T = TypeVar("T")
@@ -57,7 +57,7 @@ class Shared(Generic[T]):
         )
 
 
-def routes(source: Source) -> web.RouteTableDef:
+def routes(source: Source, archive: Archive) -> web.RouteTableDef:
     table, views = web.RouteTableDef(), source.views
     alerts_body = Shared(lambda seen: json.dumps([alert.as_json() for alert in seen.firing]))
     elements_body = Shared(lambda seen: json.dumps(seen.elements_json()))
@@ -90,7 +90,7 @@ def routes(source: Source) -> web.RouteTableDef:
 
     @table.get("/api/v1/incidents")
     async def incidents(request: web.Request) -> web.Response:
-        return await _incidents(source, request)
+        return await _incidents(source, archive, request)
 
     @table.get("/api/v1/elements")
     async def elements(_: web.Request) -> web.Response:
@@ -108,17 +108,21 @@ def routes(source: Source) -> web.RouteTableDef:
     return table
 
 
-async def _incidents(source: Source, request: web.Request) -> web.Response:
+async def _incidents(source: Source, archive: Archive, request: web.Request) -> web.Response:
     if not request.query.keys() & {"since", "until"}:
         seen = source.views.last()
         return await json_response(lambda: [seen.desk.message(incident).as_json() for incident in seen.incidents])
-    path, (since_s, until_s) = Path(source.setup.config.state_dir) / DATABASE, period_of(request)
+    since_s, until_s = period_of(request)
+    if until_s >= time.time():  # What began while secmon's clock was ahead may seem not to have begun.
+        until_s = math.inf
 
-    def read() -> list[object]:
-        with reading(path) as database:
-            return [incident.as_json() for incident in history.incidents(database, since_s, until_s)]
+    def read(database: sqlite3.Connection) -> list[object]:
+        return [
+            each.as_json() | ({"event_time": each.event_time} if each.event_time else {})
+            for each in history.incidents(database, since_s, until_s)
+        ]
 
-    return await json_response(read)
+    return await archive.answer(request, read)
 
 
 def period_of(request: web.Request) -> tuple[float, float]:

@@ -5,6 +5,7 @@ import logging
 import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from pathlib import Path
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
@@ -12,6 +13,7 @@ from aiohttp.http import HttpProcessingError
 from secmon.base.errors import Fault, InputError
 from secmon.service.web import api, console
 from secmon.service.web.access import guard
+from secmon.service.web.archive import Archive
 from secmon.service.web.door import Door, listen_on
 
 
@@ -21,8 +23,9 @@ async def serving(source: api.Source) -> AsyncIterator[str]:
     logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
     door = Door()
     application = web.Application(middlewares=[door.note_request, guard(source)])
-    application.add_routes(api.routes(source))
-    application.add_routes(console.routes(source))
+    archive = Archive(Path(source.setup.config.state_dir))
+    application.add_routes(api.routes(source, archive))
+    application.add_routes(console.routes(source, archive))
     runner = web.AppRunner(application, access_log=None, shutdown_timeout=1)
     await runner.setup()
     try:

@@ -6,18 +6,18 @@ has. No answer grows with the grid or the number of alerts, since lists come a p
 """
 
 import asyncio
-import math
+import sqlite3
 import time
 from importlib.resources import files
-from pathlib import Path, PurePath
+from pathlib import PurePath
 
 from aiohttp import web
 
 from secmon.index.rating import Result
 from secmon.service.audit.record import read_record
 from secmon.service.store import history
-from secmon.service.store.database import DATABASE, reading
 from secmon.service.web.api import Shared, Source, json_response, period_of
+from secmon.service.web.archive import Archive
 from secmon.service.web.console import detail, lists, past, search
 from secmon.service.web.console.digest import Digest
 from secmon.service.web.console.overview import overview
@@ -43,8 +43,8 @@ EXACT_WAIT_S = 0.5
 """An exact index above 2 takes work on the whole grid. What is done is kept, so a later request has it."""
 
 
-def routes(source: Source) -> list[web.RouteDef]:
-    answers = _Answers(source)
+def routes(source: Source, archive: Archive) -> list[web.RouteDef]:
+    answers = _Answers(source, archive)
     return [
         *(_file(file.name, file.read_bytes()) for file in (files(__name__) / "static").iterdir()),
         web.get("/console/overview", answers.overview),
@@ -63,8 +63,8 @@ def _file(name: str, body: bytes) -> web.RouteDef:
 
 
 class _Answers:
-    def __init__(self, source: Source) -> None:
-        self._source, self._views = source, source.views
+    def __init__(self, source: Source, archive: Archive) -> None:
+        self._source, self._views, self._archive = source, source.views, archive
         self._digests = Shared(Digest)
         self._one_at_a_time = asyncio.Lock()
         """For answers that can take a second, which the cycle would feel."""
@@ -78,7 +78,7 @@ class _Answers:
         view, pager = request.query.get("view", "now"), Pager(request.query)
         digest = await self._digests.of(self._views.last())
         if view == "history":
-            return await self._history(digest, pager, *period_of(request))
+            return await self._history(request, pager)
         if view not in LISTS:
             raise web.HTTPNotFound(text="The console has no such view.\n")
         async with self._one_at_a_time if view == "points" else asyncio.Lock():
@@ -88,8 +88,8 @@ class _Answers:
         kind, pager = request.query.get("kind", ""), Pager(request.query)
         digest = await self._digests.of(self._views.last())
         id_ = await asyncio.to_thread(digest.find, kind, text := request.query.get("id", ""))
-        if kind == "incident" and not id_:
-            return await self._past_incident(digest, pager, text)
+        if kind == "incident" and (not id_ or request.query.get("view") == "history"):
+            return await self._past_incident(request, digest, pager, text)
         if not id_:
             raise web.HTTPNotFound(text=f"The model has no such {'RTU' if kind == 'rtu' else kind}.\n")
         if kind in DETAILS:
@@ -111,25 +111,18 @@ class _Answers:
             return result, rating.index is not None
         return digest.last_result(number), False
 
-    async def _history(self, digest: Digest, pager: Pager, since_s: float, until_s: float) -> web.Response:
-        def read() -> Json:
-            with reading(self._database) as database:
-                return past.period(digest, pager, read_record(database, since_s, until_s, time.time()))
+    async def _history(self, request: web.Request, pager: Pager) -> web.Response:
+        since_s, until_s = period_of(request)
 
-        async with self._one_at_a_time:
-            return await json_response(read)
+        def read(database: sqlite3.Connection) -> Json:
+            return past.period(pager, read_record(database, since_s, until_s, time.time(), is_running=True))
 
-    async def _past_incident(self, digest: Digest, pager: Pager, id_: str) -> web.Response:
-        def read() -> Json:
-            with reading(self._database) as database:
-                for incident in history.incidents(database, 0, math.inf):
-                    if incident.incident == id_:
-                        return detail.told(digest, pager, incident)
+        return await self._archive.answer(request, read)
+
+    async def _past_incident(self, request: web.Request, digest: Digest, pager: Pager, id_: str) -> web.Response:
+        def read(database: sqlite3.Connection) -> Json:
+            if found := history.incident(database, id_):
+                return past.incident(digest, pager, found[-1], history.messages_of(database, id_))
             raise web.HTTPNotFound(text="The record has no such incident. It may be older than what is kept.\n")
 
-        async with self._one_at_a_time:
-            return await json_response(read)
-
-    @property
-    def _database(self) -> Path:
-        return Path(self._source.setup.config.state_dir) / DATABASE
+        return await self._archive.answer(request, read)

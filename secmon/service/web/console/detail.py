@@ -22,6 +22,7 @@ from secmon.service.web.console.rows import (
     element_row,
     incident_row,
     link,
+    past_cause_row,
 )
 from secmon.service.web.console.scene import Scene, buses_of
 from secmon.service.web.console.switchyard import switchyard
@@ -39,10 +40,10 @@ SEARCHED_BUSES_MAX = 5000
 SPOKEN_ATTACK_MAX = 4
 
 
-def told(digest: Digest, pager: Pager, incident: Incident) -> Json:
-    """An incident without its drawing, which is all that can be said of one that has resolved."""
+def told(digest: Digest, pager: Pager, incident: Incident, *, as_sent: bool = False) -> Json:
+    """An incident without its drawing. `as_sent` leaves out how its elements are now."""
     row, totals = incident_row(incident), dict(incident.totals)
-    show = partial(link if row["state"] == "resolved" else element_row, digest)
+    show = partial(link if as_sent else element_row, digest)
 
     def section(key: str, title: str, kind: str, ids: Sequence[str]) -> list[Json]:
         cut = f" (the record keeps these of {totals[key]:,})" if key in totals else ""
@@ -61,7 +62,7 @@ def told(digest: Digest, pager: Pager, incident: Incident) -> Json:
         "sections": [
             *section("meters", "Meters", "meter", incident.meters),
             *section("branches", "Branches", "branch", incident.branches),
-            *pager.section("causes", "Causes", causes, partial(cause_row, digest)),
+            *pager.section("causes", "Causes", causes, partial(past_cause_row if as_sent else cause_row, digest)),
             *section("rtus", "RTUs", "rtu", incident.rtus),
             *pager.section("uncertain", "Uncertain", uncertain, lambda element: link(digest, *element)),
             *pager.section("places", "Substations", incident.substations, place),

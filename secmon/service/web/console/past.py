@@ -1,47 +1,74 @@
-"""The console's history: the incidents of a period, and the times in it when secmon could not see."""
+"""The console's history: what people were told in a period, and the times in it when secmon could not see."""
 
+from collections.abc import Sequence
+
+from secmon.base.times import parse_time
 from secmon.incidents.incident import Incident
-from secmon.service.audit.record import Record, Span, total_s
+from secmon.service.audit.record import Blind, Record, Span, total_s
+from secmon.service.audit.timeline import NARROWEST, stacked
+from secmon.service.web.console.detail import told
 from secmon.service.web.console.digest import Digest
 from secmon.service.web.console.rows import Json, Pager, incident_row
-from secmon.watch.alert import Severity
+from secmon.watch.alert import AlertStatus, Severity
 
-SLOTS = 500
-"""The timeline is no finer than this, so that its size has a limit."""
+LANES = {Severity.CRITICAL: "critical", Severity.WARNING: "warning", Severity.INFO: "small"}
 
 
-def period(digest: Digest, pager: Pager, record: Record) -> Json:
-    latest_first = [digest.incidents.get(each.incident, each) for each, _ in reversed(record.incidents)]
-    lanes = {
-        str(tone): _lane(record.period, [(each, span) for each, span in record.incidents if each.severity is tone])
-        for tone in Severity
-    }
-
-    def blind_row(span: Span) -> Json:
-        return {"name": span.reason.capitalize(), "since_s": span.from_s, "until_s": span.until_s}
-
+def period(pager: Pager, record: Record) -> Json:
+    lanes: dict[str, list[tuple[Json, Span]]] = {lane: [] for lane in (*LANES.values(), "planned")}
+    for each, span in record.incidents:
+        bar = {"id": each.incident, "name": incident_row(each)["name"]}
+        lanes["planned" if each.planned else LANES[each.severity]].append((bar, span))
+    lanes["blind"] = [({"name": each.reason}, span) for each, span in record.blind]
+    incidents, blind = [each for each, _ in record.incidents[::-1]], [each for each, _ in record.blind[::-1]]
     return {
         "timeline": {
-            "from_s": record.period.from_s,
-            "until_s": record.period.until_s,
-            "lanes": {**lanes, "blind": _lane(record.period, [(None, span) for span in record.blind])},
+            **record.period._asdict(),
+            "narrowest": NARROWEST,
+            "lanes": {lane: _lane(record.period, bars) for lane, bars in lanes.items()},
         },
         "sections": [
-            *pager.section("past", "Incidents", latest_first, incident_row, "None in this period."),
-            *pager.section("blind", "Blind", record.blind[::-1], blind_row),
+            *pager.section("past", "Incidents", incidents, _stretch_row, "None in this period."),
+            *pager.section("blind", "Blind", blind, _blind_row),
         ],
     }
 
 
-def _lane(whole: Span, spans: list[tuple[Incident | None, Span]]) -> Json:
-    """Of the spans that begin in one slot, the longest stands for all."""
-    longest = {
-        int(SLOTS * (span.from_s - whole.from_s) / (whole.length_s or 1)): (incident, span)
-        for incident, span in sorted(spans, key=lambda pair: pair[1].length_s)
-    }
-    bars = [
-        {"id": incident and incident.incident, "name": incident_row(incident)["name"] if incident else span.reason}
-        | {"since_s": span.from_s, "until_s": span.until_s}
-        for incident, span in sorted(longest.values(), key=lambda pair: pair[1])
-    ]
-    return {"count": len(spans), "total_s": total_s(span for _, span in spans), "bars": bars}
+def incident(digest: Digest, pager: Pager, stretch: Incident, messages: Sequence[Incident]) -> Json:
+    """An incident as it was sent, with each of its messages. An open one leads on to how it is now."""
+    answer = told(digest, pager, stretch, as_sent=True)
+    events = [_message_row(message) for message in messages]
+    if stretch.event_time:
+        events.insert(0, {"name": "It happened", "note": "by its source's clock at", "at_s": _happened_s(stretch)})
+    if stretch.incident in digest.incidents:
+        now = {"view": "now", "kind": "incident", "id": stretch.incident, "name": "what is left of it now"}
+        answer["facts"]["Shown as it was sent. See"] = now
+    return {**answer, "sections": [*answer["sections"], *pager.section("sent", "Messages", events, dict)]}
+
+
+def _stretch_row(stretch: Incident) -> Json:
+    """The remedy is left out, since the one that was sent may no longer be the right one."""
+    return incident_row(stretch) | {"remedy": "", "stretch": stretch.id, "happened_s": _happened_s(stretch)}
+
+
+def _happened_s(stretch: Incident) -> float | None:
+    return parse_time(stretch.event_time) if stretch.event_time else None
+
+
+def _message_row(message: Incident) -> Json:
+    is_firing = message.status is AlertStatus.FIRING
+    name = "Resolved" if not is_firing else "Planned" if message.planned else message.severity.capitalize()
+    return {"name": name, "text": message.summary if is_firing else "", "note": "sent at", "at_s": message.time_s}
+
+
+def _blind_row(blind: Blind) -> Json:
+    return {"name": blind.reason.capitalize(), "since_s": blind.from_s, "until_s": blind.until_s}
+
+
+def _lane(whole: Span, bars: list[tuple[Json, Span]]) -> Json:
+    def drawn(members: list[Json], span: Span) -> Json:
+        bar = members[0] if len(members) == 1 else {"name": f"{len(members):,} more, which the list has"}
+        return bar | {"since_s": span.from_s, "until_s": span.until_s}
+
+    rows = [[drawn(*bar) for bar in row] for row in stacked(whole, bars)]
+    return {"count": len(bars), "total_s": total_s(span for _, span in bars), "rows": rows}

@@ -102,6 +102,12 @@ def cause_row(digest: Digest, cause: Named) -> Json:
     return {**row, "name": cause.name, "tells_kind": True, "note": state, "since_s": parse_time(cause.since)}
 
 
+def past_cause_row(digest: Digest, cause: Named) -> Json:
+    """A cause as a message had it. It may be back by now, so its time is a moment and does not run on."""
+    row = cause_row(digest, cause)
+    return {**row, "note": f"was {row['note']} from", "since_s": None, "at_s": row["since_s"]}
+
+
 def incident_row(incident: Incident) -> Json:
     """Its summary is parted into what happened and what that means."""
     happened, _, harm = incident.summary.partition(": ")

@@ -20,15 +20,15 @@ export const listQuery = () => ({ ...listFields(), view: viewOf() });
 
 export function detailQuery() {
   const pages = Object.entries(only(address(), (key) => key.startsWith(OF_DETAIL)));
-  return (
-    chosen() && { ...chosen(), ...Object.fromEntries(pages.map(([key, page]) => [key.slice(OF_DETAIL.length), page])) }
-  );
+  const paging = Object.fromEntries(pages.map(([key, page]) => [key.slice(OF_DETAIL.length), page]));
+  // In the history, an incident is shown as it was sent.
+  return chosen() && { ...chosen(), ...paging, ...(viewOf() === "history" && { view: "history" }) };
 }
 
 export const linkOf = (fields) => `#${new URLSearchParams(only(fields, (_, value) => value))}`.replaceAll("%3A", ":");
 
 // Each keeps the rest of the address.
-export const linkTo = ({ kind, id }) => linkOf({ ...listFields(), [kind]: id });
+export const linkTo = ({ kind, id, view }) => linkOf({ ...(view ? { view } : listFields()), [kind]: id });
 export const linkToList = () => linkOf(listFields());
 export const linkToPage = (key, page, inDetail) =>
   linkOf({ ...address(), [`${inDetail ? OF_DETAIL : ""}page.${key}`]: page > 1 && page });

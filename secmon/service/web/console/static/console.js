@@ -27,10 +27,11 @@ let overview = null,
   fault = null;
 
 // Gives secmon's answer, or its `refusal`. Anything else throws.
-async function ask(route, query = {}) {
+async function ask(route, query = {}, request = new AbortController()) {
   // Built from the origin, because fetch refuses a page address with a login in it.
   const url = new URL(`console/${route}?${new URLSearchParams(query)}`, location.origin + location.pathname);
-  const response = await fetch(url, { cache: "no-store", signal: AbortSignal.timeout(GIVE_UP_AFTER_MS) });
+  AbortSignal.timeout(GIVE_UP_AFTER_MS).onabort = () => request.abort();
+  const response = await fetch(url, { cache: "no-store", signal: request.signal });
   if (response.ok) return response.json();
   if (route !== "overview" && [400, 404].includes(response.status)) return { refusal: await response.text() };
   throw new Error(`HTTP ${response.status}`);
@@ -54,19 +55,20 @@ class Pane {
     const query = this.query(),
       key = JSON.stringify(query),
       last = this.#asked;
+    if (last?.isPending && last.key !== key) last.request.abort(); // It would keep a connection, and secmon, busy.
     if (!query) return (this.answer = this.answered = this.#asked = null);
     const isKnown =
       last?.key === key &&
       (last.isPending || (last.revision === revision && !this.hasFailed && !this.answer?.ask_again));
     if (!isKnown) {
-      const asked = (this.#asked = { key, revision, isPending: true });
+      const asked = (this.#asked = { key, revision, isPending: true, request: new AbortController() });
       asked.done = this.#load(query, asked);
     }
     return this.#asked.done;
   }
 
   async #load(query, asked) {
-    const answer = await ask(this.route, query).catch(() => null);
+    const answer = await ask(this.route, query, asked.request).catch(() => null);
     asked.isPending = false;
     if (asked !== this.#asked) return;
     this.hasFailed = !answer;

@@ -2,7 +2,7 @@
 
 import { address, isChosen, linkOf, linkTo, linkToList, linkToPage } from "./address.js";
 import { classes, html } from "./dom.js";
-import { number, stretch } from "./words.js";
+import { moment, number, stretch } from "./words.js";
 
 const TONES = { critical: "Critical", warning: "Warning", info: "Planned", out: "Needs a look", clear: "In order" };
 const INDICES = { 1: "index 1", 2: "index 2", "3+": "3 or more" };
@@ -25,13 +25,15 @@ const prose = (text) =>
 function badges({ tone, state, planned }) {
   const badge = (text, style) => html("span", { class: classes("badge", style) }, text);
   if (state && state !== "live") return [badge(state), badge(planned.length ? "planned" : tone)];
-  return [badge([sign(), TONES[tone]], "strong"), state && badge(planned.length ? planned.join(", ") : "unplanned")];
+  const grade = state && tone === "info" && !planned.length ? "Small" : TONES[tone];
+  return [badge([sign(), grade], "strong"), state && badge(planned.length ? planned.join(", ") : "unplanned")];
 }
 
 function card(incident, isBrief) {
   return [
     html("span", { class: "meta" }, badges(incident), html("time", {}, stretch(incident))),
     html("b", {}, prose(incident.name)),
+    incident.happened_s && html("span", {}, `It happened at ${moment(incident.happened_s)}, before secmon heard.`),
     !isBrief && incident.harm && html("span", {}, prose(incident.harm)),
     !isBrief && incident.remedy && html("span", { class: "advice" }, prose(incident.remedy)),
   ];
@@ -40,7 +42,9 @@ function card(incident, isBrief) {
 function line(row) {
   const [beside, below] = row.since_s
     ? [null, [row.note, stretch(row)].filter(Boolean).join(row.until_s ? " · " : " ")]
-    : [row.note];
+    : row.at_s
+      ? [null, `${row.note} ${moment(row.at_s)}`]
+      : [row.note];
   return [
     sign(row.tone),
     html(
@@ -66,7 +70,7 @@ function item(row, key, inDetail) {
   if (!row.id) return html("li", {}, html("div", attributes, content));
   const link = {
     href: linkTo(row),
-    "data-key": `${isCard ? "" : key} ${row.kind} ${row.id}`,
+    "data-key": `${isCard ? (row.stretch ?? "") : key} ${row.kind} ${row.id}`,
     "aria-current": isChosen(row) || null,
   };
   return html("li", {}, html("a", { ...attributes, ...link }, content));

@@ -6,11 +6,18 @@ import { duration, iso, number, stretch } from "./words.js";
 
 export const DEFAULT_PERIOD = "24h";
 const PERIODS = { "1h": "Hour", "8h": "Shift", "24h": "Day", "7d": "Week", "30d": "Month", "365d": "Year" };
-const LANES = { critical: "Critical", warning: "Warning", info: "Planned", blind: "Blind" };
+const LANES = {
+  critical: ["Critical", "critical"],
+  warning: ["Warning", "warning"],
+  small: ["Small", "calm"],
+  planned: ["Planned", "info"],
+  blind: ["Blind", "blind"],
+};
 const DAY_S = 86400,
   TICKS_S = [60, 300, 900, 3600, 7200, 14400, 43200, DAY_S, 2 * DAY_S, 7 * DAY_S, 30 * DAY_S, 91 * DAY_S];
 const TICK_REM = 6,
-  NARROWEST = 0.004;
+  LANE_REM = 1.25,
+  ROW_REM = 0.5;
 
 export function showPeriods() {
   const { since = DEFAULT_PERIOD, until } = address();
@@ -29,7 +36,7 @@ export function showPeriods() {
 
 export function showTimeline(timeline) {
   if (!timeline) return show(byId("timeline"));
-  const { from_s: fromS, until_s: untilS, lanes } = timeline,
+  const { from_s: fromS, until_s: untilS, narrowest, lanes } = timeline,
     lengthS = untilS - fromS || 1;
   const share = (timeS) => (timeS - fromS) / lengthS,
     percent = (value) => `${(100 * value).toFixed(2)}%`;
@@ -38,14 +45,14 @@ export function showTimeline(timeline) {
     ticks = [];
   for (let tickS = Math.ceil(fromS / stepS) * stepS; tickS < untilS; tickS += stepS) ticks.push(tickS);
 
-  const bar = (span) => {
-    const width = Math.max(NARROWEST, share(span.until_s) - share(span.since_s)),
+  const bar = (span, row, rows) => {
+    const width = Math.max(narrowest, share(span.until_s) - share(span.since_s)),
       incident = { kind: "incident", id: span.id };
     const place = {
       x: percent(Math.min(share(span.since_s), 1 - width)),
       width: percent(width),
-      y: "15%",
-      height: "70%",
+      y: percent(0.1 + (0.8 * row) / rows),
+      height: percent(0.8 / rows),
       rx: 2,
     };
     const shape = svg(
@@ -56,8 +63,12 @@ export function showTimeline(timeline) {
     return span.id ? svg("a", { href: linkTo(incident), tabindex: -1 }, shape) : shape;
   };
   const rule = (tickS) => svg("line", { x1: percent(share(tickS)), x2: percent(share(tickS)), y2: "100%" });
-  const lane = ([tone, label]) => {
-    const { count, total_s: totalS, bars } = lanes[tone];
+  const lane = ([key, [label, tone]]) => {
+    const { count, total_s: totalS, rows } = lanes[key];
+    if (key === "small" && !count) return null;
+    const bars = rows.map((row, n) => row.map((span) => bar(span, n, rows.length))),
+      drawn = svg("svg", { class: `lane ${tone}`, "aria-hidden": true }, ticks.map(rule), bars);
+    drawn.style.height = `${Math.max(LANE_REM, ROW_REM * (rows.length + 1))}rem`;
     return [
       html(
         "span",
@@ -66,7 +77,7 @@ export function showTimeline(timeline) {
         ` ${number(count)}`,
         count > 0 && html("span", { class: "dim" }, ` · ${duration(totalS)}`),
       ),
-      svg("svg", { class: `lane ${tone}`, "aria-hidden": true }, ticks.map(rule), bars.map(bar)),
+      drawn,
     ];
   };
   const label = (tickS) =>

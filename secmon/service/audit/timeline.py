@@ -1,0 +1,33 @@
+"""Stack the bars of a timeline's lane in rows, so that none hides another."""
+
+from collections.abc import Iterable
+from typing import TypeVar
+
+from secmon.service.audit.record import Span
+
+T = TypeVar("T")
+
+NARROWEST = 0.004
+"""The share of the period that a bar is drawn with at least."""
+ROWS_MAX = 12
+
+
+def stacked(period: Span, bars: Iterable[tuple[T, Span]]) -> list[list[tuple[list[T], Span]]]:
+    """Put each bar in the first row that has room. In the last possible row, those that overlap become one bar."""
+    rows: list[list[tuple[list[T], Span]]] = []
+    narrowest_s = NARROWEST * period.length_s
+
+    def has_room(row: list[tuple[list[T], Span]], span: Span) -> bool:
+        last, drawn_from_s = row[-1][1], min(span.from_s, period.until_s - narrowest_s)
+        return max(last.until_s, last.from_s + narrowest_s) <= drawn_from_s
+
+    for item, span in sorted(bars, key=lambda bar: bar[1].from_s):
+        if row := next((row for row in rows if has_room(row, span)), None):
+            row.append(([item], span))
+        elif len(rows) < ROWS_MAX:
+            rows.append([([item], span)])
+        else:
+            members, last = rows[-1].pop()
+            members.append(item)
+            rows[-1].append((members, Span(last.from_s, max(last.until_s, span.until_s))))
+    return rows

@@ -1,0 +1,67 @@
+"""Fold the messages of incidents into the stretches of time that each was told as.
+
+A stretch is an incident's firing message as it was sent, with the `until` and the status of its end. Most incidents
+are one stretch. An older secmon let an incident change its kind or severity, or stop being planned, and each such
+message begins another.
+
+Invariant: no time counts as both planned and unplanned for the same exposure with the same causes.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+from secmon.base.times import parse_time
+from secmon.incidents.incident import Incident
+from secmon.watch.alert import AlertStatus
+
+
+def stretches(messages: Iterable[Incident]) -> Iterator[Incident]:
+    """The stretches of one incident, from its messages in the order in which they were sent."""
+    told: Incident | None = None
+    for message in messages:
+        if message.status is AlertStatus.RESOLVED:
+            if told:
+                # If secmon's clock was ahead at first, the last message has the corrected start.
+                since = told.since if parse_time(told.since) <= parse_time(message.until) else message.since
+                yield replace(told, status=message.status, since=since, until=message.until, times=message.times)
+            told = None
+        elif not told:
+            told = message
+        elif _grade(message) == _grade(told):
+            told = replace(message, since=told.since, event_time=told.event_time)
+        else:
+            yield replace(told, status=AlertStatus.RESOLVED, until=message.time)
+            told = replace(message, since=message.time)
+    if told:
+        yield told
+
+
+def without_repeats(found: Sequence[Incident]) -> list[Incident]:
+    """Begin each stretch where the one ended that it took over from, when work overran or was extended.
+
+    Its own `since` may be that of the outage, whose earlier hours have been counted as what they were then.
+    """
+    ended: defaultdict[tuple[bool, str], list[Incident]] = defaultdict(list)
+    for each in (each for each in found if each.until):
+        for cause in each.cause:
+            ended[bool(each.planned), cause.element].append(each)
+
+    def begun(later: Incident) -> Incident:
+        others = ended[not later.planned, later.cause[0].element] if later.cause else ()
+        ends = [earlier.until for earlier in others if _hands_over(earlier, later)]
+        return replace(later, since=max(ends, key=parse_time)) if ends else later
+
+    return list(map(begun, found))
+
+
+def _hands_over(earlier: Incident, later: Incident) -> bool:
+    return (
+        parse_time(later.since) < parse_time(earlier.until) <= later.time_s
+        and {cause.element for cause in later.cause} <= {cause.element for cause in earlier.cause}
+        and not {*later.meters, *later.branches}.isdisjoint([*earlier.meters, *earlier.branches])
+    )
+
+
+def _grade(message: Incident) -> object:
+    return message.kind, message.severity, bool(message.planned)
