@@ -21,11 +21,14 @@ class Fault(NamedTuple):
 
 
 class InputError(ValueError):
-    """Input that cannot be used, with every fault that was found in it."""
+    """Input that cannot be used, with every fault that was found in it.
 
-    def __init__(self, *faults: Fault) -> None:
+    `warnings` tell what had been skipped or assumed by then, which may be the cause.
+    """
+
+    def __init__(self, *faults: Fault, warnings: Iterable[str] = ()) -> None:
         super().__init__(*faults)
-        self.faults = faults
+        self.faults, self.warnings = faults, tuple(warnings)
 
     @property
     def problems(self) -> tuple[Fault, ...]:
@@ -33,7 +36,7 @@ class InputError(ValueError):
         return self.faults
 
     def __str__(self) -> str:
-        return "\n".join(map(str, self.faults))
+        return "\n".join([*map(str, self.faults), *(f"warning: {warning}" for warning in self.warnings)])
 
 
 def quote(value: object) -> str:

@@ -76,6 +76,9 @@ def main() -> None:
         for error in group.exceptions:
             complain(error)
         sys.exit(1)
+    except* MemoryError:
+        complain(MemoryError("there is not enough memory for this; give secmon more"))
+        sys.exit(1)
     except* BrokenPipeError:  # The reader has gone, as with `| head`. Stop Python from flushing again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)

@@ -44,6 +44,8 @@ def complain(error: BaseException) -> None:
         for inner in error.exceptions:
             complain(inner)
         return
+    for warning in error.warnings if isinstance(error, InputError) else ():
+        warn(warning)
     for fault in error.faults if isinstance(error, InputError) else [error]:
         console(stderr=True).print(Text.assemble(("error: ", "red"), plain(fault)), soft_wrap=True)
 

@@ -14,7 +14,7 @@ def usual_plan(grid: Grid) -> Plan:
 
     Feeders and zero injections need every reactance, so a grid that lacks one gets none.
     """
-    unmetered = _star_points(grid) | _boundary_nodes(grid)
+    unmetered = _junctions(grid) | _boundary_nodes(grid)
     meters = [meter for meter in standard_plan(grid, "both").meters if meter.bus not in unmetered]
     if has_reactances := all(branch.x is not None or branch.kind is BranchKind.SWITCH for branch in grid.branches):
         devices = (device for device in grid.devices if device.kind in METERED)
@@ -46,10 +46,13 @@ def _empty_nodes(model: Model) -> frozenset[str]:
     return frozenset(grid.buses[bus].id for bus in nodes if not grid.buses[bus].source) - occupied
 
 
-def _star_points(grid: Grid) -> set[str]:
-    others = (branch for branch in grid.branches if branch.kind is not BranchKind.TRANSFORMER)
-    outside = {bus for branch in others for bus in (branch.from_bus, branch.to_bus)}
-    return {bus.id for bus in grid.buses if bus.zero_injection} - outside
+def _junctions(grid: Grid) -> set[str]:
+    """Star points, tees and the points where tie lines meet: empty nodes that no switch joins to a substation's bus."""
+    junctions = {bus.id for bus in grid.buses if bus.zero_injection}
+    switches = [{b.from_bus, b.to_bus} for b in grid.branches if b.kind is BranchKind.SWITCH]
+    while in_bays := {bus for ends in switches if not ends <= junctions for bus in ends & junctions}:
+        junctions -= in_bays
+    return junctions
 
 
 def _boundary_nodes(grid: Grid) -> set[str]:

@@ -10,6 +10,7 @@ from os import PathLike, fspath
 from secmon.base.errors import Fault, InputError, quote
 from secmon.base.garbage import collector_paused
 from secmon.base.zones import DateOrder
+from secmon.formats.reading.limits import within_memory
 from secmon.grid.elements import BranchKind, Grid, Plan
 from secmon.grid.model import Model
 from secmon.grid.plans import STANDARD_PLANS, standard_plan
@@ -19,6 +20,7 @@ from secmon.grid.work import WorkTable
 __all__ = ["CASES", "load_grid", "load_model", "load_plan", "load_points", "load_work"]
 
 CASES = ("ieee14", "ieee57", "ieee118", "ieee300", "polish2383", "polish2736")
+NO_METERS = "none of the grid file's measurements is a meter, so the standard plan `from` is assumed"
 
 
 @collector_paused()
@@ -27,11 +29,15 @@ def load_model(
 ) -> Model:
     """Read a grid and its plan. With `zero_injection`, every passive bus is a zero injection."""
     loaded = load_grid(grid)
-    plan = load_plan(meters, loaded)
+    try:
+        plan = load_plan(meters, loaded)
+    except InputError as error:  # The plan may name a branch that was skipped.
+        raise InputError(*error.faults, warnings=loaded.warnings + error.warnings) from None
     if zero_injection and not plan.zero_injections and not any(bus.passive for bus in loaded.buses):
         warning = f"{fspath(grid)}: no bus is known to be empty; list the zero injections in the plan"
         plan = replace(plan, warnings=(*plan.warnings, warning))
-    model = Model(loaded, plan, zero_injection=zero_injection)
+    with within_memory(grid):
+        model = Model(loaded, plan, zero_injection=zero_injection)
     if model.has_injections:
         lacking = [b.id for b in model.branches if b.x is None and b.kind is not BranchKind.SWITCH]
         if lacking:
@@ -39,7 +45,7 @@ def load_model(
                 "injection meters and zero injections need every line's and transformer's reactance, "
                 f"and there is none for {len(lacking):,} of them: {quote(lacking)}; fill in x"
             )
-            raise InputError(Fault(fspath(grid), message))
+            raise InputError(Fault(fspath(grid), message), warnings=model.warnings)
     return model
 
 
@@ -47,25 +53,28 @@ def load_model(
 def load_grid(grid: str | PathLike[str]) -> Grid:
     """Read a bundled case, or a grid file of any format."""
     from secmon.formats import cases
-    from secmon.formats.reading.files import read_file
     from secmon.formats.recognise import read_grid
 
     if isinstance(grid, str) and grid in CASES:
         return cases.read(grid)
-    return read_grid(read_file(fspath(grid), CASES))
+    with within_memory(grid):
+        return read_grid(fspath(grid), CASES)
 
 
 def load_plan(meters: str | PathLike[str] | None, grid: Grid) -> Plan:
     """Read a plan file or make a standard plan. None gives the grid's own meters or, without any, `from`."""
     if meters is None:
-        return Plan(grid.meters) if grid.meters else standard_plan(grid, "from")
+        if grid.meters:
+            return Plan(grid.meters)
+        return replace(standard_plan(grid, "from"), warnings=(NO_METERS,) if grid.skipped_measurements else ())
     if isinstance(meters, str) and meters in STANDARD_PLANS:
         return standard_plan(grid, meters)
 
     from secmon.formats.reading.files import read_file
     from secmon.formats.tables import plan
 
-    return plan.read(read_file(fspath(meters), STANDARD_PLANS), grid)
+    with within_memory(meters):
+        return plan.read(read_file(fspath(meters), STANDARD_PLANS), grid)
 
 
 def load_points(path: str | PathLike[str]) -> PointList:
@@ -73,7 +82,8 @@ def load_points(path: str | PathLike[str]) -> PointList:
     from secmon.formats.reading.files import read_file
     from secmon.formats.tables import points
 
-    return points.read(read_file(fspath(path)))
+    with within_memory(path):
+        return points.read(read_file(fspath(path)))
 
 
 def load_work(
@@ -83,4 +93,5 @@ def load_work(
     from secmon.formats.reading.files import read_file
     from secmon.formats.tables import work
 
-    return work.read(read_file(fspath(path)), model, timezone, date_order)
+    with within_memory(path):
+        return work.read(read_file(fspath(path)), model, timezone, date_order)

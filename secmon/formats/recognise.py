@@ -1,9 +1,11 @@
 """Choose the reader for a grid file, by its content and never by its name."""
 
+import os
 import re
 from importlib import import_module
+from pathlib import Path
 
-from secmon.formats.reading.files import File
+from secmon.formats.reading.files import File, read_file
 from secmon.formats.unread import refuse_unread
 from secmon.grid.elements import Grid
 
@@ -21,7 +23,13 @@ READERS = (
 """Each reader's module, and a pattern for the start of its files. The first that fits is taken."""
 
 
-def read_grid(file: File) -> Grid:
+def read_grid(name: str, alternatives: tuple[str, ...]) -> Grid:
+    """Read a grid file, or a folder with a CGMES set. If it is missing, one of `alternatives` may be suggested."""
+    if os.path.isdir(name):  # noqa: PTH112  # Unlike Path.is_dir, it raises nothing for a name that is too long.
+        from secmon.formats.cgmes import network
+
+        return network.read(Path(name))
+    file = read_file(name, alternatives)
     try:
         grid: Grid = import_module(f"secmon.formats.{_reader(file)}").read(file)
     except RecursionError:

@@ -97,7 +97,7 @@ class Daemon:
             solved = await asyncio.to_thread(setup.settings.solve)
         except Exception as error:  # noqa: BLE001 (not even a bug in a reader may cost the running config)
             self._last_reload_successful = False
-            faults = error.faults if isinstance(error, InputError) else [repr(error)]
+            faults = error.faults + error.warnings if isinstance(error, InputError) else [repr(error)]
             log.error("reload_failed", problems=list(map(str, faults)))  # noqa: TRY400
             return
         self._next = setup, solved

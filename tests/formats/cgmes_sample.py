@@ -4,6 +4,15 @@ Substation North: generator, node N1, breaker CB, node N2. Line L1 goes on to no
 Line L2 joins N1 and N3, and is disconnected at N3. Line TIE ends at the boundary point X.
 """
 
+from functools import cache
+
+from secmon.formats import load_grid
+from tests.formats.samples import public_file
+
+PUBLIC_SETS = """
+cgmes3_microgrid fullgrid_nb microgrid_assembled microgrid_be_measurements minigrid_bb minigrid_nb_measurements
+nordic44 realgrid relicap_per_border simbench_hvmv_sw smallgrid_bb smallgrid_nb smallgrid_nb_hvdc
+""".split()  # noqa: SIM905
 PROFILE = "http://iec.ch/TC57/ns/CIM/{}-EU/3.0"
 
 
@@ -138,3 +147,32 @@ def extended(equipment=(), hypothesis=()):
         "a.xml": document("CoreEquipment", [*EQUIPMENT, *equipment]),
         "b.xml": document("SteadyStateHypothesis", [*HYPOTHESIS, *hypothesis]),
     }
+
+
+def neighbour(*equipment):
+    """A bus-branch part, with a line from the boundary point to a load."""
+    level = element("VoltageLevel", "VFar", VoltageLevel_Substation="#Far", VoltageLevel_BaseVoltage="#KV")
+    own = [element("Substation", "Far"), level, line("HALF", 5), element("EnergyConsumer", "D"), *equipment]
+    own += terminals("HALF", "TX", "TF", topological=True) + terminals("D", "TF", topological=True)
+    places = {"HALF.1": "TX", "HALF.2": "TF", "D.1": "TF"}
+    topology = [element("Terminal", t, about=True, Terminal_TopologicalNode=f"#{node}") for t, node in places.items()]
+    topology.append(element("TopologicalNode", "TF", TopologicalNode_ConnectivityNodeContainer="#VFar"))
+    point = [
+        element("TopologicalNode", "TX"),
+        element("ConnectivityNode", "X", True, ConnectivityNode_TopologicalNode="#TX"),
+    ]
+    return {
+        "d.xml": document("CoreEquipment", own, "far"),
+        "e.xml": document("SteadyStateHypothesis", [element("Terminal", "D.1", True, ACDCTerminal_connected="true")]),
+        "f.xml": document("Topology", topology, "far"),
+        "g.xml": document("TopologyBoundary", point),
+    }
+
+
+def warned(grid):
+    return [warning.split(": ", 1)[1] for warning in grid.warnings if "measurements skipped" not in warning]
+
+
+@cache
+def public_grid(name):
+    return load_grid(public_file(f"cgmes/{name}.zip"))

@@ -1,10 +1,24 @@
 import re
+import subprocess
 import sys
 
 import pytest
 
+from secmon.base.errors import InputError
+from secmon.commissioning.plan import usual_plan
 from secmon.formats import load_grid, load_model
-from tests.formats.cgmes_sample import FILES, document, element, extended, line, terminals, transformer
+from tests.formats.cgmes_sample import (
+    EQUIPMENT,
+    FILES,
+    document,
+    element,
+    extended,
+    line,
+    neighbour,
+    terminals,
+    transformer,
+    warned,
+)
 from tests.formats.samples import branches, buses_where, faults, save, zipped
 
 SOUTH = {"ConnectivityNode_ConnectivityNodeContainer": "#VSouth"}
@@ -19,10 +33,6 @@ def read(tmp_path):
 
 def by_id(elements):
     return {each.id: each for each in elements}
-
-
-def warned(grid):
-    return [warning.split(": ", 1)[1] for warning in grid.warnings if "measurements skipped" not in warning]
 
 
 def test_a_folder_gives_switches_substations_devices_and_meters_without_any_extra(tmp_path, monkeypatch):
@@ -144,26 +154,6 @@ def test_the_reactance_of_either_winding_is_referred_to_one_base(read):
     assert [found[name] for name in windings] == [("N3", "N5", 0.4, True)] * 3
 
 
-def neighbour(*equipment):
-    """A bus-branch part, with a line from the boundary point to a load."""
-    level = element("VoltageLevel", "VFar", VoltageLevel_Substation="#Far", VoltageLevel_BaseVoltage="#KV")
-    own = [element("Substation", "Far"), level, line("HALF", 5), element("EnergyConsumer", "D"), *equipment]
-    own += terminals("HALF", "TX", "TF", topological=True) + terminals("D", "TF", topological=True)
-    places = {"HALF.1": "TX", "HALF.2": "TF", "D.1": "TF"}
-    topology = [element("Terminal", t, about=True, Terminal_TopologicalNode=f"#{node}") for t, node in places.items()]
-    topology.append(element("TopologicalNode", "TF", TopologicalNode_ConnectivityNodeContainer="#VFar"))
-    point = [
-        element("TopologicalNode", "TX"),
-        element("ConnectivityNode", "X", True, ConnectivityNode_TopologicalNode="#TX"),
-    ]
-    return {
-        "d.xml": document("CoreEquipment", own, "far"),
-        "e.xml": document("SteadyStateHypothesis", [element("Terminal", "D.1", True, ACDCTerminal_connected="true")]),
-        "f.xml": document("Topology", topology, "far"),
-        "g.xml": document("TopologyBoundary", point),
-    }
-
-
 def test_a_bus_branch_neighbour_takes_no_switch_away_and_replaces_its_equivalent(read):
     equivalent = [element("EquivalentInjection", "EI"), *terminals("EI", "X")]
     alone, joined = read(equivalent), read(equivalent, **neighbour())
@@ -188,18 +178,10 @@ def test_a_boundary_point_with_a_load_or_an_absent_neighbour_is_no_zero_injectio
     assert buses_where(loaded, "zero_injection") == buses_where(one_sided, "zero_injection") == set()
 
 
-@pytest.mark.parametrize(("missing", "profile"), [("a.xml", "the EQ "), ("b.xml", "the SSH "), ("c.xml", "EQ_BD")])
+@pytest.mark.parametrize(("missing", "profile"), [("a.xml", "the EQ "), ("c.xml", "EQ_BD")])
 def test_an_incomplete_set_names_the_missing_profile(tmp_path, missing, profile):
     [message] = faults(save(tmp_path, zipped({name: text for name, text in FILES.items() if name != missing})))
     assert profile in message
-
-
-def test_a_file_is_read_wherever_its_header_is_and_counted_if_its_profile_is_unknown(read):
-    header = re.search(r"(?s)<md:FullModel.*</md:FullModel>", FILES["a.xml"])[0]
-    header_last = FILES["a.xml"].replace(header, "").replace("</rdf:RDF>", f"{header}</rdf:RDF>")
-    grid = read(**{"a.xml": header_last, "sv.xml": document("StateVariables", []), "own.xml": document("Own", SPARE)})
-    assert grid.branches == read().branches
-    assert warned(grid) == ["XML files that name no known CGMES profile, skipped: 1 ('own.xml')"]
 
 
 def test_a_bus_branch_set_needs_its_topology(tmp_path):
@@ -208,8 +190,103 @@ def test_a_bus_branch_set_needs_its_topology(tmp_path):
     assert "the TP " in message
 
 
-def test_one_file_of_a_set_is_not_a_grid(tmp_path):
-    assert "the SSH " in faults(save(tmp_path, FILES["a.xml"]))[0]
+def test_a_line_with_no_terminals_is_counted(read):
+    assert warned(read([line("LOST", 5)])) == [
+        "equipment of class 'ACLineSegment' that has no terminals, skipped: 1 ('LOST name')"
+    ]
+
+
+def test_a_refusal_shows_the_warnings_that_explain_it(tmp_path):
+    unplaced = [part for part in EQUIPMENT if not re.match(r'<cim:Terminal rdf:ID="_(L1|L2|CB|TIE)', part)]
+    path = save(tmp_path, zipped({"a.xml": document("CoreEquipment", unplaced), "c.xml": FILES["c.xml"]}))
+    result = subprocess.run(
+        [sys.executable, "-m", "secmon", "indices", path], capture_output=True, text=True, check=False
+    )
+    assert result.returncode == 1
+    assert re.search(
+        r"(?s)warning: .*'ACLineSegment' that has no terminals, skipped: 3.*error: .*no branches", result.stderr
+    )
+
+
+def test_a_refused_plan_shows_what_was_skipped_of_its_grid(tmp_path):
+    grid = save(tmp_path, zipped(extended([line("LOST", 5)])), "set.zip")
+    with pytest.raises(InputError, match=r"(?s)no branch 'LOST'.*\nwarning: .*no terminals, skipped: 1 \('LOST name'"):
+        load_model(grid, save(tmp_path, "id,branch\nM,LOST\n"))
+
+
+def tee(*legs):
+    """Segments from these nodes to the node T, which lies on a line."""
+    node = element("ConnectivityNode", "T", ConnectivityNode_ConnectivityNodeContainer="#Teed")
+    segments = (part for leg in legs for part in (line(f"S{leg}", 5), *terminals(f"S{leg}", leg, "T")))
+    return [element("Line", "Teed"), node, *segments]
+
+
+def test_a_tee_is_a_zero_injection_at_which_the_usual_plan_has_no_meter(read):
+    grid = read(tee("N1", "N2", "N3"))
+    assert buses_where(grid, "zero_injection") == {"T"}
+    assert {meter.id for meter in usual_plan(grid).meters if meter.id[0] == "S"} == {"SN1:from", "SN2:from", "SN3:from"}
+
+
+def test_a_disconnector_along_a_line_has_no_meter_either(read):
+    beyond = element("ConnectivityNode", "U", ConnectivityNode_ConnectivityNodeContainer="#Teed")
+    spur = [beyond, element("Disconnector", "D"), *terminals("D", "T", "U"), line("SU", 5), *terminals("SU", "N3", "U")]
+    grid = read([*tee("N1", "N2"), *spur])
+    assert buses_where(grid, "zero_injection") == {"T", "U"}
+    assert {meter.bus for meter in usual_plan(grid).meters} == {"N1", "N2", "N3"}
+
+
+def test_a_tap_with_a_load_or_a_loose_end_is_no_tee(read):
+    tapped = read([*tee("N1", "N3"), element("EnergyConsumer", "E"), *terminals("E", "T")])
+    assert buses_where(tapped, "zero_injection") == buses_where(read(tee("N1")), "zero_injection") == set()
+    assert "SN1:to" in {meter.id for meter in usual_plan(tapped).meters}
+
+
+def values(name, *sources):
+    return [
+        part
+        for n, source in enumerate(sources)
+        for part in (
+            element("MeasurementValueSource", f"{name}.s{n}").replace(f"{name}.s{n} name", source),
+            element(
+                "AnalogValue",
+                f"{name}.v{n}",
+                AnalogValue_Analog=f"#{name}",
+                MeasurementValue_MeasurementValueSource=f"#{name}.s{n}",
+            ),
+        )
+    ]
+
+
+@pytest.mark.parametrize(
+    ("sources", "is_meter"),
+    [
+        *(([name], False) for name in ("Estimated", "Forecasted", "PowerFlow", "Allocated", "Calculated", "Operator")),
+        (["State estimator", "LOAD_FORECAST"], False),
+        *(([name], True) for name in ("SCADA", "CCLink", "ICCP")),
+        (["Estimated", "SCADA"], True),
+    ],
+)
+def test_an_analog_is_a_meter_only_if_a_value_comes_from_the_field(read, sources, is_meter):
+    grid = read(values("far-end", *sources))
+    assert ("far-end" in by_id(grid.meters), dict(grid.skipped_measurements).get("pseudo", 0)) == (
+        is_meter,
+        not is_meter,
+    )
+    assert warned(grid) == []
+
+
+def test_an_analog_from_an_unknown_source_is_a_meter_and_is_counted(read):
+    grid = read(values("far-end", "Estimated", "Front end 2"))
+    assert "far-end" in by_id(grid.meters)
+    assert warned(grid) == ["measurements from the unknown source 'Front end 2', taken as meters: 1 ('far-end name')"]
+
+
+def test_a_set_with_only_pseudo_measurements_says_that_its_plan_is_assumed(tmp_path):
+    forecasts = [
+        part for name in ("far-end", "breaker", "infeed", "pmu", "one-load") for part in values(name, "Forecasted")
+    ]
+    model = load_model(save(tmp_path, zipped(extended(forecasts))))
+    assert "the standard plan `from` is assumed" in model.warnings[-1]
 
 
 @pytest.mark.parametrize(
@@ -217,12 +294,27 @@ def test_one_file_of_a_set_is_not_a_grid(tmp_path):
     [
         ("b.xml", FILES["b.xml"][:-30], r"b.xml, line \d+: the XML is damaged or cut off"),
         ("b.xml", FILES["b.xml"].replace("?>", "?><!DOCTYPE r>"), "b.xml, line 1: a DOCTYPE is not accepted"),
-        ("later.xml", FILES["b.xml"].replace(">true<", ">false<"), "'later.xml' gives 'CB name' another status"),
+        ("later.xml", FILES["b.xml"].replace(">true<", ">false<"), "'b.xml' and 'later.xml' differ on the status of"),
+        ("0.xml", FILES["a.xml"].replace(">10<", ">11<"), "'0.xml' and 'a.xml' differ on the reactance of 'L1 name'"),
+        ("0.xml", FILES["a.xml"].replace('"#_N2"', '"#_N1"'), "'0.xml' and 'a.xml' differ on the place of 'CB.2 name'"),
+        ("a.xml", FILES["a.xml"].replace("Breaker", "TransformerWinding"), "'a.xml' is of CIM 14 or older"),
+        ("b.xml", "", "b.xml, line 1: the XML is damaged or cut off"),
         ("diff.xml", FILES["b.xml"].replace("FullModel", "DifferenceModel"), "'diff.xml' is a difference model"),
         ("a.xml", FILES["a.xml"].replace(">10<", ">ten<"), "ACLineSegment 'L1 name': x is 'ten'; give a number"),
         ("a.xml", FILES["a.xml"].replace('rdf:ID="_D1"', 'rdf:ID="_D9"'), "the equipment of terminal 'D1.1 name' is"),
     ],
-    ids=["cut off", "doctype", "two times", "difference", "number", "no equipment"],
+    ids=[
+        "cut off",
+        "doctype",
+        "two times",
+        "two reactances",
+        "two places",
+        "CIM 14",
+        "empty",
+        "difference",
+        "number",
+        "no equipment",
+    ],
 )
 def test_a_faulty_set_is_refused_with_the_place(tmp_path, name, text, message):
     [found] = faults(save(tmp_path, zipped(FILES | {name: text})))

@@ -1,5 +1,6 @@
 """CGMES sets against a count of their own XML, and against pypowsybl's reading of them."""
 
+import os
 import re
 import zipfile
 from collections import Counter
@@ -7,21 +8,23 @@ from collections import Counter
 import pytest
 
 from secmon.formats import load_grid
-from tests.formats.cgmes_sample import element, extended, terminals, transformer
+from tests.formats.cgmes_sample import PUBLIC_SETS, element, extended, public_grid, terminals, transformer
 from tests.formats.samples import public_file, save, zipped
 
 pypowsybl = pytest.importorskip("pypowsybl")
+networkx = pytest.importorskip("networkx")
+pytestmark = pytest.mark.filterwarnings("ignore:Column .* is deprecated")
 
-SETS = """cgmes3_microgrid fullgrid_nb microgrid_assembled microgrid_be_measurements minigrid_bb nordic44 realgrid
-minigrid_nb_measurements simbench_hvmv_sw smallgrid_bb smallgrid_nb smallgrid_nb_hvdc""".split()  # noqa: SIM905
-UNCOMPARED = ("fullgrid_nb", "realgrid")
-"""pypowsybl refuses the first, and needs gigabytes for the second, which only the benchmark gives it."""
+REFUSED = {"fullgrid_nb"}
+LARGE = {"realgrid"} if float(os.environ.get("FUZZ_SCALE", "1")) <= 1 else set()
+"""pypowsybl needs over a gigabyte for it, so it is compared only in a long run."""
+COMPARED = [name for name in PUBLIC_SETS if name not in REFUSED | LARGE]
 AS_STATED = {
-    "create-fictitious-switches-for-disconnected-terminals-mode": "NEVER",
+    "create-fictitious-switches-for-disconnected-terminals-mode": "ALWAYS_EXCEPT_SWITCHES",
     "disconnect-boundary-line-if-boundary-side-is-disconnected": "false",
     "cgm-with-subnetworks": "false",
 }
-"""The options under which pypowsybl neither adds nor opens a switch."""
+"""The options under which pypowsybl opens nothing itself, and shows a disconnected terminal as a made-up switch."""
 
 
 def stated_terminals(path):
@@ -38,10 +41,10 @@ def stated_terminals(path):
         yield classes[equipment], equipment, {terminal.get("ConnectivityNode"), terminal.get("TopologicalNode")}
 
 
-@pytest.mark.parametrize("name", SETS)
+@pytest.mark.parametrize("name", PUBLIC_SETS)
 def test_every_terminal_is_in_the_model_or_counted_in_a_warning(name):
     path = public_file(f"cgmes/{name}.zip")
-    grid = load_grid(path)
+    grid = public_grid(name)
     placed = {(device.id, device.bus) for device in grid.devices}
     placed |= {(b.id.partition(":")[0], bus) for b in grid.branches for bus in (b.from_bus, b.to_bus)}
     buses = {bus.id for bus in grid.buses}
@@ -56,41 +59,103 @@ def test_every_terminal_is_in_the_model_or_counted_in_a_warning(name):
     assert {kind for kind, _ in absent} <= {"EquivalentInjection"}
 
 
-def as_pypowsybl_reads(path):
-    """Each branch's kind, reactance and status, and each load's and generator's voltage level."""
-    network = pypowsybl.network.load(str(path), {f"iidm.import.cgmes.{key}": value for key, value in AS_STATED.items()})
-    levels = network.get_voltage_levels()
-    kv = levels.nominal_v
-    found = dict.fromkeys(network.get_switches().index, ("switch", None))
-    for name, row in network.get_lines().iterrows():
-        found[name] = "line", row.x * 100 / (kv[row.voltage_level1_id] * kv[row.voltage_level2_id])
-    for name, row in network.get_boundary_lines().iterrows():
-        found[name] = "line", row.x * 100 / kv[row.voltage_level_id] ** 2
-    for name, row in network.get_2_windings_transformers().iterrows():
-        found[name] = "transformer", row.x * 100 / kv[row.voltage_level2_id] ** 2
-    for name, row in network.get_3_windings_transformers().iterrows():
-        found |= {f"{name}:{leg}": ("transformer", row[f"x{leg}"] * 100 / row.rated_u0**2) for leg in "123"}
-    getters = network.get_loads, network.get_generators, network.get_shunt_compensators
-    tables = (get(attributes=["voltage_level_id"]) for get in getters)
-    devices = {name: kv[row.voltage_level_id] for table in tables for name, row in table.iterrows()}
-    switches = network.get_switches()
-    return found, devices, set(switches.index[switches.open])
+def ignored_by_pypowsybl(path):
+    """The equipment that is not `inService`, and the side at which equipment meets a point of a per-border file."""
+    with zipfile.ZipFile(path) as archive:
+        texts = {name: archive.read(name).decode(errors="replace") for name in archive.namelist()}
+    stated = "".join(text for name, text in texts.items() if "SSH" in name).split('rdf:about="#_')
+    out = {part.partition('"')[0] for part in stated if "Equipment.inService>false" in part}
+    borders = "".join(text for name, text in texts.items() if "Border" in name)
+    points = re.findall(r'BoundaryPoint.ConnectivityNode rdf:resource="#_([^"]+)', borders)
+    bodies = re.findall(r"(?s)<cim:Terminal rdf:ID.*?</cim:Terminal>", "".join(texts.values())) if points else []
+    return out, {
+        re.search(r'ConductingEquipment rdf:resource="#_([^"]+)', body)[1]: re.search(r"sequenceNumber>(\d)", body)[1]
+        for body in bodies
+        if any(point in body for point in points)
+    }
 
 
-def assert_agrees(path):
-    grid = load_grid(path)
-    branches, devices, opened = as_pypowsybl_reads(path)
-    assert {b.id: b.kind for b in grid.branches} == {name: kind for name, (kind, _) in branches.items()}
-    reactances = {name: x for name, (_, x) in branches.items() if x is not None}
+class Reading:
+    """What pypowsybl makes of a set, and the two facts of the standard that it passes over."""
+
+    def __init__(self, path):
+        options = {f"iidm.import.cgmes.{key}": value for key, value in AS_STATED.items()}
+        self.network = pypowsybl.network.load(str(path), options)
+        self.out_of_service, self.border_side = ignored_by_pypowsybl(path)
+        self.levels = self.network.get_voltage_levels(all_attributes=True)
+        self.kv = self.levels.nominal_v.to_dict()
+        self.joined, self.disconnected = networkx.utils.UnionFind(), set()
+        for level in self.levels.index[self.levels.topology_kind == "NODE_BREAKER"]:
+            for link in self.network.get_node_breaker_topology(level).internal_connections.itertuples():
+                self.joined.union((level, link.node1), (level, link.node2))
+        for name, row in self.rows("switches"):
+            if name.endswith("_SW_fict"):
+                nodes = [(row["voltage_level_id"], row[f"node{side}"]) for side in "12"]
+                self.joined.union(*nodes)
+                self.disconnected.update(nodes if row["open"] else ())
+
+    def rows(self, table):
+        return getattr(self.network, f"get_{table}")(all_attributes=True).to_dict("index").items()
+
+    def end(self, row, side):
+        """The node or bus at one side of some equipment, and whether it is connected there."""
+        level, node = row.get(f"voltage_level{side}_id") or row["voltage_level_id"], row[f"node{side}"]
+        if node < 0:
+            return row[f"bus_breaker_bus{side}_id"], row.get(f"connected{side}", True)
+        return self.joined[level, node], "open" in row or (level, node) not in self.disconnected
+
+    def devices(self):
+        """Loads, generators and shunts, without the equivalents at the points of per-border files."""
+        rows = (entry for table in ("loads", "generators", "shunt_compensators") for entry in self.rows(table))
+        return [(name, row) for name, row in rows if name not in self.border_side]
+
+    def branches(self):
+        """Each branch's id, kind, reactance, ends and status. An end at a star or boundary point is left out."""
+        kv = self.kv
+
+        def placed(name, row, sides):
+            ends, connected = zip(*(self.end(row, side) for side in sides), strict=True)
+            return ends, all(connected) and not row.get("open") and name not in self.out_of_service
+
+        for name, row in self.rows("switches"):
+            if not name.endswith("_SW_fict"):
+                yield name, "switch", None, *placed(name, row, "12")
+        for name, row in self.rows("lines"):
+            sides = "12".replace(self.border_side.get(name, "none"), "")
+            x = row["x"] * 100 / (kv[row[f"voltage_level{sides[0]}_id"]] * kv[row[f"voltage_level{sides[-1]}_id"]])
+            yield name, "line", x, *placed(name, row, sides)
+        for name, row in self.rows("boundary_lines"):
+            yield name, "line", row["x"] * 100 / kv[row["voltage_level_id"]] ** 2, *placed(name, row, [""])
+        for name, row in self.rows("2_windings_transformers"):
+            yield name, "transformer", row["x"] * 100 / kv[row["voltage_level2_id"]] ** 2, *placed(name, row, "12")
+        for name, row in self.rows("3_windings_transformers"):
+            for leg in "123":
+                yield (
+                    f"{name}:{leg}",
+                    "transformer",
+                    row[f"x{leg}"] * 100 / row["rated_u0"] ** 2,
+                    *placed(name, row, leg),
+                )
+
+
+def assert_agrees(grid, path):
+    reading = Reading(path)
+    theirs = list(reading.branches())
+    ours = {branch.id: branch for branch in grid.branches}
+    assert {b.id: (b.kind, b.closed) for b in grid.branches} == {
+        name: (kind, closed) for name, kind, _, _, closed in theirs
+    }
+    reactances = {name: x for name, _, x, _, _ in theirs if x is not None}
     assert {b.id: float(b.x) for b in grid.branches if b.x is not None} == pytest.approx(reactances, rel=1e-10)
-    assert {b.id for b in grid.branches if b.kind == "switch" and not b.closed} == opened
-    kv = {bus.id: bus.kv for bus in grid.buses}
-    assert {d.id: float(kv[d.bus]) for d in grid.devices if d.id in devices} == devices
+    places = {pair for name, _, _, ends, _ in theirs for pair in zip(ours[name][1:3], ends, strict=False)}
+    devices = {device.id: device for device in grid.devices}
+    places |= {(devices[name].bus, reading.end(row, "")[0]) for name, row in reading.devices()}
+    assert len(places) == len({bus for bus, _ in places}) == len({node for _, node in places})
 
 
-@pytest.mark.parametrize("name", [name for name in SETS if name not in UNCOMPARED])
+@pytest.mark.parametrize("name", COMPARED)
 def test_a_public_set_reads_as_in_pypowsybl(name):
-    assert_agrees(public_file(f"cgmes/{name}.zip"))
+    assert_agrees(public_grid(name), public_file(f"cgmes/{name}.zip"))
 
 
 def test_the_sample_set_reads_as_in_pypowsybl(tmp_path):
@@ -106,4 +171,5 @@ def test_the_sample_set_reads_as_in_pypowsybl(tmp_path):
     link = element("ACLineSegment", "LINK", ACLineSegment_x=0, ACLineSegment_r=0, ACLineSegment_bch=0)
     files = extended([*equipment, link, *terminals("LINK", "N1", "N2")])
     names = {"a.xml": "set_EQ_.xml", "b.xml": "set_SSH_.xml", "c.xml": "set_EQ_BD_.xml"}
-    assert_agrees(save(tmp_path, zipped({names[name]: text for name, text in files.items()}), "set.zip"))
+    path = save(tmp_path, zipped({names[name]: text for name, text in files.items()}), "set.zip")
+    assert_agrees(load_grid(path), path)

@@ -5,7 +5,7 @@ from functools import partial
 
 import pytest
 
-from secmon import compute_indices, load_model
+from secmon import InputError, compute_indices, load_model
 from secmon.formats.tables.export import write_model
 from tests.formats.samples import faults, known, public_file, save
 from tests.formats.test_conformance import NODE_BREAKER
@@ -112,3 +112,26 @@ def test_a_public_node_breaker_file_loses_no_measurement_of_active_power():
     grid = load_model(public_file(NODE_BREAKER)).grid
     assert sum(meter.kind == "feeder" for meter in grid.meters) == 35
     assert dict(grid.skipped_measurements).keys() == {"voltage", "current", "reactive power"}
+
+
+@pytest.mark.parametrize(
+    ("rows", "pseudo", "indices"),
+    [
+        ("", "P,pseudo,L,,\n", [1]),
+        ("", "P,Forecast,,B,\n", [1]),
+        ("", "P,pseudo-measurement,,,\n", [1]),
+        ("M,feeder,,B,Unit\n", "P,pseudo,,B,unit\n", [2, 2]),
+        ("M,feeder,,B,Unit\n", "P,pseudo,,B,Town\n", [1, 1]),
+        ("M,feeder,,B,\n", "P,estimated,,B,\n", [1, 1]),
+    ],
+    ids=["flow", "bus", "nowhere", "a metered device", "another device", "an unnamed device"],
+)
+def test_a_pseudo_measurement_checks_nothing_and_leaves_its_device_unmetered(load, rows, pseudo, indices):
+    model = load(pseudo + rows)
+    assert [meter.index for meter in compute_indices(model, exact=True).meters.values()] == indices
+    assert model.warnings[-1].endswith("measurements skipped as pseudo: 1 ('P')")
+
+
+def test_a_plan_of_pseudo_measurements_alone_is_refused_with_the_reason(tmp_path):
+    with pytest.raises(InputError, match=r"has no meters.*\nwarning: .*skipped as pseudo: 1"):
+        load_model("ieee14", save(tmp_path, "id,kind,bus\nP,pseudo,1\n"))

@@ -1,14 +1,17 @@
+import io
 import os
 import subprocess
 import sys
 import threading
+import tracemalloc
 import zipfile
 
 import numpy as np
 import pytest
 
-from secmon.formats import load_grid
+from secmon.formats import load_grid, load_points
 from secmon.formats.reading import limits
+from tests.formats.cgmes_sample import FILES
 from tests.formats.samples import GRID_CSV, XIIDM, faults, mat, save, workbook, zipped
 
 
@@ -45,7 +48,9 @@ def test_a_file_that_is_no_grid_says_what_to_do(tmp_path, content, message):
 
 
 def test_a_folder_without_a_cgmes_set_is_refused(tmp_path):
-    assert "this is a folder" in faults(tmp_path)[0]
+    save(tmp_path, GRID_CSV, "grid.csv")
+    assert "name its file" in faults(tmp_path)[0]
+    assert faults(tmp_path, load_points) == ["this is a folder; name a file in it"]
 
 
 def test_too_large_a_file_is_refused_unread(tmp_path):
@@ -66,6 +71,64 @@ def test_too_large_a_file_is_refused_unread(tmp_path):
 )
 def test_a_bomb_is_refused(tmp_path, bomb):
     assert "bytes when unpacked" in faults(save(tmp_path, bomb(b" " * 20_000_000)))[0]
+
+
+def test_archives_within_each_other_have_a_limit(tmp_path):
+    packed = zipped(FILES)
+    for _ in range(limits.ARCHIVE_DEPTH_MAX - 1):
+        packed = zipped({"inner.zip": packed})
+    assert len(load_grid(save(tmp_path, packed)).branches) == 4
+    assert "archives within each other" in faults(save(tmp_path, zipped({"inner.zip": packed})))[0]
+
+
+@pytest.mark.parametrize("packing", ["zip", "zip in zip", "folder"])
+def test_the_files_of_a_set_are_never_in_memory_whole(tmp_path, packing):
+    notes = "".join(f"<cim:Note><cim:Note.text>{n} {'text ' * 2000}</cim:Note.text></cim:Note>" for n in range(1500))
+    files = FILES | {"a.xml": FILES["a.xml"].replace("</rdf:RDF>", f"{notes}</rdf:RDF>")}
+    if packing == "folder":
+        path = [save(tmp_path, text, name) for name, text in files.items()][0].parent  # noqa: RUF015
+    else:
+        path = save(tmp_path, zipped(files if packing == "zip" else {"inner.zip": zipped(files)}, zipfile.ZIP_DEFLATED))
+    expected = load_grid(path)  # What is imported on first use is not counted.
+    tracemalloc.start()
+    try:
+        assert load_grid(path) == expected
+        assert tracemalloc.get_traced_memory()[1] < len(notes) / 5
+    finally:
+        tracemalloc.stop()
+
+
+CAPPED = """
+import resource, sys
+import openpyxl
+from secmon import InputError, formats
+model = formats.load_model("ieee14")
+loaders = [formats.load_grid, formats.load_points]
+loaders += lambda path: formats.load_plan(path, model.grid), lambda path: formats.load_work(path, model)
+with open("/proc/self/statm") as statm:
+    cap = int(statm.read().split()[0]) * resource.getpagesize() + 40_000_000
+resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+for load, path in [*((load, sys.argv[1]) for load in loaders), *((formats.load_grid, path) for path in sys.argv[2:])]:
+    try:
+        load(path)
+    except InputError as error:
+        print(error)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
+def test_running_out_of_memory_gets_a_clear_message(tmp_path):
+    plain = save(tmp_path, "", "large")
+    os.truncate(plain, 100_000_000)
+    long = b" ".join(b"%d" % n + b"x" * 2000 for n in range(25_000))
+    comment = save(tmp_path, zipped({"a.xml": b"<a><!--" + long + b"--></a>"}), "comment.zip")
+    with zipfile.ZipFile(io.BytesIO(workbook(Grid=[["from", "to"], [1, 7654321]]))) as book:
+        sheets = {name: book.read(name).replace(b"7654321", long) for name in book.namelist()}
+    paths = [plain, comment, save(tmp_path, zipped(sheets), "cell.xlsx")]
+    told = subprocess.run([sys.executable, "-c", CAPPED, *paths], capture_output=True, text=True, check=True).stdout
+    assert [line.partition(" to read")[0] for line in told.splitlines()] == [
+        f"{path}: there is not enough memory" for path in [plain] * 3 + paths
+    ]
 
 
 def test_endless_nesting_is_refused(tmp_path):

@@ -1,4 +1,4 @@
-"""What each CIM class of conducting equipment is to secmon. A class that is in no table here is unknown."""
+"""What each CIM class is to secmon. Conducting equipment of a class that is in no table here is unknown."""
 
 from secmon.grid.elements import DeviceKind, SwitchKind
 
@@ -33,3 +33,26 @@ DEVICES = {
     for name in names.split()
 }
 """A compensator that has conductance is a shunt."""
+EQUIPMENT = frozenset({*LINES, *SWITCHES, *CONNECTORS, *EARTHING, *DEVICES, "PowerTransformer"})
+SUPPORTING = frozenset(
+    """
+    Terminal ConnectivityNode TopologicalNode BoundaryPoint PowerTransformerEnd NonlinearShuntCompensatorPoint
+    BaseVoltage GeographicalRegion SubGeographicalRegion Substation VoltageLevel Bay Line
+    Analog AnalogValue MeasurementValueSource
+    """.split()  # noqa: SIM905
+)
+"""The classes that are read beside conducting equipment."""
+GENERAL = {
+    name: generality
+    for generality, names in enumerate(
+        (
+            "ProtectedSwitch EnergyConsumer ACDCConverter RotatingMachine ShuntCompensator Conductor ACDCTerminal",
+            "Switch RegulatingCondEq EnergyConnection EquivalentEquipment",
+            "ConductingEquipment Equipment PowerSystemResource IdentifiedObject Description",
+        ),
+        1,
+    )
+    for name in names.split()
+}
+"""The superclasses by which a file may know an object, and how general each is. The least general class counts."""
+KNOWN = EQUIPMENT | SUPPORTING | GENERAL.keys()

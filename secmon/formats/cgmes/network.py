@@ -1,27 +1,31 @@
 """CGMES 2.4.15 and 3.0, read from the terminals outwards.
 
-Invariant: the equipment of every terminal becomes a bus, a branch or a device, or is counted by class in a warning.
+Invariant: each piece of equipment becomes a bus, a branch or a device, or is counted by class in a warning.
 """
 
 from collections import defaultdict
 from collections.abc import Sequence
 from decimal import Decimal
+from pathlib import Path
 
 from secmon.base.errors import quote
-from secmon.formats.cgmes.classes import CONNECTORS, DEVICES, EARTHING, LINES, SWITCHES
+from secmon.formats.cgmes.classes import CONNECTORS, DEVICES, EARTHING, EQUIPMENT, LINES, SWITCHES
 from secmon.formats.cgmes.measurements import add_measurements
+from secmon.formats.cgmes.merged import NO_BOUNDARY, REMEDY, CgmesSet
 from secmon.formats.cgmes.nodes import Nodes
-from secmon.formats.cgmes.profiles import NO_BOUNDARY, REMEDY, CgmesSet, Object
+from secmon.formats.cgmes.parts import Object
 from secmon.formats.reading import reactance
 from secmon.formats.reading.draft import Draft
 from secmon.formats.reading.files import File
+from secmon.formats.reading.members import members
 from secmon.formats.reading.records import Record
 from secmon.grid.elements import Branch, BranchKind, Device, DeviceKind, Grid, SwitchKind
 
 
-def read(file: File) -> Grid:
-    draft = Draft(file.name)
-    cgmes = CgmesSet(file, draft)
+def read(source: File | Path) -> Grid:
+    """Read a set from one XML file, a zip archive or a folder."""
+    draft = Draft(str(source) if isinstance(source, Path) else source.name)
+    cgmes = CgmesSet(members(source), draft)
     nodes = Nodes(cgmes, draft)
     network = _Network(cgmes, nodes, draft)
     network.add_equipment()
@@ -41,7 +45,7 @@ class _Network:
         """Each piece of equipment's terminals in order. A transformer's are in the order of its windings."""
         self._windings = {end["Terminal"]: end for end in cgmes.all("PowerTransformerEnd")}
         for terminal in cgmes.all("Terminal"):
-            if terminal.part:
+            if terminal.part and terminal["ConductingEquipment"]:
                 self.terminals[terminal["ConductingEquipment"]].append(terminal)
             else:
                 draft.warn("terminals that no EQ profile defines, skipped", terminal.id)
@@ -64,6 +68,11 @@ class _Network:
                 self._add(equipment, terminals, buses)
         for bus in filter(self._nodes.is_boundary, self._nodes.terminals):
             self._end_at(bus, is_tie=bus in ties)
+        self._draft.zero_injections.update(filter(self._is_tee, self._nodes.terminals))
+        for kind in sorted(EQUIPMENT - CONNECTORS):
+            for equipment in self._cgmes.all(kind):
+                if equipment.part and equipment.id not in self.terminals:
+                    self._draft.skip_equipment(kind, "that has no terminals", equipment.label)
 
     def _add(self, equipment: Object, terminals: list[Object], buses: list[str]) -> None:
         kind, draft, ends = equipment.kind, self._draft, len(terminals)
@@ -174,14 +183,27 @@ class _Network:
         )
         self._draft.add_three_winding(None, transformer.id, transformer["name"], legs)
 
+    def _branches_at(self, bus: str) -> list[Object]:
+        equipment = (self._cgmes[terminal["ConductingEquipment"]] for terminal in self._nodes.terminals[bus])
+        return [found for found in equipment if len(self.terminals.get(found.id, ())) > 1]
+
+    def _is_tee(self, bus: str) -> bool:
+        """Whether a node only joins the pieces of a line. At a loose end, the model may stop short of a load."""
+        return (
+            self._nodes.is_on_line(bus)
+            and not self._nodes.is_boundary(bus)
+            and not self._draft.occupied[bus]
+            and len(self._branches_at(bus)) > 1
+        )
+
     def _is_tie(self, point: str) -> bool:
         """Whether the set has both sides of a boundary point, so that no equivalent is needed for either."""
         equipment = [self._cgmes[terminal["ConductingEquipment"]] for terminal in self._nodes.terminals[point]]
-        halves = [found for found in equipment if len(self.terminals.get(found.id, ())) > 1]
+        halves = self._branches_at(point)
         if all(found.kind != "EquivalentInjection" for found in equipment):
             return len(halves) > 1
         sides = {
-            (half.part and half.part.name, self._nodes.region(bus))
+            (half.part, self._nodes.region(bus))
             for half in halves
             for terminal in self.terminals[half.id]
             if (bus := self._nodes.bus(terminal)) != point

@@ -7,7 +7,8 @@ part meet, both name one place, which then goes by its connectivity node.
 from collections import defaultdict
 from decimal import Decimal
 
-from secmon.formats.cgmes.profiles import NOTHING, CgmesSet, Object
+from secmon.formats.cgmes.merged import NOTHING, CgmesSet
+from secmon.formats.cgmes.parts import Object, Profile
 from secmon.formats.reading.draft import Draft
 from secmon.formats.reading.ids import substation_labels
 from secmon.formats.reading.records import Record
@@ -20,6 +21,7 @@ class Nodes:
     def __init__(self, cgmes: CgmesSet, draft: Draft) -> None:
         self._cgmes, self._draft = cgmes, draft
         self._substations = substation_labels({found.id: found["name"] for found in cgmes.all("Substation")})
+        self._boundary = _boundary_points(cgmes)
         self._within: dict[str, set[str]] = defaultdict(set)
         """The connectivity nodes in use within each topological node."""
         for terminal in cgmes.all("Terminal"):
@@ -34,7 +36,9 @@ class Nodes:
             if not terminal["ConnectivityNode"] and len(self._within.get(terminal["TopologicalNode"], ())) > 1:
                 draft.warn("terminals without a connectivity node, put on one of their topological node", terminal.id)
         detailed = self._within.keys() | {node["TopologicalNode"] for node in cgmes.all("ConnectivityNode")}
-        unused = (node for node in cgmes.all("TopologicalNode") if node.id not in detailed and node.is_in("TP"))
+        unused = (
+            node for node in cgmes.all("TopologicalNode") if node.id not in detailed and not self.is_boundary(node.id)
+        )
         for bus in dict.fromkeys([*self.terminals, *(node.id for node in unused)]):
             self._add(bus)
 
@@ -46,7 +50,11 @@ class Nodes:
         return self._cgmes[bus].part is not None
 
     def is_boundary(self, bus: str) -> bool:
-        return not self._cgmes[bus].is_in("EQ", "OP", "TP")
+        return bus in self._boundary or not self.is_defined(bus)
+
+    def is_on_line(self, bus: str) -> bool:
+        """Whether a node lies along a line, outside every substation."""
+        return self._cgmes[self._cgmes[bus]["ConnectivityNodeContainer"]].kind == "Line"
 
     def level(self, bus: str) -> str:
         return self._containers(bus).get("VoltageLevel", NOTHING).id
@@ -78,3 +86,16 @@ class Nodes:
         """The first base voltage that any of these has."""
         base = next((base for holder in holders if (base := self._cgmes[holder["BaseVoltage"]])), NOTHING)
         return Record(self._draft, None, base).label_number("nominalVoltage")
+
+
+def _boundary_points(cgmes: CgmesSet) -> set[str]:
+    """The nodes that are marked as boundary points, or that come from a boundary file."""
+    points = {point["ConnectivityNode"] for point in cgmes.all("BoundaryPoint")}
+    # A file that has lines but none of their segments is a boundary file, whatever its header says.
+    borders = {line.id for line in cgmes.all("Line") if line.part and Profile.EQ not in line.part.profiles}
+    for node in (*cgmes.all("ConnectivityNode"), *cgmes.all("TopologicalNode")):
+        is_marked = node.flag("boundaryPoint", default=False) or node.id in cgmes.boundary_ids
+        is_apart = node.part is not None and Profile.EQ not in node.part.profiles
+        if is_marked or (is_apart and node["ConnectivityNodeContainer"] in borders):
+            points.add(node.id)
+    return points | {cgmes[point]["TopologicalNode"] for point in points}

@@ -17,7 +17,7 @@ def read(file: File) -> Grid:
     draft = Draft(file.name)
     terminals: list[Element] = []
     measurements: list[tuple[str, dict[str, str]]] = []
-    for child in children(draft, "", file.data):
+    for child in children(draft, "", file.chunks()):
         for element in child.iter():
             if local(element.tag) == "voltageLevel":
                 terminals += _terminals(element)

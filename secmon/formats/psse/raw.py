@@ -66,7 +66,7 @@ def read(file: File) -> Grid:
         if not parser.assumed_version:
             raise
         cause = f"no version is named, so it was read as {UNSTATED}; if it is another, name it, as in 0, 100.0, 33"
-        raise InputError(Fault(draft.place(1), cause), *error.problems) from None
+        raise InputError(Fault(draft.place(1), cause), *error.faults, warnings=error.warnings) from None
 
 
 def _split(line: str) -> list[str]:

@@ -8,13 +8,15 @@ import zlib
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
+from typing import IO
 
 from secmon.base.errors import Fault, InputError, quote, suggest
 from secmon.formats.reading import limits
 
 HEAD_BYTES = 2**16
-SMALL_BYTES = 2**24  # Up to this size, any compression ratio is accepted.
+WORKBOOK = "xl/workbook.xml"
 ZIP_ERRORS = (zipfile.BadZipFile, ValueError, NotImplementedError)
+UNPACKING_ERRORS = (*ZIP_ERRORS, zlib.error, EOFError, OSError, RuntimeError)
 
 
 class File:
@@ -31,70 +33,66 @@ class File:
     def text(self) -> str:
         return _decode(self.data)
 
+    def chunks(self) -> Iterator[bytes]:
+        return (self.data[start : start + HEAD_BYTES] for start in range(0, len(self.data), HEAD_BYTES))
+
     @property
     def is_zip(self) -> bool:
         return self.data.startswith(b"PK\x03\x04")
 
     @property
     def is_workbook(self) -> bool:
-        return self.is_zip and "xl/workbook.xml" in self.archive.namelist()
+        return self.is_zip and WORKBOOK in self.archive.namelist()
 
     @cached_property
     def sheet_titles(self) -> set[str]:
         """The titles of a workbook's sheets, as written in its XML. Any other file has none."""
-        listing = next(self._extract(("workbook.xml",))).text() if self.is_workbook else ""
+        try:
+            listing = _decode(self.archive.read(WORKBOOK)) if self.is_workbook else ""
+        except InputError:
+            raise
+        except UNPACKING_ERRORS as error:
+            raise self.error(f"the workbook is damaged ({error}); save it again") from None
         return set(re.findall(r'<(?:\w+:)?sheet [^<>]*?\bname="([^"]*)"', listing))
 
     @cached_property
     def archive(self) -> zipfile.ZipFile:
         """Open the zip archive, if its stated sizes are within the limits. `zipfile` enforces those sizes."""
-        try:
-            archive = zipfile.ZipFile(io.BytesIO(self.data))
-        except ZIP_ERRORS as error:
-            raise self.error(f"the zip archive is damaged ({error}); copy or export it again") from None
-        members = archive.infolist()
-        if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
-            raise self.error("the zip archive uses an unusual compression; pack it again with the default one")
-        limits.check_limit(self.name, "files in one archive", len(members), limits.ARCHIVE_MEMBERS_MAX)
-        self.check_unpacked(sum(member.file_size for member in members))
+        archive = open_archive(self.name, io.BytesIO(self.data))
+        self.check_unpacked(sum(member.file_size for member in archive.infolist()))
         return archive
 
-    def members(self, suffix: str) -> Iterator["File"]:
-        """The files with a suffix in the archive, and in the archives that it holds, unpacked one at a time."""
-        size = 0
-        for member in self._extract((suffix, ".zip")):
-            size += sum(inner.file_size for inner in member.archive.infolist()) if member.is_zip else len(member.data)
-            self.check_unpacked(size)
-            yield from member._extract((suffix,)) if member.is_zip else [member]  # noqa: SLF001
-
-    def _extract(self, suffixes: tuple[str, ...]) -> Iterator["File"]:
-        for member in self.archive.infolist():
-            name = member.filename.rpartition("/")[2]
-            if name.lower().endswith(suffixes) and not name.startswith("."):  # macOS adds hidden copies.
-                try:
-                    with self.archive.open(member) as stream:
-                        data = stream.read(member.file_size)
-                except (*ZIP_ERRORS, zlib.error, EOFError, OSError, RuntimeError) as error:
-                    raise self.error(f"{quote(name)} cannot be unpacked ({error}); pack the files again") from None
-                yield File(name, data)
-
     def check_unpacked(self, size: int) -> None:
-        allowed = max(SMALL_BYTES, len(self.data) * limits.PACKING_RATIO_MAX)
-        limits.check_limit(self.name, "bytes when unpacked", size, min(allowed, limits.UNPACKED_BYTES_MAX))
+        limits.check_unpacked(self.name, size, len(self.data))
 
     def error(self, message: str) -> InputError:
         return InputError(Fault(self.name, message))
+
+
+def open_archive(place: str, stream: IO[bytes]) -> zipfile.ZipFile:
+    try:
+        archive = zipfile.ZipFile(stream)
+    except ZIP_ERRORS as error:
+        raise InputError(Fault(place, f"the zip archive is damaged ({error}); copy or export it again")) from None
+    members = archive.infolist()
+    if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
+        message = "the zip archive uses an unusual compression; pack it again with the default one"
+        raise InputError(Fault(place, message))
+    limits.check_limit(place, "files in one archive", len(members), limits.ARCHIVE_MEMBERS_MAX)
+    return archive
 
 
 def read_file(name: str, alternatives: tuple[str, ...] = ()) -> File:
     """Read a file. If it is missing, the nearest of `alternatives` may be suggested."""
     path = Path(name)
     try:
-        file = File(name, _packed(path) if path.is_dir() else _contents(path))
+        file = File(name, _contents(path))
     except FileNotFoundError:
         otherwise = f"give a file, or one of {', '.join(alternatives)}" if alternatives else "check the path"
         remedy = suggest(path.name, [*alternatives, *_names_in(path.parent)], otherwise)
         raise InputError(Fault(name, f"there is no such file{remedy}")) from None
+    except IsADirectoryError:
+        raise InputError(Fault(name, "this is a folder; name a file in it")) from None
     except OSError as error:
         raise InputError(Fault(name, f"{error.strerror}; check the path and its permissions")) from None
     except InputError:
@@ -116,19 +114,6 @@ def _contents(path: Path) -> bytes:
             size += len(chunk)
             limits.check_limit(str(path), "bytes", size, limits.FILE_BYTES_MAX)
     return b"".join(chunks)
-
-
-def _packed(folder: Path) -> bytes:
-    """A folder that holds a CGMES set, as a zip archive."""
-    paths = sorted(path for path in folder.iterdir() if path.suffix.lower() in (".xml", ".zip") and path.is_file())
-    if not paths:
-        raise InputError(Fault(str(folder), "this is a folder, and holds no CGMES set; name a file in it"))
-    limits.check_limit(str(folder), "bytes", sum(path.stat().st_size for path in paths), limits.FILE_BYTES_MAX)
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", strict_timestamps=False) as archive:
-        for path in paths:
-            archive.write(path, path.name)
-    return buffer.getvalue()
 
 
 def _names_in(folder: Path) -> list[str]:

@@ -32,7 +32,7 @@ class Findings:
 
     def fatal(self, where: Where, message: str) -> InputError:
         """The error for a fault past which nothing can be read."""
-        return InputError(*self.faults, Fault(self.place(where), message))
+        return InputError(*self.faults, Fault(self.place(where), message), warnings=self._warnings())
 
     def warn(self, kind: str, example: object) -> None:
         """Count one case of something skipped or assumed."""
@@ -43,7 +43,10 @@ class Findings:
     def close(self) -> tuple[str, ...]:
         """Raise the faults or, if there are none, return the warnings."""
         if self.faults:
-            raise InputError(*self.faults)
+            raise InputError(*self.faults, warnings=self._warnings())
+        return self._warnings()
+
+    def _warnings(self) -> tuple[str, ...]:
         return tuple(
             f"{self.file}: {kind}: {count:,} ({', '.join(self._examples[kind])}"
             f"{', ...' if count > EXAMPLES_MAX else ''})"

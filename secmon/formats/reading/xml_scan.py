@@ -1,6 +1,6 @@
 """Read XML one top-level element at a time, and refuse what could make a parser fetch or expand anything."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder, XMLParser
 from xml.parsers import expat
 
@@ -8,7 +8,7 @@ from secmon.base.errors import InputError
 from secmon.formats.reading.findings import Findings
 from secmon.formats.reading.limits import NESTING_MAX, check_limit
 
-CHUNK_BYTES = 2**16
+NO_MEMORY = expat.errors.codes[expat.errors.XML_ERROR_NO_MEMORY]
 
 
 def local(name: str) -> str:
@@ -23,7 +23,7 @@ def _open_levels(element: Element) -> int:
     return levels
 
 
-def children(findings: Findings, part: str, data: bytes) -> Iterator[Element]:
+def children(findings: Findings, part: str, chunks: Iterable[bytes]) -> Iterator[Element]:
     """Each child of the root, whole. None is kept, so memory does not grow with the file."""
     builder = TreeBuilder()
     document = builder.start("document", {})
@@ -38,8 +38,7 @@ def children(findings: Findings, part: str, data: bytes) -> Iterator[Element]:
 
     prolog.StartDoctypeDeclHandler = doctype
     try:
-        for start in range(0, len(data), CHUNK_BYTES):
-            chunk = data[start : start + CHUNK_BYTES]
+        for chunk in chunks:
             if not len(document):
                 prolog.Parse(chunk)
             parser.feed(chunk)
@@ -51,6 +50,8 @@ def children(findings: Findings, part: str, data: bytes) -> Iterator[Element]:
     except InputError:
         raise
     except (ParseError, expat.ExpatError, ValueError, LookupError) as error:  # The last two are about its encoding.
+        if getattr(error, "code", None) == NO_MEMORY:
+            raise MemoryError from None
         line = error.position[0] if isinstance(error, ParseError) else prolog.CurrentLineNumber
         reason = str(error).partition(": line")[0]
         raise refuse(line, f"the XML is damaged or cut off ({reason}); copy or export it again") from None

@@ -42,7 +42,7 @@ LAYOUT = Layout(
     sheets="plan|meter|measure",
     labels=["name", SIZE],
 )
-ZERO_INJECTION, SOURCE, DEVICE, POWER = "zero_injection", "source", "device", "power"
+ZERO_INJECTION, SOURCE, DEVICE, POWER, PSEUDO = "zero_injection", "source", "device", "power", "pseudo"
 KINDS = words(
     {
         MeterKind.FLOW.value: "flow pflow powerflow lineflow branchflow",
@@ -52,6 +52,7 @@ KINDS = words(
         ZERO_INJECTION: "zero_injection zeroinjection zeroinj zi zib",
         SOURCE: "source",
         DEVICE: "device",
+        PSEUDO: "pseudo pseudomeasurement forecast forecasted estimate estimated",
     }
 )
 OTHER_KINDS = words(
@@ -98,7 +99,7 @@ class PlanReader:
         return SizeColumn(self._table, self._rows, self._findings)
 
     def plan(self) -> Plan:
-        meters = []
+        meters, estimated = [], []
         facts: dict[str, dict[str, int]] = {ZERO_INJECTION: {}, SOURCE: {}, DEVICE: {}}
         for row in self._rows:
             kind = self._table.attempt(row, kind_of, row)
@@ -107,8 +108,10 @@ class PlanReader:
                     facts[kind][named] = row.number
                 if row.label(SIZE):
                     self._findings.warn("sizes in rows that are not meters, ignored", row.id("id"))
-            elif kind in OTHER_KINDS.values():
+            elif kind == PSEUDO or kind in OTHER_KINDS.values():
                 self._findings.warn(f"measurements skipped as {kind}", row.id("id"))
+                if kind == PSEUDO and (fed := self._table.attempt(row, self._estimated, row)):
+                    estimated.append(fed)
             elif meter := self._meter(row, MeterKind(kind) if kind else None):
                 meters.append(meter)
         self._check_facts(facts, meters)
@@ -116,7 +119,9 @@ class PlanReader:
         if not meters and not self._findings.faults:
             self._findings.fault(None, "the plan has no meters; add a row for each, below the header")
         zeros, sources, unmetered = map(frozenset, facts.values())
-        return Plan(tuple(meters), zeros, sources, self._findings.close(), unmetered)
+        return Plan(
+            tuple(meters), zeros, sources, self._findings.close(), unmetered | _partly_metered(estimated, meters)
+        )
 
     def _check_facts(self, facts: dict[str, dict[str, int]], meters: list[Meter]) -> None:
         """Refuse a zero injection at which something feeds or draws power."""
@@ -217,6 +222,11 @@ class PlanReader:
             raise ValueError(f"{quote(named)} is not one device of bus {quote(bus)}; use one of {quote(list(here))}")
         return bus, self._new_devices[display_name(named)]
 
+    def _estimated(self, row: Row) -> tuple[str, str | None] | None:
+        """The bus and device of a pseudo-measurement that stands in for a feeder."""
+        is_at_bus = not _is_on_branch(row) and (row.optional("bus") or row.optional("device"))
+        return self._fed(row) if is_at_bus else None
+
     def _metered_end(self, row: Row) -> tuple[str, str]:
         from_bus, to_bus = (self._reference(row, column, self._buses) for column in ("from_bus", "to_bus"))
         if name := self._reference(row, "branch", self._branches):
@@ -263,8 +273,19 @@ class PlanReader:
         raise ValueError(f"there is no circuit {quote(circuit)} {between}; {remedy}")
 
 
+def _partly_metered(estimated: list[tuple[str, str | None]], meters: list[Meter]) -> set[str]:
+    """The buses whose feeders do not add up to the net power, since another device there is only estimated."""
+    feeders = [meter for meter in meters if meter.kind is MeterKind.FEEDER]
+    read = {(feeder.bus, feeder.device) for feeder in feeders if feeder.device}
+    return {bus for bus, device in estimated if (bus, device) not in read} & {feeder.bus for feeder in feeders}
+
+
+def _is_on_branch(row: Row) -> bool:
+    return bool(row.optional("branch") or row.optional("to_bus"))
+
+
 def kind_of(row: Row) -> str:
-    on_branch = bool(row.optional("branch") or row.optional("to_bus"))
+    on_branch = _is_on_branch(row)
     kind = OTHER_KINDS.get(key(row.text("kind"))) or row.word("kind", KINDS)
     if on_branch and kind in (None, POWER):
         return MeterKind.FLOW

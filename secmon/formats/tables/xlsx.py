@@ -37,7 +37,7 @@ def sheets(file: File, *, with_formatting: bool = False) -> list[tuple[str, Call
                     if any(value is not None for value in values[:COLUMNS_MAX]):
                         rows.append((number, clean_cells(map(_text, values[:COLUMNS_MAX]))))
                 found.append((sheet.title, partial(iter, rows)))
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # noqa: BLE001  # openpyxl lets out whatever its parsers raise.
         raise file.error(f"the workbook is damaged ({quote(error)}); save it again") from None

@@ -80,12 +80,14 @@ def load_setup(path: Path, *, offline: bool = False) -> Setup:
 
 def setup_for(config: Config, model: Model | None = None, *, offline: bool = False) -> Setup:
     faults: list[Fault] = []
+    warnings: list[str] = []
 
     def attempt(load: Callable[[], T]) -> T | None:
         try:
             return load()
         except InputError as error:
             faults.extend(error.faults)
+            warnings.extend(error.warnings)
             return None
 
     files = config.model
@@ -103,7 +105,7 @@ def setup_for(config: Config, model: Model | None = None, *, offline: bool = Fal
         mqtt_tls = attempt(lambda: client_context(mqtt.tls, "mqtt.tls") if mqtt.tls else None)
         http_tls = attempt(lambda: server_context(http.tls, "http.tls") if http.tls else None)
     if faults or model is None or feeds is None or sinks is None:
-        raise InputError(*faults)
+        raise InputError(*faults, warnings=warnings)
     if not offline:
         model.names.prepare()
     return Setup(config, model, feeds, sinks, work.rows, work.warnings, password, token, mqtt_tls, http_tls)
