@@ -1,19 +1,19 @@
 """What lies above index 2: attacks, exact 3 and 4, `--exact`, RTUs and `place`. Times are CPU seconds.
 
-    python -m benchmarks.higher [MODEL ...]
+    python -m benchmarks.higher [PART ...]
 
 S is a tracker's start-up and E its mean event, at threshold 2. Every other cost is on top of those. For events, one
 tracker of each kind takes each event in turn, so that a machine whose speed drifts treats them alike.
 """
 
 import math
-import sys
 import tracemalloc
 from functools import partial
 from time import process_time
 
-from benchmarks.measuring import Ratio, best_of, cpu_seconds, history, report
-from benchmarks.plans import node_breaker_model, seeded_model
+from benchmarks.measuring import Ratio, best_of, cpu_seconds, history, report_parts
+from benchmarks.plans import node_breaker_model, seeded_model, with_one_large_rtu
+from secmon import compute_indices
 from secmon.base.garbage import collector_paused
 from secmon.grid.status import Status
 from secmon.index.exact.attacks import AttackBasis
@@ -122,6 +122,15 @@ def scaling():
     yield Ratio(f"{measure}, memory", *map(peak_megabytes, models), at_most=15, unit="MB")
 
 
+def large_rtu():
+    """What `secmon indices` computes, on 2,000 buses."""
+    plain = seeded_model("case_ACTIVSg2000")
+    linked = [with_one_large_rtu(plain, scattered=scattered) for scattered in (False, True)]
+    plain_s, *times = best_of(ROUNDS, *(partial(seconds, compute_indices, model) for model in (plain, *linked)))
+    for where, time in zip(("in one region", "scattered"), times, strict=True):
+        yield Ratio(f"a quarter of the meters, {where}, behind one RTU / an RTU a bus", time, plain_s, at_most=2)
+
+
 if __name__ == "__main__":
-    chosen = sys.argv[1:] or [*MODELS, "scaling"]
-    report(ratio for name in chosen for ratio in (scaling() if name == "scaling" else ratios(name, MODELS[name]())))
+    parts = {name: lambda name=name: ratios(name, MODELS[name]()) for name in MODELS}
+    report_parts(parts | {"scaling": scaling, "large-rtu": large_rtu})

@@ -1,6 +1,7 @@
 """Timing, a seeded history of events, and the table in which ratios meet their targets."""
 
 import gc
+import sys
 from random import Random
 from time import perf_counter, process_time
 from typing import NamedTuple
@@ -37,6 +38,13 @@ class Ratio(NamedTuple):
 
 def report(ratios):
     print_table(("Measure: A / B", "A", "B", "Ratio", "Target", "Met"), [ratio.row() for ratio in ratios])
+
+
+def report_parts(parts):
+    """Report the parts that the command line names, or all. Each is a function that gives ratios."""
+    if unknown := [name for name in sys.argv[1:] if name not in parts]:
+        sys.exit(f"There is no part {unknown[0]!r}; choose from {', '.join(parts)}")
+    report(ratio for name in sys.argv[1:] or parts for ratio in parts[name]())
 
 
 def seconds(work, *arguments, **options):

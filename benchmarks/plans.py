@@ -8,6 +8,7 @@ from secmon.formats.tables.export import write_model
 from secmon.grid.elements import Branch, BranchKind, Bus, Grid, Meter, MeterKind, Plan
 from secmon.grid.model import Model
 from secmon.grid.plans import standard_plan
+from secmon.watch.causes import buses_around
 
 BUS_SHARE = 0.7
 
@@ -28,6 +29,18 @@ def seeded_model(name, end_share=0.7, seed=1, bus_share=BUS_SHARE):
         and (meter.kind is MeterKind.FLOW or meter.bus not in passive)
     ]
     return Model(grid, Plan(tuple(meters)), zero_injection=True)
+
+
+def with_one_large_rtu(model, *, scattered, share=0.25):
+    """A share of the meters behind one RTU, as an ICCP link: those of one region, or of buses chosen at random."""
+    buses = list(buses_around(model, [0]))
+    if scattered:
+        Random(0).shuffle(buses)
+    order = {bus: place for place, bus in enumerate(buses)}
+    first = sorted(range(len(model.meters)), key=lambda meter: order[model.bus_of(meter)])
+    linked = set(first[: int(share * len(first))])
+    meters = (meter._replace(rtu="link") if n in linked else meter for n, meter in enumerate(model.plan.meters))
+    return Model(model.grid, Plan(tuple(meters)), zero_injection=True)
 
 
 def node_breaker_model(name="ieee300", end_share=0.7, seed=1):

@@ -1,17 +1,19 @@
 """No step costs much more than a start-up, and giving up changes no answer."""
 
+import math
 from decimal import Decimal
 from random import Random
 
 import pytest
 
-from benchmarks.plans import seeded_model
+from benchmarks.plans import seeded_model, with_one_large_rtu
 from secmon.formats import load_grid
 from secmon.grid.elements import Branch, Bus, Grid, Meter, MeterKind, Plan
 from secmon.grid.model import Model
 from secmon.grid.plans import standard_plan
 from secmon.grid.status import Flag, Setting
 from secmon.index import effort
+from secmon.index.exact import rtus
 from secmon.index.tracker import Tracker
 from tests.index.random_models import random_model, random_step
 from tests.index.test_tracker import SCALE
@@ -81,3 +83,18 @@ def test_the_members_of_a_large_critical_set_share_the_work_of_listing_it(zero_i
     assert all(tracker.critical_set(meter) is members for meter in members)
     tracker.apply([Setting(Flag.PROTECTED, 71, True)])
     assert tracker.critical_set(70) == tuple(meter for meter in members if meter != 71)
+
+
+@pytest.mark.parametrize("scattered", [True, False])
+def test_one_large_rtu_is_eliminated_once_for_all_its_partners(monkeypatch, scattered):
+    def needed_and_effort():
+        tracker = Tracker(model := with_one_large_rtu(seeded_model("ieee300"), scattered=scattered))
+        tracker.checks.catch_up()
+        _, share = effort_of(tracker, tracker.rtus.prepare, math.inf)
+        return [len(tracker.rtus_enough_for(meter) or ()) for meter in range(len(model.meters))], share
+
+    needed, share = needed_and_effort()
+    monkeypatch.setattr(rtus, "LARGE_FROM", math.inf)
+    needed_pair_by_pair, share_pair_by_pair = needed_and_effort()
+    assert needed == needed_pair_by_pair
+    assert share < 2 < share_pair_by_pair

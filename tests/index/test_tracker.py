@@ -13,7 +13,7 @@ from secmon.grid.model import Model
 from secmon.grid.plans import standard_plan
 from secmon.grid.status import Flag, Setting
 from secmon.index.cuts.splits import CEILING
-from secmon.index.exact import branching
+from secmon.index.exact import branching, rtus
 from secmon.index.rating import Result, attackable
 from secmon.index.solvers import Solver
 from secmon.index.tracker import Tracker
@@ -73,6 +73,8 @@ def test_flow_only_indices_equal_exhaustive_search(block, solver):
 def test_with_every_kind_of_row_1_to_4_and_the_rtus_are_exact_and_every_attack_is_real(block, monkeypatch):
     if block % 2:  # Small models never have enough options for it.
         monkeypatch.setattr(branching, "SIEVE_FROM", 1)
+    if block % 4 > 1:  # Nor an RTU that counts as large.
+        monkeypatch.setattr(rtus, "LARGE_FROM", block % 4 - 1)
     for seed in seeds(block):
         random = Random(seed)
         threshold = 2 + seed % 4

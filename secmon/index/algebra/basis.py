@@ -12,7 +12,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from itertools import chain, count
 
-from secmon.index.algebra.elimination import PRIME, inverse
+from secmon.index.algebra.elimination import PIVOT_EFFORT, PRIME, eliminate, inverse, keys_by_column
 from secmon.index.effort import Effort, Job
 
 Vector = dict[int, int]
@@ -30,6 +30,23 @@ def subtract(vector: Vector, multiple: int, other: Mapping[int, int]) -> None:
             vector[key] = rest
         else:
             del vector[key]
+
+
+def eliminate_with_sums(keys: Collection[int], rows: dict[int, Vector], sums: dict[int, Vector], effort: Effort) -> Job:
+    """Eliminate some rows from all the rest, noting what each is a sum of. One that vanishes stays, as a dependency."""
+    rows_at = keys_by_column(rows)
+    # Short sums go first too. The parts of the grid then merge evenly, and the dependencies come out nearly short.
+    queue = sorted((len(rows[key]) * len(sums[key]), key) for key in keys)
+    while queue:
+        size, key = heapq.heappop(queue)
+        if rows.get(key) and len(rows[key]) * len(sums[key]) == size:  # Skip outdated queue entries.
+            pivot, used = eliminate(key, rows, rows_at), sums.pop(key)
+            for other, multiple in pivot.added_to:
+                subtract(sums[other], -multiple % PRIME, used)
+                if other in keys:
+                    heapq.heappush(queue, (len(rows[other]) * len(sums[other]), other))
+            effort.done += PIVOT_EFFORT + len(pivot.added_to) * (15 + len(pivot.solved) + len(used))
+            yield
 
 
 class Basis:

@@ -6,12 +6,10 @@ meters can be decided from the few checks that touch them.
 Invariant: once caught up, the checks span every dependency, and each listener has heard of every change to them.
 """
 
-import heapq
 from collections.abc import Collection, Iterable
 from typing import Protocol
 
-from secmon.index.algebra.basis import Basis, Vector, subtract
-from secmon.index.algebra.elimination import PIVOT_EFFORT, PRIME, eliminate, keys_by_column
+from secmon.index.algebra.basis import Basis, Vector, eliminate_with_sums
 from secmon.index.algebra.rows import Row
 from secmon.index.effort import Job
 from secmon.index.exact.follower import Follower, Present
@@ -68,18 +66,8 @@ class CheckBasis(Follower):
             listener.reset()
         effort = self.present.effort
         rows = {key: row.copy() for key, row in self._matrix.rows.items()}
-        rows_at, sums = keys_by_column(rows), {key: {key: 1} for key in rows}
-        # Short sums go first too. The parts of the grid then merge evenly, and the checks come out nearly short.
-        queue = sorted((len(row), key) for key, row in rows.items())
-        while queue:
-            size, key = heapq.heappop(queue)
-            if rows.get(key) and len(rows[key]) * len(sums[key]) == size:  # Skip outdated queue entries.
-                pivot, used = eliminate(key, rows, rows_at), sums.pop(key)
-                for other, multiple in pivot.added_to:
-                    subtract(sums[other], -multiple % PRIME, used)
-                    heapq.heappush(queue, (len(rows[other]) * len(sums[other]), other))
-                effort.done += PIVOT_EFFORT + len(pivot.added_to) * (15 + len(pivot.solved) + len(used))
-                yield
+        sums = {key: {key: 1} for key in rows}
+        yield from eliminate_with_sums(set(rows), rows, sums, effort)
         self.basis = Basis(effort, self.shortening_max, METER_WEIGHT)
         for check in sums.values():
             self.basis.add(check)

@@ -3,6 +3,8 @@
 Only the checks that touch a group of meters constrain it. First drop, again and again, any meter that a check meets
 alone; few groups have anything left to eliminate. A second RTU can free a dropped meter only if it has a meter in
 each check that dropped it, or frees one that was dropped before. That leaves very few pairs to try.
+An RTU with many meters, such as a link to another control centre, has many partners, so its meters are eliminated
+once for them all.
 
 Invariant: once proven, the answers for an RTU's meters are right unless it is waiting to be examined. A new attack
 has a meter in a check that has gone, and a lost one in a check that has come, so an event sends only those RTUs back.
@@ -11,11 +13,16 @@ has a meter in a check that has gone, and a lost one in a check that has come, s
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
 from functools import cache
+from itertools import chain
 
 from secmon.index.effort import Job, Task
 from secmon.index.exact.branching import Attack
 from secmon.index.exact.checks import CheckBasis
+from secmon.index.exact.foothold import Foothold
 from secmon.index.exact.groups import Group
+
+LARGE_FROM = 50
+"""The number of meters from which a sparse elimination, which pairs can share, is quicker than a `Group`."""
 
 
 class RtuAttacks:
@@ -95,33 +102,45 @@ class RtuAttacks:
             yield
 
     def _try_pairs(self) -> Job:
-        basis, done = self._checks.basis, set[str]()
+        basis, done, footholds = self._checks.basis, set[str](), dict[str, Foothold]()
         owners = cache(lambda check: self._owners(basis.vectors[check]))
         attackable = cache(self._attackable)
-        wanted = cache(lambda rtu: {meter for meter in attackable(rtu) if not self.enough_for(meter)})
+        wanted = cache(self._beyond_reach)
         for rtu in sorted(self._unpaired):
             for other in sorted(self._possible_partners(attackable(rtu), owners) - done - {rtu}):
-                meters = attackable(rtu) + attackable(other)
+                small, large = (other, rtu) if len(attackable(other)) < len(attackable(rtu)) else (rtu, other)
+                few, many = attackable(small), attackable(large)
+                size, unmoved = len(few) + len(many), chain(wanted(small), wanted(large))
                 self._effort.done += 10
-                if any((self._ratings[meter].lower or 0) <= len(meters) for meter in wanted(rtu) | wanted(other)):
-                    moved = set[int]().union(*self._attacks(meters))
-                    for own, partner in ((rtu, other), (other, rtu)):
-                        gained = wanted(own) & moved
-                        wanted(own).difference_update(gained)
-                        self._partner.update(dict.fromkeys(gained, partner))
-                        self._helped[partner] |= gained
-                        self._unlisted |= gained
-                    yield
+                if not any((self._ratings[meter].lower or 0) <= size for meter in unmoved):
+                    continue
+                if len(many) >= LARGE_FROM and large not in footholds:
+                    footholds[large] = Foothold(basis)
+                    yield from footholds[large].take(many, lambda meter: self._ratings[meter].lower)
+                attacks = footholds[large].attacks_with(few) if large in footholds else self._attacks(few + many)
+                for own, partner in ((rtu, other), (other, rtu)):
+                    gained = wanted(own).intersection(chain.from_iterable(attacks))
+                    wanted(own).difference_update(gained)
+                    self._partner.update(dict.fromkeys(gained, partner))
+                    self._helped[partner] |= gained
+                    self._unlisted |= gained
+                yield
             done.add(rtu)
             self._unpaired.remove(rtu)
             yield
+
+    def _beyond_reach(self, rtu: str) -> set[int]:
+        """An RTU's attackable meters for which neither it nor any pair is yet known to be enough."""
+        return {meter for meter in self._attackable(rtu) if meter not in self._partner}.difference(*self._alone[rtu])
 
     def _attackable(self, rtu: str) -> list[int]:
         return [meter for meter in self._meters[rtu] if self._ratings[meter].lower]
 
     def _attacks(self, meters: list[int]) -> list[Attack]:
         dropped = self._peel(meters)
-        return Group(self._checks.basis, left).attacks() if (left := [m for m in meters if m not in dropped]) else []
+        if len(left := [meter for meter in meters if meter not in dropped]) >= LARGE_FROM:
+            return Foothold(self._checks.basis).attacks_with(left)
+        return Group(self._checks.basis, left).attacks() if left else []
 
     def _peel(self, meters: list[int]) -> dict[int, list[int]]:
         """The meters that can be dropped, in that order, each with the checks that then meet it alone."""
