@@ -15,7 +15,7 @@ from contextlib import contextmanager
 from random import Random
 
 from secmon.base.garbage import collector_paused
-from secmon.index.algebra.dependence import Dependency
+from secmon.index.algebra.dependence import Dependency, Shift
 from secmon.index.algebra.elimination import PRIME, Elimination
 from secmon.index.algebra.matrix import Edit, SparseMatrix
 from secmon.index.algebra.rows import Row
@@ -23,6 +23,8 @@ from secmon.index.effort import Effort, OverBudgetError, allowance
 
 LOCAL_SHARE = 0.5
 """The effort that an edit may spend on searches, as a share of an elimination's. No edit costs more than both."""
+REMEMBERED_SHARE = 2
+"""The same for a search that is remembered, and so spares later ones."""
 
 
 class Overwritten:
@@ -41,6 +43,8 @@ class NullSpaces(SparseMatrix):
         self._random, self._signed = random, signed
         self.last_checks: dict[int, dict[int, int]] = {}
         """The dependency found for each row that the last edit added, where there was one."""
+        self.remembered: dict[int, Dependency] | None = None
+        """Where kept, the last dependency found for each row. It spares a search for as long as its rows are there."""
         self._eliminate()
 
     def value(self, row: Row) -> int:
@@ -50,8 +54,9 @@ class NullSpaces(SparseMatrix):
     def edit(self, edit: Edit) -> Overwritten | None:
         """Change the rows. Return what that overwrote, or None if the vectors were drawn afresh."""
         self.last_checks.clear()
+        share = LOCAL_SHARE if self.remembered is None else REMEMBERED_SHARE
         try:
-            with self._effort.budget(allowance(LOCAL_SHARE, self._elimination_effort)):
+            with self._effort.budget(allowance(share, self._elimination_effort)):
                 self._edit_locally(edit, overwritten := Overwritten())
         except OverBudgetError:
             self.set_rows(edit)
@@ -95,7 +100,7 @@ class NullSpaces(SparseMatrix):
         if (value := self.value(row)) or self.ys:
             for y in self.ys:
                 y[key] = 0
-            found = self.test(row)
+            found = self._test(key, row)
             if isinstance(found, Dependency):
                 check = self.last_checks[key] = {**found.weights, key: 1}
                 self._move_ys(check, [self._random.randrange(PRIME) for _ in self.ys], overwritten)
@@ -106,11 +111,20 @@ class NullSpaces(SparseMatrix):
     def _remove(self, key: int, overwritten: Overwritten) -> None:
         row = self.rows[key]
         self.set_rows({key: None})
-        found = self.test(row)
+        found = self._test(key, row)
         if isinstance(found, Dependency):
             self._move_ys({**found.weights, key: 1}, [-y[key] for y in self.ys], overwritten)
         else:
             self._move_x(found.changes, self._random.randrange(PRIME), overwritten)
+
+    def _test(self, key: int, row: Row) -> Dependency | Shift:
+        if self.remembered is None:
+            return self.test(row)
+        if (known := self.remembered.get(key)) and known.weights.keys() <= self.rows.keys():
+            return known
+        if isinstance(found := self.test(row), Dependency):
+            self.remembered[key] = found
+        return found
 
     def _move_ys(self, weights: Mapping[int, int], multiples: list[int], overwritten: Overwritten) -> None:
         for key in weights.keys() - overwritten.signatures.keys():

@@ -47,6 +47,10 @@ class Signatures:
         self._file(set(range(len(model.meters))))
         self._fresh_effort = effort.done - start
 
+    def expect_repeats(self) -> None:
+        """Spend memory to make it cheap for the same elements to go and return many times, as in a study."""
+        self._matrix.remembered = {}
+
     def update(self, changed: list[Setting]) -> Touched:
         edit, protected_edit = self._edits(changed)
         moved, protected_moved = self._matrix.edit(edit), self._protected.edit(protected_edit)
