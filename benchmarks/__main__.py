@@ -13,6 +13,7 @@ NAMES = (
     "higher",
     "exact",
     "contingencies",
+    "outlook",
     "feeds",
     "reading",
     "console",

@@ -21,6 +21,7 @@ from secmon.cli.journal import journal
 from secmon.cli.output import complain
 from secmon.cli.place import place
 from secmon.cli.points import points
+from secmon.cli.repairs import repairs
 from secmon.cli.replay import replay
 from secmon.cli.report import report
 from secmon.cli.run import run
@@ -42,6 +43,7 @@ for command in (
     explain,
     export,
     whatif,
+    repairs,
     contingencies,
     harden,
     place,

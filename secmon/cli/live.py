@@ -1,5 +1,7 @@
 """Where the studies start: from the model's files, or with `--live` from a running daemon."""
 
+import time
+from collections.abc import Sequence
 from typing import Annotated
 
 import typer
@@ -9,6 +11,9 @@ from secmon.cli.client import fetch
 from secmon.cli.output import warn
 from secmon.grid.model import Model
 from secmon.grid.status import Status
+from secmon.grid.work import Work, still_to_come
+from secmon.outlook.departures import whole_rtus
+from secmon.studies.schedule import Outlook
 from secmon.studies.situation import Situation
 from secmon.watch.rules import Rules
 
@@ -41,4 +46,10 @@ def present_situation(model: Model, url: str | None) -> Situation:
         [meter.id not in failed for meter in model.meters],
         [meter.id in protected for meter in model.meters],
     )
-    return Situation(model, status, rules)
+    return Situation(model, status, rules, dict.fromkeys(whole_rtus(model, status), ()))
+
+
+def outlook_of(present: Situation, schedule: Sequence[Work], min_mw: float, *, is_live: bool) -> Outlook:
+    """The present status of a daemon says nothing of the past, so with it only what is still to come is judged."""
+    now_s = time.time()
+    return Outlook(present, still_to_come(schedule, now_s) if is_live else schedule, now_s, min_mw)

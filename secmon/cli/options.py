@@ -11,6 +11,7 @@ import typer
 from secmon.base.zones import DateOrder, parse_zone
 from secmon.cli.output import warn
 from secmon.formats import CASES, load_model, load_work
+from secmon.grid.events import EventKind
 from secmon.grid.model import Model
 from secmon.grid.status import Setting, named_settings
 from secmon.grid.work import WorkTable
@@ -57,6 +58,7 @@ FailOption = Annotated[list[str] | None, typer.Option("--fail", metavar="METER",
 ProtectOption = Annotated[
     list[str] | None, typer.Option("--protect", metavar="METER", help="Protect a meter. Repeatable.")
 ]
+FailRtuOption = Annotated[list[str] | None, typer.Option("--fail-rtu", metavar="RTU", help="Lose an RTU. Repeatable.")]
 WorkOption = Annotated[str | None, typer.Option("--work", metavar="FILE", help="A schedule of planned work.")]
 TimezoneOption = Annotated[
     str | None,
@@ -92,6 +94,10 @@ def load(
     for warning in model.warnings:
         warn(warning)
     return model, named_settings(model, open_=open_ or (), close=close or (), fail=fail or (), protect=protect or ())
+
+
+def named_rtus(model: Model, rtus: Sequence[str] | None) -> list[str]:
+    return [model.names.require(EventKind.RTU, rtu, "--fail-rtu") for rtu in rtus or ()]
 
 
 def load_schedule(path: str | None, model: Model, timezone: str | None, date_order: DateOrder | None) -> WorkTable:

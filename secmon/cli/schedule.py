@@ -1,64 +1,86 @@
 """Print what `whatif --work` finds."""
 
+from collections import Counter
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Any
+from zoneinfo import ZoneInfo
 
-from secmon.base.times import format_time
+from secmon.base.times import LATEST_S, format_time
 from secmon.cli.options import Format
-from secmon.cli.output import counted, print_csv, print_json, print_table, say
+from secmon.cli.output import counted, listed, print_csv, print_json, print_table, say
+from secmon.grid.events import EventKind
 from secmon.grid.names import Names
-from secmon.studies.schedule import Interval
+from secmon.grid.sizes import in_words
+from secmon.outlook.orders import Interval, Order, Review, Verdict
+from secmon.outlook.trials import Trials
 
-COLUMNS = ("start", "end", "work", "exposed", "unobservable_branches", "only_by_overlap")
-NAMED_MAX = 6
+INTERVAL_COLUMNS = ("start", "end", "work", "exposed", "unobservable_branches", "only_by_overlap")
+ORDER_COLUMNS = ("id", "start", "end", "verdict", "exposed", "unobservable_branches", "size_mw", "with", "repair")
+KINDS = (EventKind.METER, EventKind.TOPOLOGY)
+NAMED_MAX = 4
 
 
-def print_intervals(intervals: Sequence[Interval], names: Names, format: Format) -> None:
+def print_review(review: Review, trials: Trials, format: Format, zone: str, *, only_orders: bool) -> None:
+    intervals = [] if only_orders else review.intervals
     if format is Format.JSON:
-        print_json({"intervals": list(map(_as_json, intervals))})
+        orders = {"orders": [order.as_json() for order in review.orders]}
+        print_json(orders if only_orders else {**orders, "intervals": [_as_json(each, trials) for each in intervals]})
+    elif format is Format.CSV and only_orders:
+        rows = (order.as_json() | {"repair": [o.change.element for o in order.repair]} for order in review.orders)
+        print_csv(ORDER_COLUMNS, ([row[column] for column in ORDER_COLUMNS] for row in rows))
     elif format is Format.CSV:
-        rows = ([each[column] for column in COLUMNS] for each in map(_as_json, intervals))
-        print_csv(COLUMNS, ([start, end, *map("; ".join, lists)] for start, end, *lists in rows))
-    elif not intervals:
+        cells = ([_as_json(each, trials)[column] for column in INTERVAL_COLUMNS] for each in intervals)
+        print_csv(INTERVAL_COLUMNS, ([start, end, *map("; ".join, lists)] for start, end, *lists in cells))
+    elif not review.orders:
         say("The schedule has no work in this model.")
     else:
-        print_table(
-            ("Start", "End", "Work", "Exposed (index)", "Unobservable"), (_for_people(i, names) for i in intervals)
-        )
-        say()
-        if overlaps := sum(bool(each.overlap_meters or each.overlap_branches) for each in intervals):
-            say(
-                f"* Only an overlap causes this, in {counted(overlaps, 'stretch', 'stretches')}.",
-                "red",
-            )
-        harmful = sum(bool(each.exposed or each.unobservable) for each in intervals)
-        say(
-            f"{harmful:,} of {counted(len(intervals), 'stretch', 'stretches')} would do harm.",
-            "" if harmful else "green",
-        )
+        _print_orders(review.orders, trials.model.names, zone)
+        if overlaps := [each for each in intervals if each.by_overlap]:
+            headers = (f"Start ({zone})", "End", "Work", "Exposed (index)", "Unobservable")
+            print_table(headers, (_for_people(each, trials, zone) for each in overlaps))
+            say(f"\n* Only an overlap causes this, in {counted(len(overlaps), 'stretch', 'stretches')}.\n")
+        verdicts = Counter(order.verdict for order in review.orders)
+        tally = ", ".join(f"{verdicts[verdict]:,} {verdict}" for verdict in Verdict if verdicts[verdict])
+        say(f"{counted(len(review.orders), 'order')}: {tally}.", "green" if set(verdicts) == {Verdict.CLEAR} else "red")
 
 
-def _as_json(interval: Interval) -> dict[str, Any]:
-    stretch, exposed, lost, meters, branches = interval
-    values = (
-        format_time(stretch.start_s),
-        format_time(stretch.end_s),
-        stretch.ids,
-        list(exposed),
-        lost,
-        meters + branches,
+def _print_orders(orders: Sequence[Order], names: Names, zone: str) -> None:
+    """The most pressing come first, since a long list is read from the top."""
+    rows = (
+        (
+            order.id,
+            order.verdict,
+            _local(order.start_s, zone),
+            _local(order.end_s, zone),
+            in_words(order.size_mw) if order.size_mw else "",
+            order.harm_in_words(names),
+            order.advice(names),
+        )
+        for order in sorted(orders, key=lambda order: (list(Verdict).index(order.verdict), -order.size_mw))
     )
-    return {**dict(zip(COLUMNS, values, strict=True)), "indices": exposed}
+    print_table(("Work", "Verdict", f"Start ({zone})", "End", "Size", "Exposes (index)", "First"), rows)
+    say()
 
 
-def _for_people(interval: Interval, names: Names) -> tuple[str, ...]:
-    stretch, exposed, lost, meters, branches = interval
-    # What only the overlap causes comes first, so that it is never cut.
-    weak = [f"{names.meter(m)} ({exposed[m]}){'*' * (m in meters)}" for m in dict.fromkeys([*meters, *exposed])]
-    blind = [f"{names.branch(b)}{'*' * (b in branches)}" for b in dict.fromkeys([*branches, *lost])]
-    return format_time(stretch.start_s), format_time(stretch.end_s), ", ".join(stretch.ids), _few(weak), _few(blind)
+def _as_json(interval: Interval, trials: Trials) -> dict[str, Any]:
+    stretch, harm, by_overlap, _ = interval
+    exposed, lost = (trials.listed(harm, kind) for kind in KINDS)
+    overlap = [id_ for kind in KINDS for id_ in trials.listed(by_overlap, kind)]
+    values = (format_time(stretch.start_s), format_time(stretch.end_s), stretch.ids, list(exposed), list(lost), overlap)
+    return {**dict(zip(INTERVAL_COLUMNS, values, strict=True)), "indices": exposed}
 
 
-def _few(texts: Sequence[str]) -> str:
-    rest = len(texts) - NAMED_MAX
-    return ", ".join(texts[:NAMED_MAX]) + (f" and {rest:,} more" if rest > 0 else "")
+def _for_people(interval: Interval, trials: Trials, zone: str) -> tuple[str, ...]:
+    (meters, branches), names = (trials.listed(interval.by_overlap, kind) for kind in KINDS), trials.model.names
+    return (
+        _local(interval.stretch.start_s, zone),
+        _local(interval.stretch.end_s, zone),
+        listed(interval.parties, str, 2 * NAMED_MAX),
+        listed(list(meters), lambda meter: f"{names.meter(meter)} ({meters[meter]})*", NAMED_MAX),
+        listed(list(branches), lambda branch: f"{names.branch(branch)}*", NAMED_MAX),
+    )
+
+
+def _local(time_s: float, zone: str) -> str:
+    return "none" if time_s >= LATEST_S else f"{datetime.fromtimestamp(time_s, ZoneInfo(zone)):%Y-%m-%d %H:%M}"

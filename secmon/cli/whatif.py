@@ -7,15 +7,14 @@ import typer
 
 from secmon.base.times import parse_duration
 from secmon.cli import options
-from secmon.cli.live import LiveOption, present_situation
+from secmon.cli.live import LiveOption, outlook_of, present_situation
 from secmon.cli.options import Format
 from secmon.cli.output import counted, print_json, print_named_csv, print_sized, print_table, progress_bar, say, warn
-from secmon.cli.schedule import print_intervals
-from secmon.grid.events import EventKind
+from secmon.cli.schedule import print_review
 from secmon.grid.names import Names
 from secmon.grid.status import Flag, Setting
+from secmon.outlook.orders import Verdict
 from secmon.sinks.fields import size_of
-from secmon.studies.schedule import walk
 from secmon.studies.situation import Situation
 from secmon.studies.whatif import Forecast, Shift, as_switched, what_if
 from secmon.watch.alert import AlertType
@@ -42,12 +41,13 @@ def whatif(
     close: options.CloseOption = None,
     fail: options.FailOption = None,
     protect: options.ProtectOption = None,
-    fail_rtu: Annotated[
-        list[str] | None, typer.Option("--fail-rtu", metavar="RTU", help="Lose an RTU. Repeatable.")
-    ] = None,
+    fail_rtu: options.FailRtuOption = None,
     schedule: options.WorkOption = None,
     timezone: options.TimezoneOption = None,
     date_order: options.DateOrderOption = None,
+    only_orders: Annotated[
+        bool, typer.Option("--orders", help="With --work, print only the orders, in CSV too.")
+    ] = False,
     live: LiveOption = None,
     min_mw: options.MinMwOption = 0,
     fail_on_exposure: Annotated[
@@ -66,19 +66,22 @@ def whatif(
     if silence and min_mw:
         raise typer.BadParameter("a silence must cover every alert; leave this out", param_hint="--min-mw")
     present = present_situation(model, live)
-    rtus = [model.names.require(EventKind.RTU, rtu, "--fail-rtu") for rtu in fail_rtu or ()]
-    work += (Setting(Flag.WORKING, meter, value=False) for rtu in rtus for meter in model.rtu_meters[rtu])
+    rtus = options.named_rtus(model, fail_rtu)
     if schedule:
         if silence:
             raise typer.BadParameter(
                 "a schedule needs no silence; name it as `work` in the config", param_hint="--silence"
             )
+        table = options.load_schedule(schedule, model, timezone, date_order)
         with progress_bar("Solving") as progress:
-            intervals = walk(
-                present.after(work), options.load_schedule(schedule, model, timezone, date_order).rows, progress, min_mw
-            )
-        print_intervals(intervals, model.names, format)
-        raise typer.Exit(int(fail_on_exposure and any(each.exposed or each.unobservable for each in intervals)))
+            outlook = outlook_of(present.after(work).without_rtus(rtus), table.rows, min_mw, is_live=bool(live))
+            review = outlook.review(progress)
+        print_review(review, outlook.trials, format, timezone or "UTC", only_orders=only_orders)
+        if table.unread:
+            warn(f"{counted(table.unread, 'row was', 'rows were')} not understood, so the verdicts are not complete")
+        is_clear = not table.unread and all(order.verdict is Verdict.CLEAR for order in review.orders)
+        raise typer.Exit(int(fail_on_exposure and not is_clear))
+    work += (Setting(Flag.WORKING, meter, value=False) for rtu in rtus for meter in model.rtu_meters[rtu])
     if not present.status.copy().apply(work):
         warn("there is nothing to change; name the work with --open, --close, --fail, --fail-rtu, --protect or --work")
     with progress_bar("Solving") as progress:

@@ -109,6 +109,11 @@ def joined(rows: Iterable[Work], last_minutes: Container[float] = ()) -> tuple[W
     return tuple(kept)
 
 
+def still_to_come(schedule: Iterable[Work], now_s: float) -> list[Work]:
+    """The rows that have not ended. They all hold the present or lie after it, so none overlaps only in the past."""
+    return [row for row in schedule if row.end_s > now_s]
+
+
 def stretches(schedule: Sequence[Work]) -> list[Stretch]:
     """Cut a schedule wherever some work starts or ends, and leave out the times with none."""
     turning: defaultdict[float, set[int]] = defaultdict(set)

@@ -1,0 +1,1 @@
+"""What coming work would expose, and what each repair would cure."""

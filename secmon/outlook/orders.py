@@ -1,0 +1,275 @@
+"""A verdict on each work order: what it would add to the present exposures, and what would avoid that.
+
+Trying each order against all else that is under way, at every moment, would cost the square of the schedule. So
+each order is tried once by itself, and the whole schedule is played once. Whatever is exposed at some time, and by
+no order alone, is then traced to the smallest groups of outages that are enough for it. Those are the conflicts.
+
+Invariant: all that the schedule would expose beyond the present is charged to some order or accepted risk, and
+each charge has been seen in a trial.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import cache
+from itertools import chain, islice
+from typing import Any, NamedTuple
+
+from secmon.base.times import format_time
+from secmon.grid.events import Change, EventKind, Item
+from secmon.grid.names import Names
+from secmon.grid.sizes import known
+from secmon.grid.work import Stretch, Work, stretches
+from secmon.index.solvers import Progress
+from secmon.outlook.departures import Outage
+from secmon.outlook.trials import Harm, Outages, Subject, Trials, beyond, fewest
+
+NAMED_MAX = 3
+POOLS_MAX = 30
+"""How many parts of the work under way are searched for further groups that do the same harm as the first."""
+
+
+class Verdict(StrEnum):
+    """What stands in the way of an order. The first that applies is taken."""
+
+    REPAIR_FIRST = "repair_first"
+    CONFLICT = "conflict"
+    EXPOSES = "exposes"
+    CLEAR = "clear"
+
+
+class Order(NamedTuple):
+    """One work order, with all its rows taken together. Its lists have the largest first."""
+
+    id: str
+    start_s: float
+    end_s: float
+    verdict: Verdict
+    exposed: dict[str, int]
+    """The lowest index that each meter would reach."""
+    unobservable: list[str]
+    size_mw: float
+    others: list[str]
+    """The work, and the accepted risks, with which it conflicts."""
+    repair: list[Outage]
+    """Departures that are enough to put right, for the verdict not to be `repair_first`."""
+    unblocked_by: list[Outage]
+    """Each departure that is enough for that alone."""
+
+    def harm_in_words(self, names: Names) -> str:
+        meters = [f"{names.meter(meter)} ({index})" for meter, index in self.exposed.items()]
+        return _few([*(f"{names.branch(branch)} (unobservable)" for branch in self.unobservable), *meters])
+
+    def advice(self, names: Names) -> str:
+        """What to do before the order is approved."""
+        steps = [f"restore {_few([outage.phrase(names) for outage in self.repair])}"] if self.repair else []
+        return "; ".join(steps + ([f"keep apart from {_few(self.others)}"] if self.others else []))
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "id": self.id,
+            "start": format_time(self.start_s),
+            "end": format_time(self.end_s),
+            "verdict": self.verdict,
+            "exposed": list(self.exposed),
+            "indices": self.exposed,
+            "unobservable_branches": self.unobservable,
+            "size_mw": known(self.size_mw),
+            "with": self.others,
+            "repair": [outage.as_json() for outage in self.repair],
+        }
+
+
+class Interval(NamedTuple):
+    """One stretch, with what its work would make worse than the present."""
+
+    stretch: Stretch
+    harm: Harm
+    by_overlap: Harm
+    """The part that none of its pieces of work would do alone."""
+    parties: list[str]
+    """The work that does that part."""
+
+
+class Review(NamedTuple):
+    """What a schedule would do."""
+
+    orders: list[Order]
+    """By their start. An accepted risk is none."""
+    intervals: list[Interval]
+
+
+@dataclass(slots=True)
+class _Charges:
+    """What one order has a part in."""
+
+    alone: set[Outages] = field(default_factory=set)
+    """Each set of its own outages that is under way at some time."""
+    shared: defaultdict[Outages, dict[Subject, int]] = field(default_factory=lambda: defaultdict(dict))
+    """What it does only in a group with other work, by that group."""
+    others: set[str] = field(default_factory=set)
+
+
+def review(trials: Trials, unplanned: Outages, schedule: Sequence[Work], progress: Progress | None = None) -> Review:
+    """Judge a schedule against the unplanned departures, which are taken to last."""
+    return _Reviewer(trials, unplanned).review(schedule, progress or (lambda _done, _total: None))
+
+
+class _Reviewer:
+    def __init__(self, trials: Trials, unplanned: Outages) -> None:
+        self._trials, self._unplanned = trials, unplanned
+        self._present = trials.harm(unplanned)
+        self._charges: defaultdict[str, _Charges] = defaultdict(_Charges)
+        self._groups: defaultdict[tuple[Subject, int], list[Outages]] = defaultdict(list)
+        """The groups that have been found to bring a subject down to an index."""
+        self._outage = cache(self._outage_of)
+        self._added = cache(lambda work: beyond(trials.harm(unplanned | work), self._present))
+        self._when_repaired = cache(trials.harm)
+
+    def review(self, schedule: Sequence[Work], progress: Progress) -> Review:
+        """Each pass keeps to one status of the grid, since going from one to another is dear."""
+        all_stretches, harms = stretches(schedule), []
+        for stretch in all_stretches:
+            under_way = frozenset(self._outage(row.kind, row.element) for row in stretch.work)
+            harms.append(beyond(self._trials.harm(self._unplanned | under_way), self._present))
+            progress(len(harms), 2 * len(all_stretches))
+        by_overlap = []
+        for stretch, harm in zip(all_stretches, harms, strict=True):
+            by_overlap.append(beyond(harm, self._charge_alone(stretch)))
+            progress(len(harms) + len(by_overlap), 2 * len(all_stretches))
+        parties = map(self._charge_overlap, all_stretches, by_overlap)
+        intervals = list(map(Interval, all_stretches, harms, by_overlap, parties))
+        rows = defaultdict(list)
+        for row in sorted(schedule, key=lambda row: (row.start_s, row.id)):
+            if not row.accepted:
+                rows[row.id].append(row)
+        causes = {id_: self._causes(self._charges[id_]) for id_ in rows}
+        return Review([self._order(rows[id_], *causes[id_]) for id_ in rows], intervals)
+
+    def _outage_of(self, kind: EventKind, element: str) -> Outage:
+        """Orders that take out the same element share its outage, and so share what it is charged with."""
+        settings = Work("", 0, 0, kind, element).settings(self._trials.model)
+        return Outage(Item(kind, element).change(value=False), tuple(settings))
+
+    def _by_order(self, stretch: Stretch) -> dict[str, Outages]:
+        outages = defaultdict(list)
+        for row in stretch.work:
+            outages[row.id].append(self._outage(row.kind, row.element))
+        return {id_: frozenset(own) for id_, own in outages.items()}
+
+    def _charge_alone(self, stretch: Stretch) -> Harm:
+        """Charge each order with what it does by itself, and return all of that."""
+        orders = self._by_order(stretch)
+        for id_, own in orders.items():
+            self._charges[id_].alone.add(own)
+        return _worst(map(self._added, orders.values()))
+
+    def _charge_overlap(self, stretch: Stretch, by_overlap: Harm) -> list[str]:
+        """Charge what only an overlap does to the orders that have a part in it, and return those."""
+        orders, all_parties = self._by_order(stretch) if by_overlap else {}, set[str]()
+        under_way = frozenset[Outage]().union(*orders.values())
+        for subject, index in sorted(by_overlap.items()):
+            for group in self._groups_for(subject, index, under_way):
+                parties = {id_: own for id_, own in orders.items() if own & group}
+                all_parties.update(parties)
+                for id_, own in parties.items():
+                    charges = self._charges[id_]
+                    charges.shared[group][subject] = index
+                    charges.others.update(other for other, theirs in parties.items() if theirs & group - own)
+        return sorted(all_parties)
+
+    def _groups_for(self, subject: Subject, index: int, under_way: Outages) -> list[Outages]:
+        """The smallest groups that are enough. One is always found, and others if they are near.
+
+        Any other group lacks some member of a known one, so the search leaves out each member in turn.
+        """
+
+        def is_enough(group: Outages) -> bool:
+            return self._added(group).get(subject, math.inf) <= index
+
+        def group_in(pool: Outages) -> Outages:
+            if not any(group <= pool for group in groups):
+                groups.append(fewest(self._trials.nearest(subject, pool), is_enough))
+            return next(group for group in groups if group <= pool)
+
+        groups = self._groups[subject, index]
+        pools = [group_in(under_way) | self._trials.near(subject, under_way)]
+        for pool in islice(pools, POOLS_MAX):
+            if any(group <= pool for group in groups) or is_enough(pool):
+                smaller = (pool - {member} for member in sorted(group_in(pool), key=lambda outage: outage.change))
+                pools += [each for each in smaller if each not in pools]
+        return [group for group in groups if group <= under_way]
+
+    def _harms(self, charges: _Charges) -> Iterator[tuple[Outages, Harm]]:
+        """An order's harm, by the work that does it."""
+        return chain(((own, self._added(own)) for own in sorted(charges.alone, key=_key)), charges.shared.items())
+
+    def _causes(self, charges: _Charges) -> tuple[Subject | None, Outages]:
+        """A subject that the departures make worse, and the fewest of them that do. A lone repair is one of those."""
+        trials = self._trials
+        for work, harm in self._harms(charges) if self._unplanned else ():
+            if harm and (worse := beyond(harm, self._when_repaired(work))):
+                subject, index = min(worse.items())
+
+                def is_enough(
+                    few: Outages, work: Outages = work, subject: Subject = subject, index: int = index
+                ) -> bool:
+                    return trials.harm(few | work).get(subject, math.inf) <= index
+
+                return subject, fewest(trials.nearest(subject, self._unplanned), is_enough)
+        return None, frozenset()
+
+    def _is_unblocked(self, charges: _Charges, repaired: Outages) -> bool:
+        """Whether, after some repairs, the other departures no longer make an order worse."""
+        trials, left = self._trials, self._unplanned - repaired
+        present = trials.harm(left)
+        for work in (*sorted(charges.alone, key=_key), *charges.shared):
+            added = beyond(trials.harm(left | work), present)
+            if work not in charges.alone:  # The rest of a group's harm is not this order's.
+                added = {subject: index for subject, index in added.items() if subject in charges.shared[work]}
+            if added and beyond(added, self._when_repaired(work)):
+                return False
+        return True
+
+    def _order(self, rows: list[Work], worsened: Subject | None, causes: Outages) -> Order:
+        trials, charges = self._trials, self._charges[rows[0].id]
+        harm = _worst(harm for _, harm in self._harms(charges))
+        verdict = Verdict.CONFLICT if charges.others else Verdict.EXPOSES if harm else Verdict.CLEAR
+        repair, lone = list[Outage](), list[Outage]()
+        if worsened:
+            verdict, is_unblocked = Verdict.REPAIR_FIRST, cache(lambda few: self._is_unblocked(charges, few))
+            nearest = list(trials.nearest(worsened, causes))
+            lone = [cause for cause in nearest if is_unblocked(frozenset([cause]))]
+            candidates = chain(nearest, trials.nearest(worsened, self._unplanned - causes))
+            repair = lone[:1] or sorted(fewest(candidates, is_unblocked), key=lambda outage: outage.change)
+        return Order(
+            rows[0].id,
+            rows[0].start_s,
+            max(row.end_s for row in rows),
+            verdict,
+            trials.listed(harm, EventKind.METER),
+            list(trials.listed(harm, EventKind.TOPOLOGY)),
+            max(map(trials.size_of, harm), default=0.0),
+            sorted(charges.others),
+            repair,
+            lone,
+        )
+
+
+def _few(texts: Sequence[str]) -> str:
+    rest = len(texts) - NAMED_MAX
+    return ", ".join(texts[:NAMED_MAX]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def _worst(harms: Iterable[Harm]) -> Harm:
+    worst: dict[Subject, int] = {}
+    for harm in harms:
+        worst |= beyond(harm, worst)
+    return worst
+
+
+def _key(outages: Outages) -> list[Change]:
+    """An order for sets of outages that is the same in every run."""
+    return sorted(outage.change for outage in outages)
