@@ -15,7 +15,7 @@ from rich.table import Table
 from rich.text import Text
 
 from secmon.base.errors import InputError
-from secmon.grid.sizes import in_words
+from secmon.grid.sizes import UNKNOWN, in_words, or_unknown
 from secmon.index.solvers import Progress
 from secmon.sinks.fields import printable
 
@@ -74,7 +74,7 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
 
 def print_sized(headers: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
     """Print a table whose rows each begin with a size. That becomes the second column, unless no size is known."""
-    if any(in_words(row[0]) for row in rows):
+    if any(or_unknown(row[0]) != UNKNOWN for row in rows):
         sized = ((first, in_words(size_mw), *rest) for size_mw, first, *rest in rows)
         print_table((headers[0], "Size", *headers[1:]), sized)
     else:

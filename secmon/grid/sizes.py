@@ -40,9 +40,9 @@ def or_unknown(size_mw: float | None) -> float:
 
 
 def in_words(size_mw: float | None) -> str:
-    """A size as people read it, such as 1,200 MW or 2.5 MW. An unknown one has no words."""
+    """A size as people read it, such as 1,200 MW or 2.5 MW."""
     if size_mw is None or size_mw == UNKNOWN:
-        return ""
+        return "unknown"
     return f"{size_mw:,.0f} MW" if size_mw >= 100 else f"{size_mw:.3g} MW"
 
 
@@ -112,6 +112,10 @@ class Sizes:
         if devices and not has_other_source:
             return total_mw
         return max(total_mw, self._largest_branch(bus))
+
+    @cached_property
+    def meters_largest_first(self) -> list[int]:
+        return sorted(range(len(self._model.meters)), key=self.meter, reverse=True)
 
     @cached_property
     def _devices_at(self) -> dict[str, list[Device]]:

@@ -1,6 +1,7 @@
 """The Grafana dashboard. Its queries run on real Prometheus, which scrapes two real replicas."""
 
 import json
+import math
 import re
 import subprocess
 import time
@@ -8,7 +9,7 @@ from contextlib import ExitStack, suppress
 from datetime import datetime
 from itertools import combinations
 
-from tests.harness.models import star
+from tests.harness.models import rated, star
 from tests.harness.receivers import CONFIG, Alertmanager, Prometheus
 from tests.harness.system import require, wait_for
 
@@ -32,16 +33,21 @@ def filled(expression):
 
 
 def shown(prometheus, panel):
-    """A panel's values, by their legends or their table rows. One with a single value gives only that."""
+    """A panel's values, by their legends or their table rows. One with a single value gives only that.
+
+    A table joins its queries by their labels, and a row has the value of each.
+    """
     values = {}
     for target in panel["targets"]:
         for labels, value in prometheus.query(filled(target["expr"])):
             if panel["type"] == "table":
-                columns = panel["transformations"][0]["options"]["renameByName"]
-                assert {*labels, "Value"} >= columns.keys() - {"cause_name", "planned"}
-                name = " ".join(labels.get(column, "") for column in columns if column != "Value")
-            else:
-                name = re.sub(r"{{(\w+)}}", lambda label, labels=labels: labels[label[1]], target["legendFormat"])
+                renamed = panel["transformations"][-1]["options"]["renameByName"]
+                columns = [column for column in renamed if not column.startswith("Value #")]
+                assert f"Value #{target['refId']}" in renamed
+                assert {*columns} >= {*labels} >= {*columns} - {"cause_name", "planned"}
+                values.setdefault(" ".join(labels.get(column, "") for column in columns), []).append(value)
+                continue
+            name = re.sub(r"{{(\w+)}}", lambda label, labels=labels: labels[label[1]], target["legendFormat"])
             assert name not in values
             values[name] = value
     return values.get("", values)
@@ -72,7 +78,7 @@ def test_it_can_be_provisioned_and_answers_the_four_questions_in_order():
 
 
 def test_every_panel_shows_what_the_daemons_know(run_daemon, client, tmp_path):
-    model = star(tmp_path)
+    model = rated(star(tmp_path), {f"S{n}": 100 + n for n in range(21)})
     replicas = [
         run_daemon(model=model, incidents={"settle": 0}, mqtt={"client_id": name, "output_prefix": name})
         for name in "ab"
@@ -88,7 +94,7 @@ def test_every_panel_shows_what_the_daemons_know(run_daemon, client, tmp_path):
             assert {labels[label] for labels, _ in prometheus.query(selector)} == set(values)
 
         client.publish("grid/meter/N20", "failed")
-        expect(prometheus, {"Verdict": 2, "Exposed meters": {"M20 End20 flow": 2, "R20 Hub flow": 2}})
+        expect(prometheus, {"Verdict": 2, "Exposed meters": {"M20 End20 flow": [2, 120], "R20 Hub flow": [2, 120]}})
 
         client.publish("grid/rtu/R", "failed")
         for replica in replicas:
@@ -102,10 +108,10 @@ def test_every_panel_shows_what_the_daemons_know(run_daemon, client, tmp_path):
             "Other exposed meters": 0,
             "Branches lost from view": 1,
             "Meters by index": {"1": 21, "2": 0, "3+": 0, "unattackable": 0, "protected": 0, "inactive": 23},
-            "Exposed meters": {f"M{n} End{n} flow": 1 for n in range(21)},
+            "Exposed meters": {f"M{n} End{n} flow": [1, 100 + n] for n in range(21)},
             "Firing alerts and their causes": {
-                **{f"R critical index M{n}": since for n in range(21)},
-                "R critical observability S21": since,
+                **{f"R critical index M{n}": [since, 100 + n] for n in range(21)},
+                "R critical observability S21": [since, math.inf],
             },
             "Firing alerts over time": {"critical": 22, "warning": 0},
             "Incidents over time": {"critical": 1, "warning": 0, "info": 0},
@@ -122,7 +128,8 @@ def test_every_panel_shows_what_the_daemons_know(run_daemon, client, tmp_path):
         }
         expect(prometheus, expected)
         assert PANELS.keys() - expected.keys() == {"Alerts by substation", "Incidents"}
-        [row] = shown(prometheus, PANELS["Incidents"])
+        [(row, (_, size_mw))] = shown(prometheus, PANELS["Incidents"]).items()
+        assert size_mw == math.inf  # That of S21 is unknown.
         assert "RTU R is lost" in row
         top = shown(prometheus, PANELS["Alerts by substation"])
         assert list(top.values()) == [1] * 10

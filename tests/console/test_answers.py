@@ -7,7 +7,7 @@ from secmon.base.times import format_time
 from secmon.service.web.console import lists
 from secmon.service.web.console.digest import Digest
 from secmon.service.web.console.rows import Pager
-from tests.harness.models import three_lines, written
+from tests.harness.models import rated, three_lines, written
 
 
 def rows(answer):
@@ -82,3 +82,15 @@ def test_an_rtu_that_is_enough_for_an_attack_is_listed_with_its_incident(watch, 
     [incident] = daemon.wait_for(lambda: daemon.get("/api/v1/incidents"))
     assert rows(daemon.get(f"/console/detail?kind=incident&id={incident['incident']}"))[0] == ("branch", "L0")
     assert "enough for an attack" in daemon.get("/console/detail?kind=rtu&id=R")["facts"]["Now"]
+
+
+def test_rows_and_details_have_sizes_and_the_largest_comes_first(watch, client, tmp_path):
+    daemon = watch(rated(three_lines(tmp_path), {"L1": 2000, "L2": 5, "L3": 1200}))
+    client.publish("grid/meter/M1", "failed")
+    daemon.wait_for(lambda: daemon.get("/api/v1/incidents"))
+    for route in ("list?view=meters", "detail?kind=substation&id=North"):
+        [listed] = (each["rows"] for each in daemon.get(f"/console/{route}")["sections"] if each["title"] == "Meters")
+        assert [(row["id"], row["size_mw"]) for row in listed] == [("M3", 1200), ("M2", 5), ("M1", 2000)]
+    for chosen in ("kind=meter&id=M3", "kind=branch&id=L3"):
+        detail = daemon.get(f"/console/detail?{chosen}")
+        assert (detail["size_mw"], detail["facts"]["Size"]) == (1200, "1,200 MW")

@@ -122,3 +122,9 @@ def test_sizes_as_people_write_them(tmp_path, header, x, cell, size_mw):
 def test_a_size_that_is_no_number_of_mw_is_refused(tmp_path, cell):
     with pytest.raises(InputError, match="row 2: size_mw is"):
         model_of(tmp_path, f"from_bus,to_bus,size_mw\nA,B,{cell}\n")
+
+
+def test_a_size_whose_decimal_mark_nothing_shows_gets_a_warning(tmp_path):
+    model = model_of(tmp_path, "from_bus;to_bus;size_mw\nA;B;1,200\n")
+    assert model.sizes.of(EventKind.TOPOLOGY, "A-B") == 1200
+    assert "either decimal mark, read as if it were a point: 1 ('1,200')" in model.warnings[0]

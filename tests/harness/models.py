@@ -1,6 +1,7 @@
 """Small models whose alerts can be worked out by eye. Each function writes one and gives its config section."""
 
 import csv
+from pathlib import Path
 
 HOSTILE = [
     '=HYPERLINK("x") <img src=x onerror="document.title=1">',
@@ -19,6 +20,15 @@ def written(folder, branches, meters):
         with (folder / f"{name}.csv").open("w", newline="", encoding="utf-8") as file:
             csv.writer(file).writerows(rows)
     return {name: str(folder / f"{name}.csv") for name in tables}
+
+
+def rated(model, sizes_mw):
+    """Give some branches of a written model a size."""
+    with Path(model["grid"]).open(newline="", encoding="utf-8") as file:
+        header, *rows = csv.reader(file)
+    with Path(model["grid"]).open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([[*header, "size_mw"], *([*row, sizes_mw.get(row[0], "")] for row in rows)])
+    return model
 
 
 def three_lines(folder, meters=("M1", "M2", "M3"), substation="North"):

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from secmon import __version__
+from tests.harness.models import rated, star
 
 GOLDEN = Path(__file__).with_name("metrics_page.txt")
 VARYING = re.compile(
@@ -33,3 +34,19 @@ def test_the_page_is_the_golden_one(client, embed_daemon):
     if os.environ.get("RENEW_GOLDEN"):
         GOLDEN.write_text(page)
     assert page == GOLDEN.read_text()
+
+
+def test_too_many_series_drop_the_smallest_and_a_reload_renews_the_sizes(client, embed_daemon, tmp_path):
+    model = rated(star(tmp_path), {f"S{n}": 100 + n for n in range(22)})
+    daemon = embed_daemon(model=model, http={"max_meter_series": 3})
+    client.publish("grid/rtu/R", "failed")
+    daemon.settle(1)
+
+    def series(name, label):
+        return dict(re.findall(rf'^secmon_{name}{{.*{label}="(\w+)".*}} (.+)', daemon.text("/metrics"), re.MULTILINE))
+
+    assert series("alert_size_mw", "subject") == {"S21": "121.0", "M20": "120.0", "N20": "120.0"}
+    assert list(series("security_index", "meter")) == ["M20", "N20", "M19"]
+    rated(star(tmp_path), {f"S{n}": 500 - n for n in range(1, 22)})
+    daemon.reload()
+    daemon.wait_for(lambda: series("alert_size_mw", "subject") == {"M0": "+Inf", "M1": "499.0", "M2": "498.0"})

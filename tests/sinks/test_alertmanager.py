@@ -7,7 +7,7 @@ import pytest
 
 from secmon.sinks import alertmanager as sink_module
 from tests.harness.dispatch import until
-from tests.harness.models import HOSTILE, hostile_lines, star, three_lines
+from tests.harness.models import HOSTILE, hostile_lines, rated, star, three_lines
 from tests.harness.receivers import Alertmanager
 from tests.harness.system import wait_for
 
@@ -239,3 +239,14 @@ async def test_a_takeover_leaves_the_labels_that_a_silence_for_the_first_cause_m
         dispatch.step(**statuses)
         await dispatch.drained()
     assert {alert["labels"]["cause"] for alert in live()} == {"M1"}
+
+
+@pytest.mark.parametrize("model", [lambda folder: rated(three_lines(folder), {"L2": 1200, "L3": 0.5})])
+async def test_the_size_is_an_annotation(dispatch, sink, live):
+    await dispatch.start(sink)
+    dispatch.step(L1="open")
+    await dispatch.drained()
+    assert {alert["labels"]["meter"]: alert["annotations"]["size_mw"] for alert in live()} == {
+        "M2": "1200",
+        "M3": "0.5",
+    }

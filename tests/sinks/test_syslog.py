@@ -14,7 +14,7 @@ from secmon.sinks import syslog
 from secmon.sinks.siem import Sender, syslog_message
 from secmon.watch.alert import Alert
 from tests.harness.dispatch import until
-from tests.harness.models import HOSTILE, hostile_lines
+from tests.harness.models import HOSTILE, hostile_lines, rated
 from tests.harness.receivers import Rsyslog
 
 
@@ -96,7 +96,7 @@ async def test_the_framing_is_the_one_asked_for(dispatch, framing, pattern):
     assert int(count or len(message)) == len(message)
 
 
-@pytest.mark.parametrize("model", [hostile_lines])
+@pytest.mark.parametrize("model", [lambda folder: rated(hostile_lines(folder), {"L2": 754.5})])
 async def test_cef_has_the_alert_in_fields_and_no_name_can_forge_one(dispatch, plain):
     await dispatch.start(sink_for(plain, facility="authpriv"))
     alert = dispatch.step(**{HOSTILE[0]: "failed"})[1]
@@ -122,6 +122,7 @@ async def test_cef_has_the_alert_in_fields_and_no_name_can_forge_one(dispatch, p
         "index": "2",
         "previous": "3",
         "baseline": "3",
+        "sizeMw": "754.5",
         "msg": alert["summary"],
     }
 

@@ -33,7 +33,10 @@ class SizeColumn:
         if not (written := row.label(SIZE)):
             return None
         found = readings(_bare(written))
-        sizes_mw = {found[self._decimal_mark]} if len(set(found.values())) > 1 else set(found.values())
+        if len(sizes_mw := set(found.values())) > 1:
+            sizes_mw = {found[self._decimal_mark or "."]}
+            if not self._decimal_mark:
+                self._findings.warn("sizes that could have either decimal mark, read as if it were a point", written)
         if sizes_mw and math.isfinite(size_mw := sizes_mw.pop()):
             return size_mw
         if self._is_strict:
@@ -49,10 +52,10 @@ class SizeColumn:
         return size_mw if self._is_strict else ratings.rating(size_mw)
 
     @cached_property
-    def _decimal_mark(self) -> str:
-        """What settles 1,200 and 1.200: a point, unless the table's other numbers show a comma."""
+    def _decimal_mark(self) -> str | None:
+        """The one mark that the table's other numbers show, which settles what 1,200 and 1.200 mean."""
         numbers = (_bare(row.text(column)) for row in self._rows for column in (SIZE, "x"))
-        return "," if certain_marks(numbers) == {","} else "."
+        return marks.pop() if len(marks := certain_marks(numbers)) == 1 else None
 
 
 def _bare(text: str) -> str:

@@ -1,9 +1,11 @@
 """The Prometheus page. It is built from one snapshot, so its series agree with each other."""
 
+import heapq
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import chain, islice, product, takewhile
+from functools import partial
+from itertools import chain, islice, product
 from typing import Any
 
 import prometheus_client
@@ -14,9 +16,10 @@ from prometheus_client.utils import floatToGoString
 from secmon import __version__
 from secmon.base.times import parse_time
 from secmon.grid.model import Model
+from secmon.grid.sizes import UNKNOWN, or_unknown
 from secmon.service.snapshot import Health, Snapshot
-from secmon.sinks.fields import facts_of, incident_labels, names_of
-from secmon.watch.alert import Alert, AlertType, FeedAlert, Severity
+from secmon.sinks.fields import facts_of, incident_labels, names_of, size_of
+from secmon.watch.alert import SUBJECT_KINDS, Alert, AlertType, FeedAlert, Severity
 
 ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
 LATENCY_BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
@@ -57,8 +60,8 @@ class GridSeries:
         self._model: Model | None = None
         self._meters: list[str] = []
         """How each meter's line begins."""
-        self._alerts: dict[str, tuple[str, str]] = {}
-        """The two lines of each firing alert, by its id."""
+        self._alerts: dict[str, tuple[str, str, str]] = {}
+        """The three lines of each firing alert, by its id."""
 
     def write(self, snapshot: Snapshot, series_max: int) -> bytes:
         families = [*_exposure(snapshot), *_rtus(snapshot, series_max), _alerts_firing(snapshot), *_incidents(snapshot)]
@@ -72,35 +75,52 @@ class GridSeries:
             self._meters = [
                 _series("security_index", kind=m.kind, meter=m.id, substation=model.substation_of(n)) for n, m in meters
             ]
+            self._alerts = {}  # A reload may have changed the sizes.
         best = [result.rating for result in snapshot.results] or snapshot.ratings  # Bounds may be still to come.
         # Never 0 for "no index": it would satisfy `<= 2`.
         indices = {meter: rating.lower for meter, rating in enumerate(best) if rating.lower is not None}
         shown: Iterable[int] = indices
         if len(indices) > series_max:
-            by_index = sorted(indices, key=indices.__getitem__)
-            weak = takewhile(lambda meter: indices[meter] <= rules.threshold, by_index)
+            by_size = [meter for meter in model.sizes.meters_largest_first if meter in indices]
+            by_index = sorted(by_size, key=indices.__getitem__)
+            weak = (meter for meter in by_size if indices[meter] <= rules.threshold)
             exposed = (meter for meter in weak if rules.is_exposed(snapshot.ratings[meter], baseline[meter]))
             shown = islice(dict.fromkeys(chain(exposed, by_index[:series_max])), series_max)
         header = _header("security_index", "A meter's security index, or its lower bound where it is not proven.")
         return [header, *(f"{self._meters[meter]} {indices[meter]}.0\n" for meter in shown)]
 
     def _alert_lines(self, snapshot: Snapshot, series_max: int) -> list[str]:
-        worst = sorted(snapshot.firing, key=lambda alert: alert.severity is not Severity.CRITICAL)[:series_max]
-        self._alerts = {alert.id: self._alerts.get(alert.id) or _lines_of(alert) for alert in worst}
+        size_mw = partial(_present_size, snapshot.model)
+        worst = sorted(snapshot.firing, key=lambda alert: alert.severity is not Severity.CRITICAL)
+        if len(worst) > series_max:
+            worst = heapq.nlargest(series_max, worst, key=size_mw)
+        self._alerts = {alert.id: self._alerts.get(alert.id) or _lines_of(alert, size_mw(alert)) for alert in worst}
         return [
             _header("alert_timestamp_seconds", "When each firing alert reached its present level."),
-            *(time for time, _ in self._alerts.values()),
+            *(time for time, _, _ in self._alerts.values()),
             _header("alert_info", "1 for each firing alert, labelled with the names that people know."),
-            *(info for _, info in self._alerts.values()),
+            *(info for _, info, _ in self._alerts.values()),
+            _header("alert_size_mw", "The size of what each firing alert is about, in MW; +Inf if it is unknown."),
+            *(size for _, _, size in self._alerts.values()),
         ]
 
 
-def _lines_of(alert: Alert) -> tuple[str, str]:
+def _present_size(model: Model, alert: Alert) -> float:
+    """The alert's own field is as old as the alert, and one from an earlier release has none."""
+    return model.sizes.of(SUBJECT_KINDS[alert.type], alert.subject) if alert.type in SUBJECT_KINDS else UNKNOWN
+
+
+def _lines_of(alert: Alert, size_mw: float) -> tuple[str, str, str]:
     facts, own = facts_of(alert), {"type": alert.type, "subject": alert.subject}
     time = _series(
         "alert_timestamp_seconds", **own, severity=alert.severity, substation=facts.substation, cause=facts.cause
     )
-    return f"{time} {floatToGoString(alert.time_s)}\n", f"{_series('alert_info', **own, **names_of(alert))} 1.0\n"  # type: ignore[no-untyped-call]
+    info, size = _series("alert_info", **own, **names_of(alert)), _series("alert_size_mw", **own)
+    return _line(time, alert.time_s), _line(info, 1), _line(size, size_mw)
+
+
+def _line(series: str, value: float) -> str:
+    return f"{series} {floatToGoString(value)}\n"  # type: ignore[no-untyped-call]
 
 
 def _header(name: str, help_: str) -> str:
@@ -151,9 +171,14 @@ def _incidents(snapshot: Snapshot) -> Iterator[Metric]:
     firing = Counter(dict.fromkeys(Severity, 0))
     firing.update(incident.severity for incident in snapshot.incidents)
     yield _gauge("incidents_firing", "Incidents that have not resolved. Planned ones are info.", firing, "severity")
-    times = {(*incident_labels(each).values(), each.summary): parse_time(each.since) for each in snapshot.incidents}
+    labelled = {(*incident_labels(each).values(), each.summary): each for each in snapshot.incidents}
+    times = {key: parse_time(each.since) for key, each in labelled.items()}
+    sizes = {key: or_unknown(size_of(each)) for key, each in labelled.items()}
     labels = ("kind", "severity", "cause", "planned", "summary")
     yield _gauge("incident_timestamp_seconds", "When each unresolved incident began.", times, *labels)
+    yield _gauge(
+        "incident_size_mw", "The size of each unresolved incident, in MW; +Inf if it has none.", sizes, *labels
+    )
 
 
 def _operation(snapshot: Snapshot, health: Health) -> Iterator[Metric]:

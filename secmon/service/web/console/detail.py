@@ -6,6 +6,7 @@ from itertools import islice
 
 from secmon.base.times import parse_time
 from secmon.grid.events import EventKind, Item, Why
+from secmon.grid.sizes import in_words, known
 from secmon.incidents.incident import Incident, Kind, Named
 from secmon.incidents.writer import FAILURES
 from secmon.index.effort import Effort
@@ -102,6 +103,7 @@ def meter(digest: Digest, pager: Pager, id_: str, result: Result | None) -> Json
             "Index": str(rating),
             "Baseline": str(digest.snapshot.judge.baseline.ratings[number]),
             "Kind": described.kind,
+            "Size": in_words(model.sizes.meter(number)),
             "Substation": link(digest, "substation", model.substation_of(number)),
             "RTU": described.rtu and link(digest, "rtu", described.rtu),
         },
@@ -119,13 +121,17 @@ def branch(digest: Digest, pager: Pager, id_: str) -> Json:
     is_lost, meters = number in digest.snapshot.unobservable, model.flow_meters.get(number, [])
     exposure = _exposure(digest, pager, "branch", id_, digest.lost.get(id_), ())
     ends = list(dict.fromkeys(model.substations[end] for end in model.ends[number]))
-    departure = digest.departure(EventKind.TOPOLOGY, id_)
+    departure, size = digest.departure(EventKind.TOPOLOGY, id_), in_words(model.sizes.branch(number))
     return {
         **exposure,
         "since_s": exposure["since_s"] or (departure and departure.since_s),
         "harm": wording.sentence(model.names, (), 0, wording.lost_from_view(model.names, id_)) if is_lost else "",
         "remedy": _advice(digest, id_, meters) if is_lost else "",
-        "facts": {"Status": branch_state(digest, id_), "Kind": model.branches[number].kind},
+        "facts": {
+            "Status": branch_state(digest, id_),
+            "Kind": model.branches[number].kind,
+            "Size": f"{size}, typical of its voltage" if model.sizes.is_typical(number) else size,
+        },
         "sections": [
             *exposure["sections"],
             *_meters(digest, pager, meters),
@@ -181,6 +187,7 @@ def _exposure(
     return {
         **link(digest, kind, id_),
         "tone": digest.tone(kind, id_),
+        "size_mw": known(digest.size_of((kind, id_))),
         "since_s": alert and parse_time(alert.since),
         "scene": scene.as_json(),
         "sections": [
@@ -191,7 +198,10 @@ def _exposure(
 
 
 def _meters(digest: Digest, pager: Pager, meters: Sequence[int]) -> list[Json]:
-    ids = sorted(meter_ids(digest.model, meters), key=lambda id_: (id_ not in digest.alone, id_ not in digest.exposed))
+    def rank(id_: str) -> tuple[bool, float, bool]:
+        return id_ in digest.exposed, digest.size_of(("meter", id_)), id_ in digest.alone
+
+    ids = sorted(meter_ids(digest.model, meters), key=rank, reverse=True)
     return pager.section("meters", "Meters", ids, partial(element_row, digest, "meter"))
 
 

@@ -1,5 +1,6 @@
 """One state of the grid and its alerts, arranged for the console and shared by all who have it open."""
 
+import math
 import time
 from collections import Counter
 from functools import cached_property
@@ -49,8 +50,13 @@ class Digest:
         }
         """What each incident lists that is exposed now, worst first."""
         exposures = [("meter", id_) for id_ in self.exposed] + [("branch", id_) for id_ in self.lost]
-        self.untold = [element for element in exposures if element not in self.holders]
-        """The exposures that no incident has taken up yet."""
+        self.untold = sorted((each for each in exposures if each not in self.holders), key=self.size_of, reverse=True)
+        """The exposures that no incident has taken up yet, the largest first."""
+
+    def size_of(self, element: Element) -> float:
+        """The size of a meter or a branch."""
+        kind, id_ = element
+        return self.model.sizes.of(EventKind.METER if kind == "meter" else EventKind.TOPOLOGY, id_)
 
     def find(self, kind: str, text: str) -> str | None:
         """The id of the one element or unresolved incident that an address means, by id or by name."""
@@ -100,10 +106,12 @@ class Digest:
 
     @cached_property
     def weakest_first(self) -> list[int]:
-        """All meters: the exposed, and then the rest by index, in the plan's order."""
+        """All meters: the exposed by size, and then the rest by index and size."""
         exposed, ratings = {self.model.meter_number[id_] for id_ in self.exposed}, self.snapshot.ratings
         ranks = [CLASSES.index(name) for name in self.classes]
-        return sorted(range(len(ranks)), key=lambda n: (n not in exposed, ranks[n], ratings[n].lower or 0))
+        sizes = self.model.sizes
+        by_index = sorted(sizes.meters_largest_first, key=lambda n: (ranks[n], ratings[n].lower or 0))
+        return sorted(by_index, key=lambda n: -sizes.meter(n) if n in exposed else math.inf)
 
     @cached_property
     def troubles(self) -> dict[Element, Counter[str]]:

@@ -1,6 +1,6 @@
 """The rows of the console's lists, and the sections that hold them a page at a time.
 
-A row has a `name` and perhaps a `note`, a `tone`, a time `since_s`, and the `kind` and `id` that it leads to.
+A row has a `name` and perhaps a `note`, `tone`, `size_mw` and time `since_s`, and the `kind` and `id` that it leads to.
 """
 
 from collections import Counter
@@ -9,10 +9,12 @@ from typing import Any, TypeVar
 
 from secmon.base.times import parse_time
 from secmon.grid.events import EventKind
+from secmon.grid.sizes import known
 from secmon.incidents.incident import Incident, Named
 from secmon.index.rating import State
 from secmon.service.web.console.atlas import KINDS
 from secmon.service.web.console.digest import Digest
+from secmon.sinks.fields import size_of
 from secmon.watch.alert import AlertStatus, Severity
 
 T = TypeVar("T")
@@ -58,7 +60,7 @@ def element_row(digest: Digest, kind: str, id_: str) -> Json:
     if kind in ("substation", "rtu"):
         return row | _place(digest, kind, id_)
     note = _meter_state(digest, id_) if kind == "meter" else branch_state(digest, id_)
-    return {**row, "note": note, "tone": digest.tone(kind, id_)}
+    return {**row, "note": note, "tone": digest.tone(kind, id_), "size_mw": known(digest.size_of((kind, id_)))}
 
 
 def branch_state(digest: Digest, id_: str) -> str:
@@ -118,6 +120,7 @@ def incident_row(incident: Incident) -> Json:
         "name": happened.removesuffix("."),
         "harm": harm[:1].upper() + harm[1:],
         "tone": incident.severity,
+        "size_mw": size_of(incident),
         "state": "resolved" if is_resolved else "recovering" if incident.until else "live",
         "planned": incident.planned,
         "since_s": parse_time(incident.since),

@@ -2,7 +2,7 @@
 
 import { address, isChosen, linkOf, linkTo, linkToList, linkToPage } from "./address.js";
 import { classes, html } from "./dom.js";
-import { moment, number, stretch } from "./words.js";
+import { moment, number, size, stretch } from "./words.js";
 
 const TONES = { critical: "Critical", warning: "Warning", info: "Planned", out: "Needs a look", clear: "In order" };
 const INDICES = { 1: "index 1", 2: "index 2", "3+": "3 or more" };
@@ -29,9 +29,11 @@ function badges({ tone, state, planned }) {
   return [badge([sign(), grade], "strong"), state && badge(planned.length ? planned.join(", ") : "unplanned")];
 }
 
+const sizeBadge = (incident) => size(incident) && html("span", { class: "badge" }, size(incident));
+
 function card(incident, isBrief) {
   return [
-    html("span", { class: "meta" }, badges(incident), html("time", {}, stretch(incident))),
+    html("span", { class: "meta" }, badges(incident), sizeBadge(incident), html("time", {}, stretch(incident))),
     html("b", {}, prose(incident.name)),
     incident.happened_s && html("span", {}, `It happened at ${moment(incident.happened_s)}, before secmon heard.`),
     !isBrief && incident.harm && html("span", {}, prose(incident.harm)),
@@ -44,7 +46,7 @@ function line(row) {
     ? [null, [row.note, stretch(row)].filter(Boolean).join(row.until_s ? " · " : " ")]
     : row.at_s
       ? [null, `${row.note} ${moment(row.at_s)}`]
-      : [row.note];
+      : [[size(row), row.note].filter(Boolean).join(" · ")];
   return [
     sign(row.tone),
     html(
@@ -160,6 +162,7 @@ export function heading(detail, warning) {
       { class: "meta" },
       !isIncident && html("span", { class: "kind" }, kind),
       ["critical", "warning", "info"].includes(tone) && badges(detail),
+      isIncident && sizeBadge(detail),
       detail.since_s && html("time", {}, stretch(detail)),
     ),
     html("h2", {}, isIncident ? prose(detail.name) : name(detail.name)),

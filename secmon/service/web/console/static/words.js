@@ -10,6 +10,10 @@ export const number = (value) => value.toLocaleString("en");
 
 export const counted = (count, one, many = `${one}s`) => `${number(count)} ${count === 1 ? one : many}`;
 
+// An unknown size has no words.
+export const size = ({ size_mw: mw }) =>
+  typeof mw === "number" ? `${number(mw >= 100 ? Math.round(mw) : Number(mw.toPrecision(3)))}\u00a0MW` : "";
+
 export const iso = (timeS) => new Date(1000 * timeS).toISOString();
 
 const day = (timeS) => iso(timeS).slice(0, 10);
