@@ -31,7 +31,7 @@ def worn(model, seed=1):
     random = Random(seed)
     failed = random.sample(range(len(model.meters)), int(FAILED_SHARE * len(model.meters)))
     present = Situation(model, Status.of(model), Rules()).after([Setting(Flag.WORKING, m, value=False) for m in failed])
-    return present.without_rtus(random.sample(sorted(model.rtu_meters), RTUS_LOST))
+    return present, dict.fromkeys(random.sample(sorted(model.rtu_meters), RTUS_LOST), ())
 
 
 def schedule(model, count, seed=1):
@@ -50,13 +50,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--grid", default="polish2383", help="a bundled case, or one of MATPOWER's")
     model = seeded_model(parser.parse_args().grid)
-    present = worn(model)
+    present, rtus = worn(model)
 
     def judging(count):
         rows = schedule(model, count)
-        return lambda: cpu_seconds(lambda: Outlook(present, rows, now_s=0).review())[1]
+        return lambda: cpu_seconds(lambda: Outlook(present, rows, now_s=0, lost_rtus=rtus).review())[1]
 
-    verdicts = Counter(order.verdict for order in Outlook(present, schedule(model, ORDERS_A_WEEK), 0).review().orders)
+    week = Outlook(present, schedule(model, ORDERS_A_WEEK), now_s=0, lost_rtus=rtus).review()
+    verdicts = Counter(order.verdict for order in week.orders)
     print("The week's verdicts:", ", ".join(f"{count} {verdict}" for verdict, count in verdicts.most_common()))
     start_s, week_s = best_of(
         3, lambda: cpu_seconds(solve_baseline, model, Rules(), Solver.AUTO)[1], judging(ORDERS_A_WEEK)

@@ -46,10 +46,18 @@ def present_situation(model: Model, url: str | None) -> Situation:
         [meter.id not in failed for meter in model.meters],
         [meter.id in protected for meter in model.meters],
     )
-    return Situation(model, status, rules, dict.fromkeys(whole_rtus(model, status), ()))
+    return Situation(model, status, rules)
 
 
-def outlook_of(present: Situation, schedule: Sequence[Work], min_mw: float, *, is_live: bool) -> Outlook:
+def outlook_of(
+    present: Situation, lost_rtus: Sequence[str], schedule: Sequence[Work], min_mw: float, *, is_live: bool
+) -> Outlook:
     """The present status of a daemon says nothing of the past, so with it only what is still to come is judged."""
     now_s = time.time()
-    return Outlook(present, still_to_come(schedule, now_s) if is_live else schedule, now_s, min_mw)
+    model, status, _ = present
+    lost: dict[str, Sequence[str]] = {
+        rtu: [model.meters[m].id for m in model.rtu_meters[rtu] if not status.working[m]] for rtu in lost_rtus
+    }
+    if is_live:
+        schedule, lost = still_to_come(schedule, now_s), lost | dict.fromkeys(whole_rtus(model, status), ())
+    return Outlook(present, schedule, now_s, min_mw, lost)

@@ -30,10 +30,10 @@ def repairs(
 ) -> None:
     """Rank what has failed or tripped by what its return would cure now, and unblock in coming work."""
     model, settings = options.load(grid, meters, zero_injection, open_, close, fail, protect)
-    present = present_situation(model, live).after(settings).without_rtus(options.named_rtus(model, fail_rtu))
+    present, rtus = present_situation(model, live).after(settings), options.named_rtus(model, fail_rtu)
     work = options.load_schedule(schedule, model, timezone, date_order)
     with progress_bar("Solving") as progress:
-        ranked = outlook_of(present, work.rows, min_mw, is_live=bool(live)).repairs(progress)
+        ranked = outlook_of(present, rtus, work.rows, min_mw, is_live=bool(live)).repairs(progress)
     if format is Format.JSON:
         print_json({"repairs": [repair.as_json() for repair in ranked]})
     elif format is Format.CSV:

@@ -74,7 +74,7 @@ def whatif(
             )
         table = options.load_schedule(schedule, model, timezone, date_order)
         with progress_bar("Solving") as progress:
-            outlook = outlook_of(present.after(work).without_rtus(rtus), table.rows, min_mw, is_live=bool(live))
+            outlook = outlook_of(present.after(work), rtus, table.rows, min_mw, is_live=bool(live))
             review = outlook.review(progress)
         print_review(review, outlook.trials, format, timezone or "UTC", only_orders=only_orders)
         if table.unread:

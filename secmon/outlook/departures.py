@@ -43,6 +43,7 @@ class Departures(NamedTuple):
 
 
 def departures_of(model: Model, status: Status, lost_rtus: LostRtus, under_way: Iterable[Work]) -> Departures:
+    """A lost RTU takes its meters with it, whether or not the status has them failed."""
     normal = Status.of(model, normal=True)
     differences = normal.settings_to(status)
     covered = {

@@ -62,7 +62,7 @@ class Contingency(NamedTuple):
 
 def screen(present: Situation, of: Loss, progress: Progress | None = None, min_mw: float = 0) -> list[Contingency]:
     """Every loss of an element that is in service, the most harmful first. Harm to what is below `min_mw` is none."""
-    losses, (model, status, rules, _) = _losses(present, of), present
+    losses, (model, status, rules) = _losses(present, of), present
     counts = model.sizes.at_least(min_mw)
     normal = Status.of(model, normal=True)
     tracker = Tracker(model, normal, solver=Solver.FLOW, threshold=rules.threshold, rtus=True, for_alerts=False)

@@ -1,14 +1,11 @@
 """Where a study starts."""
 
-from collections.abc import Iterable
-from types import MappingProxyType
 from typing import NamedTuple
 
 from secmon.grid.events import Event, EventKind
 from secmon.grid.model import Model
 from secmon.grid.status import Flag, Setting, Status, edited
 from secmon.index.solvers import Solver
-from secmon.outlook.departures import LostRtus
 from secmon.pipeline.watch import Watch
 from secmon.watch.rules import Rules
 
@@ -19,21 +16,13 @@ class Situation(NamedTuple):
     model: Model
     status: Status
     rules: Rules
-    lost_rtus: LostRtus = MappingProxyType({})
 
     def after(self, settings: list[Setting]) -> "Situation":
         """Switching and failures happen to the model. Protection, which no event grants, is an edit of its plan."""
         status = self.status.copy()
         status.apply(settings)
         granted = [setting for setting in settings if setting.flag is Flag.PROTECTED]
-        return self._replace(model=edited(self.model, granted), status=status)
-
-    def without_rtus(self, rtus: Iterable[str]) -> "Situation":
-        model = self.model
-        meters = {rtu: model.rtu_meters[rtu] for rtu in rtus if rtu not in self.lost_rtus}
-        lost = {rtu: [model.meters[m].id for m in own if not self.status.working[m]] for rtu, own in meters.items()}
-        settings = [Setting(Flag.WORKING, meter, value=False) for own in meters.values() for meter in own]
-        return self.after(settings)._replace(lost_rtus={**self.lost_rtus, **lost})
+        return Situation(edited(self.model, granted), status, self.rules)
 
     def watch(self) -> Watch:
         """The watch of a daemon in this situation, with its alerts so far already published."""

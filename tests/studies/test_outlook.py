@@ -14,7 +14,7 @@ from secmon import load_model
 from secmon.base.times import format_time
 from secmon.formats.tables.export import write_model
 from secmon.grid.events import EventKind, Item
-from secmon.grid.status import Status, named_settings
+from secmon.grid.status import Flag, Setting, Status, named_settings
 from secmon.grid.work import Work
 from secmon.index.solvers import Solver
 from secmon.index.tracker import Tracker
@@ -32,7 +32,9 @@ SCALE = int(os.environ.get("FUZZ_SCALE", "1"))
 def solved(name, items):
     """The index of each weak meter, and 0 for each unobservable branch, from a new tracker."""
     model = MODELS[name]
-    tracker = Tracker(model, situation(model, items).status, solver=Solver.FLOW, for_alerts=False)
+    present, rtus = situation(model, items)
+    present.status.apply(Setting(Flag.WORKING, meter, value=False) for rtu in rtus for meter in model.rtu_meters[rtu])
+    tracker = Tracker(model, present.status, solver=Solver.FLOW, for_alerts=False)
     weak = {meter.id: r.index for meter, r in zip(model.meters, tracker.ratings, strict=True) if r.index in (1, 2)}
     return weak | {model.branches[branch].id: 0 for branch in tracker.unobservable}
 
@@ -53,7 +55,12 @@ def situation(model, items):
     present = Situation(model, Status.of(model), Rules()).after(
         named_settings(model, open_=opened, fail=kinds["meter"])
     )
-    return present.without_rtus(kinds["rtu"])
+    return present, dict.fromkeys(kinds["rtu"], kinds["meter"])
+
+
+def outlook_on(name, items, rows, now_s=0):
+    present, lost_rtus = situation(MODELS[name], items)
+    return Outlook(present, rows, now_s, lost_rtus=lost_rtus)
 
 
 def made_up(name, seed):
@@ -96,7 +103,7 @@ def test_verdicts_equal_fresh_solves(name):
     seen = Counter()
     for seed in range(8 * SCALE):
         out, rows = made_up(name, seed)
-        for order in Outlook(situation(MODELS[name], out), rows, now_s=0).review().orders:
+        for order in outlook_on(name, out, rows).review().orders:
             harm = order.exposed | dict.fromkeys(order.unobservable, 0)
             least, most = (plain_verdict(name, out, rows, order.id, among_all=flag) for flag in (True, False))
             assert (worse(least[1], harm), worse(harm, most[1])) == ({}, {}), (seed, order)
@@ -119,7 +126,7 @@ def test_repairs_equal_fresh_solves(name):
         def blocked(items, rows=rows):
             return {r.id for r in rows if plain_verdict(name, items, rows, r.id, among_all=True)[0] == "repair_first"}
 
-        outlook = Outlook(situation(MODELS[name], out), rows, now_s=0)
+        outlook = outlook_on(name, out, rows)
         repairs = {str(repair.outage.change.item): repair for repair in outlook.repairs()}
         assert repairs.keys() == out
         for item, repair in repairs.items():
@@ -140,14 +147,13 @@ def work(id_, start_s, end_s, item, **fields):
 
 def test_two_orders_on_one_outage_do_not_excuse_each_other():
     rows = [work(id_, 1, 2, item) for id_, item in zip("ABCD", ["topology/2-4", "meter/4-5:from"] * 2, strict=True)]
-    orders = Outlook(situation(MODELS["flows"], []), rows, now_s=0).review().orders
+    orders = outlook_on("flows", [], rows).review().orders
     assert [(order.verdict, "".join(order.others)) for order in orders] == [("conflict", "BD"), ("conflict", "AC")] * 2
 
 
 def test_an_accepted_risk_is_no_order_and_no_repair_but_work_can_conflict_with_it():
     rows = [work("RISK", 0, 9, "meter/4-5:from", accepted=True), work("A", 5, 6, "topology/2-4")]
-    present = situation(MODELS["flows"], ["meter/4-5:from"])
-    outlook, expired = Outlook(present, rows, now_s=1), Outlook(present, rows[1:], now_s=1)
+    outlook, expired = (outlook_on("flows", ["meter/4-5:from"], each, now_s=1) for each in (rows, rows[1:]))
     assert [(order.id, order.verdict, order.others) for order in outlook.review().orders] == [
         ("A", "conflict", ["RISK"])
     ]
@@ -155,8 +161,8 @@ def test_an_accepted_risk_is_no_order_and_no_repair_but_work_can_conflict_with_i
 
 
 def test_work_under_way_is_judged_as_work_until_it_overruns():
-    present, rows = situation(MODELS["substations"], ["topology/1-2"]), [work("A", 1, 5, "topology/1-2")]
-    under_way, overrun = Outlook(present, rows, now_s=2), Outlook(present, rows, now_s=5)
+    rows = [work("A", 1, 5, "topology/1-2")]
+    under_way, overrun = (outlook_on("substations", ["topology/1-2"], rows, now_s) for now_s in (2, 5))
     assert (under_way.review().orders[0].verdict, under_way.repairs()) == ("exposes", [])
     assert [(repair.outage.change.element, repair.helps) for repair in overrun.repairs()] == [("1-2", True)]
 
