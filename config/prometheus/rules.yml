@@ -93,6 +93,17 @@ groups:
           description: "Prometheus cannot scrape {{ $labels.instance }}. Another replica still watches the grid."
           runbook_url: docs/runbook.md#secmonreplicadown
 
+      # Half an hour leaves time to reload the replicas one after another.
+      - alert: SecmonModelsDiffer
+        expr: count without (model) (count without (instance) (secmon_model_info)) > 1
+        for: 30m
+        labels:
+          severity: warning
+        annotations:
+          summary: The replicas of secmon run different models.
+          description: "Models in use for {{ $labels.job }}: {{ $value }}. secmon_model_info shows who has which."
+          runbook_url: docs/runbook.md#secmonmodelsdiffer
+
       - alert: SecmonBacklogged
         expr: secmon_backlog_messages > 100 or rate(secmon_merged_messages_total[1m]) > 0
         for: 2m

@@ -1,8 +1,13 @@
 """`secmon check`."""
 
 from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+import typer
 
 from secmon.cli import options
+from secmon.cli.against import compare, print_comparison, print_comparison_csv
 from secmon.cli.output import counted, print_csv, print_json, say, warn
 from secmon.grid.model import Model
 from secmon.grid.sizes import UNKNOWN, in_words
@@ -12,7 +17,13 @@ from secmon.service.config.setup import Setup, load_setup
 from secmon.watch.alert import BaselineAlert
 
 
-def check(config: options.ConfigArgument, format: options.FormatOption = options.Format.TABLE) -> None:
+def check(
+    config: options.ConfigArgument,
+    against: Annotated[
+        Path | None, typer.Option(metavar="OTHER", help="Also list what a reload from this config would change.")
+    ] = None,
+    format: options.FormatOption = options.Format.TABLE,
+) -> None:
     """Load everything that `run` would, offline, and list every fault or what was found."""
     setup = load_setup(config)
     model = setup.model
@@ -38,8 +49,12 @@ def check(config: options.ConfigArgument, format: options.FormatOption = options
         "alerts_at_start": len(firing),
         **_count_sizes(model),
     }
+    old = load_setup(against, offline=True) if against else None
+    comparison = compare(old, setup, watch) if old else {}
     if format is options.Format.JSON:
-        print_json(found)
+        print_json(found | {"against": comparison} if old else found)
+    elif format is options.Format.CSV and old:
+        print_comparison_csv(comparison)
     elif format is options.Format.CSV:
         print_csv(list(found), [list(found.values())])
     else:
@@ -50,6 +65,8 @@ def check(config: options.ConfigArgument, format: options.FormatOption = options
             say(f"          {counted(unobservable, 'branch is', 'branches are')} unobservable by design.")
         if firing:
             say(f"          {counted(len(firing), 'alert')} would fire at the start.")
+        if old:
+            print_comparison(comparison, old, setup, against)
 
 
 def _count_sizes(model: Model) -> dict[str, int]:

@@ -24,7 +24,7 @@ from secmon.service.broker.inbox import Inbox
 from secmon.service.broker.link import Link
 from secmon.service.broker.rebirths import Rebirths
 from secmon.service.clock import SteadyClock, clock_s
-from secmon.service.config.setup import Setup
+from secmon.service.config.setup import Setup, needs_restart
 from secmon.service.delivery import Delivery
 from secmon.service.engine import Engine
 from secmon.service.logs import RejectionLog, log_alerts, log_list
@@ -268,10 +268,5 @@ def _log_warnings(setup: Setup) -> None:
 
 
 def _check_reloadable(old: Setup, new: Setup) -> None:
-    fixed = {
-        "state_dir": old.config.state_dir != new.config.state_dir,
-        "http.listen": old.config.http.listen != new.config.http.listen,
-        "http.tls": bool(old.http_tls) != bool(new.http_tls),
-    }
-    if changed := [key for key, differs in fixed.items() if differs]:
+    if changed := needs_restart(old.config, new.config):
         raise InputError(*(Fault(key, "a reload cannot make this change; restart secmon") for key in changed))

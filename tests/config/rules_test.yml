@@ -129,6 +129,24 @@ tests:
     promql_expr_test:
       - {expr: *firing, eval_time: 2m, exp_samples: [*down]}
 
+  - name: replicas may differ during a roll-out but not for long, and two grids always do
+    interval: 1m
+    input_series:
+      - {series: 'up{job="secmon", instance="a"}', values: 1x100}
+      - {series: 'secmon_model_info{job="secmon", instance="a", model="old"}', values: 1x4 stale}
+      - {series: 'secmon_model_info{job="secmon", instance="a", model="new"}', values: _x5 1x34 stale}
+      - {series: 'secmon_model_info{job="secmon", instance="a", model="newer"}', values: _x40 1x60}
+      - {series: 'secmon_model_info{job="secmon", instance="b", model="old"}', values: 1x24 stale}
+      - {series: 'secmon_model_info{job="secmon", instance="b", model="new"}', values: _x25 1x54 stale}
+      - {series: 'secmon_model_info{job="secmon", instance="b", model="newer"}', values: _x80 1x20}
+      - {series: 'secmon_model_info{job="secmon-south", instance="c", model="south"}', values: 1x100}
+    promql_expr_test:
+      - {expr: 'count_over_time(ALERTS{alertstate="firing"}[69m])', eval_time: 69m, exp_samples: []}
+      - expr: *firing
+        eval_time: 71m
+        exp_samples: [{labels: '{alertname="SecmonModelsDiffer", severity="warning"}', value: 1}]
+      - {expr: *firing, eval_time: 81m, exp_samples: []}
+
   - name: a lasting backlog, lasting merging and a failed reload
     interval: 30s
     input_series:

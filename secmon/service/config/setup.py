@@ -73,6 +73,16 @@ class Setup:
         return found
 
 
+def needs_restart(old: Config, new: Config) -> list[str]:
+    """The keys whose change a reload cannot make."""
+    fixed = {
+        "state_dir": old.state_dir != new.state_dir,
+        "http.listen": old.http.listen != new.http.listen,
+        "http.tls": bool(old.http.tls) != bool(new.http.tls),
+    }
+    return [key for key, differs in fixed.items() if differs]
+
+
 def load_setup(path: Path, *, offline: bool = False) -> Setup:
     """Raise one `InputError` for all the files. `offline` leaves out what only a connection needs."""
     return setup_for(read_config(path, os.environ), offline=offline)

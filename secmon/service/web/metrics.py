@@ -207,6 +207,7 @@ def _operation(snapshot: Snapshot, health: Health) -> Iterator[Metric]:
     )
     yield _gauge("outbox_messages", "Alerts that a sink has yet to take.", health.outbox_messages, "sink")
     yield _gauge("config_last_reload_successful", "Whether the last reload took effect.", health.last_reload_successful)
+    yield _gauge("model_info", "1, labelled with the hash of the model in use.", {snapshot.model.hash: 1}, "model")
     yield _gauge("build_info", "1, labelled with the version.", {__version__: 1}, "version")
 
 

@@ -1,0 +1,95 @@
+"""What `check --against` adds: all that a reload from another config would change."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from secmon.cli.output import print_csv, print_table, say
+from secmon.grid.events import EventKind
+from secmon.pipeline.watch import Watch
+from secmon.service.config.setup import Setup, needs_restart
+from secmon.watch.model_changes import ids_added, model_changes
+
+KINDS = {kind.noun.lower(): kind for kind in EventKind}
+SHOWN_MAX = 50
+"""Of each kind of change, in the table."""
+
+
+class Difference(NamedTuple):
+    """One row of the table, and of the CSV."""
+
+    change: str
+    kind: str
+    id: str
+    before: str = ""
+    after: str = ""
+
+
+def compare(old: Setup, new: Setup, new_watch: Watch) -> dict[str, Any]:
+    """The lists that a reload would log, and some that only help beforehand."""
+    old_watch = Watch(old.model, new.config.alerts)  # Both baselines must be known as far as the same threshold.
+    blind_before, blind = (
+        {watch.model.branches[branch].id for branch in watch.baseline.unobservable} for watch in (old_watch, new_watch)
+    )
+    before, after = (dict(_keys(setup.config.model_dump(warnings=False))) for setup in (old, new))
+    return {
+        "model": old.model.hash,
+        "ids_added": ids_added(old.model, new.model),
+        **model_changes(old_watch, new_watch),
+        "made_unobservable": sorted(blind - blind_before),
+        "keys_changed": sorted(key for key in before.keys() | after.keys() if before.get(key) != after.get(key)),
+        "needs_restart": needs_restart(old.config, new.config),
+    }
+
+
+def _keys(section: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:
+    for key, value in section.items():
+        if isinstance(value, dict):
+            yield from _keys(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def print_comparison_csv(found: Mapping[str, Any]) -> None:
+    print_csv(Difference._fields, (row for rows in _differences(found) for row in rows))
+
+
+def print_comparison(found: Mapping[str, Any], old: Setup, new: Setup, other: object) -> None:
+    def named(row: Difference) -> Difference:
+        model = old.model if row.change == "goes" else new.model
+        return row._replace(id=model.names.of(KINDS[row.kind], row.id))
+
+    hashes = "the same model" if old.model.hash == new.model.hash else f"model {old.model.hash}"
+    say(f"\nAgainst {other}, which has {hashes}:")
+    if kinds := [rows for rows in _differences(found) if rows]:
+        shown = (named(row) for rows in kinds for row in rows[:SHOWN_MAX])
+        print_table(("Change", "Kind", "Element", "Before", "After"), shown)
+        if hidden := sum(len(rows[SHOWN_MAX:]) for rows in kinds):
+            say(f"There are {hidden:,} more, which --format csv lists.")
+    else:
+        say("No id comes, goes or moves, and no baseline falls.", "green")
+    if found["keys_changed"]:
+        say(f"Keys that differ: {', '.join(found['keys_changed'])}.")
+    if found["needs_restart"]:
+        say(f"A reload cannot change {' or '.join(found['needs_restart'])}; that takes a restart.", "red")
+
+
+def _differences(found: Mapping[str, Any]) -> list[list[Difference]]:
+    """What could hide a weakness comes first."""
+    return [
+        [Difference("becomes unobservable", "branch", branch) for branch in found["made_unobservable"]],
+        [
+            Difference(
+                "baseline falls",
+                "meter",
+                each["meter"],
+                *(str(each[key] or "higher") for key in ("previous", "baseline")),
+            )
+            for each in found["baselines_lowered"]
+        ],
+        [
+            Difference("moves", each["kind"], each["id"], *(", ".join(each[key]) for key in ("previous", "buses")))
+            for each in found["ids_moved"]
+        ],
+        [Difference("goes", each["kind"], each["id"]) for each in found["ids_vanished"]],
+        [Difference("comes", each["kind"], each["id"]) for each in found["ids_added"]],
+    ]
