@@ -13,7 +13,13 @@ def test_a_program_that_builds_trackers_in_a_loop_gets_their_memory_back(monkeyp
     monkeypatch.setattr(garbage, "SLACK_BLOCKS", 50_000)
     monkeypatch.setattr(garbage, "_collect_above", 0)
     model = load_model("ieee118")
-    built = [weakref.ref(Tracker(model)) for _ in range(40)]
+
+    def in_a_cycle():
+        tracker = Tracker(model)
+        tracker.owner = tracker
+        return weakref.ref(tracker)
+
+    built = [in_a_cycle() for _ in range(40)]
     assert sum(tracker() is not None for tracker in built) < 20
 
 

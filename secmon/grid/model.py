@@ -120,6 +120,11 @@ class Model:
     def sizes(self) -> Sizes:
         return Sizes(self)
 
+    def drop_caches(self) -> None:
+        """Forget what refers back to the model, so that it is freed as soon as nobody holds it."""
+        for cached in ("names", "sizes"):
+            vars(self).pop(cached, None)
+
     def substation_of(self, meter: int) -> str:
         return self.meters[meter].substation or self.substations[self.bus_of(meter)]
 

@@ -51,13 +51,13 @@ class Effort:
 class Task:
     """A job that is done in slices, and is begun again whenever it has ended or been dropped."""
 
-    def __init__(self, effort: Effort, begin: Callable[[], Job]) -> None:
-        self._effort, self._begin = effort, begin
+    def __init__(self, effort: Effort) -> None:
+        self._effort = effort
         self._job: Job | None = None
 
-    def run(self, until: float = math.inf) -> bool:
+    def run(self, begin: Callable[[], Job], until: float = math.inf) -> bool:
         """Go on until the effort spent reaches a reading. Return whether the job has ended."""
-        self._job = self._job or self._begin()
+        self._job = self._job or begin()
         for _ in self._job:
             if self._effort.done >= until:
                 return False

@@ -98,7 +98,7 @@ class Tracker:
 
         checks = self.method.last_checks if isinstance(self.method, Signatures) else {}
         present = Present(
-            model, self.status, self._coarse, self.critical_set, checks, self._effort, self.startup_effort
+            model, self.status, self._coarse, self.method.critical_set, checks, self._effort, self.startup_effort
         )
         self.checks = CheckBasis(present)
         self.higher = None if flow_only else Higher(self.checks, threshold, bounds, make_bounds)

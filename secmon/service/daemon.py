@@ -69,7 +69,7 @@ class Daemon:
         self._store = store
         self._memories, self._inbox = DaemonMemories(store.memories()), Inbox()
         self._link = Link(setup, engine.pipeline.topics, self._inbox, self._memories.link)
-        self.views, self._rebirths = Views(engine, thread, lambda: self._inbox.waited_s), Rebirths(self._link)
+        self.views, self._rebirths = Views(engine, thread, self._inbox), Rebirths(self._link)
         self._steady = SteadyClock(self._memories.steady, time.time(), time.monotonic())
         self._delivery = self._new_delivery()
         self._rejections = RejectionLog()
@@ -212,6 +212,7 @@ class Daemon:
             log_list(event, entries)
         counts = {event: len(entries) for event, entries in changes.items()}
         log.info("reloaded", model=setup.model.hash, previous=previous.model.hash, **counts)
+        previous.model.drop_caches()
 
     def _new_delivery(self) -> Delivery:
         judge, desk = self._engine.pipeline.judge, self._engine.pipeline.desk
@@ -252,6 +253,7 @@ async def running(setup: Setup) -> AsyncIterator[Daemon]:
             url=daemon.url,
         )
         _log_warnings(setup)
+        del setup, model  # Or they would outlive a reload.
         await stack.enter_async_context(daemon.working())
         yield daemon
     log.info("stopped")

@@ -8,11 +8,13 @@ import signal
 import sys
 import threading
 import time
+import weakref
 from pathlib import Path
 from typing import NoReturn
 
 import structlog
 
+from secmon.grid.model import Model
 from secmon.service.config.setup import load_setup
 from secmon.service.daemon import Daemon, running
 from secmon.service.systemd import notify, watchdog_s
@@ -58,11 +60,19 @@ async def serve(config: Path) -> NoReturn:
 
 
 async def _reload_on(hangup: asyncio.Event, daemon: Daemon, config: Path) -> None:
+    """Reload, and let the last model go without a collection, which would stop every thread for a while."""
+    retired = weakref.WeakSet[Model]()
     while await hangup.wait():
         hangup.clear()
         notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
+        if retired:  # Some cycle still holds it. Make room before there are three.
+            gc.collect()
+            retired.clear()
+        former = daemon.setup.model
         await daemon.reload(lambda: load_setup(config))
-        gc.collect()  # The last model would otherwise stay in memory until the next full collection.
+        if former is not daemon.setup.model:
+            retired.add(former)
+        del former
         notify("READY=1")
 
 

@@ -14,6 +14,7 @@ from functools import partial
 from typing import TypeVar
 
 from secmon.index.rating import Result
+from secmon.service.broker.inbox import Inbox
 from secmon.service.engine import Engine
 from secmon.service.snapshot import Snapshot
 
@@ -27,17 +28,22 @@ COPY_AFTER_S = 0.002
 COPYING_SHARE = 0.05
 """Of the time, while cycles follow each other without a break."""
 BEHIND_S = 0.05
-"""With a message or a piece of work older than this, the engine has no time for readers."""
+BEHIND_MESSAGES = 100
+"""With a message or a piece of work older than that, or with more messages, the engine has no time for readers."""
+LOOK_EVERY_S = 0.01
+"""How soon a reader who waits for the engine notices that it has fallen behind."""
 
 
 class Views:
     """Runs work on the engine's thread, where it neither stalls the loop nor sees half a cycle."""
 
-    def __init__(self, engine: Engine, thread: Executor, waited_s: Callable[[], float]) -> None:
-        self._engine, self._thread, self._waited_s = engine, thread, waited_s
+    def __init__(self, engine: Engine, thread: Executor, inbox: Inbox) -> None:
+        self._engine, self._thread, self._inbox = engine, thread, inbox
         self._last, self._is_current, self._copy_from_s = engine.snapshot(), True, 0.0
         self._changing_since_s: float | None = None
         self._listed: Snapshot | None = None
+        """The last snapshot with results, unless it is of another model."""
+        self._has_listed = False
         self._listing: asyncio.Task[Snapshot] | None = None
         self._is_bulk = False
         """The listing under way follows a storm or a reload, and will take long."""
@@ -45,8 +51,8 @@ class Views:
 
     @property
     def is_behind(self) -> bool:
-        since_s = self._changing_since_s
-        return self._waited_s() > BEHIND_S or (since_s is not None and time.monotonic() - since_s > BEHIND_S)
+        busy_s = 0 if self._changing_since_s is None else time.monotonic() - self._changing_since_s
+        return max(busy_s, self._inbox.waited_s) > BEHIND_S or len(self._inbox) > BEHIND_MESSAGES
 
     def in_turn(self, work: Callable[[], T]) -> asyncio.Future[T]:
         return asyncio.get_running_loop().run_in_executor(self._thread, work)
@@ -80,16 +86,14 @@ class Views:
         while True:
             if deadline_s is not None and (self.is_behind or time.monotonic() > deadline_s):
                 return self.last()
-            if self.is_behind and self._listed and self._listed.judge is last.judge:
+            if self.is_behind and self._listed:
                 return self._listed
-            if not self._listing:
-                self._is_bulk = (
-                    bool(self._listed) and self._engine.pipeline.judge.tracker.results_to_prepare > BULK_FROM
-                )
+            if self._has_listed and self._engine.pipeline.judge.tracker.results_to_prepare > BULK_FROM:
+                self._is_bulk = True
             listing = self._listing = self._listing or asyncio.create_task(self._list())
             if deadline_s is not None and self._is_bulk:
                 return self.last()
-            await asyncio.wait([listing], timeout=BEHIND_S)
+            await asyncio.wait([listing], timeout=LOOK_EVERY_S)
             if listing.done():
                 return listing.result()
 
@@ -99,7 +103,7 @@ class Views:
             return None
         asked = self.in_turn(partial(self._engine.result_of, meter, seen))
         while not (asked.done() or self.is_behind):
-            await asyncio.wait([asked], timeout=BEHIND_S)
+            await asyncio.wait([asked], timeout=LOOK_EVERY_S)
         return asked.result() if asked.done() else None
 
     async def _list(self) -> Snapshot:
@@ -108,9 +112,10 @@ class Views:
                 pass
             self._listed = await self.in_turn(partial(self._engine.snapshot, with_results=True))
             self._last = max(self._last, self._listed, key=lambda snapshot: snapshot.version)
+            self._has_listed = True
             return self._listed
         finally:
-            self._listing = None
+            self._listing, self._is_bulk = None, False
 
     def _copy_late(self) -> None:
         self._timer = None
@@ -122,3 +127,5 @@ class Views:
             start_s = time.monotonic()
             self._last, self._is_current = self._engine.snapshot(), True
             self._copy_from_s = start_s + (time.monotonic() - start_s) / COPYING_SHARE
+            if self._listed and self._listed.judge is not self._last.judge:
+                self._listed = None

@@ -19,6 +19,7 @@ from secmon.base.memory import Cell
 from secmon.base.section import ClientTls
 from secmon.pipeline.memories import Steady
 from secmon.pipeline.pipeline import Pipeline, Settings
+from secmon.service import views
 from secmon.service.broker import packets
 from secmon.service.broker.inbox import Inbox
 from secmon.service.clock import SteadyClock
@@ -59,6 +60,18 @@ def test_readers_get_the_last_snapshot_while_the_solver_is_busy(embed_daemon, cl
     released.set()
     daemon.settle(1)
     assert daemon.get("/api/v1/indices") != before
+
+
+def test_a_scrape_does_not_wait_for_an_engine_that_has_a_storm_before_it(embed_daemon, client, monkeypatch):
+    monkeypatch.setattr(views, "BEHIND_S", 3600)
+    monkeypatch.setattr(api, "BOUNDS_WAIT_S", 3600)
+    daemon = embed_daemon()
+    reached, released = hold(monkeypatch, Judge, "judge", lambda _, step, *__: step.changes)
+    for _ in range(views.BEHIND_MESSAGES + 1):
+        client.publish("grid/topology/1-2", "open")
+    assert reached.wait(30)
+    assert daemon.metric("secmon_backlog_messages") > views.BEHIND_MESSAGES
+    released.set()
 
 
 def test_concurrent_listings_share_one_result(embed_daemon, monkeypatch):

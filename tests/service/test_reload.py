@@ -1,5 +1,8 @@
 """A reload prepares first and swaps last."""
 
+import gc
+import weakref
+
 import pytest
 
 from secmon.service.broker.inbox import Inbox
@@ -102,3 +105,18 @@ def test_a_reload_moves_to_another_broker_and_admits_the_gap(embed_daemon, clien
         assert [alert["problem"] for alert in wait_for(lambda: there.alerts("feed"))] == ["session_lost"]
         wait_for(lambda: client.heard("secmon/status")[-1] == {"state": "offline"})
         wait_for(lambda: there.heard("secmon/status") == [{"state": "online"}])
+
+
+def test_the_last_model_is_freed_without_a_collection_which_would_stop_every_thread(embed_daemon, client):
+    daemon = embed_daemon(model={"grid": "ieee14", "meters": "full"})
+    client.publish("grid/topology/1-2", "open")
+    daemon.settle(1)
+    gc.disable()
+    try:
+        for _ in range(2):
+            daemon.text("/metrics")
+            model = weakref.ref(daemon.daemon.setup.model)
+            assert daemon.reload()
+            daemon.wait_for(lambda model=model: daemon.text("/metrics") and not model(), "its release", timeout_s=10)
+    finally:
+        gc.enable()

@@ -8,6 +8,7 @@ Invariant: once caught up, the checks span every dependency, and each listener h
 
 from collections.abc import Collection, Iterable
 from typing import Protocol
+from weakref import WeakSet
 
 from secmon.index.algebra.basis import Basis, Vector, eliminate_with_sums
 from secmon.index.algebra.rows import Row
@@ -39,7 +40,8 @@ class CheckBasis(Follower):
 
     def __init__(self, present: Present) -> None:
         super().__init__(present)
-        self.listeners: list[Listener] = []
+        self.listeners: WeakSet[Listener] = WeakSet()
+        """Held weakly, since each holds the checks, and a tracker without cycles is freed without the collector."""
         self.candidates: set[int] = set()
         """The meters that an attack of 3 or more can need: those above index 2, and one of each critical set."""
         self._touched: set[int] = set(range(len(present.ratings)))

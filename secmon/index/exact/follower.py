@@ -52,7 +52,7 @@ class Follower(ABC):
         self._maker = Rows(present.model)
         self._is_started = False
         self._pending: dict[tuple[Flag, int], Setting] = {}
-        self._following = Task(present.effort, self._follow)
+        self._following = Task(present.effort)
 
     def note(self, changed: Iterable[Setting]) -> None:
         """Hear of settings that the tracker has applied."""
@@ -62,7 +62,7 @@ class Follower(ABC):
 
     def catch_up(self, until: float = math.inf) -> bool:
         """Work until the effort spent reaches a reading. Return whether it has caught up."""
-        return self._following.run(until)
+        return self._following.run(self._follow, until)
 
     @abstractmethod
     def _build(self) -> Job:

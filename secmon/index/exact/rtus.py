@@ -37,16 +37,16 @@ class RtuAttacks:
         """For a meter that its own RTU cannot move, another with which it can."""
         self._helped: defaultdict[str, set[int]] = defaultdict(set)
         """The meters whose partner each RTU is."""
-        self._singles, self._pairs = Task(self._effort, self._try_singles), Task(self._effort, self._try_pairs)
+        self._singles, self._pairs = Task(self._effort), Task(self._effort)
         self._unfollowed: set[str] = set()
         self._unlisted: set[int] = set()
         self._unpaired: set[str] = set()
         self.reset()
-        checks.listeners.append(self)
+        checks.listeners.add(self)
 
     def follow(self, until: float) -> bool:
         """Work on the single RTUs, until the effort spent reaches a reading. Return whether they are ready."""
-        return self._checks.catch_up(until) and self._singles.run(until)
+        return self._checks.catch_up(until) and self._singles.run(self._try_singles, until)
 
     def take_followed(self) -> dict[str, Attack | None]:
         """Once they are ready, an attack, if there is one, within each RTU that may have changed."""
@@ -55,7 +55,7 @@ class RtuAttacks:
 
     def prepare(self, until: float) -> set[int] | None:
         """Get ready for `enough_for`, and return the meters for which it may differ. None if `until` comes first."""
-        if not (self.follow(until) and self._pairs.run(until)):
+        if not (self.follow(until) and self._pairs.run(self._try_pairs, until)):
             return None
         unlisted, self._unlisted = self._unlisted, set()
         return unlisted

@@ -43,15 +43,15 @@ class SmallAttacks:
         )
         self._startup_effort = max(STARTUP_EFFORT_MIN, checks.present.startup_effort)
         self._patience = patience * self._startup_effort
-        self._proving = Task(self._effort, self._prove)
+        self._proving = Task(self._effort)
         self.changed: set[int] = set()
         """The meters whose results may differ, until the owner clears them."""
         self.reset()
-        checks.listeners.append(self)
+        checks.listeners.add(self)
 
     def prove(self, until: float) -> bool:
         """Work until the effort spent reaches a reading. Return whether every result is current."""
-        return self._checks.catch_up(until) and self._proving.run(until)
+        return self._checks.catch_up(until) and self._proving.run(self._prove, until)
 
     def result(self, meter: int) -> Result:
         witness = self._witness.get(meter)

@@ -70,10 +70,12 @@ class Link:
     async def run(self) -> None:
         delays = delays_s(RETRY_MAX_S)
         while True:
-            setup, self._connected_s = self._setup, None
+            mqtt, identity, self._connected_s = self._setup.config.mqtt, _identity(self._setup), None
+            has_tls = self._setup.mqtt_tls is not None  # The setup itself would keep its model past a reload.
             try:
-                async with Connection(setup, self._inbox, self._note_session) as connection:
-                    await self._hold(connection, setup)
+                async with Connection(self._setup, self._inbox, self._note_session) as connection:
+                    log.info("broker_connected", broker=str(mqtt.broker), topics=self._topics)
+                    await self._hold(connection, identity)
                 continue
             except NoConnectionError as error:
                 reason = str(error)
@@ -84,8 +86,8 @@ class Link:
                 delays, self._short_connections = delays_s(RETRY_MAX_S), 0
             elif self._connected_s is not None:
                 self._short_connections += 1
-            broker, delay_s = setup.config.mqtt.broker, next(delays)
-            reason += self._hint(reason, setup)
+            broker, delay_s = mqtt.broker, next(delays)
+            reason += self._hint(reason, has_tls=has_tls)
             log.warning("broker_unavailable", broker=str(broker), error=reason, retry_in_s=round(delay_s, 1))
             self._inbox.report(Problem.BROKER_LOST, f"{broker}, so it cannot see the grid: {reason}")
             await asyncio.wait([self._reconfigured], timeout=delay_s)
@@ -132,13 +134,12 @@ class Link:
         if self._short_connections < FLAPPING_FROM:
             self._inbox.report(Problem.BROKER_LOST, None)
 
-    async def _hold(self, connection: Connection, setup: Setup) -> None:
+    async def _hold(self, connection: Connection, identity: object) -> None:
         """Raise when the connection is lost, and return when a reload calls for another."""
-        log.info("broker_connected", broker=str(setup.config.mqtt.broker), topics=self._topics)
         self._connection, self.connections = connection, self.connections + 1
         self._connected.set()
         try:
-            while _identity(self._setup) == _identity(setup):
+            while _identity(self._setup) == identity:
                 await self._serve(connection, self._reconfigured)
         finally:
             self._connection, self.is_subscribed = None, False
@@ -196,7 +197,7 @@ class Link:
     def _is_stable(self) -> bool:
         return self._connected_s is not None and time.monotonic() - self._connected_s >= STABLE_AFTER_S
 
-    def _hint(self, reason: str, setup: Setup) -> str:
+    def _hint(self, reason: str, *, has_tls: bool) -> str:
         """The likely cause, where a broker's way of refusing does not give it."""
         if self._connected_s is not None:
             causes = "another client may be using this mqtt.client_id, or an alert may be over the broker's size limit"
@@ -211,9 +212,7 @@ class Link:
             "timed out": "check mqtt.host and mqtt.port",
             "Errno -": "check mqtt.host",
         }
-        otherwise = (
-            "the broker may want a client certificate, or no TLS" if setup.mqtt_tls else "the broker may want TLS"
-        )
+        otherwise = "the broker may want a client certificate, or no TLS" if has_tls else "the broker may want TLS"
         return "; " + next((hint for word, hint in hints.items() if word in reason), otherwise)
 
 

@@ -21,7 +21,6 @@ from secmon.service.snapshot import Health, Snapshot
 from secmon.sinks.fields import facts_of, incident_labels, names_of, size_of
 from secmon.watch.alert import SUBJECT_KINDS, Alert, AlertType, FeedAlert, Severity
 
-ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
 LATENCY_BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 FIRING_TYPES = (AlertType.INDEX, AlertType.OBSERVABILITY, AlertType.RTU, AlertType.FEED)
 
@@ -128,8 +127,12 @@ def _header(name: str, help_: str) -> str:
 
 
 def _series(name: str, /, **labels: str) -> str:
-    pairs = (f'{label}="{value.translate(ESCAPES)}"' for label, value in sorted(labels.items()))
+    pairs = [f'{label}="{_escaped(labels[label])}"' for label in sorted(labels)]
     return f"secmon_{name}{{{','.join(pairs)}}}"
+
+
+def _escaped(value: str) -> str:
+    return value.replace("\\", r"\\").replace('"', r"\"").replace("\n", r"\n")
 
 
 @dataclass(frozen=True)
