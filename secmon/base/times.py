@@ -3,7 +3,7 @@
 import math
 import re
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 
 from secmon.base.errors import quote
 
@@ -19,14 +19,14 @@ NULL_COUNTS = {0, *(-seconds * per for seconds in (62_135_596_800, 11_644_473_60
 """The starts of 1970, of the year 1 and of 1601, which are the zeros of Unix, .NET and OPC UA."""
 
 
-def parse_time(value: object) -> float:
-    """Read ISO 8601 (UTC unless it has a zone), or seconds or milliseconds since the epoch."""
+def parse_time(value: object, zone: tzinfo = UTC) -> float:
+    """Read ISO 8601 (in `zone` unless it has its own), or seconds or milliseconds since the epoch."""
     seconds = math.nan
     try:
         if isinstance(value, str) and not value.strip().replace(".", "", 1).isdecimal():
             # mosquitto_sub 2.0.11 puts a Z before the offset.
             moment = datetime.fromisoformat(re.sub(r"Z(?=[+-])", "", value.strip().upper()))
-            seconds = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+            seconds = moment.replace(tzinfo=moment.tzinfo or zone).timestamp()
         elif isinstance(value, str | int | float) and not isinstance(value, bool):
             seconds = float(value) / (1000 if float(value) >= MILLISECONDS_FROM else 1)
     except (ValueError, OverflowError):
@@ -78,9 +78,9 @@ def parse_duration(value: object) -> float:
     return seconds
 
 
-def parse_time_or_age(text: str, now_s: float) -> float:
+def parse_time_or_age(text: str, now_s: float, zone: tzinfo = UTC) -> float:
     try:
-        return parse_time(text)
+        return parse_time(text, zone)
     except ValueError as error:
         with suppress(ValueError):
             return now_s - parse_duration(text)

@@ -6,6 +6,7 @@ import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import tzinfo
 from pathlib import Path
 from typing import Annotated
 
@@ -26,14 +27,16 @@ UntilOption = Annotated[str | None, typer.Option("--until", metavar="TIME", help
 def stored_period(
     config: Path, since: str | None, until: str | None, *, journal_only: bool = False
 ) -> Iterator[tuple[sqlite3.Connection, float, float]]:
+    from secmon.service.audit.calendar import Calendar
     from secmon.service.store.database import DATABASE, looking_back, reading, refusing
 
-    since_s, until_s = _read(since, "--since", 0), _read(until, "--until", math.inf)
+    settings = read_config(config, os.environ)
+    zone = Calendar(settings.timezone).zone
+    since_s, until_s = _read(since, "--since", 0, zone), _read(until, "--until", math.inf, zone)
     if until_s < since_s:
         raise typer.BadParameter("it is before --since", param_hint="--until")
-    settings = read_config(config, os.environ)
     if since and since_s < (kept_from_s := time.time() - settings.journal.retention) - 1:
-        warn(f"journal.retention keeps the record complete only from {format_time(kept_from_s)}")
+        warn(f"journal.retention keeps the log complete only from {format_time(kept_from_s)}")
     path = Path(settings.state_dir) / DATABASE
     with refusing(path):
         if not path.exists():
@@ -42,8 +45,8 @@ def stored_period(
         yield database, since_s, until_s
 
 
-def _read(text: str | None, option: str, default: float) -> float:
+def _read(text: str | None, option: str, default: float, zone: tzinfo) -> float:
     try:
-        return default if text is None else parse_time_or_age(text, time.time())
+        return default if text is None else parse_time_or_age(text, time.time(), zone)
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint=option) from None

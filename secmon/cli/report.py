@@ -28,17 +28,20 @@ def report(
     until: UntilOption = None,
     format: Annotated[ReportFormat, typer.Option(case_sensitive=False, help="How to print it.")] = ReportFormat.HTML,
 ) -> None:
-    """Print a period's incidents and blind times for an auditor, as one HTML page or as CSV."""
+    """Print how exposed the grid is, and a period's incidents and blind times, as one HTML page or as CSV."""
     from secmon.service.audit import page
+    from secmon.service.audit.calendar import Calendar
     from secmon.service.audit.record import read_record
+    from secmon.service.audit.trend import read_trend
     from secmon.service.store.database import is_in_use
 
     settings = read_config(config, os.environ)
     with stored_period(config, since, until) as (database, since_s, until_s):
         now_s = time.time()
         record = read_record(database, since_s, until_s, now_s, is_running=is_in_use(Path(settings.state_dir)))
+        trend = read_trend(database, record.period)
     if format is ReportFormat.CSV:
         print_csv(page.COLUMNS, page.rows(record))
     else:
-        text = page.page(record, Path(settings.model.grid).name, now_s)
+        text = page.page(record, trend, Calendar(settings.timezone), Path(settings.model.grid).name, now_s)
         sys.stdout.write(text.encode("ascii", "xmlcharrefreplace").decode())  # It is right in any terminal's encoding.

@@ -28,6 +28,7 @@ from secmon.service.config.setup import Setup, needs_restart
 from secmon.service.delivery import Delivery
 from secmon.service.engine import Engine
 from secmon.service.logs import RejectionLog, log_alerts, log_list
+from secmon.service.sampling import keep_sampling
 from secmon.service.snapshot import Health
 from secmon.service.store.database import Store
 from secmon.service.store.outbox import Outbox
@@ -113,10 +114,14 @@ class Daemon:
         async with asyncio.TaskGroup() as self._tasks:
             connecting = self._tasks.create_task(self._link.run(), name="link")
             self._delivering = self._tasks.create_task(self._delivery.run(), name="delivery")
+            sampling = self._tasks.create_task(
+                keep_sampling(self.views, self._store, lambda: self.setup), name="sample"
+            )
             cycles = self._tasks.create_task(self._cycle_until_stopped(), name="cycles")
             yield
             # What is left in the inbox was never acknowledged, so the broker will send it again.
             self._stopping = True
+            sampling.cancel()
             await cycles
             await self._drain()
             self._delivering.cancel()

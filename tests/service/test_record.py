@@ -125,7 +125,7 @@ def test_an_incident_that_ended_after_the_period_is_not_still_open(state, report
 def test_a_trip_that_was_queued_has_its_own_time(state, report):
     write_store(state, [told := firing("a", 3, event_time=at(1.5)), resolved(told, 4)], alive_hour=5)
     assert report(0, 5, "since", "event_time") == [(at(3), at(1.5))]
-    assert "happened 2026-01-05 01:30:00" in report(0, 5)
+    assert "happened at\n2026-01-05 01:30:00" in report(0, 5)
 
 
 def test_a_clock_that_was_ahead_hides_nothing_that_followed(state, report, command, tmp_path):

@@ -1,33 +1,39 @@
-"""Write a record as rows, or as one HTML page that needs nothing else."""
+"""Write a record as rows, or as one HTML page that needs nothing else: a summary, and then the log."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from datetime import UTC, datetime
+from collections.abc import Iterator, Sequence
 from html import escape
 from importlib.resources import files
 from string import Template
 
 from secmon import __version__
 from secmon.base.times import format_time, parse_time
+from secmon.grid.sizes import in_words
 from secmon.incidents.incident import Incident, Kind
+from secmon.service.audit.calendar import Calendar
+from secmon.service.audit.markup import figures, length, row, table
 from secmon.service.audit.record import Blind, Record, Span, total_s
-from secmon.service.audit.timeline import stacked
+from secmon.service.audit.summary import accepted_table, summary
+from secmon.service.audit.timeline import NARROWEST, stacked
+from secmon.service.audit.trend import Trend
+from secmon.service.store.spans import NOT_KEPT
 from secmon.watch.alert import AlertStatus
 
 COLUMNS = (
-    "incident",
-    "kind",
-    "severity",
-    "since",
-    "until",
-    "seconds",
-    "substations",
-    "cause",
-    "work",
-    "planned",
-    "summary",
-    "state",
-    "event_time",
+    *("incident", "kind", "severity", "since", "until", "seconds", "substations", "cause", "work", "planned"),
+    *("summary", "state", "event_time", "size_mw"),
+)
+INCIDENT_HEADS = (
+    "No.",
+    "Since",
+    "Duration",
+    "Kind",
+    "Severity",
+    "Size",
+    "Substations",
+    "Cause",
+    "Work",
+    "What happened",
 )
 LANES = {
     "exposure": "Exposure",
@@ -45,49 +51,54 @@ NAMED_MAX = 5
 def rows(record: Record) -> Iterator[tuple[object, ...]]:
     """One for each incident, and then one for each time that secmon was blind. `seconds` is within the period."""
     for each, span in record.incidents:
-        lists = (each.substations, [cause.name for cause in each.cause], each.work)
         what = each.incident, each.kind, each.severity, each.since, each.until, round(span.length_s)
-        yield *what, *map("; ".join, lists), bool(each.planned), each.summary, _state(each), each.event_time
+        lists = map("; ".join, (each.substations, [cause.name for cause in each.cause], each.work))
+        yield *what, *lists, bool(each.planned), each.summary, _state(each), each.event_time, _size_mw(each)
     for (reason, from_s, until_s), span in record.blind:
         when = format_time(from_s), format_time(until_s) if until_s else "", round(span.length_s)
-        yield "", "blind", "", *when, "", reason, "", False, "", "over" if until_s else "open", ""
+        yield "", "blind", "", *when, "", reason, "", False, "", "over" if until_s else "open", "", None
 
 
-def page(record: Record, grid: str, now_s: float) -> str:
+def page(record: Record, trend: Trend, calendar: Calendar, grid: str, now_s: float) -> str:
     period, template = record.period, Template((files(__package__) / "report.html").read_text(encoding="utf-8"))
-    incidents = [_incident_row(number, *pair) for number, pair in enumerate(record.incidents, 1)]
-    blind = [_blind_row(*pair) for pair in record.blind]
+    incidents = (_incident_row(number, *pair, calendar) for number, pair in enumerate(record.incidents, 1))
+    blind = (_blind_row(*pair, calendar) for pair in record.blind)
     ticks = (period.from_s + period.length_s * n / (TICKS - 1) for n in range(TICKS))
+    risks = {(risk.id, risk.name): risk for sample in trend.samples for risk in sample.accepted}
+    accepted = sorted((risk for risk in risks.values() if risk.end_s > period.from_s), key=lambda risk: risk.end_s)
     return template.substitute(
         grid=escape(grid),
-        period=f"{_time(period.from_s)} to {_time(period.until_s)} UTC",
-        made=f"secmon {__version__}, {_time(now_s)} UTC",
-        totals="".join(f"<div><dt>{name}</dt><dd>{value}</dd></div>" for name, value in _totals(record)),
+        period=escape(f"{calendar.time(period.from_s)} to {calendar.time(period.until_s)} {calendar.name}"),
+        zone=escape(calendar.name),
+        made=f"secmon {__version__}, {calendar.time(now_s)}",
+        summary=summary(record, trend, calendar),
+        totals=figures(_totals(record)),
         lanes="".join(_lanes(record)),
-        ticks="".join(f"<span>{_time(time_s)[5:-3]}</span>" for time_s in ticks),
-        incidents="\n".join(incidents) or '<tr><td colspan="9">No incident was open in this period.</td></tr>',
-        blind="\n".join(blind) or f'<tr><td colspan="4">{_could_see(record)}</td></tr>',
+        ticks="".join(f"<span>{calendar.time(time_s, '%m-%d %H:%M')}</span>" for time_s in ticks),
+        incidents=table("incidents", INCIDENT_HEADS, incidents, "The record has no incident in this period."),
+        blind=table("blind", ["From", "Until", "Duration", "Reason"], blind, _could_see(record, calendar)),
+        accepted=accepted_table("risks", accepted, calendar, "No sample of this period has one."),
     )
 
 
-def _totals(record: Record) -> Iterator[tuple[str, str]]:
+def _totals(record: Record) -> Iterator[tuple[str, object]]:
     for name, is_planned in (("Unplanned incidents", False), ("Planned incidents", True)):
-        yield name, f"{len({each.incident for each, _ in record.incidents if bool(each.planned) is is_planned}):,}"
-    for name, lane in (("Exposed, unplanned", Kind.EXPOSURE), ("Exposed by planned work", "planned")):
-        yield name, _length(total_s(span for incident, span in record.incidents if _lane(incident) == lane))
-    yield (
-        "Telemetry lost",
-        _length(total_s(span for each, span in record.incidents if each.kind is Kind.TELEMETRY_LOSS)),
-    )
-    yield BLIND, _length(total_s(span for _, span in record.blind))
+        yield name, len({each.incident for each, _ in record.incidents if bool(each.planned) is is_planned})
+    for name, lane in (
+        ("Exposed, unplanned", Kind.EXPOSURE),
+        ("Exposed by planned work", "planned"),
+        ("Telemetry lost", Kind.TELEMETRY_LOSS),
+    ):
+        yield name, length(total_s(span for incident, span in record.incidents if _lane(incident) == lane))
+    yield BLIND, length(total_s(span for each, span in record.blind if each.reason != NOT_KEPT))
 
 
-def _could_see(record: Record) -> str:
-    if record.known_until_s >= record.period.until_s:
-        return "secmon could see for the whole period."
+def _could_see(record: Record, calendar: Calendar) -> str:
     if record.known_until_s <= record.period.from_s:
         return "secmon has yet to note that it was running in this period. It does so every minute."
-    return f"secmon could see until {_time(record.known_until_s)}, when it last noted that it was running."
+    if record.known_until_s >= record.period.until_s:
+        return "secmon could see for the whole period."
+    return f"secmon could see until {calendar.time(record.known_until_s)}, when it last noted that it was running."
 
 
 def _lanes(record: Record) -> Iterator[str]:
@@ -97,41 +108,44 @@ def _lanes(record: Record) -> Iterator[str]:
         title = escape(f"{number}. {incident.summary}")
         lanes[_label(incident)].append((f'href="#i{number}" class="{incident.severity}" title="{title}"', span))
     lanes[BLIND] = [(f'title="{each.reason}"', span) for each, span in record.blind]
+
+    def bar(members: Sequence[str], span: Span) -> str:
+        left, width = (seconds / (period.length_s or 1) for seconds in (span.from_s - period.from_s, span.length_s))
+        attributes = members[0] if len(members) == 1 else f'title="{len(members):,} more"'
+        return f'<a {attributes} style="left:{min(left, 1 - NARROWEST):.3%};width:{max(width, NARROWEST):.3%}"></a>'
+
     for label, bars in lanes.items():
-        drawn = ["<div>"]
-        for row in stacked(period, bars):
-            drawn.append("<div>")
-            for members, span in row:
-                left, width = (100 * s / (period.length_s or 1) for s in (span.from_s - period.from_s, span.length_s))
-                attributes = members[0] if len(members) == 1 else f'title="{len(members):,} more"'
-                drawn.append(f'<a {attributes} style="left:{left:.3f}%;width:{width:.3f}%"></a>')
-            drawn.append("</div>")
         if bars or label in (LANES[Kind.EXPOSURE], BLIND):
-            yield f"<span>{label}</span>{''.join(drawn)}</div>"
+            drawn = (f"<div>{''.join(bar(*each) for each in line)}</div>" for line in stacked(period, bars))
+            yield f"<span>{label}</span><div>{''.join(drawn)}</div>"
 
 
-def _incident_row(number: int, incident: Incident, span: Span) -> str:
-    totals = dict(incident.totals)
-    since = _time(parse_time(incident.since))
+def _incident_row(number: int, incident: Incident, span: Span, calendar: Calendar) -> str:
+    totals, since = dict(incident.totals), calendar.time(parse_time(incident.since))
     if incident.event_time:
-        since += f"\nhappened {_time(parse_time(incident.event_time))}"
+        since += f"\nbut happened at\n{calendar.time(parse_time(incident.event_time))}"
     cells = [
-        str(number),
+        number,
         since,
-        _length(span.length_s) + {"open": "\nstill open", "recovering": "\nrecovering"}.get(_state(incident), ""),
+        length(span.length_s) + {"open": "\nstill open", "recovering": "\nrecovering"}.get(_state(incident), ""),
         _label(incident),
         incident.severity,
+        in_words(_size_mw(incident)),
         _some(incident.substations, totals.get("substations")),
         _some([cause.name for cause in incident.cause], totals.get("cause")),
         ", ".join(incident.work),
         incident.summary + (f" It went {incident.times:,} times in all." if incident.times and incident.until else ""),
     ]
-    return _row(cells, f' id="i{number}" class="{incident.severity}"')
+    return row(cells, f' id="i{number}" class="{incident.severity}"')
 
 
-def _blind_row(blind: Blind, span: Span) -> str:
-    until = _time(blind.until_s) if blind.until_s else "still going on"
-    return _row([_time(blind.from_s), until, _length(span.length_s), blind.reason])
+def _blind_row(blind: Blind, span: Span, calendar: Calendar) -> str:
+    until = calendar.time(blind.until_s) if blind.until_s else "still going on"
+    return row([calendar.time(blind.from_s), until, length(span.length_s), blind.reason])
+
+
+def _size_mw(incident: Incident) -> float | None:
+    return getattr(incident, "size_mw", None)
 
 
 def _state(incident: Incident) -> str:
@@ -146,20 +160,6 @@ def _label(incident: Incident) -> str:
     return LANES.get(lane := _lane(incident), lane.capitalize())
 
 
-def _row(cells: Iterable[str], attributes: str = "") -> str:
-    return f"<tr{attributes}>{''.join(f'<td>{escape(cell)}</td>' for cell in cells)}</tr>"
-
-
 def _some(names: Sequence[str], total: int | None) -> str:
     rest = (total or len(names)) - NAMED_MAX
     return ", ".join(names[:NAMED_MAX]) + (f" and {rest:,} more" if rest > 0 else "")
-
-
-def _time(time_s: float) -> str:
-    return f"{datetime.fromtimestamp(time_s, UTC):%Y-%m-%d %H:%M:%S}"
-
-
-def _length(length_s: float) -> str:
-    minutes, seconds = divmod(round(length_s), 60)
-    hours, minutes = divmod(minutes, 60)
-    return f"{hours:,} h {minutes} min" if hours else f"{minutes} min {seconds} s" if minutes else f"{seconds} s"

@@ -99,6 +99,12 @@ class Store:
                 assert added.lastrowid
                 spans.note_message(self.database, stream, added.lastrowid, fields)
 
+    def keep_sample(self, time_s: float, body: str, day_s: tuple[float, float]) -> None:
+        """Keep a sample for the report, in place of any other between the same two midnights."""
+        with refusing(self.path), self.database:
+            self.database.execute("DELETE FROM samples WHERE time_s >= ? AND time_s < ?", day_s)
+            self.database.execute("INSERT INTO samples VALUES (?, ?)", (time_s, body))
+
     def note_stop(self, from_s: float, until_s: float) -> None:
         """Keep, for the audit, a time in which the daemon was not running."""
         with refusing(self.path), self.database:
@@ -123,7 +129,7 @@ def looking_back(path: Path) -> Iterator[sqlite3.Connection]:
     """As `reading`, for periods. A store that no daemon has migrated yet is indexed aside, at the cost of all of it."""
     with reading(path) as database:
         if _pragma(database, "user_version") < INDEXED_FROM_VERSION:
-            spans.build(database, "temp")
+            _add_record(database, "temp")
         yield database
 
 
@@ -211,13 +217,17 @@ def _to_version_2(database: sqlite3.Connection) -> None:
 
 def _to_version_3(database: sqlite3.Connection) -> None:
     """Index the messages by time, with the stops among the blind times, and add the daily samples."""
-    spans.build(database)
+    _add_record(database, "main")
     database.execute("DROP TABLE stops")
-    database.execute("CREATE TABLE samples (time_s REAL PRIMARY KEY, body TEXT NOT NULL)")
 
 
 MIGRATIONS = (_to_version_1, _to_version_2, _to_version_3)
 """The one at position n takes a store from version n to the next. Add to them, and never edit a released one."""
+
+
+def _add_record(database: sqlite3.Connection, schema: str) -> None:
+    spans.build(database, schema)
+    database.execute(f"CREATE TABLE {schema}.samples (time_s REAL PRIMARY KEY, body TEXT NOT NULL)")
 
 
 def _write_memories(database: sqlite3.Connection, changes: Stored) -> None:

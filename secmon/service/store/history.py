@@ -88,6 +88,15 @@ def messages_of(database: sqlite3.Connection, id_: str) -> list[Incident]:
     return [message for message in sent if isinstance(message, Incident)]
 
 
+def samples(database: sqlite3.Connection, since_s: float, until_s: float) -> list[str]:
+    """The daily samples of a period as JSON, after the last one before it."""
+    query = """
+        SELECT body FROM samples
+        WHERE time_s BETWEEN coalesce((SELECT max(time_s) FROM samples WHERE time_s <= ?), 0) AND ? ORDER BY time_s
+    """
+    return [body for (body,) in database.execute(query, (since_s, until_s))]
+
+
 def last_alive_s(database: sqlite3.Connection) -> float | None:
     """When the daemon last noted that it was running. Version 1 made no such note, so there it is its last entry."""
     noted = database.execute("SELECT json_extract(value, '$.alive_s') FROM memory WHERE scope = 'steady'").fetchone()

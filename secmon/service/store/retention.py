@@ -18,6 +18,8 @@ from secmon.watch.alert import Alert, AlertStatus, Stream
 
 ALERTS_MAX = 1_000_000
 """Older ones go even if they are undelivered: a dead sink must not fill the disk and stop the rest."""
+TREND_KEPT_S = 5 * 366 * 86_400
+"""How long the daily samples and the counts of incidents stay, however short retention is."""
 CHECKPOINT_EVERY_S = 86_400
 SEGMENTS = 16
 """The share of the journal that lies between two checkpoints, and so goes at once, is one in this many."""
@@ -58,7 +60,10 @@ class Retention:
             self._prune_journal(before_s, config.max_megabytes * 1e6)
             for stream in Stream:
                 self._prune_sent(stream, before_s, oldest_needed.get(stream, sys.maxsize))
-            self._prune_blind(before_s)
+            self._prune_spans(spans.BLIND, before_s)
+            trend_from_s = before_s + config.retention - max(config.retention, TREND_KEPT_S)
+            self._prune_spans(spans.SENT, trend_from_s)
+            self._database.execute("DELETE FROM samples WHERE time_s < ?", (trend_from_s,))
         return self.wants_checkpoint(config, now_s)
 
     def _prune_journal(self, before_s: float, bytes_max: float) -> None:
@@ -89,10 +94,10 @@ class Retention:
             self._database.executemany(f"DELETE FROM {stream} WHERE seq = ?", zip(doomed))
             spans.drop(self._database, stream, doomed)
 
-    def _prune_blind(self, before_s: float) -> None:
-        old = islice(spans.touching(self._database, spans.BLIND, 0, before_s), ROWS_PER_TURN)
+    def _prune_spans(self, stream: str, before_s: float) -> None:
+        old = islice(spans.touching(self._database, stream, 0, before_s), ROWS_PER_TURN)
         if doomed := [span.seq for span in old if span.key != spans.NOT_KEPT and (span.until_s or math.inf) < before_s]:
-            spans.drop(self._database, spans.BLIND, doomed)
+            spans.drop(self._database, stream, doomed)
 
     def _used_bytes(self) -> int:
         pages, free, size = (

@@ -2,6 +2,7 @@
 
 A firing message holds until the next one about the same thing, and any other for an instant. An incident's messages
 hold from its `since`. Each time that secmon was blind is a span too, with no message, so it outlives the alerts.
+So is each moment at which an incident was sent, which is kept for the report's trend.
 
 The spans that touch a period may end at any later time. So they are filed by the number of digits in their length:
 one of under 1,000 s that touches a period ends within 1,000 s of it, which is one short range of an index.
@@ -22,6 +23,8 @@ from secmon.watch.alert import AlertStatus, AlertType, Stream
 
 BLIND = "blind"
 """The stream of the spans in which secmon could not see. A span's key is the reason."""
+SENT = "sent"
+"""The stream of the moments at which incidents fired. A span's key is the severity."""
 NOT_RUNNING = "not running"
 NOT_KEPT = "before the record begins"
 BROKER_LOST = "broker lost"
@@ -30,11 +33,12 @@ DIGITS = "length(CAST(until_s - from_s AS INTEGER))"
 TABLE = """spans (
     stream TEXT, seq INTEGER, key TEXT NOT NULL, from_s REAL NOT NULL, until_s REAL, PRIMARY KEY (stream, seq)
 ) WITHOUT ROWID"""
-INDEXES = (
-    "open_spans ON spans (stream, key) WHERE until_s IS NULL",
+INDEX_FOR_WRITING = "open_spans ON spans (stream, key) WHERE until_s IS NULL"
+INDEXES_FOR_READING = (
     f"ended_spans ON spans (stream, {DIGITS}, until_s, from_s) WHERE until_s IS NOT NULL",
     f"incident_spans ON spans (key) WHERE stream = '{Stream.INCIDENTS}'",
 )
+OPEN = "SELECT seq FROM spans INDEXED BY open_spans WHERE stream = ? AND key = ? AND until_s IS NULL"
 TOUCHING = f"""
     WITH lengths (digits, longest_s) AS (VALUES {", ".join(f"({n}, 1e{n})" for n in range(1, 13))})
     SELECT seq, key, from_s, until_s FROM lengths CROSS JOIN spans INDEXED BY ended_spans
@@ -61,9 +65,9 @@ def touching(database: sqlite3.Connection, stream: str, since_s: float, until_s:
     return map(StoredSpan._make, database.execute(TOUCHING, {"stream": stream, "since_s": since_s, "until_s": until_s}))
 
 
-def begins_s(database: sqlite3.Connection) -> float:
-    """Since when the store has every incident and blind time."""
-    row = database.execute("SELECT until_s FROM spans WHERE stream = ? AND seq = 0", (BLIND,)).fetchone()
+def begins_s(database: sqlite3.Connection, stream: str = BLIND) -> float:
+    """Since when the store has every incident and blind time or, for `SENT`, has counted every incident."""
+    row = database.execute("SELECT until_s FROM spans WHERE stream = ? AND seq = 0", (stream,)).fetchone()
     return float(row[0]) if row else math.inf
 
 
@@ -80,6 +84,8 @@ def note_message(database: sqlite3.Connection, stream: Stream, seq: int, fields:
     _end(database, stream, key, time_s)
     row = stream, seq, key, from_s, None if is_firing else time_s
     database.execute("INSERT INTO spans VALUES (?, ?, ?, ?, ?)", row)
+    if stream is Stream.INCIDENTS and is_firing:
+        database.execute("INSERT INTO spans VALUES (?, ?, ?, ?, ?)", (SENT, seq, fields["severity"], time_s, time_s))
     if fields.get("feed") == MQTT and stream is Stream.ALERTS and fields["problem"] in BLINDING:
         _note_sight(database, fields["problem"].replace("_", " "), time_s, is_blind=is_firing)
 
@@ -101,21 +107,20 @@ def note_blind(database: sqlite3.Connection, reason: str, from_s: float, until_s
 
 
 def drop(database: sqlite3.Connection, stream: str, seqs: Iterable[int]) -> None:
-    """Forget some spans. The record then begins after the last incident or blind time among them."""
+    """Forget some spans. The record, or the count of what was sent, then begins after the last of them."""
     rows = [(stream, seq) for seq in seqs]
     if stream != Stream.ALERTS:
         ended_s = "coalesce((SELECT until_s FROM spans WHERE stream = ? AND seq = ?), 0)"
-        update = f"UPDATE spans SET until_s = max(until_s, {ended_s}) WHERE stream = '{BLIND}' AND seq = 0"
-        database.executemany(update, rows)
+        start = f"stream = '{SENT if stream == SENT else BLIND}' AND seq = 0"
+        database.executemany(f"UPDATE spans SET until_s = max(until_s, {ended_s}) WHERE {start}", rows)
     database.executemany("DELETE FROM spans WHERE stream = ? AND seq = ?", rows)
 
 
-def build(database: sqlite3.Connection, schema: str = "main") -> None:
+def build(database: sqlite3.Connection, schema: str) -> None:
     """Index a store of version 1 or 2. In the schema `temp`, that leaves the file as it is."""
     tables = {name for (name,) in database.execute("SELECT name FROM main.sqlite_master")}
     database.execute(f"CREATE TABLE {schema}.{TABLE}")
-    for index in INDEXES:
-        database.execute(f"CREATE INDEX {schema}.{index}")
+    database.execute(f"CREATE INDEX {schema}.{INDEX_FOR_WRITING}")
     if (whole_from_s := _whole_from_s(database)) < math.inf:
         _begin(database, whole_from_s)
     for stream in (stream for stream in Stream if stream in tables):
@@ -126,11 +131,14 @@ def build(database: sqlite3.Connection, schema: str = "main") -> None:
                 _note_sight(database, BROKER_LOST, parse_time(fields["time"]), is_blind=is_blind)
     for stop in database.execute("SELECT from_s, until_s FROM stops") if "stops" in tables else ():
         note_blind(database, NOT_RUNNING, *stop)
+    for index in INDEXES_FOR_READING:
+        database.execute(f"CREATE INDEX {schema}.{index}")
 
 
 def _begin(database: sqlite3.Connection, time_s: float) -> None:
-    """Begin the record, unless it has begun. Blind span number 0 is all the time before that."""
-    database.execute("INSERT OR IGNORE INTO spans VALUES (?, 0, ?, 0, ?)", (BLIND, NOT_KEPT, time_s))
+    """Begin the record, unless it has begun. In a stream with no messages, span 0 is all the time before that."""
+    rows = ((stream, NOT_KEPT, time_s) for stream in (BLIND, SENT))
+    database.executemany("INSERT OR IGNORE INTO spans VALUES (?, 0, ?, 0, ?)", rows)
 
 
 def _whole_from_s(database: sqlite3.Connection) -> float:
@@ -159,17 +167,14 @@ def _key(fields: Mapping[str, Any]) -> str:
 
 
 def _note_sight(database: sqlite3.Connection, reason: str, time_s: float, *, is_blind: bool) -> None:
-    query = "SELECT 1 FROM spans INDEXED BY open_spans WHERE stream = ? AND key = ? AND until_s IS NULL"
     if not is_blind:
         _end(database, BLIND, reason, time_s)
-    elif not database.execute(query, (BLIND, reason)).fetchone():
+    elif not database.execute(OPEN, (BLIND, reason)).fetchone():
         note_blind(database, reason, time_s, None)
 
 
 def _end(database: sqlite3.Connection, stream: str, key: str, time_s: float) -> None:
     """A span that seems to end before it began was written while the clock was ahead, and moves to its end."""
-    database.execute(
-        "UPDATE spans INDEXED BY open_spans SET from_s = min(from_s, ?1), until_s = ?1 "
-        "WHERE stream = ?2 AND key = ?3 AND until_s IS NULL",
-        (time_s, stream, key),
-    )
+    if found := database.execute(OPEN, (stream, key)).fetchone():  # One UPDATE by that index takes far longer.
+        query = "UPDATE spans SET from_s = min(from_s, ?1), until_s = ?1 WHERE stream = ?2 AND seq = ?3"
+        database.execute(query, (time_s, stream, found[0]))

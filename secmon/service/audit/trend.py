@@ -1,0 +1,32 @@
+"""What outlasts retention, for a period: the daily samples, and how often people were called."""
+
+import sqlite3
+from typing import NamedTuple
+
+from secmon.service.audit.record import Span
+from secmon.service.audit.sample import SAMPLE_JSON, Sample
+from secmon.service.store import history, spans
+from secmon.watch.alert import Severity
+
+
+class Trend(NamedTuple):
+    """The samples and the counts of one period."""
+
+    samples: list[Sample]
+    """The last one before the period, if there is one, and then those within it."""
+    counted: Span
+    """The part of the period for which the store has counts."""
+    pages_s: list[float]
+    """When each critical incident was sent."""
+    tickets_s: list[float]
+    """When each warning was."""
+
+
+def read_trend(database: sqlite3.Connection, period: Span) -> Trend:
+    from_s = min(max(period.from_s, spans.begins_s(database, spans.SENT)), period.until_s)
+    sent = [span for span in spans.touching(database, spans.SENT, *period) if span.from_s >= from_s]
+    return Trend(
+        list(map(SAMPLE_JSON.validate_json, history.samples(database, *period))),
+        Span(from_s, period.until_s),
+        *([span.from_s for span in sent if span.key == severity] for severity in (Severity.CRITICAL, Severity.WARNING)),
+    )
