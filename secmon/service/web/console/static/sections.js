@@ -16,11 +16,13 @@ const name = (text) =>
     text.split(/(?<=[/_])/).map((part, n) => [n && html("wbr"), part]),
   );
 
+const unbroken = (text) => html("span", { class: "word" }, text);
+
 // Word by word, or a line would break at the hyphen in an id.
 const prose = (text) =>
   text
     .split(/( )/)
-    .map((word) => (word.includes("-") && word.length <= UNBROKEN_MAX ? html("span", { class: "word" }, word) : word));
+    .map((word) => (word.includes("-") && word.length <= UNBROKEN_MAX ? unbroken(word) : word));
 
 function badges({ tone, state, planned }) {
   const badge = (text, style) => html("span", { class: classes("badge", style) }, text);
@@ -46,7 +48,7 @@ function line(row) {
     ? [null, [row.note, stretch(row)].filter(Boolean).join(row.until_s ? " · " : " ")]
     : row.at_s
       ? [null, `${row.note} ${moment(row.at_s)}`]
-      : [[size(row), row.note].filter(Boolean).join(" · ")];
+      : [size(row) ? [unbroken(`${size(row)} ·`), " ", unbroken(row.note)] : row.note];
   return [
     sign(row.tone),
     html(
