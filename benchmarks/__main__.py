@@ -1,4 +1,4 @@
-"""Run the benchmarks one after another, each in a process of its own: `python -m benchmarks [NAME ...]`."""
+"""Run the benchmarks one after another, each in a process of its own: `python -m benchmarks [NAME[:PART] ...]`."""
 
 import subprocess
 import sys
@@ -26,6 +26,6 @@ NAMES = (
 failed = []
 for name in sys.argv[1:] or NAMES:
     print(f"\n# {name}\n", flush=True)
-    if subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=False).returncode:
+    if subprocess.run([sys.executable, "-m", *f"benchmarks.{name}".split(":")], check=False).returncode:
         failed.append(name)
 sys.exit(f"These did not run to their end: {', '.join(failed)}" if failed else 0)

@@ -1,22 +1,29 @@
-"""The daemon on polish2383 behind Mosquitto, against a bare echo that commits each message to SQLite."""
+"""The daemon on polish2383 behind Mosquitto, against a bare echo that commits each message to SQLite.
 
+python -m benchmarks.daemon [PART ...]
+"""
+
+import csv
+import re
 import socket
 import subprocess
 import sys
 import tempfile
 import threading
 import time
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from itertools import count
 from pathlib import Path
 from random import Random
 
-from benchmarks.measuring import WARM_UP_EVENTS, Ratio, history, quantile, report, seconds
-from benchmarks.plans import as_files, seeded_model
+from benchmarks.measuring import WARM_UP_EVENTS, Ratio, history, quantile, report_parts, seconds
+from benchmarks.plans import as_files, grid_file, seeded_model
 from secmon import Event, EventKind, Rules, Watch, compute_indices, load_model
-from secmon.base.times import parse_time
-from secmon.grid.status import Flag
+from secmon.base.times import format_time, parse_time
+from secmon.grid.status import Flag, Setting
 from tests.harness.broker import Client, Mosquitto
 from tests.harness.secmon import Daemon
 from tests.harness.system import wait_for
@@ -28,6 +35,11 @@ ECHOED_MESSAGES = 3000
 STORM_CHANGES = 2000
 STORMS = 5
 PAUSE_S = 0.003
+REPLY_MAX_S = 60
+BAD_METERS_SHARE, LINES_OUT, LATER_WORK = 0.02, 20, 500
+LARGEST = "case_ACTIVSg70k"
+ASSESSED_S = 10
+"""Long enough for changes to settle and be assessed."""
 
 
 def as_event(model, setting):
@@ -46,6 +58,7 @@ def round_trip_s(client, topic, payload, replies):
     first, start_s = len(client.messages), time.monotonic()
     client.publish(topic, payload)
     while len(client.messages) < first + replies:
+        assert time.monotonic() < start_s + REPLY_MAX_S, f"{topic} brought fewer than {replies} replies"
         time.sleep(0.001)
     return client.messages[first].timestamp - start_s if replies else None
 
@@ -85,18 +98,68 @@ def echo_rate(broker):
         return ECHOED_MESSAGES / (time.time() - start_s)
 
 
-def alert_latencies(model, broker, daemon):
-    """From each event after the warm-up to its first alert, and the echo's round trip just after it."""
-    # A watch of our own tells how many alerts to wait for.
-    watch, script = Watch(model, Rules(resolve_after=0), solver="flow"), []
+@contextmanager
+def running(model_section, **sections):
+    """A daemon with a broker of its own."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Mosquitto(Path(folder, "broker")) as broker,
+        Daemon(Path(folder, "secmon"), broker.port, model=model_section, **sections) as daemon,
+    ):
+        yield broker, daemon
+
+
+def script(model, settings, solver="auto", faults=()):
+    """Each setting's message, and how many alerts to wait for. A watch of our own tells."""
+    watch, steps = Watch(model, Rules(resolve_after=0), solver=solver), []
+    for setting in faults:
+        watch.apply(as_event(model, setting), 0)
     watch.judge(0)
-    for setting in history(model, WARM_UP_EVENTS + TIMED_EVENTS):
+    for setting in settings:
         watch.apply(event := as_event(model, setting), 0)
-        script.append((*as_message(event), len(watch.judge(0))))
+        steps.append((*as_message(event), len(watch.judge(0))))
+    return steps
+
+
+def alert_latencies(model, broker, daemon, solver="auto"):
+    """From each event after the warm-up to its first alert, and the echo's round trip just after it."""
+    steps = script(model, history(model, WARM_UP_EVENTS + TIMED_EVENTS), solver)
     daemon.settle(0)
     with Client(broker.port, "secmon/alerts") as client, echoing(broker) as echo:
-        times = [(round_trip_s(client, *step), round_trip_s(echo, "echo/in", "open", 1)) for step in script]
+        times = [(round_trip_s(client, *step), round_trip_s(echo, "echo/in", "open", 1)) for step in steps]
     return zip(*(pair for pair in times[WARM_UP_EVENTS:] if pair[0]), strict=True)
+
+
+def standing_faults(model):
+    """The lines that are out, and the meters that are bad, in a grid that is never whole."""
+    random, bad = Random(2), round(BAD_METERS_SHARE * len(model.meters))
+    lines = [Setting(Flag.CLOSED, n, value=False) for n in random.sample(range(len(model.branches)), LINES_OUT)]
+    return lines, [Setting(Flag.WORKING, n, value=False) for n in random.sample(range(len(model.meters)), bad)]
+
+
+def schedule(folder, model, lines):
+    """Write a work table with the lines' outages in force and many more still to come, and return its path."""
+    rows = [(line.number, -1) for line in lines]
+    rows += [(Random(n).randrange(len(model.branches)), 2 + n // 10) for n in range(LATER_WORK)]
+    with (path := Path(folder, "work.csv")).open("w") as file:
+        table = csv.writer(file)
+        table.writerow(["id", "branch", "start", "end"])
+        for order, (branch, day) in enumerate(rows):
+            window = (format_time(time.time() + 86_400 * days) for days in (day, day + 2))
+            table.writerow([f"W{order}", model.branches[branch].id, *window])
+    return str(path)
+
+
+def put_out(model, broker, daemon, faults):
+    """Send the faults as one batch, and wait for their incidents."""
+    batch = defaultdict(dict)
+    for event in (as_event(model, fault) for fault in faults):
+        batch[event.kind][event.element] = event.kind.word(event.status)
+    with Client(broker.port, "nothing") as client:
+        client.publish("grid/batch", batch)
+        daemon.settle(len(faults))
+    daemon.wait_for(lambda: daemon.get("/api/v1/incidents"), "the incidents")
+    time.sleep(ASSESSED_S)
 
 
 @contextmanager
@@ -139,42 +202,87 @@ def storm_s(model, broker, daemon, seed):
     return parse_time(next(line for line in lines if line["time"] == lines[-1]["time"])["timestamp"]) - start_s
 
 
-def ratios(folder):
-    model = load_model(GRID)
+def latency(solver, limit):
+    with running({"grid": GRID}, solver=solver) as (broker, daemon):
+        times, echo_times = alert_latencies(load_model(GRID), broker, daemon, solver)
+    for word, share, at_most in (("median", 0.5, limit), ("99th percentile", 0.99, 50)):
+        pair = quantile(times, share), quantile(echo_times, 0.5)
+        yield Ratio(f"event to alert, {word}: {solver} / echo's median", *pair, at_most=at_most)
 
-    def daemon(broker, name, **sections):
-        return Daemon(folder / name, broker.port, model={"grid": GRID}, mqtt={"client_id": name}, **sections)
 
-    for solver, limit in (("auto", 2.5), ("flow", 3)):
-        with Mosquitto(folder / f"broker-{solver}") as broker, daemon(broker, solver, solver=solver) as running:
-            times, echo_times = alert_latencies(model, broker, running)
-        echo_s = quantile(echo_times, 0.5)
-        yield Ratio(f"event to alert, median: {solver} / echo", quantile(times, 0.5), echo_s, at_most=limit)
-        yield Ratio(
-            f"event to alert, 99th percentile: {solver} / echo's median", quantile(times, 0.99), echo_s, at_most=50
-        )
-    mixed = seeded_model(GRID)
+def with_a_console():
+    model = seeded_model(GRID)
     with (
-        Mosquitto(folder / "broker-mixed") as broker,
-        Daemon(folder / "mixed", broker.port, model=as_files(mixed, folder)) as running,
-        watched(running),
+        tempfile.TemporaryDirectory() as folder,
+        running(as_files(model, Path(folder))) as (broker, daemon),
+        watched(daemon),
     ):
-        times, echo_times = alert_latencies(mixed, broker, running)
+        times, echo_times = alert_latencies(model, broker, daemon)
     for word, share, limit in (("median", 0.5, 3), ("99th percentile", 0.99, 15)):
         pair = quantile(times, share), quantile(echo_times, 0.5)
         yield Ratio(f"70 % plan, with a console and scrapes, {word} / echo's median", *pair, at_most=limit)
-    with Mosquitto(folder / "broker-rate") as broker, daemon(broker, "rate") as running:
-        rates = unchanged_rate(model, broker, running), echo_rate(broker)
+
+
+def never_whole():
+    """Two daemons get the same events in turn. Those count that alert in both."""
+    model = load_model(GRID)
+    lines, meters = standing_faults(model)
+    faults, out = lines + meters, {fault[:2] for fault in lines + meters}
+    settings = [setting for setting in history(model, WARM_UP_EVENTS + TIMED_EVENTS) if setting[:2] not in out]
+    scripts, times = (script(model, settings, faults=faults), script(model, settings)), []
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        running({"grid": GRID}, work=schedule(folder, model, lines)) as (worn_broker, worn),
+        running({"grid": GRID}) as (whole_broker, _),
+    ):
+        put_out(model, worn_broker, worn, faults)
+        with Client(worn_broker.port, "secmon/alerts") as first, Client(whole_broker.port, "secmon/alerts") as second:
+            for on_worn, on_whole in zip(*scripts, strict=True):
+                times.append((round_trip_s(first, *on_worn), round_trip_s(second, *on_whole)))
+    both = list(zip(*filter(all, times[WARM_UP_EVENTS:]), strict=True))
+    for word, share, limit in (("median", 0.5, 1.2), ("99th percentile", 0.99, 2)):
+        pair = (quantile(each, share) for each in both)
+        yield Ratio(f"event to alert, {word}: never whole / whole", *pair, at_most=limit)
+
+
+def memory():
+    """The daemon's peak on 70,000 buses that are never whole."""
+    model, peaks = load_model(grid_file(LARGEST)), []
+    lines, meters = standing_faults(model)
+    with tempfile.TemporaryDirectory() as folder:
+        for sections in ({"work": schedule(folder, model, lines)}, {}):
+            with running({"grid": grid_file(LARGEST)}, **sections) as (broker, daemon):
+                put_out(model, broker, daemon, lines + meters)
+                status = Path(f"/proc/{daemon.process.pid}/status").read_text()
+            peaks.append(int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e6)
+    yield Ratio("peak memory on ACTIVSg70k: with a schedule / without", *peaks, at_most=1.33, unit="MB")
+
+
+def rate():
+    with running({"grid": GRID}) as (broker, daemon):
+        rates = unchanged_rate(load_model(GRID), broker, daemon), echo_rate(broker)
     yield Ratio("messages that change nothing: secmon / echo", *rates, at_least=0.5, unit="a second")
-    storms, scratches = [], []
+
+
+def storm():
+    model, storms, scratches = load_model(GRID), [], []
     for seed in range(STORMS):
-        with Mosquitto(folder / f"broker-{seed}") as broker, daemon(broker, f"storm{seed}") as running:
-            storms.append(storm_s(model, broker, running, seed))
+        with running({"grid": GRID}) as (broker, daemon):
+            storms.append(storm_s(model, broker, daemon, seed))
         scratches.append(seconds(compute_indices, model))
     medians = quantile(storms, 0.5), quantile(scratches, 0.5)
-    yield Ratio(f"storm of {STORM_CHANGES:,} changes / computing from scratch", *medians, at_most=5)
+    yield Ratio(f"storm of {STORM_CHANGES:,} changes / computing from scratch", *medians, at_most=4)
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as temporary:
-        report(ratios(Path(temporary)))
+    report_parts(
+        {
+            "auto": partial(latency, "auto", 2.5),
+            "flow": partial(latency, "flow", 3),
+            "console": with_a_console,
+            "never-whole": never_whole,
+            "rate": rate,
+            "storm": storm,
+            "memory": memory,
+        }
+    )

@@ -11,7 +11,7 @@ import igraph
 from highspy import Highs
 from scipy import sparse
 
-from benchmarks.measuring import Ratio, best_of, event_times, history, quantile, report, seconds
+from benchmarks.measuring import Ratio, best_of, event_times, history, quantile, report_parts, seconds
 from benchmarks.plans import grid_file
 from secmon import compute_indices, load_model, sparsest_attack
 from secmon.grid.status import Flag
@@ -89,7 +89,6 @@ def ratios():
     yield Ratio("all of polish2383: the paper's LPs / --solver lp", paper, by_lp, at_least=30)
     yield Ratio("outage on polish2383: igraph / secmon", tree, outage, at_least=200)
     yield Ratio("outage on polish2383: igraph / flow", tree, by_flow, at_least=1500)
-    yield Ratio("calls to HiGHS / outage or return", calls_per_switching(polish), 1, at_most=1.5, unit="")
     yield Ratio(
         "all of case9241pegase: igraph / secmon", gomory_hu_s(pegase), seconds(compute_indices, pegase), at_least=20
     )
@@ -101,5 +100,10 @@ def ratios():
     yield Ratio("ACTIVSg70k peak memory / limit", largest_mb, 600, at_most=1, unit="MB")
 
 
+def calls():
+    per_switching = calls_per_switching(load_model("polish2383"))
+    yield Ratio("calls to HiGHS / outage or return on polish2383", per_switching, 1, at_most=1.5, unit="")
+
+
 if __name__ == "__main__":
-    report(ratios())
+    report_parts({"times": ratios, "calls": calls})

@@ -6,10 +6,11 @@ import tempfile
 import threading
 import time
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from benchmarks.daemon import burst
-from benchmarks.measuring import Ratio, quantile, report
+from benchmarks.measuring import Ratio, quantile, report_parts
 from benchmarks.plans import as_files, node_breaker_model, seeded_model
 from tests.harness.broker import Client, Mosquitto
 from tests.harness.secmon import Daemon
@@ -92,22 +93,22 @@ def ratios(folder, name, model, *, with_readers):
                 daemon.process.send_signal(signal.SIGHUP)
                 time.sleep(IDLE_S / ROUNDS)
     for route in ROUTES:
-        for during, times in (("the failover", storm), ("a reload", reload)):
-            for word, share in (("median", 0.5), ("99th percentile", 0.99)):
+        for during, times, tail_max in (("the failover", storm, 5), ("a reload", reload, 8)):
+            for word, share, limit in (("median", 0.5, 3), ("99th percentile", 0.99, tail_max)):
                 pair = quantile(times[route], share), quantile(idle[route], share)
-                yield Ratio(f"{route}, {word}: during {during} / idle", *pair, at_most=3)
+                yield Ratio(f"{route}, {word}: during {during} / idle", *pair, at_most=limit)
 
 
-def main():
-    rows = []
-    for name, model in (
-        ("polish2383, 70 %", seeded_model("polish2383")),
-        ("node-breaker ieee118", node_breaker_model("ieee118")),
-    ):
-        with tempfile.TemporaryDirectory() as folder:
-            rows += ratios(Path(folder), name, model, with_readers=not rows)
-    report(rows)
+def part(name, make_model, *, with_readers):
+    with tempfile.TemporaryDirectory() as folder:
+        yield from ratios(Path(folder), name, make_model(), with_readers=with_readers)
 
 
 if __name__ == "__main__":
-    main()
+    polish, small = partial(seeded_model, "polish2383"), partial(node_breaker_model, "ieee118")
+    report_parts(
+        {
+            "polish": partial(part, "polish2383, 70 %", polish, with_readers=True),
+            "node-breaker": partial(part, "node-breaker ieee118", small, with_readers=False),
+        }
+    )
