@@ -60,6 +60,7 @@ class Tracker:
     """The indices of one model. `ratings` goes as far as `threshold`, and `lone_rtus` is kept only with `rtus`.
 
     `for_alerts` keeps the LP's bounds ready, so that an effect tells the former index above 2 of a weakened meter.
+    `like` is a tracker of the same model. If it has this status, its certificates are shared and not solved again.
     """
 
     @collector_paused()
@@ -72,6 +73,7 @@ class Tracker:
         threshold: int = 2,
         rtus: bool = False,
         for_alerts: bool = True,
+        like: "Tracker | None" = None,
         progress: Progress | None = None,
     ) -> None:
         self.model = model
@@ -81,8 +83,10 @@ class Tracker:
         self.solves = self._solvers.solves
         self._islands = Islands(model, self.status.closed, self._effort)
         flow_only = is_flow_only(model)
+        is_alike = like is not None and like.model is model and not like.status.settings_to(self.status)
+        solved = like.method if like and is_alike and isinstance(like.method, FlowOnly) else None
         self.method: Method = (
-            FlowOnly(model, self.status, self._solvers, progress)
+            FlowOnly(model, self.status, self._solvers, progress, solved)
             if flow_only
             else Signatures(model, self.status, self._effort)
         )
@@ -93,7 +97,7 @@ class Tracker:
         """The method's ratings."""
         self.ratings = self._coarse.copy()
         self.unobservable = set(filter(self._is_unobservable, range(len(model.branches))))
-        self.startup_effort = self.effort
+        self.startup_effort: int = like.startup_effort if like and solved else self.effort
         """The effort of solving from scratch, as far as index 2."""
 
         checks = self.method.last_checks if isinstance(self.method, Signatures) else {}

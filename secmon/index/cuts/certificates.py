@@ -46,6 +46,11 @@ class Cuts:
             if progress:
                 progress(start + len(formers), len(unsolved))
 
+    def adopt(self, other: "Cuts") -> None:
+        """Share the certificates of an equal network."""
+        for pair, certificate in other._valid.items():  # noqa: SLF001
+            self._file(pair, certificate)
+
     def set_capacities(self, u: int, v: int, forward: int, backward: int) -> None:
         """Change the arcs between two nodes, and break the certificates that this contradicts."""
         self.network.set_capacities(u, v, forward, backward)

@@ -6,6 +6,7 @@ switch, makes it unbounded.
 """
 
 from collections.abc import Collection, Iterator
+from copy import copy
 
 from secmon.grid.model import Model
 from secmon.grid.status import Flag, Setting, Status
@@ -22,6 +23,12 @@ class Edges:
         self.branches: dict[Pair, list[int]] = {(bus, self.ground): [] for bus in model.angle_meters}
         for branch, edge in enumerate(self.of_branch):
             self.branches.setdefault(edge, []).append(branch)
+
+    def under(self, status: Status) -> "Edges":
+        """The same edges under another status. The two share their tables."""
+        edges = copy(self)
+        edges._status = status  # noqa: SLF001
+        return edges
 
     def of_meter(self, meter: int) -> Pair:
         site = self._model.site[meter]

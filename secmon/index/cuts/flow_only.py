@@ -28,13 +28,18 @@ def is_flow_only(model: Model) -> bool:
 class FlowOnly:
     """Rates meters by minimum cuts, and solves again only the LPs whose certificates a change breaks."""
 
-    def __init__(self, model: Model, status: Status, solvers: Solvers, progress: Progress | None) -> None:
+    def __init__(
+        self, model: Model, status: Status, solvers: Solvers, progress: Progress | None, solved: "FlowOnly | None"
+    ) -> None:
+        """`solved` has the same model and status, and lends what never changes."""
         self._model, self._status = model, status
-        self._edges = Edges(model, status)
-        self._cuts = Cuts(Network(self._edges.ground + 1, solvers.effort), solvers)
+        self._edges: Edges = solved._edges.under(status) if solved else Edges(model, status)  # noqa: SLF001
+        self._cuts: Cuts = Cuts(Network(self._edges.ground + 1, solvers.effort), solvers)
         self._critical_sets: dict[int, Sequence[int]] = {}
         """The critical sets that have been asked for since the last change, under each member."""
         self._load(self._edges.branches)
+        if solved:
+            self._cuts.adopt(solved._cuts)  # noqa: SLF001
         self._cuts.solve(list(filter(self._matters, self._edges.branches)), bulk=True, progress=progress)
 
     def _matters(self, edge: Pair) -> bool:
