@@ -46,6 +46,8 @@ class GatewayConfig(Section):
     """A meter that has not reported for this long fails."""
     uncertain_after: Duration = 60.0
     """A position that is uncertain for this long raises an alert. A disconnector travels for up to half of it."""
+    buffered: bool = False
+    """The gateway stores and forwards, so an older value is history."""
 
 
 class JsonConfig(GatewayConfig):

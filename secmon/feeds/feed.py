@@ -37,10 +37,12 @@ class Via(Enum):
     RESENT = auto()
     """Live, and perhaps taken already."""
     IN_ORDER = auto()
-    """Live, and its transport proves that it is the source's latest."""
+    """Live, and its transport proves that it is the last that was published."""
+    BIRTH = auto()
+    """Live, and part of a node's statement of its present values."""
 
 
-RETAINED, LIVE, RESENT, IN_ORDER = Via
+RETAINED, LIVE, RESENT, IN_ORDER, BIRTH = Via
 
 
 @dataclass(slots=True)

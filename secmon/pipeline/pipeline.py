@@ -54,6 +54,7 @@ class Settings(NamedTuple):
     output_prefix: str = "secmon"
     silence_after_s: float | None = None
     planning: Planning = Planning()
+    buffered_events: bool = False
 
     def solve(self) -> Solved:
         return solve_baseline(self.model, self.rules, self.solver)
@@ -104,7 +105,13 @@ class Pipeline:
         firing = [(a.feed, Problem(a.problem)) for a in self.judge.firing() if isinstance(a, FeedAlert)]
         problems = Problems(memories.symptoms, firing, waits_s(settings.feeds))
         self.telemetry = telemetry = Telemetry(
-            picture, problems, settings.feeds, memories.tracks, memories.syncs, settings.silence_after_s
+            picture,
+            problems,
+            settings.feeds,
+            memories.tracks,
+            memories.syncs,
+            settings.silence_after_s,
+            buffered_events=settings.buffered_events,
         )
         self._conflicts = ModelConflicts(picture, problems, memories.out_of_service)
         self.desk = Desk(self.judge, picture, settings.planning, memories.desk)
@@ -146,8 +153,9 @@ class Pipeline:
         self._pass_time(message.time_s)
         if not (feeds := self.feeds_on(message.topic)) and self._is_ticking and message.topic not in self._own_topics:
             self._reject(STRAYS, message.topic, [STRAY], 0, message.time_s)
-        if self.read(message, feeds):
-            self._output.journal.append(Entry(message, merged, evidence=True))
+        place = len(self._output.journal)  # Evidence stands before its steps, and a message may hold several.
+        if self.read(message, feeds, in_steps=not (merged or message.retained)):
+            self._output.journal.insert(place, Entry(message, merged, evidence=True))
         self._open = Open.SNAPSHOT if message.retained else Open.MERGED if merged else None
         if not self._open:
             self._end_step()
@@ -157,7 +165,7 @@ class Pipeline:
             return []
         return list(dict.fromkeys(feed for feeds in self._routes.iter_match(topic) for feed in feeds))
 
-    def read(self, message: Message, feeds: Sequence[Feed]) -> bool:
+    def read(self, message: Message, feeds: Sequence[Feed], *, in_steps: bool = False) -> bool:
         """Add a message to the present step, and say whether the journal should keep it."""
         now_s, telemetry, problems = message.time_s, self.telemetry, self.telemetry.problems
         if feeds and not message.retained:
@@ -170,7 +178,7 @@ class Pipeline:
         for feed, result in zip(feeds, results, strict=True):
             if result.understood or not is_understood:
                 result.faults = [fault for fault in result.faults if fault not in told]
-                self._take(feed, result, message.topic, now_s)
+                self._take(feed, result, message.topic, now_s, in_steps=in_steps)
                 told.update(result.faults)
         return any(r.notable for r in results) or (telemetry.picture.statements, problems.edits) != before
 
@@ -215,8 +223,8 @@ class Pipeline:
         output, self._output = self._output, Output()
         return output
 
-    def _take(self, feed: Feed, decoded: Decoded, topic: str, now_s: float) -> None:
-        intake = self.telemetry.take(feed.name, decoded.said, now_s)
+    def _take(self, feed: Feed, decoded: Decoded, topic: str, now_s: float, *, in_steps: bool = False) -> None:
+        intake = self.telemetry.take(feed.name, decoded.said, now_s, self._end_step if in_steps else None)
         faults = decoded.faults + intake.faults
         self._reject(
             feed.name, topic, faults, intake.taken + intake.stale or (decoded.understood and not faults), now_s

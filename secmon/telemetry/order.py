@@ -1,127 +1,307 @@
 """The one rule that orders a track's readings.
 
-A source's time is evidence, not truth. An older reading is stale, but it may also be the first on a clock that has
-been set back, so it is kept as the track's rival. If more readings keep the rival's clock, the track follows them.
-Times are compared within a track only, so one source's slow clock cannot silence another.
+A reading that is older than the one before it has two explanations. It may be history, from a gateway's buffer,
+and then the newest time has the truth. Or its source's clock was set back, and then the last arrival has. Where the
+two agree on the status, it does not matter. Where they differ, the track holds the likelier and is disputed until
+a reading settles it. `classify` names a reading's case, and `ACTIONS` says what is done with each.
 
-Invariant: a live reading that contradicts its track is taken, or leaves a rival that contradicts, unless it is a
-copy of an earlier one or is overtaken by a few seconds.
+Times are compared within a track only, so one source's slow clock cannot silence another. Nothing here is a wait:
+`now_s` and `heard_s` are times of day, which are compared with a source's.
+
+Invariant: unless its feed is buffered, a track is disputed whenever its newest reading and its last one differ on
+the status, and the older is neither a copy nor a recovery, nor too old for any buffer.
 """
 
+import math
 from enum import Enum, auto
+from typing import NamedTuple
 
-from secmon.feeds.feed import IN_ORDER, RESENT, RETAINED, Reading
+from secmon.feeds.feed import BIRTH, IN_ORDER, RESENT, RETAINED, Reading
 from secmon.grid.events import Why
-from secmon.telemetry.track import Currency, Meaning, Rival, Track
+from secmon.telemetry.track import Freshness, Meaning, Overruled, PassedOver, Track
 
 AHEAD_S = 300
 """A time further ahead of secmon's clock does not hold back a true one."""
-REORDER_S = 10
+ZONE_MAX_S = 15 * 3600
+"""A sound clock that shows local time is no further ahead than this."""
+BUFFER_MAX_S = 30 * 86_400
+TWIN_LAG_MAX_S = 60
 FOLLOW_AFTER_S = 5
-"""Older readings in one burst are a late buffer, and no new clock."""
+"""Older readings in one burst are a buffer, and no new clock."""
 JITTER_S, DRIFT = 5, 0.01
-PAST_MAX, PAST_S = 8, 86_400
+"""How far a source's times may stray from the pace of their arrivals: in seconds, and as a share."""
+PAST_MAX = 8
 
 
-class Verdict(Enum):
-    """What to do with a reading."""
+class Case(Enum):
+    """How a reading stands to those before it."""
+
+    LATEST = auto()
+    """No reading had a later time. Equal times, and none, go by arrival."""
+    BORN = auto()
+    """A birth states the present, whatever its time."""
+    RECOVERY = auto()
+    """The quality is good again, with the last good value's own time."""
+    COPY = auto()
+    """It has the time and the status of an earlier reading, perhaps in whole seconds."""
+    OLDER = auto()
+    """Nothing shows whether it is history or the present."""
+    OTHER_CLOCK = auto()
+    """It is older, and yet there is a sign that it is the present: see `_seems_present`."""
+    RESET_CLOCK = auto()
+    """Likewise, and no buffer could have its time."""
+    OVERTAKEN = auto()
+    """The broker sends it again, behind a reading that was published later."""
+    RESENT_QUALITY = auto()
+    """The broker sends it again, and it would repeat a loss of quality or a recovery."""
+    UNPLACED = auto()
+    """It is retained or resent, it contradicts the track, and no time shows whether it is news."""
+    RETAINED_ECHO = auto()
+    RETAINED_HISTORY = auto()
+    """It is known to be old, or secmon cannot have missed it."""
+    RETAINED_OLDER = auto()
+    """It is older and contradicts the track, and yet it may have been published while secmon was away."""
+
+
+class Action(Enum):
+    """What is done with a reading."""
 
     TAKE = auto()
+    FOLLOW = auto()
+    """Take it, and dispute the track for as long as its times could be a buffer's and its status differs."""
     ECHO = auto()
-    """It is the retained copy of what is held."""
-    STALE = auto()
+    """It repeats what the track holds, and confirms nothing."""
+    DISPUTE = auto()
+    """Pass it over, and dispute the track if it contradicts."""
+    PASS = auto()
+    """Pass it over as history. If it agrees with the track, it may end a dispute."""
+    DROP = auto()
 
 
-TAKE, ECHO, STALE = Verdict
+TAKE, FOLLOW, ECHO, DISPUTE, PASS, DROP = Action
 
 
-def order(track: Track, reading: Reading, meaning: Meaning, now_s: float, *, was_away: bool) -> Verdict:
-    """Place a reading among the earlier ones, and update the track's times and rival. Its value is left alone."""
-    time_s = reading.time_s
+class Actions(NamedTuple):
+    """A row of the table."""
+
+    by_default: Action
+    if_buffered: Action
+
+
+ACTIONS = {
+    Case.LATEST: Actions(TAKE, TAKE),
+    Case.BORN: Actions(TAKE, TAKE),
+    Case.RECOVERY: Actions(FOLLOW, TAKE),
+    Case.COPY: Actions(PASS, PASS),
+    Case.OLDER: Actions(DISPUTE, PASS),
+    Case.OTHER_CLOCK: Actions(FOLLOW, PASS),
+    Case.RESET_CLOCK: Actions(FOLLOW, TAKE),
+    Case.OVERTAKEN: Actions(DROP, DROP),
+    Case.RESENT_QUALITY: Actions(DISPUTE, TAKE),
+    Case.UNPLACED: Actions(DISPUTE, DISPUTE),
+    Case.RETAINED_ECHO: Actions(ECHO, ECHO),
+    Case.RETAINED_HISTORY: Actions(DROP, DROP),
+    Case.RETAINED_OLDER: Actions(DISPUTE, DROP),
+}
+
+
+def order(track: Track, reading: Reading, meaning: Meaning, now_s: float) -> Action:
+    """Place a reading among the earlier ones, and update the track's times and disputes. Its value is left alone."""
+    case = classify(track, reading, meaning, now_s)
+    action = ACTIONS[case].if_buffered if track.is_buffered else ACTIONS[case].by_default
+    if action is FOLLOW:
+        _overrule(track, case, reading.time_s or 0)
+    elif case is Case.BORN:
+        track.overruled = None
+    if action in (TAKE, FOLLOW):
+        _take(track, reading.time_s, meaning, now_s)
+    elif action in (DISPUTE, PASS):
+        time_s = None if case is Case.UNPLACED or reading.via is RETAINED else reading.time_s
+        agrees = track.agrees_with(meaning)
+        _pass_over(track, case, time_s, agrees, now_s, disputes=action is DISPUTE and not agrees)
+    return action
+
+
+def classify(track: Track, reading: Reading, meaning: Meaning, now_s: float) -> Case:
+    if reading.via is BIRTH:
+        return Case.BORN
     if reading.via is RETAINED:
-        verdict = _order_retained(track, time_s, meaning, now_s, was_away=was_away)
-    elif reading.via is RESENT and meaning.why is not track.why and _precedes_last(track, time_s):
-        # It looks like a recovery that keeps its old time, but the value that went bad should follow at once.
-        track.rival, verdict = Rival(time_s, now_s, contradicts=not track.agrees_with(meaning)), STALE
-    elif reading.via is IN_ORDER or time_s is None or track.time_s is None or time_s >= track.time_s:
-        verdict = TAKE
-    else:
-        verdict = _order_older(track, time_s, meaning, now_s)
-    if verdict is TAKE:
-        _note_time(track, time_s, meaning, now_s)
-    return verdict
+        return _classify_retained(track, reading.time_s, meaning, now_s)
+    if reading.via is RESENT and (case := _classify_resent(track, reading.time_s, meaning)):
+        return case
+    return _classify_live(track, reading, meaning, now_s)
 
 
-def _precedes_last(track: Track, time_s: float | None) -> bool:
-    return time_s is not None and bool(track.past) and time_s < track.past[-1][0]
+def _classify_live(track: Track, reading: Reading, meaning: Meaning, now_s: float) -> Case:
+    time_s = reading.time_s
+    if time_s is None or track.time_s is None:
+        return Case.LATEST
+    if time_s >= track.time_s:
+        # A recovery takes the time back, to before a twin's copy of the bad value.
+        is_copy = time_s > track.time_s and _has_in_full(track, time_s, meaning)
+        return Case.COPY if is_copy else Case.LATEST
+    if _is_recovery(track, time_s, meaning):
+        return Case.RECOVERY
+    # The last timed reading is older only than an untimed one, which may itself have been a copy.
+    is_last_timed = any(time_s == past_s for past_s, _ in track.past[-1:])
+    if reading.via is not IN_ORDER and not is_last_timed and _is_copy(track, time_s, meaning):
+        return Case.COPY
+    if not _seems_present(track, reading, meaning, now_s):
+        return Case.OLDER
+    was_nonsense = track.time_s > track.heard_s + ZONE_MAX_S and _corrects_clock(track, time_s, now_s)
+    return Case.RESET_CLOCK if was_nonsense or track.time_s - time_s > BUFFER_MAX_S else Case.OTHER_CLOCK
 
 
-def _order_older(track: Track, time_s: float, meaning: Meaning, now_s: float) -> Verdict:
-    assert track.time_s is not None
-    rival, is_copy = track.rival, (time_s, meaning.status) in track.past
-    changes_quality = meaning.why is not track.why or (meaning.why is not None and meaning.status is None)
-    # A quality may change at any source time, even at one that it had before: so only one copy is passed over.
-    if changes_quality and (not is_copy or (rival and rival.time_s == time_s)):
-        return TAKE
-    if track.time_s > track.heard_s + AHEAD_S and track.heard_s <= time_s <= now_s + AHEAD_S:
-        return TAKE
-    is_overtaken = abs(now_s - track.heard_s) + track.time_s - time_s <= REORDER_S
-    contradicts = not track.agrees_with(meaning) and (changes_quality or not (is_copy or is_overtaken))
-    if rival and rival.time_s is not None:
-        elapsed_s, advanced_s = now_s - rival.heard_s, time_s - rival.time_s
-        if advanced_s > 0 and abs(advanced_s - elapsed_s) <= JITTER_S + DRIFT * elapsed_s:
-            if elapsed_s >= FOLLOW_AFTER_S and not is_copy:
-                return TAKE
-            time_s, now_s = rival.time_s, rival.heard_s
-        # Only a later word of the source takes a contradiction back.
-        contradicts |= rival.contradicts and (advanced_s <= 0 or not track.agrees_with(meaning))
-    track.rival = Rival(time_s, now_s, contradicts)
-    return STALE
+def _classify_resent(track: Track, time_s: float | None, meaning: Meaning) -> Case | None:
+    """None if it is like any live reading, as it is from a broker that resends before it sends anything new."""
+    if time_s is not None and track.time_s is not None and time_s > track.time_s and not track.passed_over:
+        is_repeat = (time_s, meaning.status) in track.past
+        return None if not is_repeat else Case.OVERTAKEN if track.is_caught_up else Case.RESENT_QUALITY
+    if track.is_caught_up:
+        return Case.OVERTAKEN
+    if time_s is None and track.usable is not None and not (track.was_away or track.agrees_with(meaning)):
+        return Case.UNPLACED  # A reload has forgotten what came on this connection.
+    return Case.RESENT_QUALITY if time_s != track.time_s and _is_recovery(track, time_s, meaning) else None
 
 
-def _order_retained(track: Track, time_s: float | None, meaning: Meaning, now_s: float, *, was_away: bool) -> Verdict:
+def _classify_retained(track: Track, time_s: float | None, meaning: Meaning, now_s: float) -> Case:
     """A retained reading may be of any age, so it yields to a live one unless its time shows that it is newer."""
-    if time_s is not None and _is_old(track, time_s, now_s):
-        return STALE
-    last_s = track.heard_s - REORDER_S if track.time_s is None else track.time_s
-    if track.currency is not Currency.LIVE or (time_s is not None and time_s > last_s):
-        return TAKE
-    if track.agrees_with(meaning):
-        return ECHO
-    if was_away and meaning.status is None:
-        return TAKE
-    is_known = time_s is not None and time_s == track.time_s and meaning.why is track.why
-    if was_away and not is_known and track.why is not Why.SILENT:  # It may have been sent at QoS 0 meanwhile.
-        track.rival = Rival(None, now_s, contradicts=True)
-    return STALE
+    is_recovery, agrees = _is_recovery(track, time_s, meaning), track.agrees_with(meaning)
+    is_old = time_s is not None and not is_recovery and _is_old(track, time_s, now_s)
+    if not is_old:
+        last_s = track.heard_s - 2 * JITTER_S if track.time_s is None else track.time_s
+        if track.freshness is not Freshness.LIVE or (time_s is not None and time_s > last_s):
+            return Case.LATEST
+        if agrees:
+            return Case.RETAINED_ECHO
+        if track.was_away and meaning.status is None:
+            return Case.LATEST
+    is_known = time_s is not None and (time_s == track.retained_s or _is_copy(track, time_s, meaning))
+    if agrees or not track.was_away or track.why is Why.SILENT or (is_known and not is_recovery):
+        return Case.RETAINED_HISTORY
+    return Case.RETAINED_OLDER if is_old else Case.UNPLACED  # It may have been sent at QoS 0 meanwhile.
+
+
+def _is_recovery(track: Track, time_s: float | None, meaning: Meaning) -> bool:
+    return time_s is not None and time_s == track.good_s and meaning.why is None
+
+
+def _is_copy(track: Track, time_s: float, meaning: Meaning) -> bool:
+    """A twin gateway may cut or round its times to seconds. Within the newest second, those show no order."""
+    times_s = [past_s for past_s, status in track.past if status is meaning.status]
+    if time_s in times_s:
+        return True
+    if time_s == math.floor(track.time_s or 0) and not track.agrees_with(meaning):
+        return False
+    return any(time_s in (math.floor(past_s), round(past_s)) or math.floor(time_s) == past_s for past_s in times_s)
+
+
+def _has_in_full(track: Track, time_s: float, meaning: Meaning) -> bool:
+    """Whether it is an earlier reading with its fraction of a second cut off."""
+    return any(time_s == math.floor(past_s) != past_s and status is meaning.status for past_s, status in track.past)
 
 
 def _is_old(track: Track, time_s: float, now_s: float) -> bool:
+    """Whether a retained time is from before the track's: on its present clock, or on one that was abandoned."""
     if track.time_s is None or time_s == track.time_s:
         return False
     if time_s < track.time_s or any(time_s == past_s for past_s, _ in track.past):
         return True
-    return time_s == track.abandoned_s or _present_s(track, now_s) < time_s < (track.abandoned_s or 0)
+    present_s = track.time_s + abs(now_s - track.heard_s) + 2 * JITTER_S
+    return time_s == track.abandoned_s or present_s < time_s < (track.abandoned_s or 0)
 
 
-def _present_s(track: Track, now_s: float) -> float:
-    """The latest that the source's clock should show by now."""
-    return (track.time_s or 0) + abs(now_s - track.heard_s) + REORDER_S
+def _seems_present(track: Track, reading: Reading, meaning: Meaning, now_s: float) -> bool:
+    """Whether an older reading is next in its sequence, ends a silence, corrects a clock or keeps one going."""
+    time_s = reading.time_s
+    assert time_s is not None
+    if reading.via is IN_ORDER or track.silent or _corrects_clock(track, time_s, now_s):
+        return True
+    if not (first := track.passed_over) or _trails(track, time_s, meaning):
+        return False
+    elapsed_s = now_s - first.heard_s
+    return elapsed_s >= FOLLOW_AFTER_S and _keeps_pace(first, time_s, now_s, min(JITTER_S, elapsed_s / 4))
 
 
-def _note_time(track: Track, time_s: float | None, meaning: Meaning, now_s: float) -> None:
-    track.rival, track.last_time_s = None, time_s
+def _corrects_clock(track: Track, time_s: float, now_s: float) -> bool:
+    return (track.time_s or 0) > track.heard_s + AHEAD_S and track.heard_s <= time_s <= now_s + AHEAD_S
+
+
+def _trails(track: Track, time_s: float, meaning: Meaning) -> bool:
+    """Whether it says what the track held a moment ago, as a twin gateway does that lags."""
+    earlier = [status for past_s, status in track.past if past_s <= time_s]
+    return time_s >= (track.time_s or 0) - TWIN_LAG_MAX_S and earlier[-1:] == [meaning.status]
+
+
+def _keeps_pace(first: PassedOver, time_s: float, now_s: float, jitter_s: float) -> bool:
+    elapsed_s, advanced_s = now_s - first.heard_s, time_s - (first.time_s or math.inf)
+    return advanced_s > 0 and abs(advanced_s - elapsed_s) <= jitter_s + DRIFT * elapsed_s
+
+
+def _overrule(track: Track, case: Case, time_s: float) -> None:
+    """Remember the newer statuses that an older reading is about to replace, and until when they may be right."""
+    assert track.time_s is not None
+    statuses: tuple[bool | None, ...] = (track.status,)
+    after_s, before_s = time_s if case is Case.RECOVERY else time_s - 1, track.time_s
+    passed, former = track.passed_over, track.overruled
+    if passed and passed.contradicts and passed.newest_s > time_s:
+        statuses = (True, False)  # The newer readings disagree among themselves.
+    if case is Case.RESET_CLOCK:  # Only those on the new clock count.
+        before_s = passed.newest_s if passed and passed.newest_s < time_s + BUFFER_MAX_S else time_s
+    elif former and track.may_be_buffer:
+        statuses, after_s, before_s = (
+            tuple(dict.fromkeys(former.statuses + statuses)),
+            min(after_s, former.after_s),
+            former.before_s,
+        )
+    track.overruled = Overruled(statuses, after_s, before_s)
+
+
+def _pass_over(track: Track, case: Case, time_s: float | None, agrees: bool, now_s: float, *, disputes: bool) -> None:
+    former = track.passed_over or PassedOver(None, now_s, contradicts=False)
+    own_s = time_s or 0
+    # Only a later word takes a contradiction back.
+    contradicts = disputes or (former.contradicts and not (agrees and own_s >= former.newest_s))
+    newest_s = former.newest_s
+    if time_s is not None and case is not Case.COPY and not time_s < newest_s < time_s + BUFFER_MAX_S:
+        newest_s = time_s
+    if time_s is not None and _keeps_pace(former, time_s, now_s, JITTER_S):
+        time_s, now_s = former.time_s, former.heard_s
+    track.passed_over = PassedOver(time_s, now_s, contradicts, newest_s)
+
+
+def _take(track: Track, time_s: float | None, meaning: Meaning, now_s: float) -> None:
+    track.passed_over, track.last_time_s = None, time_s
+    if track.why is None and meaning.why is not None and track.time_s is not None:
+        ends_buffer = track.is_disputed and track.overruled and (time_s or 0) >= track.overruled.before_s
+        track.good_s = None if ends_buffer else track.time_s
+        _remember(track, track.time_s, track.usable_status)  # A steady analog's values are not remembered.
+    if time_s is None:
+        _take_untimed(track, meaning, now_s)
+    elif time_s != track.time_s:
+        if track.time_s is not None and meaning.why is None and time_s != track.good_s:
+            if time_s < track.time_s:
+                track.abandoned_s = max(track.time_s, track.abandoned_s or 0)
+            if min(time_s, track.time_s) < (track.abandoned_s or 0):
+                track.past = ()  # Two clocks share these times, so a repeat of one is no proof of a copy.
+        track.time_s, track.heard_s = time_s, now_s
+    if time_s is not None:
+        _remember(track, time_s, meaning.status)
+    if meaning.why is None:
+        track.good_s = None
+
+
+def _take_untimed(track: Track, meaning: Meaning, now_s: float) -> None:
+    """Date it by the source's clock, so that a buffer cannot undo it. A will, or a queued message, has no date."""
+    elapsed_s = now_s - track.heard_s
     if track.time_s is None:
         track.heard_s = now_s
-    if time_s is None:
-        return
-    # A bad value's time says when it went bad, and the good one that returns may be older.
-    if time_s != track.time_s and (meaning.why is None or meaning.status is not None):
-        if track.time_s is not None and time_s < track.time_s:
-            track.abandoned_s, track.past = max(track.time_s, track.abandoned_s or 0), ()
-        elif time_s <= (track.abandoned_s or 0):
-            track.past = ()  # If this is a copy from the old clock, those from the new one must raise doubt.
-        track.time_s, track.heard_s = time_s, now_s
-    if (entry := (time_s, meaning.status)) not in track.past:
-        # A clock that starts afresh at each boot gives the same times again.
-        track.past = (*(each for each in track.past if abs(time_s - each[0]) < PAST_S), entry)[-PAST_MAX:]
+    elif elapsed_s > 2 * JITTER_S and not (track.was_away or meaning.why is Why.SILENT):
+        track.time_s, track.heard_s = track.time_s + elapsed_s * (1 - DRIFT) - JITTER_S, now_s
+    if track.overruled and meaning.status is not None:
+        track.overruled = track.overruled._replace(statuses=(meaning.status,))
+
+
+def _remember(track: Track, time_s: float, status: bool | None) -> None:
+    if (time_s, status) not in track.past:
+        track.past = (*track.past, (time_s, status))[-PAST_MAX:]

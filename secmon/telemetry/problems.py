@@ -93,8 +93,9 @@ TELLINGS = {
     ),
     Problem.TIME_CONFLICT: Telling(
         False,
-        "Feed {feed} contradicts the status that secmon holds, and cannot show that it is newer: {}. "
-        "The indices may be wrong; check the source's clock, and have it report again.",
+        "Feed {feed} has sent values that disagree, and secmon cannot tell which is the latest: {}. "
+        "The indices may be wrong. Check the source's clock and have it report again; "
+        "if its gateway stores and forwards, set `buffered: true`.",
     ),
     Problem.MODEL_CONFLICT: Telling(
         False,

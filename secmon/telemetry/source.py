@@ -13,14 +13,18 @@ from math import isfinite
 from secmon.base.errors import quote
 from secmon.base.memory import Memory
 from secmon.base.times import resumed
-from secmon.feeds.feed import LIVE, RETAINED, Reading
+from secmon.feeds.feed import LIVE, RESENT, RETAINED, Reading
 from secmon.feeds.payloads import MalformedError
 from secmon.feeds.quality import GOOD, LOST, UNREADABLE
 from secmon.grid.events import EventKind, Item, Why
 from secmon.grid.points import Point, Position
-from secmon.telemetry.order import ECHO, TAKE, order
-from secmon.telemetry.track import Currency, Heard, Meaning, Track
+from secmon.telemetry.order import ECHO, FOLLOW, TAKE, order
+from secmon.telemetry.track import Freshness, Heard, Meaning, Track
 from secmon.telemetry.values import status_of
+
+GAP_S = 60
+"""A time that leaps by more is stored, so that after a crash the gap's buffer is still older. A working meter's
+is not: they are too many, and the next value puts it right."""
 
 
 @dataclass(slots=True)
@@ -35,7 +39,7 @@ class Intake:
     touched: dict[Track, bool] = field(default_factory=dict)
     """The tracks that changed, each with whether it was in doubt before."""
     disputed: dict[Track, None] = field(default_factory=dict)
-    """The tracks whose rivals changed."""
+    """The tracks whose dispute may have begun, changed or ended."""
     unread: list[Item] = field(default_factory=list)
     """The items of native events that could not be read."""
 
@@ -43,13 +47,14 @@ class Intake:
 class Source:
     """A feed with a point list."""
 
-    def __init__(self, name: str, points: Iterable[Point], memory: Memory[Heard], max_age_s: float | None) -> None:
-        self.name, self._memory, self._max_age_s = name, memory, max_age_s
+    def __init__(
+        self, name: str, points: Iterable[Point], memory: Memory[Heard], max_age_s: float | None, *, is_buffered: bool
+    ) -> None:
+        self.name, self._memory, self._max_age_s, self._is_buffered = name, memory, max_age_s, is_buffered
         self.tracks: list[Track] = []
         self._by_tag: dict[str, list[Track]] = {}
         self._heard_s: OrderedDict[Track, float] = OrderedDict()
         """When each analog that may fall silent was last heard, oldest first."""
-        self._absences = 0
         for point in points:
             item = Item(point.kind, point.element)
             self._add(f"{point.kind}/{point.tag}", item, point, is_analog=point.kind is EventKind.METER)
@@ -69,8 +74,8 @@ class Source:
                 ):
                     steady += 1
                     track.time_s, track.heard_s = time_s or track.time_s, now_s
-                else:
-                    self._consider(track, reading, now_s, intake)
+                elif not self._consider(track, reading, now_s, intake):
+                    continue
                 if has_max_age and is_live and track.is_analog and not track.silent:
                     heard_s[track] = now_s
                     heard_s.move_to_end(track)
@@ -91,6 +96,8 @@ class Source:
         while self.next_due_s() <= now_s:
             track, _ = self._heard_s.popitem(last=False)
             track.silent = True
+            if track.overruled:
+                intake.disputed[track] = None
             self._touch(track, intake)
 
     def listen_from(self, now_s: float) -> None:
@@ -104,11 +111,10 @@ class Source:
 
     def note_absence(self, *, session_kept: bool) -> None:
         """Let retained readings count for more, since live ones may have been missed."""
-        self._absences += 1
         for track in self.tracks:
-            track.is_steady = False
-            if not session_kept and track.currency is not Currency.UNCONFIRMED:
-                track.currency = Currency.UNCONFIRMED
+            track.is_steady, track.was_away, track.is_caught_up = False, True, False
+            if not session_kept and track.freshness is not Freshness.UNCONFIRMED:
+                track.freshness = Freshness.UNCONFIRMED
                 self._save(track)
 
     def hand_over(self) -> None:
@@ -123,8 +129,13 @@ class Source:
     def _add(self, key: str, item: Item, point: Point, *, is_analog: bool) -> None:
         stored = self._memory.get(key)
         heard = {each.name: getattr(stored, each.name) for each in fields(Heard)} if stored else {}
-        track = Track(**heard, feed=self.name, key=key, item=item, point=point, is_analog=is_analog)
-        # The config may have lost its `max_age`, or the point list changed its encoding.
+        track = Track(
+            **heard, feed=self.name, key=key, item=item, point=point, is_analog=is_analog, is_buffered=self._is_buffered
+        )
+        # The config may have gained `buffered` or lost its `max_age`, or the point list changed its encoding.
+        if self._is_buffered and track.is_disputed and (not track.passed_over or track.passed_over.time_s):
+            track.passed_over = track.overruled = None
+            self._save(track)
         if track.silent and not self._max_age_s:
             track.silent = False
             self._save(track)
@@ -133,39 +144,51 @@ class Source:
         self.tracks.append(track)
         self._by_tag.setdefault(point.tag, []).append(track)
 
-    def _consider(self, track: Track, reading: Reading, now_s: float, intake: Intake) -> None:
-        is_event, rival = reading.grade not in (UNREADABLE, LOST), track.rival
+    def _consider(self, track: Track, reading: Reading, now_s: float, intake: Intake) -> bool:
+        """Order a reading and apply it. Say whether it is a sign of life, as a live one is unless it is history."""
+        is_event = reading.grade not in (UNREADABLE, LOST)
         try:
             meaning = track.meaning(reading)
         except MalformedError as error:
             meaning, is_event = Meaning(None, None, Why.INVALID), False
             intake.faults.append(f"tag {quote(reading.tag)}: {error}")
-        verdict = order(track, reading, meaning, now_s, was_away=track.absences < self._absences)
-        if verdict is TAKE:
-            self._update(track, meaning, reading, intake, was_disputed=bool(rival and rival.contradicts))
-        if track.rival != rival:
+        was_disputed, grounds, time_s = track.is_disputed, (track.passed_over, track.overruled), track.time_s
+        was_contradicted = track.is_contradicted
+        action = order(track, reading, meaning, now_s)
+        if is_taken := action in (TAKE, FOLLOW):
+            self._update(track, meaning, reading, intake, confirms=was_contradicted)
+            if track.silent and reading.via is not RETAINED:
+                track.silent = False
+                self._touch(track, intake)
+        if reading.via is RETAINED:
+            track.retained_s = reading.time_s
+        elif reading.via is not RESENT:
+            track.is_caught_up = True
+        is_disputed = track.is_disputed
+        if is_disputed != was_disputed or (is_disputed and grounds != (track.passed_over, track.overruled)):
             intake.disputed[track] = None
             self._save(track)
-        if track.silent and reading.via is not RETAINED:  # Even a stale value is a sign of life.
-            track.silent = False
-            self._touch(track, intake)
-        intake.taken += is_event and verdict in (TAKE, ECHO)
-        intake.stale += is_event and verdict not in (TAKE, ECHO)
-        is_current = track.currency is Currency.LIVE and track.absences == self._absences and not track.rival
-        track.is_steady = track.is_analog and is_current and track.status is True
+        elif time_s and not (track.is_analog and track.usable) and abs((track.time_s or 0) - time_s) > GAP_S:
+            self._save(track)
+        intake.taken += is_event and (is_taken or action is ECHO)
+        intake.stale += is_event and not (is_taken or action is ECHO)
+        is_settled = track.is_caught_up and not (track.was_away or track.passed_over or track.may_be_buffer)
+        track.is_steady = track.is_analog and is_settled and track.freshness is Freshness.LIVE and track.status is True
+        return is_taken or not self._is_buffered
 
-    def _update(self, track: Track, meaning: Meaning, reading: Reading, intake: Intake, *, was_disputed: bool) -> None:
-        before, currency = (track.usable, track.code, track.why), track.currency
+    def _update(self, track: Track, meaning: Meaning, reading: Reading, intake: Intake, *, confirms: bool) -> None:
+        before, freshness = (track.usable, track.code, track.why), track.freshness
         track.only_lost = reading.grade is LOST and (track.usable is None or track.only_lost)
-        track.usable, track.why, track.absences = meaning.status is not None, meaning.why, self._absences
+        track.usable, track.why = meaning.status is not None, meaning.why
+        track.was_away &= reading.via in (RESENT, RETAINED)
         track.code = meaning.code if track.usable else track.code
         changed = (track.usable, track.code, track.why) != before
         if reading.via is not RETAINED:
-            track.currency = Currency.LIVE
-        elif changed or currency is Currency.UNCONFIRMED:
-            track.currency = Currency.RETAINED
-        if changed or was_disputed or track.currency is not currency:
-            self._touch(track, intake, confirms=was_disputed or currency is Currency.UNCONFIRMED)
+            track.freshness = Freshness.LIVE
+        elif changed or freshness is Freshness.UNCONFIRMED:
+            track.freshness = Freshness.RETAINED
+        if changed or confirms or track.freshness is not freshness:
+            self._touch(track, intake, confirms=confirms or freshness is Freshness.UNCONFIRMED)
 
     def _touch(self, track: Track, intake: Intake, *, confirms: bool = False) -> None:
         intake.touched[track] = confirms or intake.touched.get(track, False)
@@ -179,8 +202,8 @@ class Source:
 class NativeSource(Source):
     """Native events. They have no point list, so an item gets its track when it is first heard."""
 
-    def __init__(self, name: str, items: Iterable[Item], memory: Memory[Heard]) -> None:
-        super().__init__(name, (), Memory(), None)
+    def __init__(self, name: str, items: Iterable[Item], memory: Memory[Heard], *, is_buffered: bool) -> None:
+        super().__init__(name, (), Memory(), None, is_buffered=is_buffered)
         self._memory = memory
         for item in items:
             self._tracks_of(str(item))
@@ -192,12 +215,13 @@ class NativeSource(Source):
             self._add(tag, item, Point(tag, item.kind, item.element, Position.SINGLE), is_analog=False)
         return self._by_tag[tag]
 
-    def _consider(self, track: Track, reading: Reading, now_s: float, intake: Intake) -> None:
+    def _consider(self, track: Track, reading: Reading, now_s: float, intake: Intake) -> bool:
         if reading.grade is not UNREADABLE:
-            super()._consider(track, reading, now_s, intake)
-        elif reading.via is not RETAINED:
+            return super()._consider(track, reading, now_s, intake)
+        if reading.via is not RETAINED:
             intake.unread.append(track.item)
+        return False
 
-    def _update(self, track: Track, meaning: Meaning, reading: Reading, intake: Intake, *, was_disputed: bool) -> None:
-        super()._update(track, meaning, reading, intake, was_disputed=was_disputed)
+    def _update(self, track: Track, meaning: Meaning, reading: Reading, intake: Intake, *, confirms: bool) -> None:
+        super()._update(track, meaning, reading, intake, confirms=confirms)
         self._touch(track, intake)  # An event states its item even if it repeats the last, since tags may differ.

@@ -9,7 +9,7 @@ Invariant: the picture changes only here, and `end_step` returns every change an
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from itertools import groupby
@@ -25,13 +25,16 @@ from secmon.grid.events import Change, EventKind, Item, Why
 from secmon.telemetry.nodes import Nodes, Sync
 from secmon.telemetry.picture import Detail, Picture
 from secmon.telemetry.problems import MQTT, Group, News, Problem, Problems, Symptom
+from secmon.telemetry.samples import by_moment
 from secmon.telemetry.source import Intake, NativeSource, Source
-from secmon.telemetry.track import Currency, Heard, Track
+from secmon.telemetry.track import Freshness, Heard, Track
 from secmon.telemetry.vitals import Vitals
 
 CONFLICT_AFTER_S = 5
 """A run of redelivered events ends with the one that is held, so a contradiction waits this long to be told."""
 UNREADABLE_AFTER_S = 60
+STEPS_MAX = 1000
+"""Of one message. Its later samples are judged together, so that it cannot hold up the next for long."""
 
 
 class Outcome(StrEnum):
@@ -74,7 +77,7 @@ def waits_s(feeds: Iterable[FeedSetup]) -> dict[Group, float]:
 class Telemetry:
     """The tracks, nodes and problems of all feeds, over one picture."""
 
-    def __init__(
+    def __init__(  # noqa: PLR0913
         self,
         picture: Picture,
         problems: Problems,
@@ -82,12 +85,17 @@ class Telemetry:
         tracks: Mapping[str, Memory[Heard]],
         syncs: Mapping[str, Memory[Sync]],
         silence_after_s: float | None,
+        *,
+        buffered_events: bool,
     ) -> None:
         self.picture, self.problems, self.vitals = picture, problems, Vitals(problems, silence_after_s)
         self.outcomes = Counter(dict.fromkeys(Outcome, 0))
-        gateways = [Source(name, points, tracks[name], config.max_age) for name, config, points in feeds]
+        gateways = [
+            Source(name, points, tracks[name], config.max_age, is_buffered=config.buffered)
+            for name, config, points in feeds
+        ]
         self._native = native = NativeSource(
-            NATIVE, filter(picture.has, map(Item.parse, tracks[NATIVE])), tracks[NATIVE]
+            NATIVE, filter(picture.has, map(Item.parse, tracks[NATIVE])), tracks[NATIVE], is_buffered=buffered_events
         )
         self._sources = {source.name: source for source in (native, *gateways)}
         self._tagged: defaultdict[Item, list[Track]] = defaultdict(list)
@@ -109,16 +117,23 @@ class Telemetry:
         for item in self._tagged:
             self._state_by_tags(item, now_s, confirms=False)
 
-    def take(self, feed: str, said: Iterable[Reading | Signal], now_s: float) -> Intake:
-        """Take what one message said on one feed."""
-        source, intake = self._sources[feed], Intake()
+    def take(
+        self, feed: str, said: Iterable[Reading | Signal], now_s: float, end_step: Callable[[], None] | None = None
+    ) -> Intake:
+        """Take what one message said on one feed. `end_step` is called between samples, where a status has changed."""
+        source, intake, steps = self._sources[feed], Intake(), 1
         for kind, run in groupby(said, type):
             if kind is Reading:
-                source.take(cast("Iterable[Reading]", run), now_s, intake)
+                for number, moment in enumerate(by_moment(cast("list[Reading]", list(run)))):
+                    if number and intake.touched and self._settle(intake, now_s) and end_step and steps < STEPS_MAX:
+                        steps += 1
+                        end_step()
+                    source.take(moment, now_s, intake)
             else:
                 for signal in cast("Iterable[Signal]", run):
                     self._take_signal(source, signal, now_s, intake)
         self._settle(intake, now_s)
+        self._count(intake)
         if (intake.taken or intake.stale) and not self.picture.doubted:
             self.problems.clear(MQTT, Problem.SESSION_LOST)
         return intake
@@ -150,6 +165,7 @@ class Telemetry:
         for source in self._sources.values():
             source.advance(now_s, intake)
         self._settle(intake, now_s)
+        self._count(intake)
 
     def end_step(self, now_s: float, *, away: bool, hurried: Collection[Problem] = ()) -> Step:
         changes, details = self.picture.take_changes()
@@ -200,8 +216,9 @@ class Telemetry:
         else:
             nodes.take(node, sign, now_s)
 
-    def _settle(self, intake: Intake, now_s: float) -> None:
-        """Bring the picture up to date with the tracks that changed, and count the outcomes."""
+    def _settle(self, intake: Intake, now_s: float) -> bool:
+        """Bring the picture up to date with the tracks that changed, and say whether that changed a status."""
+        applied = intake.applied
         for track, confirms in intake.touched.items():
             if track.feed == NATIVE:
                 intake.applied += self._state_by_event(track)
@@ -211,13 +228,17 @@ class Telemetry:
             self._mark_conflict(track, now_s)
         for item in intake.unread:
             self.problems.note(NATIVE, Problem.UNREADABLE_EVENT, str(item), self._name(item), now_s, [str(item)])
+        intake.touched, intake.disputed, intake.unread = {}, {}, []
+        return intake.applied > applied
+
+    def _count(self, intake: Intake) -> None:
         self.outcomes[Outcome.APPLIED] += intake.applied
         self.outcomes[Outcome.UNCHANGED] += max(0, intake.taken - intake.applied)
         self.outcomes[Outcome.STALE] += intake.stale
 
     def _state_by_event(self, track: Track) -> bool:
         tags, report = self._tagged.get(track.item, ()), self.picture.report(track.item)
-        if track.currency is Currency.LIVE:  # This is how a person settles a doubt, whatever raised it.
+        if track.freshness is Freshness.LIVE:  # This is how a person settles a doubt, whatever raised it.
             self.problems.clear(NATIVE, Problem.UNREADABLE_EVENT, track.key)
             for tag in tags:
                 self.problems.clear(tag.feed, Problem.TIME_CONFLICT, tag.key)
@@ -236,7 +257,7 @@ class Telemetry:
             for track in tracks:
                 self._mark_position(track, track.usable is False or (partly_heard and track.usable is None), now_s)
         # After a lost MQTT session, that nothing has changed is news too.
-        restated = confirms and all(track.currency is not Currency.UNCONFIRMED for track in tracks)
+        restated = confirms and all(track.freshness is not Freshness.UNCONFIRMED for track in tracks)
         is_new = restated or not report or report.by_tags is not status
         by_live_event = report and report.by_tags is not report.status and _any_live(self._native.find(str(item)))
         if by_live_event and not _any_live(track for track in tracks if track.status is status):
@@ -244,15 +265,11 @@ class Telemetry:
         return statuses != {None} and is_new and self.picture.state(item, status, detail, by_tags=True)
 
     def _mark_conflict(self, track: Track, now_s: float) -> None:
-        if not (track.rival and track.rival.contradicts):
+        if not track.is_disputed:
             self.problems.clear(track.feed, Problem.TIME_CONFLICT, track.key)
             return
-        how = "retained, and of unknown age"
-        if track.rival.time_s is not None and track.time_s is not None:
-            offset_s = track.time_s - track.rival.time_s + max(0, track.rival.heard_s - track.heard_s)
-            how = f"dated {format_offset(offset_s)} behind its clock"
         tag = "" if track.feed == NATIVE else f"tag {track.point.tag}, "
-        text = f"{self._name(track.item)} ({tag}{how})"
+        text = f"{self._name(track.item)} ({tag}{_dispute(track)})"
         self.problems.note(track.feed, Problem.TIME_CONFLICT, track.key, text, now_s, [str(track.item)])
 
     def _name(self, item: Item) -> str:
@@ -270,9 +287,12 @@ class Telemetry:
         self.picture.forget_tags_except({str(item) for item in self._tagged})
         tracks = [track for source in self._sources.values() for track in source.tracks]
         listed = {(track.feed, key) for track in tracks for key in (track.key, track.point.tag)}
+        disputed = {(track.feed, track.key) for track in tracks if track.is_disputed}
         listed.update((feed, node) for feed, nodes in self._nodes.items() for node in nodes.names)
 
         def is_listed(symptom: Symptom) -> bool:
+            if symptom.problem is Problem.TIME_CONFLICT:  # Its feed may have become buffered.
+                return (symptom.feed, symptom.key) in disputed
             if symptom.feed == NATIVE:
                 return self.picture.has(Item.parse(symptom.key))
             return symptom.feed == MQTT or (symptom.feed, symptom.key) in listed
@@ -281,7 +301,19 @@ class Telemetry:
 
 
 def _any_live(tracks: Iterable[Track]) -> bool:
-    return any(track.currency is Currency.LIVE for track in tracks)
+    return any(track.freshness is Freshness.LIVE for track in tracks)
+
+
+def _dispute(track: Track) -> str:
+    """What became of the value that disputes a track, and how old it was."""
+    passed, time_s = track.passed_over, track.time_s or 0
+    if not (passed and passed.contradicts):
+        assert track.overruled
+        return f"taken, though dated {format_offset(track.overruled.before_s - time_s)} before an earlier value"
+    if passed.time_s is None:
+        return "not taken, as it is retained or resent and of unknown age"
+    offset_s = time_s - passed.time_s + max(0, passed.heard_s - track.heard_s)
+    return f"not taken, as it is dated {format_offset(offset_s)} behind its clock"
 
 
 def _detail(track: Track) -> Detail:

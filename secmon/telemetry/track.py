@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
+
+from pydantic import AliasChoices, Field
 
 from secmon.feeds.feed import Reading
 from secmon.feeds.quality import GOOD, LOST, STATUS_ONLY, SUBSTITUTED
@@ -11,7 +13,7 @@ from secmon.grid.points import Point
 from secmon.telemetry.values import Code, is_measurement, read_code, status_of
 
 
-class Currency(StrEnum):
+class Freshness(StrEnum):
     """How far a track can be trusted to be up to date."""
 
     UNCONFIRMED = "unconfirmed"
@@ -31,35 +33,57 @@ class Meaning(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Rival:
-    """Readings that were passed over, and may yet be the truth."""
+class PassedOver:
+    """The readings that a track has not taken since it last took one. They may yet be the truth."""
 
     time_s: float | None
+    """The source's time of the first that the later ones keep pace with. None if its age is unknown."""
     heard_s: float
+    """When that one arrived."""
     contradicts: bool
+    newest_s: float = 0
+    """The latest of their times."""
+
+
+class Overruled(NamedTuple):
+    """The newer statuses that a track gave up to follow older times. Between these two, those could be a buffer's."""
+
+    statuses: tuple[bool | None, ...]
+    after_s: float
+    before_s: float
 
 
 @dataclass(slots=True, eq=False)
 class Heard:
-    """The part of a track that is stored, whenever it changes in anything but its times."""
+    """The part of a track that is stored, whenever it changes in anything but its times.
+
+    Two fields are also read under the names that version 2 of the store gave them.
+    """
 
     usable: bool | None = None
     """Whether the last value could be used; None until there is one."""
     code: Code | None = None
     """The last usable status, as sent, so that a corrected point list can read it anew."""
     why: Why | None = None
-    currency: Currency = Currency.UNCONFIRMED
+    freshness: Annotated[Freshness, Field(validation_alias=AliasChoices("freshness", "currency"))] = (
+        Freshness.UNCONFIRMED
+    )
     silent: bool = False
     """It has outlasted `max_age`."""
     time_s: float | None = None
-    """The source's time of the last value of good quality that had one."""
+    """The source's time of the last reading that was taken; an estimate, if that had none."""
     heard_s: float = 0
-    """When that value arrived, by secmon's clock; or the last value, if none has had a time."""
+    """When that reading arrived, by secmon's clock."""
+    good_s: float | None = None
+    """While the quality is not good: the source's time of the last good value, which a recovery may keep."""
+    retained_s: float | None = None
+    """The source's time of the last retained reading, which comes again at each subscription."""
     abandoned_s: float | None = None
     """The last time on a clock that the source has since set back."""
     past: tuple[tuple[float, bool | None], ...] = ()
     """The times and statuses of the last few readings, by which a redelivery is known."""
-    rival: Rival | None = None
+    passed_over: Annotated[PassedOver | None, Field(validation_alias=AliasChoices("passed_over", "rival"))] = None
+    overruled: Overruled | None = None
     only_lost: bool = False
     """It has never had a value: all that is known is that its gateway or node was lost."""
 
@@ -74,12 +98,16 @@ class Track(Heard):
     point: Point
     is_analog: bool
     """Only whether it has a good number counts."""
+    is_buffered: bool
+    """Its gateway stores and forwards, so an older reading is history."""
     is_steady: bool = field(default=False, init=False)
     """It is an analog that another good number would not change."""
     last_time_s: float | None = field(default=None, init=False)
     """The source's time of the last reading that was taken, if that had one."""
-    absences: int = field(default=0, init=False)
-    """How often secmon had been away when the last reading was taken."""
+    was_away: bool = field(default=False, init=False)
+    """secmon has been away, and has taken nothing since that was sent for the first time."""
+    is_caught_up: bool = field(default=False, init=False)
+    """A live reading has come on this connection that was not resent. Any that is resent after it is older."""
 
     @property
     def status(self) -> bool | None:
@@ -88,9 +116,30 @@ class Track(Heard):
             return status_of(self.code, self.point)
         return False if self.silent else self.usable
 
+    @property
+    def usable_status(self) -> bool | None:
+        """What the last reading that was taken said, as in `Meaning`."""
+        return None if not self.usable else self.is_analog or status_of(self.code, self.point)
+
+    @property
+    def is_contradicted(self) -> bool:
+        """Whether a reading that was passed over may be the truth."""
+        return self.passed_over is not None and self.passed_over.contradicts
+
+    @property
+    def may_be_buffer(self) -> bool:
+        """Whether it follows older times that have yet to pass the newest."""
+        return self.overruled is not None and (self.time_s or 0) < self.overruled.before_s
+
+    @property
+    def is_disputed(self) -> bool:
+        """Whether it is contradicted, or an older reading that it took may have undone a newer one."""
+        if self.overruled and self.may_be_buffer and self.overruled.after_s < (self.time_s or 0):
+            return self.is_contradicted or any(status is not self.status for status in self.overruled.statuses)
+        return self.is_contradicted
+
     def agrees_with(self, meaning: Meaning) -> bool:
-        held = None if not self.usable else self.is_analog or status_of(self.code, self.point)
-        return self.usable is not None and meaning.status is held
+        return self.usable is not None and meaning.status is self.usable_status
 
     def meaning(self, reading: Reading) -> Meaning:
         """A senseless value raises `MalformedError`."""

@@ -216,6 +216,34 @@ def test_data_may_overtake_the_birth_of_its_device(unborn):
     assert (unborn.wait(10).opened, unborn.problems, unborn.rejections) == ({"1-2"}, {}, [])
 
 
+@pytest.mark.parametrize("last", [None, "dead", 1, 2, 57, 250, 255])
+def test_a_devices_birth_that_overtakes_its_nodes_waits_for_it(unborn, last):
+    rig = unborn if last is None else born(unborn)
+    if last == "dead":
+        rig.send(NDEATH, VECTORS["ndeath"])
+    for seq in range(2, last + 1) if isinstance(last, int) else ():
+        rig.send(NDATA, sparkplug(seq))
+    rig.wait(1).alerts.clear()
+    birth = Payload.FromString(VECTORS["dbirth"])
+    birth.timestamp += 1000
+    rig.send(DBIRTH, birth.SerializeToString()).send(DDATA, VECTORS["open"]).wait(1).send(NBIRTH, VECTORS["nbirth"])
+    assert (rig.wait(10).opened, rig.failed, rig.problems, rig.rejections) == ({"1-2"}, set(), {}, [])
+    assert rig.send(DDATA, sparkplug(3, OPEN | {"bool_value": True})).opened == set()
+    assert "firing" not in dict(rig.feed_alerts).values()
+
+
+def test_a_devices_birth_whose_nodes_never_comes_is_read_after_the_wait(unborn):
+    assert unborn.send(DBIRTH, VECTORS["dbirth"]).send(DDATA, VECTORS["open"]).wait(2).opened == {"1-2"}
+    assert "no birth seen" in unborn.problems["out_of_step"]
+
+
+def test_a_copy_of_a_devices_birth_holds_nothing_up(rig):
+    rig.send(DBIRTH, VECTORS["dbirth"])
+    for seq in range(2, 200):
+        assert bool(rig.send(DDATA, sparkplug(seq, OPEN | {"bool_value": bool(seq % 2)})).opened) != seq % 2
+    assert rig.wait(10).feed_alerts == []
+
+
 def test_a_message_that_waits_for_a_lost_one_outlives_a_reload(rig):
     assert rig.send(DDATA, sparkplug(3, OPEN)).reload(FEED).opened == {"1-2"}
     [alert] = (alert for alert in rig.alerts if alert.type == "feed")

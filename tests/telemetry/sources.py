@@ -6,6 +6,11 @@ from secmon.base.times import format_time
 from secmon.feeds.sparkplug.payload import Payload
 
 
+def count(clock_s, per_second):
+    """A time as a whole number, where 0 is no time."""
+    return round((clock_s or 0) * per_second)
+
+
 class Publisher:
     """`items` are like `topology/1-2`. The messages are (topic, payload) pairs."""
 
@@ -51,7 +56,7 @@ class Kepware(Publisher):
     keys = {"preset": "kepware"}  # noqa: RUF012
 
     def write(self, tag, value, good, clock_s):
-        return "gw", {"values": [{"id": tag, "v": value, "q": good, "t": round(clock_s * 1000)}]}
+        return "gw", {"values": [{"id": tag, "v": value, "q": good, "t": count(clock_s, 1000)}]}
 
 
 class OpcUa(Publisher):
@@ -59,7 +64,7 @@ class OpcUa(Publisher):
 
     def write(self, tag, value, good, clock_s):
         field = {"Value": value} if good else {"StatusCode": {"Symbol": "BadNoCommunication"}}
-        return "gw", {"Messages": {"Payload": {tag: field | {"SourceTimestamp": format_time(clock_s)}}}}
+        return "gw", {"Messages": {"Payload": {tag: field | {"SourceTimestamp": clock_s and format_time(clock_s)}}}}
 
 
 class Neuron(Publisher):
@@ -70,7 +75,7 @@ class Neuron(Publisher):
 
     def write(self, tag, value, good, clock_s):
         record = {"name": tag[4:], **({"value": value} if good else {"error": 2014})}
-        return "gw", {"node": "n", "group": "g", "timestamp": round(clock_s * 1000), "tags": [record]}
+        return "gw", {"node": "n", "group": "g", "timestamp": count(clock_s, 1000), "tags": [record]}
 
 
 class Telegraf(Publisher):
@@ -78,14 +83,14 @@ class Telegraf(Publisher):
 
     def write(self, tag, value, good, clock_s):
         fields = {"v": value, "Quality": "OK (0x0)"} if good else {"Quality": "Bad (0x80310000)"}
-        return "gw", {"name": "opcua", "tags": {"id": tag}, "fields": fields, "timestamp": round(clock_s * 1e9)}
+        return "gw", {"name": "opcua", "tags": {"id": tag}, "fields": fields, "timestamp": count(clock_s, 1e9)}
 
 
 class JsonScada(Publisher):
     topic, keys = "gw/#", {"preset": "json-scada"}
 
     def write(self, tag, value, good, clock_s):
-        return f"gw/{tag}/value", {"value": value, "good": good, "timestamp": round(clock_s * 1000)}
+        return f"gw/{tag}/value", {"value": value, "good": good, "timestamp": count(clock_s, 1000)}
 
 
 class Bare(Publisher):
@@ -113,7 +118,7 @@ class Sparkplug(Publisher):
         # Aliases shift at each birth, as generated ones can.
         return {
             "alias": (self.items.index(item) + self.births) % len(self.items),
-            "timestamp": round(clock_s * 1000),
+            "timestamp": count(clock_s, 1000),
             **value,
         }
 

@@ -57,22 +57,20 @@ def test_a_copy_from_before_a_reboot_that_fits_the_new_clock_does_not_undo_a_tri
     for status, after_s in (("closed", 0), ("closed", -30), ("open", -18)):  # The broker sends all three again.
         report(status, after_s)
     rig.wait(5)
-    assert [alert.elements for alert in conflicts(rig)] == [("topology/1-2",)]
+    assert (conflicts(rig)[-1].status, conflicts(rig)[-1].elements) == ("firing", ("topology/1-2",))
     rig.wait(12)
     assert report("open", 11).wait(12).opened == {"1-2"}
     assert rig.problems == {}
 
 
-def test_a_redelivery_and_a_reordering_raise_nothing(source):
+def test_a_redelivery_raises_nothing(source):
     rig, report = source
     for second in range(30):
         report(("open", "closed")[second % 2], second).wait(1)
     rig.wait(600)
     for second in range(30):
         report(("open", "closed")[second % 2], second)
-    report("open", 26).wait(100)
-    report("closed", 730).wait(1)
-    assert report("open", 728).wait(100).opened == set()
+    assert report("open", 26).wait(100).opened == set()
     assert rig.feed_alerts == []
 
 
@@ -86,11 +84,10 @@ def test_a_late_buffer_is_not_taken_for_a_new_clock(source):
 
 
 def test_rising_times_keep_their_order_however_far_ahead(source):
-    rig, report = source
+    _, report = source
     report("closed", 120)
     assert report("open", 3000).opened == {"1-2"}
     assert report("closed", 2999).wait(60).opened == {"1-2"}
-    assert rig.feed_alerts == []
 
 
 @pytest.mark.parametrize("after_s", [None, 1])
@@ -138,13 +135,15 @@ def test_an_operators_event_settles_a_tags_conflict_and_the_tag_counts_again_aft
     assert say(rig, CB=(CLOSED, 0, 60 - HOUR)).opened == set()
 
 
-def test_a_change_of_quality_is_not_ordered_by_the_values_time(tmp_path):
+def test_a_recovery_may_keep_its_old_time_and_any_other_old_quality_is_history(tmp_path):
     rig = say(Rig(tmp_path, FEED), P=(1, 0, -900), CB=(CLOSED, 0, -900))
     for _ in range(2):
         assert say(rig.wait(30), P=(1, INVALID, 0)).failed == {"6-12:from"}
         assert say(rig.wait(30), P=(1, 0, -900)).failed == set()
-    assert say(rig, P=(1, INVALID, -5000)).failed == {"6-12:from"}
-    assert say(rig, CB=(OPEN, SUBSTITUTED, -5000)).opened == {"1-2"}
+    assert rig.wait(60).feed_alerts == []
+    say(rig, P=(1, INVALID, -5000), CB=(OPEN, SUBSTITUTED, -5000)).wait(5)
+    assert (rig.failed, rig.opened) == (set(), set())
+    assert set(conflicts(rig)[-1].elements) == {"meter/6-12:from", "topology/1-2"}
 
 
 def test_status_and_protection_have_their_own_times():

@@ -185,6 +185,8 @@ def test_a_stale_value_is_a_sign_of_life_and_a_retained_one_is_not(ageing):
     say(say(ageing, Q=(1, 0, -1)), retained=True, P=(1, 0, 20)).wait(10)
     assert say(ageing, retained=True, P=(1, 0, 30)).wait(1).failed == {"6-12:from"}
     assert say(ageing, P=(1, 0, -100)).failed == set()
+    assert "6-12:from (tag P, taken" in ageing.wait(5).problems["time_conflict"]
+    assert not ageing.wait(30).problems
 
 
 @pytest.mark.parametrize("absence", ["stopped", "disconnected", "frozen"])

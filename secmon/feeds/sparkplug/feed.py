@@ -11,11 +11,12 @@ from collections.abc import Callable, Collection, Iterable
 from secmon.base.errors import quote
 from secmon.base.memory import Memory
 from secmon.feeds.config import SparkplugConfig
-from secmon.feeds.feed import IN_ORDER, LIVE, RETAINED, Decoded, Feed, Message, Reading, Sign, Signal, Via
+from secmon.feeds.feed import BIRTH, IN_ORDER, LIVE, RETAINED, Decoded, Feed, Message, Reading, Sign, Signal, Via
 from secmon.feeds.payloads import MalformedError
 from secmon.feeds.quality import BAD, GOOD, LOST, UNREADABLE, Grade, Scheme, grader
 from secmon.feeds.sparkplug.node import Birth, Node, Packet, tags_by_node
 from secmon.feeds.sparkplug.payload import Member, Proto, bd_seq_of, flatten, read_payload, value_of
+from secmon.feeds.sparkplug.sequence import Numbered
 from secmon.feeds.unlisted import WHOLE, Unlisted
 
 BIRTHS_WITHIN_S = 5
@@ -113,11 +114,11 @@ class SparkplugFeed(Feed):
         """Put a live message in its node's sequence, and return those whose turn has come."""
         seq, sequence = packet.payload.seq if packet.payload.HasField("seq") else None, node.sequence
         self._due_s.pop((node, Sign.STRAY_WILL), None)
+        numbered = Numbered(packet, seq, digest, packet.kind == "DBIRTH", packet.time_s)
         if packet.kind == "NBIRTH":
-            ready = [*sequence.flush(), (packet, Sign.BORN)]
-            sequence.restart(seq)
-        elif node.birth():
-            ready = sequence.put(seq, digest, packet, packet.time_s)
+            ready = sequence.put_birth(numbered)
+        elif node.birth() or numbered.is_device_birth or sequence.due_s < math.inf:
+            ready = sequence.put(numbered)
         else:
             ready = [(packet, Sign.UNBORN)]
         if sequence.due_s < math.inf:
@@ -127,7 +128,8 @@ class SparkplugFeed(Feed):
         return ready
 
     def _read_in_turn(self, node: Node, ready: Iterable[tuple[Packet, Sign]], decoded: Decoded) -> None:
-        for packet, sign in ready:
+        for packet, placed in ready:
+            sign = placed if placed is Sign.BORN or node.birth() else Sign.UNBORN
             decoded.said.append(Signal(node.name, sign))
             if sign is Sign.BORN:
                 node.forget_births()
@@ -135,7 +137,7 @@ class SparkplugFeed(Feed):
                 continue
             try:
                 if packet.kind.endswith("BIRTH"):
-                    self._read_birth(node, packet, IN_ORDER, decoded)
+                    self._read_birth(node, packet, BIRTH, decoded)
                 elif packet.kind.endswith("DATA"):
                     self._read_data(node, packet, IN_ORDER if sign is Sign.FOLLOWS else LIVE, decoded)
                 else:
@@ -208,14 +210,12 @@ class SparkplugFeed(Feed):
     def _read_metrics(self, prefix: str, metrics: Iterable[Member], via: Via, decoded: Decoded) -> list[str | None]:
         """Read the listed metrics, and return the names of the others: None for an alias that no birth gave."""
         unlisted: list[str | None] = []
-        listed, say, seen = self._listed, decoded.said.append, set[str]()
+        listed, say = self._listed, decoded.said.append
         for name, metric, holders in metrics:
             if name is None or (tag := prefix + name) not in listed:
                 unlisted.append(name)
             elif not metric.is_historical:
                 grade, time_s = GOOD, metric.timestamp / 1000 or None
-                own_via = LIVE if via is IN_ORDER and tag in seen else via  # `seq` orders messages, not their values.
-                seen.add(tag)
                 try:
                     if metric.HasField("properties"):
                         grade, time_s = self._grade_of(metric), time_s if _is_time_valid(metric) else None
@@ -226,7 +226,7 @@ class SparkplugFeed(Feed):
                     say(Reading(tag, None, UNREADABLE, None, via))
                 else:
                     value = None if metric.is_null else metric.double_value or metric.float_value or value_of(metric)
-                    say(Reading(tag, value, grade, time_s, own_via))
+                    say(Reading(tag, value, grade, time_s, via))
         self.unlisted.note([prefix + name for name in unlisted if name])
         return unlisted
 

@@ -118,6 +118,8 @@ class MqttConfig(Section):
     password_file: FileName | None = None
     incidents: bool = False
     """Publish them too, on a topic that an older ACL does not allow."""
+    buffered: bool = False
+    """The publishers of native events store and forward, so an older event is history."""
     silence_after: DurationOrOff = None
     """With no live message for this long, a feed alert fires."""
     merge_above: Annotated[int, Field(ge=1)] = 1000

@@ -52,6 +52,7 @@ class Setup:
             *prefixes,
             mqtt.silence_after,
             Planning(config.incidents, self.work),
+            buffered_events=mqtt.buffered,
         )
 
     @property

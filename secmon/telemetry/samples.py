@@ -1,0 +1,40 @@
+"""Put the samples of one message in the order of their times.
+
+A gateway that was cut off may send all that it stored in one message, oldest first or newest first.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from operator import itemgetter
+
+from secmon.feeds.feed import Reading
+
+
+def by_moment(readings: Sequence[Reading]) -> Iterator[Sequence[Reading]]:
+    """The readings of each moment in turn; or all at once, unless some tag has several timed samples."""
+    if len({reading.tag for reading in readings}) == len(readings) or not _has_timed_repeat(readings):
+        yield readings
+        return
+    moment: dict[str, Reading] = {}
+    moment_s = -math.inf
+    for time_s, reading in sorted(_dated(readings), key=itemgetter(0)):
+        if moment and (time_s != moment_s or reading.tag in moment):
+            yield list(moment.values())
+            moment = {}
+        moment[reading.tag], moment_s = reading, time_s
+    yield list(moment.values())
+
+
+def _has_timed_repeat(readings: Sequence[Reading]) -> bool:
+    tags = [reading.tag for reading in readings if reading.time_s is not None]
+    return len(set(tags)) < len(tags)
+
+
+def _dated(readings: Sequence[Reading]) -> Iterator[tuple[float, Reading]]:
+    """A sample with no time keeps its place behind those of its tag that are listed before it."""
+    newest_s: dict[str, float] = {}
+    for reading in readings:
+        before_s = newest_s.get(reading.tag, -math.inf)
+        time_s = before_s if reading.time_s is None else reading.time_s
+        newest_s[reading.tag] = max(before_s, time_s)
+        yield time_s, reading
