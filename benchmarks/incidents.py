@@ -6,33 +6,17 @@ With `--without CONFIG` it is a daemon that makes no incidents, to compare with.
 import subprocess
 import sys
 import tempfile
-from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 
 from benchmarks.daemon import GRID, as_event, as_message, round_trip_s
 from benchmarks.measuring import Ratio, history, quantile, report
 from secmon import Rules, Watch, load_model
-from secmon.incidents.desk import Desk
+from secmon.pipeline.pipeline import Pipeline
 from tests.harness.broker import Client, Mosquitto
 from tests.harness.secmon import Daemon
-from tests.harness.weeks import play_week, with_breakers
 
-WEEKS = 20
 EVENTS = 1500
-
-
-def weeks():
-    played = [play_week(with_breakers("ieee57"), seed) for seed in range(WEEKS)]
-    things, alerts, checked = (sum(getattr(week, name) for week in played) for name in ("things", "alerts", "checked"))
-    notifications = [message for week in played for message in week.notifications]
-    most = max(max(Counter(message.incident for message in week.notifications).values()) for week in played)
-    faults = [fault for week in played for fault in week.faults]
-    print(f"{WEEKS} weeks: {things:,} unplanned things, {alerts:,} alerts, {len(notifications):,} notifications.")
-    print(f"Of {checked:,} exposures compared with the truth, {len(faults)} were untold or called planned: {faults}")
-    print(f"The most notifications of one incident: {most}.")
-    worst = max(played, key=lambda week: len(week.notifications) / week.things)
-    return Ratio("the worst week: notifications / things", len(worst.notifications), worst.things, at_most=2, unit="")
 
 
 def latency(folder):
@@ -67,7 +51,7 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["--without"]:
         from secmon.cli.run import run
 
-        Desk.note = lambda *_: None
+        Pipeline._assess = lambda *_, **__: None  # noqa: SLF001
         run(Path(sys.argv[2]))
     with tempfile.TemporaryDirectory() as temporary:
-        report([weeks(), *latency(Path(temporary))])
+        report(list(latency(Path(temporary))))

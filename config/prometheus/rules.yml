@@ -12,7 +12,7 @@ groups:
       - alert: SecmonIncident
         expr: |
           max without (instance, summary) (last_over_time(secmon_incident_timestamp_seconds[2m]))
-          unless ignoring (instance, kind, severity, cause, planned) secmon:alertmanager_peers:delivering
+          unless ignoring (instance, kind, severity, cause, planned, about) secmon:alertmanager_peers:delivering
         annotations:
           summary: secmon has an incident.
           description: "An incident of kind {{ $labels.kind }}. `secmon status` and the console tell it in full."

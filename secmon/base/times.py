@@ -4,6 +4,7 @@ import math
 import re
 from contextlib import suppress
 from datetime import UTC, datetime, tzinfo
+from typing import NamedTuple
 
 from secmon.base.errors import quote
 
@@ -17,6 +18,22 @@ NULL_TIME = re.compile(
 )
 NULL_COUNTS = {0, *(-seconds * per for seconds in (62_135_596_800, 11_644_473_600) for per in (1, 1000))}
 """The starts of 1970, of the year 1 and of 1601, which are the zeros of Unix, .NET and OPC UA."""
+
+
+class Now(NamedTuple):
+    """One moment on both of the pipeline's clocks."""
+
+    wall_s: float
+    """For payloads, sources' times and windows of work. It may be set back or forward."""
+    steady_s: float
+    """For every wait. It never jumps."""
+
+    def at(self, steady_s: float) -> "Now":
+        """Another moment, if the wall clock was not set in between."""
+        return Now(steady_s + (self.wall_s - self.steady_s), steady_s)
+
+    def at_wall(self, wall_s: float) -> "Now":
+        return Now(wall_s, wall_s - (self.wall_s - self.steady_s))
 
 
 def parse_time(value: object, zone: tzinfo = UTC) -> float:

@@ -28,6 +28,8 @@ class Point(NamedTuple):
     invert: bool = False
     place: str = ""
     """The file and row, for messages."""
+    via: str = ""
+    """The RTU through which a switch reports, if the list says."""
 
 
 class PointList(NamedTuple):

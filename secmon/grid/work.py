@@ -126,29 +126,3 @@ def stretches(schedule: Sequence[Work]) -> list[Stretch]:
         if under_way:
             found.append(Stretch(start_s, end_s, tuple(schedule[number] for number in sorted(under_way))))
     return found
-
-
-class Schedule:
-    """Planned work, by the items that it may change."""
-
-    def __init__(self, model: Model, rows: Iterable[Work]) -> None:
-        self._by_item: defaultdict[Item, list[Work]] = defaultdict(list)
-        for row in sorted(rows, key=lambda row: (row.start_s, row.id)):
-            for item in row.items(model):
-                self._by_item[item].append(row)
-
-    def covering(self, item: Item, since_s: float, now_s: float, *, with_rtus: bool = True) -> list[Work]:
-        """The windows that follow each other without a gap from the moment when an item departed.
-
-        The last one holds the present, or has been overrun. An item that departed outside any window has none.
-        """
-        rows, reached_s = [], since_s
-        for row in self._by_item.get(item, ()):
-            if (
-                row.start_s <= reached_s < row.end_s
-                and reached_s <= now_s
-                and (with_rtus or row.kind is not EventKind.RTU)
-            ):
-                rows.append(row)
-                reached_s = row.end_s
-        return rows

@@ -1,1 +1,1 @@
-"""Alerts and planned work in, incidents out: what to tell people, and how seldom."""
+"""Alerts and planned work in; what people should be told out."""

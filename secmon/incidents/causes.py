@@ -1,144 +1,185 @@
-"""Group departures into the things that people speak of: a line and not its six switches, an RTU and not its meters."""
+"""Read an exposure's causes off its attack, and find what to restore.
 
-import math
-import zlib
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+Each departure takes one row out of the baseline's matrix: a meter's row, a branch's law or a protection. The causes
+are the departures whose baseline rows the attack's shift would move. With only those, the same shift is still an
+attack. Another attack may remain without them, so a remedy is tried on the real status until none does.
 
-from secmon.base.times import format_time
-from secmon.grid.events import EventKind, Item, Why
-from secmon.grid.model import Model
-from secmon.grid.work import Schedule, Work
-from secmon.incidents.departures import Course, Departures
-from secmon.incidents.incident import Named
+Invariant: a cause is read off a real attack, and a remedy is called proven only if no attack is left. Past the
+budget the answer is that they are not known.
+"""
 
-RTU_PACE_S = 60
-"""The meters of an RTU go and return within this time of each other."""
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import NamedTuple
 
+from secmon.grid.events import EventKind, Item
+from secmon.grid.status import settings_of
+from secmon.incidents.departures import Cause, CauseGrouping
+from secmon.incidents.expected import ExpectedGrid
+from secmon.incidents.subjects import level_in
+from secmon.index.algebra.dependence import Shift
+from secmon.index.algebra.local import LocalMatrix
+from secmon.index.effort import Effort, OverBudgetError
+from secmon.index.tracker import Tracker
+from secmon.watch.judge import Judge
 
-@dataclass(frozen=True, eq=False)
-class Cause:
-    """Departures that are one thing."""
+BUDGET_SHARE, BUDGET_MIN = 3, 3_000_000
+"""The effort that one assessment may spend: a multiple of the grid's size, but on a small grid enough."""
+EFFORT_PER_ROW = 300
+SEARCH_SHARE = 0.1
+"""The most of that budget that one exposure may take."""
 
-    subject: Item
-    status: bool
-    courses: Mapping[Item, Course]
-    work: tuple[Work, ...] = ()
-    """The planned work within whose windows all of it departed."""
-    planned_until_s: float = 0
-    is_planned: bool = False
-    """Those windows are still open."""
-    early: tuple[Work, ...] = ()
-    """The work within whose windows secmon heard of it, if it began before them."""
-    is_loss: bool = False
-    """It stands for a whole loss of telemetry, and is no element."""
-
-    @cached_property
-    def since_s(self) -> float:
-        return min(course.since_s for course in self.courses.values())
-
-    @property
-    def began_s(self) -> float:
-        return min(course.began_s for course in self.courses.values())
-
-    @cached_property
-    def stamp(self) -> str:
-        """It changes whenever the cause does, so that what has been blamed on it is tried again."""
-        items = zlib.crc32(" ".join(sorted(map(str, self.courses))).encode())
-        return f"{self.subject} {items:x}{' planned' * self.is_planned}"
-
-    def named(self, model: Model) -> Named:
-        kind, element, _ = self.subject
-        whys = {course.why for course in self.courses.values()}
-        is_line = kind is EventKind.TOPOLOGY
-        return Named(
-            kind,
-            element,
-            model.names.of(kind, element),
-            self.subject.change(self.status).status,
-            format_time(self.since_s),
-            why=whys.pop() if len(whys) == 1 else None,
-            switches=tuple(sorted(item.element for item in self.courses if is_line and item != self.subject)),
-        )
+Target = tuple[Item, int]
+"""An exposed element, and the size of the largest attack that counts."""
 
 
-def causes_of(
-    courses: Mapping[Item, Course],
-    model: Model,
-    departures: Departures,
-    schedule: Schedule,
-    now_s: float,
-    rtus_lost_until_s: Mapping[str, float] | None = None,
-) -> list[Cause]:
-    """Group some departures. Planned work comes first, and then the oldest."""
-    rest, causes = dict(courses), []
-    for subject, items in (*_lines(courses, model, departures), *_rtus(courses, model, departures)):
-        # A switch of a ring may take two lines out. It counts for the first.
-        if own := {item: rest.pop(item) for item in items if item in rest}:
-            causes.append(_with_work(Cause(subject, False, own), schedule, now_s))
-    for item, course in rest.items():
-        rtu_lost_until_s = (rtus_lost_until_s or {}).get(_rtu_of(item, model), math.inf)
-        cause = Cause(item, not departures.normal(item), {item: course})
-        causes.append(_with_work(cause, schedule, now_s, rtu_lost_until_s))
-    return sorted(causes, key=lambda cause: (not cause.is_planned, cause.since_s, cause.subject))
+class Cure(NamedTuple):
+    """What to put back as it is in the baseline."""
+
+    restore: Sequence[Cause] = ()
+    is_proven: bool = False
+    relies_on: frozenset[Item] = frozenset()
+    """The items whose departure could spoil the proof."""
 
 
-def partly_lost_rtus(courses: Mapping[Item, Course], model: Model) -> dict[str, float]:
-    """Each RTU that still has a meter working, with the time until which it may be only slow to go or return."""
-    changed_s: defaultdict[str, float] = defaultdict(float)
-    failed: Counter[str] = Counter()
-    for item, course in courses.items():
-        if rtu := _rtu_of(item, model):
-            changed_s[rtu] = max(changed_s[rtu], course.changed_s)
-            failed[rtu] += course.is_departed and item.kind is EventKind.METER and not course.has_outlasted_rtu
-    return {rtu: time_s + RTU_PACE_S for rtu, time_s in changed_s.items() if failed[rtu] < _in_use(rtu, model)}
+class CauseFinder:
+    """Searches one state of the grid, within one budget."""
 
+    def __init__(self, judge: Judge, grouping: CauseGrouping, expected: ExpectedGrid) -> None:
+        self._model, self._judge, self.grouping, self._expected = judge.model, judge, grouping, expected
+        self._planned = CauseGrouping(judge.model, expected.covered, grouping.normal)
+        self._effort = Effort()
+        rows = len(self._model.meters) + len(self._model.branches)
+        self._effort.limit = max(BUDGET_MIN, BUDGET_SHARE * EFFORT_PER_ROW * rows)
+        self._search_max = SEARCH_SHARE * self._effort.limit
+        self._baseline = LocalMatrix(self._model, judge.baseline.status, self._effort)
 
-def _with_work(cause: Cause, schedule: Schedule, now_s: float, rtu_lost_until_s: float = math.inf) -> Cause:
-    """Work on an RTU accounts for a single meter only while the RTU is lost."""
-    covering = partial(schedule.covering, now_s=now_s, with_rtus=now_s < rtu_lost_until_s)
-    windows = [covering(item, course.began_s) for item, course in cause.courses.items()]
-    if not all(windows):
-        heard = [covering(item, course.since_s) for item, course in cause.courses.items()]
-        return replace(cause, early=tuple(rows[0] for rows in heard) if all(heard) else ())
-    work = sorted({rows[-1] for rows in windows}, key=lambda row: (row.id, row.end_s))
-    until_s = min(min(row.end_s, rtu_lost_until_s if row.kind is EventKind.RTU else math.inf) for row in work)
-    return replace(cause, work=tuple(work), planned_until_s=until_s, is_planned=now_s < until_s)
+    def causes(self, element: Item, level: int, *, is_planned: bool) -> list[Cause] | None:
+        """The latest first. There are none if the baseline is as weak, and None means that they are not known."""
+        if level_in(self._judge.baseline, self._model, element) <= level:
+            return []
+        tracker = self._expected.tracker if is_planned else self._judge.tracker
+        grouping = self._planned if is_planned else self.grouping
+        assert tracker
+        with suppress(OverBudgetError), self._effort.budget(self._search_max):
+            matrix = LocalMatrix(self._model, tracker.status, self._effort)
+            if shift := self._known_attack(matrix, tracker, element, level) or self._attack(matrix, element, level):
+                return grouping.latest_first(map(grouping.cause_of, self._read(shift, element, tracker, grouping)))
+        return None
 
+    def cure(self, targets: Sequence[Target], first: Sequence[Cause]) -> Cure:
+        """Add to `first` what it takes to leave the targets no worse than the expected grid does."""
+        restore = list(first)
+        with suppress(OverBudgetError), self._effort.budget(self._search_max):
+            while isinstance(left := self._try(targets, restore), Cause):
+                restore.append(left)
+            for cause in restore[:-1] if len(targets) == 1 else ():
+                if not isinstance(fewer := self._try(targets, [c for c in restore if c != cause]), Cause):
+                    restore.remove(cause)
+                    left = fewer
+            return Cure(restore, True, left)
+        return Cure(restore)
 
-def _rtu_of(item: Item, model: Model) -> str:
-    if item.kind is EventKind.METER and not item.protection:
-        return model.meters[model.meter_number[item.element]].rtu or ""
-    return item.element if item.kind is EventKind.RTU else ""
+    def restorable(self, causes: Sequence[Cause]) -> list[Cause]:
+        """The part of some causes that is not planned."""
+        rest = (Cause(c.element, tuple(i for i in c.items if i not in self._expected.covered)) for c in causes)
+        return [cause for cause in rest if cause.items]
 
+    def is_harmless_to_restore(self, item: Item) -> bool:
+        """Whether that only adds a meter or a protection, which can bring about no attack."""
+        return item.kind is not EventKind.TOPOLOGY and self.grouping.normal(item)
 
-def _in_use(rtu: str, model: Model) -> int:
-    return sum(model.meters[meter].ok for meter in model.rtu_meters[rtu])
+    def _try(self, targets: Sequence[Target], restore: Sequence[Cause]) -> Cause | frozenset[Item]:
+        """The latest cause of an attack that is left after a remedy or, if there is none, what that relies on."""
+        restored, tracker = {item for cause in restore for item in cause.items}, self._judge.tracker
+        with self._restoring(restored):
+            matrix = LocalMatrix(self._model, tracker.status, self._effort)
+            for element, size in targets:
+                if shift := self._attack(matrix, element, size):
+                    items = [
+                        item for item in self._read(shift, element, tracker, self.grouping) if item not in restored
+                    ]
+                    # With none, the attack is on a dead island.
+                    for cause in self.restorable(self.grouping.latest_first(map(self.grouping.cause_of, items))):
+                        if not restored.issuperset(cause.items):
+                            return cause
+        return frozenset(item for key in matrix.relied_on for item in self._items_of(key))
 
+    @contextmanager
+    def _restoring(self, restored: set[Item]) -> Iterator[None]:
+        grouping, status = self.grouping, self._judge.tracker.status
 
-def _lines(courses: Mapping[Item, Course], model: Model, departures: Departures) -> Iterator[tuple[Item, list[Item]]]:
-    def item_of(branch: int) -> Item:
-        return Item(EventKind.TOPOLOGY, model.branches[branch].id)
+        def status_of(item: Item) -> bool:
+            return grouping.normal(item) != (item in grouping.departed and item not in restored)
 
-    def is_closed(branch: int) -> bool:
-        return departures.normal(item_of(branch)) != (branch in moved)
+        changed = status.apply(setting for item in restored for setting in settings_of(item, self._model, status_of))
+        try:
+            yield
+        finally:
+            status.apply(setting.undone() for setting in changed)
 
-    moved = {model.branch_number[item.element] for item in courses if item.kind is EventKind.TOPOLOGY}
-    if switches := moved & model.switches:
-        for line, share in model.names.bays.taken_out(switches, is_closed).items():
-            yield item_of(line), [item_of(branch) for branch in (line, *share)]
+    def _known_attack(self, matrix: LocalMatrix, tracker: Tracker, element: Item, level: int) -> Shift | None:
+        """The shift of the attack that a tracker has on a meter, which saves a search."""
+        if element.kind is not EventKind.METER or level == 1:
+            return None
+        meter = self._model.meter_number[element.element]
+        if tracker.ratings[meter].index == 2:  # Unlike its attack, this does not depend on the tracker's history.
+            return matrix.attack_on_meter(meter, [next(m for m in tracker.critical_set(meter) if m != meter)])
+        return matrix.attack_on_meter(meter, tracker.local_result(meter).attack or ())
 
+    def _attack(self, matrix: LocalMatrix, element: Item, size: int) -> Shift | None:
+        model, status = self._model, matrix.status
+        if element.kind is EventKind.TOPOLOGY:
+            return matrix.unseen_flow(model.branch_number[element.element])
+        is_rtu = element.kind is EventKind.RTU
+        meters = model.rtu_meters[element.element] if is_rtu else [model.meter_number[element.element]]
+        forged = [meter for meter in meters if status.working[meter] and not status.protected[meter]]
+        live = (meter for meter in forged if self._judge.tracker.is_energised(model.bus_of(meter)))
+        return next(filter(None, (matrix.attack_on_meter(m, forged, 0 if is_rtu else size - 1) for m in live)), None)
 
-def _rtus(courses: Mapping[Item, Course], model: Model, departures: Departures) -> Iterator[tuple[Item, list[Item]]]:
-    """An RTU is lost if it says so, or if all of its several meters are, other than by being entered by hand."""
-    lost: defaultdict[str, list[Item]] = defaultdict(list)
-    for item in courses:
-        if (rtu := _rtu_of(item, model)) and departures.normal(item):
-            lost[rtu].append(item)
-    for rtu, items in sorted(lost.items()):
-        by_hand = any(courses[item].why is Why.SUBSTITUTED for item in items)
-        all_dark = len(items) == _in_use(rtu, model) > 1 and not by_hand
-        if (subject := Item(EventKind.RTU, rtu)) in courses or all_dark:
-            yield subject, items
+    def _read(self, shift: Shift, element: Item, tracker: Tracker, grouping: CauseGrouping) -> list[Item]:
+        """The departures that a shift needs."""
+        status, departed, found = tracker.status, grouping.departed, []
+        for key in self._baseline.moved_by(shift):
+            items = [item for item in self._items_of(key) if item in departed]
+            if key >= 0:  # Either it reads nothing, or it is forged and needs to have lost any protection.
+                items = [item for item in items if item.protection == status.working[key]]
+            # A meter may be lost twice over, by itself and by its RTU. The first loss is enough.
+            found += sorted(items, key=lambda item: departed[item].changed_s)[:1]
+        return found + self._bringing_to_life(element, found, tracker, grouping)
+
+    def _bringing_to_life(
+        self, element: Item, causes: Sequence[Item], tracker: Tracker, grouping: CauseGrouping
+    ) -> list[Item]:
+        """What a shift does not show: that a spare meter is in use, and the closings through which it is energised."""
+        model, normal = self._model, self._judge.baseline.status
+        if element.kind is EventKind.TOPOLOGY:
+            start, found = model.ends[model.branch_number[element.element]][0], []
+        else:
+            is_meter = element.kind is EventKind.METER
+            meter = model.meter_number[element.element] if is_meter else model.rtu_meters[element.element][0]
+            start, found = model.bus_of(meter), [element] if is_meter and not normal.working[meter] else []
+        paths, seen = deque([(start, found)]), set()
+        while paths:  # The paths with the fewest closings come first.
+            bus, closings = paths.popleft()
+            if bus in model.sources or not (model.sources or bus in model.zero_injections):
+                return [item for item in closings if item in grouping.departed]
+            for branch in model.branches_at[bus] if bus not in seen else ():
+                self._effort.spend(10)
+                item, beyond = Item(EventKind.TOPOLOGY, model.branches[branch].id), model.far_end(branch, bus)
+                if normal.closed[branch] and item not in causes:
+                    paths.appendleft((beyond, closings))
+                elif tracker.status.closed[branch]:
+                    paths.append((beyond, [*closings, item]))
+            seen.add(bus)
+        return []
+
+    def _items_of(self, key: int) -> list[Item]:
+        """The items that decide whether a row is in the matrix, and whether it can be forged."""
+        if key < 0:
+            branch = self._baseline.branch_of(key)
+            return [] if branch is None else [Item(EventKind.TOPOLOGY, self._model.branches[branch].id)]
+        meter = self._model.meters[key]
+        items = [Item(EventKind.METER, meter.id), Item(EventKind.METER, meter.id, protection=True)]
+        return [*items, Item(EventKind.RTU, meter.rtu)] if meter.rtu else items

@@ -1,28 +1,16 @@
 """An incident's message, as every sink and program sees it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
-from typing import Annotated, Any
+from typing import Any, Self
 
-from pydantic import Field
+from secmon.grid.events import EventKind, Why
+from secmon.grid.names import Names
+from secmon.watch.alert import Alert, AlertType, Remedy
 
-from secmon.base.section import Duration, Section
-from secmon.grid.events import Change, EventKind, Why
-from secmon.watch.alert import Alert, AlertType
-
-SETTLE_MAX_S = 30
 LISTED_MAX = 50
 LISTS = ("cause", "substations", "meters", "branches", "rtus", "uncertain")
-OMITTED_IF_EMPTY = ("rtus", "uncertain", "feed", "problem", "times", "until", "work", "why", "switches")
-
-
-class IncidentRules(Section):
-    """The `incidents` section of the config."""
-
-    settle: Annotated[Duration, Field(le=SETTLE_MAX_S)] = 5.0
-    """Changes are told once there has been none for this long."""
-    steady_after: Annotated[Duration, Field(gt=0)] = 1800.0
-    """An element that goes three times with no longer pause than this is flapping, until there is one."""
+OMITTED_IF_EMPTY = ("about", "rtus", "uncertain", "feed", "problem", "times", "until", "work", "why", "switches")
 
 
 class Kind(StrEnum):
@@ -36,7 +24,7 @@ class Kind(StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class Named:
+class NamedCause:
     """One cause, as people know it."""
 
     kind: EventKind
@@ -49,15 +37,6 @@ class Named:
     """Those that have taken a line out."""
 
 
-@dataclass(frozen=True, slots=True)
-class Advice:
-    """Two ways to end an incident."""
-
-    restore: tuple[Change, ...] = ()
-    protect: tuple[str, ...] = ()
-    summary: str = ""
-
-
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Incident(Alert):
     """One thing that happened. It shares an alert's envelope, so that each sink can carry either."""
@@ -67,10 +46,14 @@ class Incident(Alert):
     kind: Kind
     opened_by: str = ""
     """The ids of its first causes. That never changes, and is the same on every replica."""
+    about: str = ""
+    """What sets it apart from a recent incident of the same kind, severity and causes, if there is one."""
     planned: tuple[str, ...] = ()
     work: tuple[str, ...] = ()
     """The planned work among its causes, also where that is overrun or is not all of it."""
-    cause: tuple[Named, ...] = ()
+    cause: tuple[NamedCause, ...] = ()
+    size_mw: float | None = None
+    """The largest of what it exposes, if all of that has a known size."""
     substations: tuple[str, ...] = ()
     meters: tuple[str, ...] = ()
     branches: tuple[str, ...] = ()
@@ -82,13 +65,28 @@ class Incident(Alert):
     """How often a flapping element has gone."""
     until: str = ""
     """When it was over. It resolves once that has lasted."""
-    remedy: Advice = Advice()
+    remedy: Remedy = Remedy()  # noqa: RUF009 (it is frozen)
     totals: tuple[tuple[str, int], ...] = ()
     """The true length of each list that has been cut."""
 
     @property
     def identity(self) -> dict[str, str]:
         return {"incident": self.incident}
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """What tells it from the other open incidents, in the same words on every replica."""
+        labels = {"kind": self.kind.value, "severity": self.severity.value, "cause": self.opened_by}
+        return labels | {"planned": ",".join(self.planned), "about": self.about}
+
+    def as_message(self, names: Names) -> Self:
+        """Cut the long lists, and add the names of what is left."""
+        totals = tuple((name, total) for name in LISTS if (total := len(getattr(self, name))) > LISTED_MAX)
+        cut = replace(self, totals=totals or self.totals, **{n: getattr(self, n)[:LISTED_MAX] for n, _ in totals})
+        elements = [(EventKind.METER, meter) for meter in (*cut.meters, *cut.remedy.protect)]
+        elements += [(EventKind.TOPOLOGY, branch) for branch in cut.branches]
+        elements += [(EventKind.RTU, rtu) for rtu in cut.rtus]
+        return replace(cut, names=names.legend(elements))
 
     def as_json(self) -> dict[str, Any]:
         fields = Alert.as_json(self)

@@ -8,9 +8,9 @@ from pydantic import TypeAdapter
 
 from secmon.base.memory import Stored
 from secmon.feeds.feed import Message
-from secmon.incidents.desk import Planning
+from secmon.incidents.rules import Planning
 from secmon.index.solvers import Solver
-from secmon.pipeline import version1
+from secmon.pipeline import version1, version2
 from secmon.pipeline.journal import CHECKPOINT
 from secmon.watch.rules import Rules
 
@@ -45,7 +45,7 @@ class Checkpoint(NamedTuple):
         try:
             fields = json.loads(payload)
             if fields.pop("digest") == _digest(fields) and (version := fields.pop("version", 1)) <= VERSION:
-                memories = version1.upgrade(fields["memories"]) if version == 1 else fields["memories"]
+                memories = upgraded(fields["memories"], version)
                 rules, solver = Rules(**fields["rules"]), Solver(fields["solver"])
                 planning = PLANNING.validate_python(fields.get("planning", {}))
                 return cls(fields["model"], rules, solver, memories, planning, fields["rebuilt"], version)
@@ -54,6 +54,13 @@ class Checkpoint(NamedTuple):
         raise ValueError(
             "the checkpoint is damaged or edited; print it again with `secmon journal`, or delete the line"
         )
+
+
+def upgraded(memories: Stored, version: int) -> Stored:
+    """The memories that an older version stored, as this one has them."""
+    for upgrade in (version1.upgrade, version2.upgrade)[version - 1 :]:
+        memories = upgrade(memories)
+    return memories
 
 
 def _digest(fields: object) -> str:

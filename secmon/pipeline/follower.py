@@ -4,20 +4,22 @@ After a checkpoint the journal's steps are all that counts. Without one the mode
 are read again too. Gateways' messages never are, and no timer runs: the journal has too little of their stream.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from secmon.base.errors import quote
-from secmon.base.times import LATEST_S
+from secmon.base.times import LATEST_S, Now
 from secmon.feeds.feed import Message
-from secmon.incidents.incident import SETTLE_MAX_S
+from secmon.grid.work import Work
+from secmon.incidents.agenda import PATIENCE_S
 from secmon.pipeline import version1
-from secmon.pipeline.journal import CHECKPOINT, PREFIX, STEP, STEP_JSON, Entry, Notice, NoticeFields
+from secmon.pipeline.journal import CHECKPOINT, PREFIX, STEP, STEP_JSON, WORK, WORK_JSON, Entry, Notice, NoticeFields
 from secmon.pipeline.pipeline import Pipeline
+from secmon.pipeline.version2 import OldSteps
 from secmon.telemetry.problems import News
 from secmon.telemetry.telemetry import Step
 
-OWN_TOPICS = frozenset((*Notice, STEP, CHECKPOINT, version1.CONCLUDED, version1.TROUBLE))
+OWN_TOPICS = frozenset((*Notice, STEP, CHECKPOINT, WORK, version1.CONCLUDED, version1.TROUBLE))
 
 
 class Follower:
@@ -27,6 +29,8 @@ class Follower:
         self._pipeline, self._picture, self.from_checkpoint = pipeline, pipeline.telemetry.picture, from_checkpoint
         self._is_blind = pipeline.judge.is_blind
         self._news: list[News] = []
+        self._old_steps = OldSteps(pipeline.memories.symptoms)
+        self._lag_s = pipeline.memories.clock.value.lag_s
         self._last: Entry | None = None
         """The last message of a step that has not been judged."""
 
@@ -41,17 +45,24 @@ class Follower:
         try:
             if message.topic in (STEP, version1.CONCLUDED, version1.TROUBLE):
                 yield from self._take_step(message)
+            elif message.topic == WORK:
+                if self.from_checkpoint:
+                    self.replan(WORK_JSON.validate_json(message.payload), message.time_s)
             else:
                 self._take_notice(message, NoticeFields.model_validate_json(message.payload))
         except ValueError:
             yield f"{quote(message.payload)} is not what secmon wrote; export the journal again"
 
+    def replan(self, work: Iterable[Work], now_s: float) -> None:
+        model = self._picture.model
+        self._pipeline.replan(tuple(row for row in work if row.element in model.ids(row.kind)), now_s)
+
     def finish(self, now_s: float) -> None:
         """End the last step, and let pending resolutions fall due."""
         self._end_step(now_s)
-        while (due_s := self._pipeline.judge.next_resolution_s()) is not None and due_s <= LATEST_S:
-            self._end_step(due_s)
-        self._end_step(min(LATEST_S, now_s + SETTLE_MAX_S + self._pipeline.judge.rules.resolve_after))
+        while (due_s := self._pipeline.judge.next_resolution_s()) is not None and due_s + self._lag_s <= LATEST_S:
+            self._end_step(due_s + self._lag_s, Step(blind=self._is_blind, steady_s=due_s))
+        self._end_step(min(LATEST_S, now_s + PATIENCE_S + self._pipeline.judge.rules.resolve_after))
 
     def _take_message(self, entry: Entry) -> None:
         message, last, pipeline = entry.message, self._last, self._pipeline
@@ -88,4 +99,7 @@ class Follower:
         changes, details = self._picture.take_changes()
         step = replace(recorded or Step(blind=self._is_blind), changes=changes, details=details, news=self._news)
         self._is_blind, self._news, self._last = step.blind, [], None
-        self._pipeline.conclude(step, now_s)
+        if recorded:
+            self._lag_s = 0 if recorded.steady_s is None else now_s - recorded.steady_s
+        now = Now(now_s, now_s - self._lag_s if step.steady_s is None else step.steady_s)
+        self._pipeline.conclude(self._old_steps.complete(step, now_s), now)

@@ -15,13 +15,17 @@ from typing import NamedTuple
 from pydantic import BaseModel, TypeAdapter
 
 from secmon.feeds.feed import Message
+from secmon.grid.work import Work
 from secmon.telemetry.problems import Problem
 from secmon.telemetry.telemetry import Step
 
 PREFIX = "$secmon/"
 STEP = f"{PREFIX}step"
 CHECKPOINT = f"{PREFIX}checkpoint"
+WORK = f"{PREFIX}work"
+"""The schedule has changed, and this is all of the new one."""
 STEP_JSON = TypeAdapter(Step)
+WORK_JSON = TypeAdapter(tuple[Work, ...])
 
 
 class Notice(StrEnum):

@@ -5,18 +5,23 @@ from enum import StrEnum
 
 from secmon.base.memory import Cell, Memory, Scopes, Stored
 from secmon.feeds.sparkplug.node import Birth
+from secmon.incidents.agenda import Agenda
+from secmon.incidents.assessor import IncidentMemories
 from secmon.incidents.baselines import Baselines
-from secmon.incidents.cases import Case, Serial
-from secmon.incidents.departures import Course
-from secmon.incidents.desk import Agenda, DeskMemories
-from secmon.incidents.loss import Loss
+from secmon.incidents.departures import Departure
+from secmon.incidents.expected import WindowUse
+from secmon.incidents.ledger import Account
+from secmon.incidents.losses import TelemetryLoss
+from secmon.incidents.register import OpenIncident, Serial
+from secmon.incidents.stopped import Crashes
+from secmon.pipeline.clock import ClockState
 from secmon.telemetry.model_conflicts import OutOfService
 from secmon.telemetry.nodes import Sync
 from secmon.telemetry.picture import Report
-from secmon.telemetry.problems import News, Symptom
+from secmon.telemetry.problems import Symptom
 from secmon.telemetry.track import Heard
 from secmon.watch.alert import Alert, StoredAlert
-from secmon.watch.board import Ledger, Unresolved
+from secmon.watch.board import JudgeState, Unresolved
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,16 +43,19 @@ class Memories(Scopes):
         self.picture = self._one("picture", Report)
         self.symptoms = self._one("symptoms", Symptom)
         self.alerts = self._one("alerts", Unresolved)
-        self.ledger = self._one("ledger", Ledger)
+        self.judge_state = self._one("ledger", JudgeState)
         self.out_of_service = Cell(OutOfService(), self._one("out_of_service", OutOfService))
-        self.desk = DeskMemories(
+        self.clock = Cell(ClockState(), self._one("clock", ClockState))
+        self.departures = self._one("departures", Departure)
+        self.crashes = Cell(Crashes(), self._one("crashes", Crashes))
+        self.incidents = IncidentMemories(
             Cell(Agenda(), self._one("agenda", Agenda)),
-            self._one("courses", Course),
-            Cell(Loss(), self._one("loss", Loss)),
-            self._one("cases", Case),
+            self._one("accounts", Account),
+            self._one("incidents", OpenIncident),
             Cell(Serial(), self._one("serial", Serial)),
+            self._one("losses", TelemetryLoss),
+            self._one("windows", WindowUse),
             Cell(Baselines(), self._one("baselines", Baselines)),
-            self._one("narrowed", News),
         )
 
     def forget_feeds_except(self, names: set[str]) -> None:

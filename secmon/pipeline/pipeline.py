@@ -1,6 +1,6 @@
 """Messages in, alerts out. The daemon, `replay`, the studies and the tests all run this same code.
 
-    message -> feeds -> readings -> telemetry -> step -> judge -> alerts -> desk -> incidents
+    message -> feeds -> readings -> telemetry -> step -> judge -> alerts -> assessor -> incidents
 
 Invariant: a judge that starts from a checkpoint, and is given the steps that the journal has after it, publishes
 the same alerts and incidents with the same ids.
@@ -16,16 +16,24 @@ from paho.mqtt.matcher import MQTTMatcher
 
 from secmon.base.errors import Fault, quote
 from secmon.base.memory import Stored
+from secmon.base.times import Now
 from secmon.feeds.config import FeedSetup
 from secmon.feeds.dialects import open_feed
 from secmon.feeds.feed import Decoded, Feed, Message
 from secmon.feeds.native import NativeFeed
 from secmon.grid.model import Model
-from secmon.incidents.desk import Desk, Planning
+from secmon.grid.work import Work
+from secmon.incidents.assessor import Assessor
+from secmon.incidents.departures import Departures
+from secmon.incidents.doubts import Doubts
+from secmon.incidents.expected import expected_tracker
 from secmon.incidents.incident import Incident
+from secmon.incidents.rules import Planning
+from secmon.incidents.stopped import making_incidents, stop_incidents
 from secmon.index.solvers import Solver
 from secmon.pipeline.checkpoint import Checkpoint
-from secmon.pipeline.journal import PREFIX, Entry, Notice, NoticeFields, step_entry
+from secmon.pipeline.clock import Clock
+from secmon.pipeline.journal import PREFIX, WORK, WORK_JSON, Entry, Notice, NoticeFields, step_entry
 from secmon.pipeline.memories import Memories
 from secmon.telemetry.model_conflicts import ModelConflicts
 from secmon.telemetry.picture import Picture
@@ -36,8 +44,6 @@ from secmon.watch.alert import Alert, FeedAlert
 from secmon.watch.judge import Judge, Solved, solve_baseline
 from secmon.watch.rules import Rules
 
-PAUSE_S = 2
-"""The daemon ticks several times a second. After a longer pause it was frozen, or its clock was set."""
 WAIT_EFFORT = 25_000
 """The effort for which a step's alerts wait for dearer ones, if ticks will do the rest: some milliseconds."""
 STRAY = "no feed has this topic; RabbitMQ turns the dots of a topic into slashes, and other brokers should not send it"
@@ -57,7 +63,8 @@ class Settings(NamedTuple):
     buffered_events: bool = False
 
     def solve(self) -> Solved:
-        return solve_baseline(self.model, self.rules, self.solver)
+        solved = solve_baseline(self.model, self.rules, self.solver)
+        return solved._replace(expected=expected_tracker(self.model, self.rules)) if self.planning.work else solved
 
 
 class Topics(NamedTuple):
@@ -74,6 +81,8 @@ class Output:
     journal: list[Entry] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)
     incidents: list[Incident] = field(default_factory=list)
+    revised: list[Incident] = field(default_factory=list)
+    """The open incidents that have changed without a message, as they are now."""
     rejections: list[Fault] = field(default_factory=list)
     heard: bool = False
     """Some event was counted, or some symptom came or went."""
@@ -101,7 +110,15 @@ class Pipeline:
     ) -> None:
         self.settings, self.memories = settings, (memories := Memories(stored))
         picture = Picture(settings.model, memories.picture)
-        self.judge = Judge(picture, settings.rules, solved or settings.solve(), memories.alerts, memories.ledger)
+        solved, planning = solved or settings.solve(), settings.planning
+        self.judge = judge = Judge(picture, settings.rules, solved, memories.alerts, memories.judge_state)
+        self.departures = Departures(picture, judge.baseline.status, memories.departures, planning.rules.steady_after)
+        self.assessor: Assessor | None = None
+        """None once a bug has stopped incidents."""
+        if not memories.crashes.value.has_stopped:
+            with making_incidents():
+                doubts = Doubts(settings.model, settings.feeds, memories.symptoms, picture.doubted)
+                self.assessor = Assessor(judge, self.departures, doubts, planning, memories.incidents, solved.expected)
         firing = [(a.feed, Problem(a.problem)) for a in self.judge.firing() if isinstance(a, FeedAlert)]
         problems = Problems(memories.symptoms, firing, waits_s(settings.feeds))
         self.telemetry = telemetry = Telemetry(
@@ -114,7 +131,6 @@ class Pipeline:
             buffered_events=settings.buffered_events,
         )
         self._conflicts = ModelConflicts(picture, problems, memories.out_of_service)
-        self.desk = Desk(self.judge, picture, settings.planning, memories.desk)
         self.native = NativeFeed(settings.model, settings.events_prefix)
         self._feeds: list[Feed] = [self.native]
         for feed in settings.feeds:
@@ -136,7 +152,10 @@ class Pipeline:
         self.last_event_s: float | None = None
         """When the last live message arrived."""
         self._is_ticking = ticking
-        self._clock_s: float | None = None
+        self._clock = Clock(memories.clock.value, is_ticking=ticking)
+        self._now: Now | None = None
+        self.looks_again = True
+        """The next step has everything assessed, as after a start or with a new schedule."""
         self._presence = memories.presence
         self._skipped_s = 0.0
         self._seen: object = None
@@ -182,28 +201,48 @@ class Pipeline:
                 told.update(result.faults)
         return any(r.notable for r in results) or (telemetry.picture.statements, problems.edits) != before
 
-    def conclude(self, step: Step, now_s: float) -> None:
+    def conclude(self, step: Step, now: Now) -> None:
         """Judge a step, and journal it unless a replay can do without."""
-        judge, desk = self.judge, self.desk
-        matters = bool(judge.is_fresh or step.changes or step.news or step.blind != judge.is_blind)
-        if step.skipped_s and (judge.is_waiting or self.memories.desk.cases or desk.is_settling):
-            matters = True
-            desk.skip(step.skipped_s, now_s)
-        was_behind = judge.is_behind
-        matters |= not was_behind and desk.advance(now_s)
-        alerts = judge.judge(step, now_s, None if step.behind else WAIT_EFFORT if self._is_ticking else math.inf)
-        desk.note(step, alerts, now_s)
-        if not judge.is_behind:
-            matters |= was_behind
-            desk.advance(now_s)
-        if matters or alerts:
-            self._output.journal.append(step_entry(replace(step, behind=judge.is_behind), now_s))
+        judge, was_behind, is_first = self.judge, self.judge.is_behind, self.judge.is_fresh
+        self.looks_again |= bool(step.skipped_s)
+        matters = bool(self.looks_again or step.changes or step.news or step.symptoms or step.doubted)
+        matters |= step.blind != judge.is_blind
+        if self.assessor and not (was_behind or self.looks_again):
+            with making_incidents():
+                matters |= self.assessor.advance(now)
+        alerts = judge.judge(step, now, None if step.behind else WAIT_EFFORT if self._is_ticking else math.inf)
+        if matters or alerts or was_behind:
+            self._assess(step, now, is_first=is_first)
+        if matters or alerts or was_behind != judge.is_behind:
+            steady_s = now.steady_s if now.steady_s != now.wall_s or step.skipped_s else None
+            self._output.journal.append(
+                step_entry(replace(step, behind=judge.is_behind, steady_s=steady_s), now.wall_s)
+            )
             self._output.moved = True
+            self.memories.clock.set(self._clock.state)
         self._output.alerts += alerts
-        self._output.incidents += desk.take_published()
+        self._output.incidents += stop_incidents(alerts) if step.news else ()
         seen = self.last_event_s, self.telemetry.problems.edits, self.telemetry.outcomes.total()
         self._output.heard, self._seen = self._output.heard or seen != self._seen, seen
         self.outcomes.update(self.telemetry.outcomes)
+
+    def replan(self, work: tuple[Work, ...], now_s: float) -> None:
+        """Go on with another schedule, and no new solve. Call it only between steps."""
+        self.settings = self.settings._replace(planning=replace(self.settings.planning, work=work))
+        self._output.journal.append(Entry(Message(WORK, WORK_JSON.dump_json(work, exclude_defaults=True), now_s)))
+        self.looks_again = True
+        if self.assessor:
+            with making_incidents():
+                self.assessor.plan(self.settings.planning)
+
+    def open_incidents(self) -> list[Incident]:
+        """Oldest first, each as it is now with its lists whole. One with an `until` is over, and about to resolve."""
+        if self.assessor:
+            found = list(self.assessor.register.current.values())
+        else:
+            found = [record.sent for record in self.memories.incidents.incidents.values()]
+            found += stop_incidents(self.judge.firing())
+        return sorted(found, key=lambda incident: (incident.since.rstrip("Z"), incident.incident))
 
     def checkpoint(self, now_s: float) -> None:
         """Journal all that is remembered. Call it only between steps."""
@@ -222,6 +261,26 @@ class Pipeline:
     def take_output(self) -> Output:
         output, self._output = self._output, Output()
         return output
+
+    def _assess(self, step: Step, now: Now, *, is_first: bool) -> None:
+        """Note a step that has been judged, and make an assessment if that is due at once."""
+        assessor = self.assessor
+        with making_incidents():
+            is_loss = bool(assessor and assessor.is_part_of_loss(step, now))
+        self.departures.note(step, now)
+        if is_first:
+            self.departures.reconcile(now)
+        with making_incidents():
+            if assessor:
+                assessor.note(step, now, is_loss=is_loss)
+                if self.looks_again:
+                    assessor.look_again(now)
+                if not self.judge.is_behind:
+                    assessor.advance(now)
+                published, revised = assessor.register.take_output()
+                self._output.incidents += published
+                self._output.revised += revised
+        self.looks_again = False
 
     def _take(self, feed: Feed, decoded: Decoded, topic: str, now_s: float, *, in_steps: bool = False) -> None:
         intake = self.telemetry.take(feed.name, decoded.said, now_s, self._end_step if in_steps else None)
@@ -270,23 +329,29 @@ class Pipeline:
 
     def _pass_time(self, now_s: float) -> None:
         """Run each timer that is due at its own time, as a step of its own."""
-        if self._clock_s is None:
-            self._clock_s = now_s
+        last, (now, skipped_s) = self._now, self._clock.read(now_s)
+        self._now, self._skipped_s = now, self._skipped_s + skipped_s
+        if last is None:
             self.telemetry.begin(now_s)
             self._conflicts.begin(now_s)
             self._listen_from(now_s)
-        elif self._is_ticking and abs(skipped_s := now_s - self._clock_s) > PAUSE_S:
-            self._clock_s, self._skipped_s = now_s, self._skipped_s + skipped_s
+            if self.assessor:
+                self.telemetry.problems.clear(MQTT, Problem.INCIDENTS_STOPPED)
+            else:
+                self.telemetry.problems.note(MQTT, Problem.INCIDENTS_STOPPED, "", "", now_s)
+        elif skipped_s:
             self.telemetry.skip(skipped_s, now_s)
             for feed in self._feeds:
                 feed.listen_from(now_s)
+        reached_s = now_s if last is None or skipped_s else min(last.wall_s, now_s)
         while not (self._open or self._presence.value.away) and (due_s := self._next_due_s()) <= now_s:
-            self._clock_s = max(due_s, min(self._clock_s, now_s))
+            reached_s = max(due_s, reached_s)
+            self._now = now.at_wall(reached_s)
             for feed in self._feeds:
-                self._take(feed, feed.advance(self._clock_s), feed.topics[0], self._clock_s)
-            self.telemetry.advance(self._clock_s)
+                self._take(feed, feed.advance(reached_s), feed.topics[0], reached_s)
+            self.telemetry.advance(reached_s)
             self._end_step()
-        self._clock_s = now_s
+        self._now = now
 
     def _next_due_s(self) -> float:
         return min(self.telemetry.next_due_s(), *(feed.next_due_s() for feed in self._feeds))
@@ -297,10 +362,10 @@ class Pipeline:
             feed.listen_from(now_s)
 
     def _end_step(self, hurried: Sequence[Problem] = ()) -> None:
-        assert self._clock_s is not None
-        self._open = None
-        self._conflicts.check(self._clock_s)
-        step = self.telemetry.end_step(self._clock_s, away=self._presence.value.away, hurried=hurried)
+        now, self._open = self._now, None
+        assert now
+        self._conflicts.check(now.wall_s)
+        step = self.telemetry.end_step(now.wall_s, away=self._presence.value.away, hurried=hurried)
         if self._skipped_s:
             step, self._skipped_s = replace(step, skipped_s=self._skipped_s), 0
-        self.conclude(step, self._clock_s)
+        self.conclude(step, now)

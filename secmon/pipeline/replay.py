@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from secmon.base.errors import Fault, InputError, quote
-from secmon.pipeline.checkpoint import Checkpoint
+from secmon.pipeline.checkpoint import VERSION, Checkpoint
 from secmon.pipeline.follower import OWN_TOPICS, Follower
 from secmon.pipeline.journal import CHECKPOINT, PREFIX, Entry, Notice
 from secmon.pipeline.pipeline import Pipeline, Settings
@@ -75,8 +75,7 @@ class _Player:
             )
             self._pipeline = Pipeline(settings, checkpoint.memories)
             self._pipeline.judge.tells_takeovers = checkpoint.version > 1
-            if not checkpoint.rebuilt:
-                self._pipeline.desk.resume()
+            self._pipeline.looks_again = checkpoint.rebuilt or checkpoint.version < VERSION
             self._follower = Follower(self._pipeline, from_checkpoint=True)
 
     def play(self, entry: Entry, place: str) -> Iterator[Alert | Fault]:

@@ -1,6 +1,7 @@
 """The pipeline for programs and studies, which have events and no messages."""
 
 from secmon.base.memory import Stored
+from secmon.base.times import Now
 from secmon.feeds.feed import LIVE, RETAINED
 from secmon.feeds.native import NATIVE, readings_of
 from secmon.grid.events import Event
@@ -39,7 +40,8 @@ class Watch:
 
     def judge(self, now_s: float) -> list[Alert]:
         """End the step: re-solve what its events affect, and return the alerts that are due by now."""
-        return self._pipeline.judge.judge(self._pipeline.telemetry.end_step(now_s, away=False), now_s)
+        step = self._pipeline.telemetry.end_step(now_s, away=False)
+        return self._pipeline.judge.judge(step, Now(now_s, now_s))
 
     def firing(self) -> list[Alert]:
         """The latest alert about everything that has fired and not yet resolved."""

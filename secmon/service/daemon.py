@@ -161,6 +161,7 @@ class Daemon:
         taken, output = await self.views.change(partial(self._engine.cycle, messages, changes, merging=merging))
         self._outboxes[Stream.ALERTS].note_committed(output.alerts)
         self._outboxes[Stream.INCIDENTS].note_committed(output.incidents)
+        self._delivery.revise(output.revised)
         self.advanced_s, now_s = time.monotonic(), time.time()
         for message in messages[:taken]:
             if not message.topic.startswith(PREFIX):
@@ -220,10 +221,10 @@ class Daemon:
         previous.model.drop_caches()
 
     def _new_delivery(self) -> Delivery:
-        judge, desk = self._engine.pipeline.judge, self._engine.pipeline.desk
+        pipeline = self._engine.pipeline
         firing: dict[Stream, Sequence[Alert]] = {
-            Stream.ALERTS: judge.firing(),
-            Stream.INCIDENTS: list(map(desk.message, desk.unresolved())),
+            Stream.ALERTS: pipeline.judge.firing(),
+            Stream.INCIDENTS: [each.as_message(self.setup.model.names) for each in pipeline.open_incidents()],
         }
         return Delivery(self.setup.sinks, self._link.publish, self._outboxes, self._memories, firing)
 

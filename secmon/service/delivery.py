@@ -12,6 +12,7 @@ from itertools import islice
 
 import structlog
 
+from secmon.incidents.incident import Incident
 from secmon.pipeline.memories import DaemonMemories
 from secmon.service.backoff import delays_s
 from secmon.service.config.sinks import SinksSetup, place_key
@@ -54,6 +55,9 @@ class Courier:
                 tasks.create_task(self._persist(self._sink.keep_up))
         finally:
             await self._sink.close()
+
+    def revise(self, incidents: Sequence[Incident]) -> None:
+        self._sink.revise(incidents)
 
     async def _persist(self, attempt: Callable[[], Awaitable[None]]) -> None:
         delays = None
@@ -109,6 +113,11 @@ class Delivery:
         async with asyncio.TaskGroup() as tasks:
             for courier in self._couriers:
                 tasks.create_task(courier.run(), name=f"sink {courier.name}")
+
+    def revise(self, incidents: Sequence[Incident]) -> None:
+        """Pass on the open incidents that have changed without a message."""
+        for courier in self._couriers if incidents else ():
+            courier.revise(incidents)
 
     @property
     def oldest_needed(self) -> dict[Stream, int]:

@@ -6,16 +6,19 @@ Invariant: whenever a method has returned, the store holds all that the pipeline
 import base64
 import time
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 from secmon.base.errors import InputError
 from secmon.base.memory import Stored
 from secmon.feeds.feed import Message
+from secmon.incidents.stopped import Crashes, IncidentsError
 from secmon.index.rating import Result
 from secmon.index.solvers import Solver
 from secmon.pipeline.journal import PREFIX, Notice
+from secmon.pipeline.memories import Memories
 from secmon.pipeline.pipeline import Output, Pipeline, Settings
 from secmon.service.snapshot import Snapshot
 from secmon.service.store.database import Store
@@ -50,6 +53,10 @@ class Engine:
 
     def cycle(self, messages: Sequence[Message], changes: Stored, *, merging: bool = False) -> Cycle:
         """Process some of the first messages, and commit their effect."""
+        with self._counting_crashes(messages[0].time_s if messages else 0):
+            return self._cycle(messages, changes, merging=merging)
+
+    def _cycle(self, messages: Sequence[Message], changes: Stored, *, merging: bool) -> Cycle:
         taken, deadline_s, suspect = 0, time.monotonic() + CYCLE_MAX_S, self._store.suspect
         for message in messages:
             mark = 0 if message.topic.startswith(PREFIX) else fingerprint(message)
@@ -114,9 +121,29 @@ class Engine:
         return Cycle(1, output)
 
     def _build(self, settings: Settings, now_s: float, solved: Solved | None = None) -> Pipeline:
-        pipeline = Pipeline(settings, self._store.memories(), solved, ticking=True)
+        stored = self._store.memories()
+        if "crashes" in stored:
+            stored = {**stored, **self._revise_crashes(lambda crashes: crashes.at_start(now_s))}
+        with self._counting_crashes(now_s):
+            pipeline = Pipeline(settings, stored, solved, ticking=True)
         pipeline.checkpoint(now_s)  # The first cycle commits it, so a start that is refused leaves no trace.
         return pipeline
+
+    def _revise_crashes(self, revise: Callable[[Crashes], Crashes]) -> Stored:
+        """Commit that record alone, since a pipeline that has failed must commit nothing."""
+        memories = Memories({"crashes": self._store.memories().get("crashes", {})})
+        memories.crashes.set(revise(memories.crashes.value))
+        self._store.commit(changes := memories.take_changes(), [], [])
+        return changes
+
+    @contextmanager
+    def _counting_crashes(self, now_s: float) -> Iterator[None]:
+        try:
+            yield
+        except IncidentsError:
+            self._store.suspect.mark(0)
+            self._revise_crashes(lambda crashes: Crashes((*crashes.times_s, now_s)))
+            raise
 
     def _commit(self, changes: Stored) -> Output:
         output = self.pipeline.take_output()

@@ -13,9 +13,11 @@ from secmon.commissioning.coverage import coverage
 from secmon.grid.events import EventKind, Item
 from secmon.grid.model import Model
 from secmon.grid.status import Status
-from secmon.incidents.departures import Course
-from secmon.incidents.desk import Desk
+from secmon.grid.work import Work
+from secmon.incidents.departures import Departure
 from secmon.incidents.incident import Incident
+from secmon.incidents.ledger import Untold
+from secmon.incidents.rules import Planning
 from secmon.index.rating import Rating, Result, State
 from secmon.index.solvers import Solver
 from secmon.pipeline.pipeline import Pipeline
@@ -55,11 +57,16 @@ class Snapshot:
     firing: Sequence[Alert]
     incidents: Sequence[Incident]
     """Those that have not resolved, as they are now, with their lists whole."""
-    desk: Desk
-    """For what never changes in it: the planned work, and how it writes a message."""
+    planning: Planning
+    untold: Mapping[tuple[str, bool], Untold]
+    """What is waiting to be told, by subject and by whether it is planned."""
+    covered: Mapping[Item, Work]
+    """The departures that are planned, each with its row of the schedule."""
     is_settling: bool
     """Some changes have yet to be assessed, so alerts may be ahead of the incidents."""
-    courses: Mapping[str, Course]
+    departed: Mapping[Item, Departure]
+    normal: Callable[[Item], bool]
+    """Gives an item's status in the baseline."""
     outcomes: Mapping[Outcome, int]
     solves: Mapping[Solver, int]
     unreported: Mapping[EventKind, int]
@@ -75,6 +82,7 @@ class Snapshot:
     @classmethod
     def of(cls, pipeline: Pipeline, *, with_results: bool) -> Self:
         judge, tracker, picture = pipeline.judge, pipeline.judge.tracker, pipeline.telemetry.picture
+        assessor = pipeline.assessor
         return cls(
             judge=judge,
             coverage=partial(coverage, pipeline),
@@ -83,10 +91,13 @@ class Snapshot:
             results=tracker.results() if with_results else (),
             unobservable=frozenset(tracker.unobservable),
             firing=judge.firing(),
-            incidents=pipeline.desk.unresolved(),
-            desk=pipeline.desk,
-            is_settling=pipeline.desk.is_settling,
-            courses=pipeline.desk.courses(),
+            incidents=pipeline.open_incidents(),
+            planning=pipeline.settings.planning,
+            untold=assessor.ledger.untold.copy() if assessor else {},
+            covered=assessor.expected.work.copy() if assessor else {},
+            is_settling=bool(assessor and assessor.is_settling),
+            departed=pipeline.departures.departed.copy(),
+            normal=pipeline.departures.normal,
             outcomes=dict(pipeline.outcomes),
             solves=dict(tracker.solves),
             unreported=dict(picture.unreported),

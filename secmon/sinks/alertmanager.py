@@ -4,7 +4,8 @@ Alertmanager holds a state, not a history: it knows an alert by its labels, and 
 repeated. So `deliver` only folds transitions into the state that the peer should have, and `keep_up` sends what
 the peer lacks. After an outage the peer gets the present, and nobody is paged for what is already over.
 
-Invariant: a subject has at most one firing label set, and each label set that fired ends under those labels.
+Invariant: a subject has at most one firing label set, and each label set that fired ends under those labels, once
+no subject has it.
 """
 
 import asyncio
@@ -23,7 +24,7 @@ from secmon.incidents.incident import Incident
 from secmon.pipeline.memories import Posted
 from secmon.sinks.config import AlertmanagerConfig
 from secmon.sinks.endpoint import Endpoint
-from secmon.sinks.fields import facts_of, incident_labels, names_of, printable, size_text
+from secmon.sinks.fields import facts_of, names_of, printable, size_text
 from secmon.sinks.sink import Sink
 from secmon.watch.alert import Alert, AlertStatus, AlertType, Severity
 
@@ -65,6 +66,12 @@ class AlertmanagerSink(Sink):
                 self._fold(alert)
         self._changed.set()
 
+    def revise(self, incidents: Sequence[Alert]) -> None:
+        for incident in incidents:
+            if key := self._firing.get(incident.key):
+                self._put(key, replace(self._memory[key], annotations=self._annotations(incident)))
+                self._changed.set()
+
     async def keep_up(self) -> None:
         while not self._gather_due():
             self._changed.clear()
@@ -72,7 +79,11 @@ class AlertmanagerSink(Sink):
                 async with asyncio.timeout(self._resend_s - time.monotonic()):
                     await self._changed.wait()
         sent = {key: self._memory[key] for key in islice(self._unsent, ALERTS_PER_POST)}
-        await self._endpoint.post(json.dumps([self._as_json(entry) for entry in sent.values()]).encode())
+        # The peer knows only labels, so an end would also end another subject that has the same.
+        has_ends = any(entry.ends_s is not None for entry in sent.values())
+        firing = {_text(self._memory[key].labels) for key in self._firing.values()} if has_ends else set()
+        if body := [self._as_json(e) for e in sent.values() if e.ends_s is None or _text(e.labels) not in firing]:
+            await self._endpoint.post(json.dumps(body).encode())
         for key, entry in sent.items():
             if self._memory[key] is entry:  # Otherwise it changed while the request was under way.
                 del self._unsent[key]
@@ -95,7 +106,7 @@ class AlertmanagerSink(Sink):
         if alert.status is AlertStatus.FIRING:
             # An escalation or a takeover has its own cause, or the silence for a planned outage would hide it.
             labels = self._labels(alert)
-            key = self._firing[alert.key] = json.dumps(labels, sort_keys=True)
+            key = self._firing[alert.key] = f"{_text(labels)} {alert.key}"
             self._put(key, Posted(alert.key, labels, annotations, alert.time_s))
 
     def _is_another(self, alert: Alert, posted: Posted) -> bool:
@@ -123,7 +134,7 @@ class AlertmanagerSink(Sink):
 
     def _labels(self, alert: Alert) -> dict[str, str]:
         if isinstance(alert, Incident):  # Not its id, which may differ between replicas.
-            return _texts({**self._config.labels, "alertname": ALERTNAMES[alert.type], **incident_labels(alert)})
+            return _texts({**self._config.labels, "alertname": ALERTNAMES[alert.type], **alert.labels})
         facts = facts_of(alert)
         own = {"alertname": ALERTNAMES[alert.type], "severity": alert.severity, "cause": facts.cause}
         return _texts({**self._config.labels, **alert.identity, "substation": facts.substation, **own})
@@ -161,6 +172,10 @@ class AlertmanagerSink(Sink):
                 f"#{kind}={quote(id_, '')}" for kind, id_ in shown.items() if id_
             )
         return posted
+
+
+def _text(labels: dict[str, str]) -> str:
+    return json.dumps(labels, sort_keys=True)
 
 
 def _texts(values: dict[str, Any]) -> dict[str, str]:

@@ -77,12 +77,6 @@ def names_of(alert: Alert) -> dict[str, str]:
     }
 
 
-def incident_labels(incident: Incident) -> dict[str, str]:
-    """What tells an incident from the others, in the same words on every replica."""
-    planned = ",".join(incident.planned)
-    return {"kind": incident.kind, "severity": incident.severity, "cause": incident.opened_by, "planned": planned}
-
-
 def printable(text: str) -> str:
     """Spell out control and invisible characters, which could end a line or steer a terminal."""
     return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

@@ -59,6 +59,9 @@ class Sink(ABC):
     async def deliver(self, alerts: Sequence[Alert]) -> None:
         """Return once all of them are safe, in order."""
 
+    def revise(self, incidents: Sequence[Alert]) -> None:  # noqa: B027
+        """Take open incidents as they are now, if the destination holds a state. Nobody need be notified."""
+
     async def keep_up(self) -> None:
         """Wait for work that no new alert brings, and do it. Called over and over, beside `deliver`."""
         await asyncio.Future()

@@ -48,6 +48,7 @@ class Picture:
         """Items that somebody follows, each with whether it has been stated since they looked."""
         self._changed: dict[Item, bool] = {}
         self._details: dict[str, Detail] = {}
+        self._doubts: dict[str, bool] = {}
 
     def has(self, item: Item) -> bool:
         """Whether the model has an item. Only what the plan protects has a protection."""
@@ -77,7 +78,9 @@ class Picture:
         key, former = str(item), self.report(item)
         self._memory[key] = Report(status, status if by_tags else former.by_tags if former else None)
         self.unreported[item.kind] -= not former and self._is_counted(item)
-        self.doubted.discard(key)
+        if key in self.doubted:
+            self.doubted.remove(key)
+            self._doubts[key] = False
         self.statements += 1
         if key in self.watched:
             self.watched[key] = True
@@ -96,7 +99,7 @@ class Picture:
                 self._memory[key] = replace(report, by_tags=None)
 
     def doubt_all(self) -> None:
-        self.doubted = set(self._memory)
+        self.doubted, self._doubts = set(self._memory), dict.fromkeys(self._memory, True)
         for key in self.doubted:
             self._memory[key] = replace(self._memory[key], doubted=True)
 
@@ -104,6 +107,11 @@ class Picture:
         """End the step, and return its net changes in their order of arrival, and their details by item."""
         changed, details, self._changed, self._details = self._changed, self._details, {}, {}
         return [item.change(status) for item, status in changed.items()], details
+
+    def take_doubts(self) -> dict[str, bool]:
+        """The items that have joined or left `doubted` since the last call."""
+        doubts, self._doubts = self._doubts, {}
+        return doubts
 
     def settings(self, item: Item) -> list[Setting]:
         return settings_of(item, self.model, self.status)

@@ -39,6 +39,7 @@ class Problem(StrEnum):
     TIME_CONFLICT = "time_conflict"
     UNREADABLE_EVENT = "unreadable_event"
     MODEL_CONFLICT = "model_conflict"
+    INCIDENTS_STOPPED = "incidents_stopped"
 
 
 BLINDING = (Problem.SUBSCRIPTION_DENIED, Problem.EVENTS_REJECTED, Problem.SILENCE)
@@ -77,6 +78,11 @@ TELLINGS = {
         True,
         "A message on {} ended secmon several times and was set aside, so the indices may be wrong. "
         "The journal has it. Publish the status again, then reload secmon.",
+    ),
+    Problem.INCIDENTS_STOPPED: Telling(
+        True,
+        "A bug ended secmon three times while it was making incidents, so it makes none now and pages for no exposure. "
+        "Watch its alerts or its console, and report the traceback in the log. A reload or a restart tries again.",
     ),
     Problem.UNCERTAIN_POSITION: Telling(
         False,
@@ -144,7 +150,7 @@ class News:
     """The latest of those that it affects."""
     item_count: int = 0
     is_narrower: bool = False
-    """It only affects less than it did, which calls for no alert."""
+    """Only from a journal of version 2: it affects less than it did, which calls for no alert."""
 
 
 class Problems:
@@ -157,7 +163,7 @@ class Problems:
         self._firing = set(firing)
         self._relieved = set(self._firing)
         """The problems that may be over."""
-        self._narrowed: set[Group] = set()
+        self._changes: dict[str, Symptom | None] = {}
         # Each in order of age, so that only its front need be looked at.
         self._waiting: dict[Group, dict[str, Symptom]] = {}
         self._told: defaultdict[Group, dict[str, Symptom]] = defaultdict(dict)
@@ -170,6 +176,8 @@ class Problems:
         symptom = replace(former or Symptom(feed, problem, key, text, now_s), text=text, items=tuple(items))
         self._memory[symptom.name] = symptom
         self.edits += not former
+        if not former or former.items != symptom.items:
+            self._changes[symptom.name] = symptom
         self._file(symptom)
 
     def clear(self, feed: str, problem: Problem, key: str = "") -> None:
@@ -177,7 +185,7 @@ class Problems:
             del self._memory[symptom.name]
             del (self._told if symptom.told else self._waiting)[group][key]
             self._relieved.add(group)
-            self._narrowed.update([group] if symptom.told else [])
+            self._changes[symptom.name] = None
             self.edits += 1
 
     def clear_unless(self, is_current: Callable[[Symptom], bool]) -> None:
@@ -203,26 +211,27 @@ class Problems:
 
     def take_news(self, now_s: float, hurried: Collection[Problem] = ()) -> list[News]:
         """The problems that have begun, spread or ended since the last call. The `hurried` ones do not wait."""
-        news, spread = [], set()
+        news = []
         for group, waiting in self._waiting.items():
             if not (waiting and (group[1] in hurried or self._due_s(group) <= now_s)):
                 continue
             while waiting and (group[1] in hurried or self._due_s(group) <= now_s):
                 symptom = replace(waiting.pop(next(iter(waiting))), told=True)
-                self._memory[symptom.name] = self._told[group][symptom.key] = symptom
+                self._memory[symptom.name] = self._told[group][symptom.key] = self._changes[symptom.name] = symptom
             self._firing.add(group)
-            spread.add(group)
             news.append(self._telling(group))
         for group in self._relieved:
             if group in self._firing and not self._told[group]:
                 self._firing.remove(group)
                 news.append(News(*group))
-            elif group in self._firing and group not in spread and group in self._narrowed:
-                news.append(replace(self._telling(group), is_narrower=True))
-        self._narrowed.clear()
         self._relieved.clear()
         self._waiting = {group: waiting for group, waiting in self._waiting.items() if waiting}
         return sorted(news, key=lambda each: (each.problem, each.feed))
+
+    def take_changes(self) -> dict[str, Symptom | None]:
+        """The symptoms that have come, been told or gone since the last call, by name."""
+        changes, self._changes = self._changes, {}
+        return changes
 
     def _find(self, group: Group, key: str) -> Symptom | None:
         return self._told[group].get(key) or self._waiting.get(group, {}).get(key)
@@ -238,7 +247,11 @@ class Problems:
 
     def _telling(self, group: Group) -> News:
         (feed, problem), latest_first = group, list(reversed(self._told[group].values()))
-        critical, summary = TELLINGS[problem]
-        summary = summary.format(some_of([symptom.text for symptom in latest_first]), feed=feed)
         items = tuple(dict.fromkeys(item for symptom in latest_first for item in symptom.items))
-        return News(feed, problem, summary, critical, items[:LISTED_MAX], len(items))
+        return News(feed, problem, summary_of(latest_first), TELLINGS[problem].critical, items[:LISTED_MAX], len(items))
+
+
+def summary_of(symptoms: Sequence[Symptom]) -> str:
+    """Say what some symptoms of one problem mean, naming the first few."""
+    texts = some_of([symptom.text for symptom in symptoms])
+    return TELLINGS[symptoms[0].problem].summary.format(texts, feed=symptoms[0].feed)

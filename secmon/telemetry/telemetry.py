@@ -56,10 +56,18 @@ class Step:
     """Events cannot reach secmon."""
     details: Mapping[str, Detail] = field(default_factory=dict)
     """Of some of the changes, by item."""
+    symptoms: Mapping[str, Symptom | None] = field(default_factory=dict)
+    """Those that have come, been told or (with None) gone, by name."""
+    doubted: Mapping[str, bool] = field(default_factory=dict)
+    """The items that a lost MQTT session has put in doubt, and those that have been stated again."""
+    steady_s: float | None = None
+    """Its time on the steady clock, unless that is the wall clock's."""
     skipped_s: float = 0
     """By how much secmon's clock has just jumped, or for how long it was frozen."""
     behind: bool = False
     """Only in the journal: the judge was left behind, and so must a replay's be."""
+    delay_s: float = 0
+    """Only from a journal that is older than the steady clock: by how much a jump put off each resolution."""
 
 
 def waits_s(feeds: Iterable[FeedSetup]) -> dict[Group, float]:
@@ -169,7 +177,8 @@ class Telemetry:
 
     def end_step(self, now_s: float, *, away: bool, hurried: Collection[Problem] = ()) -> Step:
         changes, details = self.picture.take_changes()
-        return Step(changes, self.problems.take_news(now_s, hurried), away or self.problems.is_blind(), details)
+        news, is_blind = self.problems.take_news(now_s, hurried), away or self.problems.is_blind()
+        return Step(changes, news, is_blind, details, self.problems.take_changes(), self.picture.take_doubts())
 
     def hand_over(self) -> None:
         for source in self._sources.values():

@@ -141,9 +141,9 @@ class Alert(ABC):
 class Remedy:
     """Two ways to end an exposure."""
 
-    restore: tuple[Change, ...]
-    protect: tuple[str, ...]
-    summary: str
+    restore: tuple[Change, ...] = ()
+    protect: tuple[str, ...] = ()
+    summary: str = ""
     protect_total: int | None = None
     """The true length of `protect`, if that was cut."""
 

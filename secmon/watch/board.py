@@ -16,7 +16,7 @@ from functools import lru_cache
 from itertools import takewhile
 
 from secmon.base.memory import Cell, Memory
-from secmon.base.times import format_time, resumed
+from secmon.base.times import format_time
 from secmon.grid.events import Change
 from secmon.watch.alert import Alert, AlertStatus, GridAlert, IndexAlert, StoredAlert
 
@@ -29,14 +29,14 @@ class Unresolved:
     """As it was last published."""
     level: int = 0
     clear_s: float | None = None
-    """Since when it has been clearing."""
+    """Since when it has been clearing, by the steady clock."""
     causes: tuple[Change, ...] = ()
     """Of its clearing: the nearest, of `causes_total`."""
     causes_total: int = 0
 
 
 @dataclass(frozen=True, slots=True)
-class Ledger:
+class JudgeState:
     """What the judge remembers besides the alerts."""
 
     serial: int = 0
@@ -49,9 +49,11 @@ class Ledger:
 class Board:
     """The unresolved alerts, by their keys."""
 
-    def __init__(self, model_hash: str, memory: Memory[Unresolved], ledger: Cell[Ledger]) -> None:
-        self._model_hash, self._memory, self._ledger = model_hash, memory, ledger
+    def __init__(self, model_hash: str, memory: Memory[Unresolved], state: Cell[JudgeState]) -> None:
+        self._model_hash, self._memory, self._state = model_hash, memory, state
         self._published: list[Alert] = []
+        self.changed: set[str] = set()
+        """The keys whose condition has begun, ended or changed its level, until the owner clears them."""
         self.event_times_s: dict[str, float] = {}
         """The sources' times of the present step's changes that were held up on their way, by item."""
         # In order of time, so that only the front need be looked at.
@@ -74,15 +76,17 @@ class Board:
         """Note that a key's condition holds at this level, and say whether to `fire`."""
         if self._clearing.pop(key, None) is not None:
             self._memory[key] = replace(self._memory[key], clear_s=None, causes=(), causes_total=0)
+            self.changed.add(key)
         return key not in self._memory or self._memory[key].level != level
 
     def fire(self, alert: Alert, now_s: float, level: int = 0) -> None:
         alert = self._publish(alert, AlertStatus.FIRING, now_s, self.last(alert.key))
         self._memory[alert.key] = Unresolved(alert, level)
+        self.changed.add(alert.key)
         self._note_cures(alert)
 
-    def holding(self) -> list[Unresolved]:
-        return [self._memory[key] for key in sorted(self._memory) if key not in self._clearing]
+    def holding(self, key: str) -> Unresolved | None:
+        return self._memory[key] if self.is_firing(key) else None
 
     def outlasting(self, changes: Iterable[Change]) -> list[Unresolved]:
         """The alerts that these changes should have ended, by what was last published, and that still hold."""
@@ -104,22 +108,23 @@ class Board:
     def announce(self, alert: Alert, now_s: float) -> None:
         self._publish(alert, AlertStatus.STANDING, now_s, None)
 
-    def clear(self, key: str, causes: tuple[Change, ...], total: int, now_s: float) -> None:
-        self._clearing[key] = now_s
-        self._memory[key] = replace(self._memory[key], clear_s=now_s, causes=causes, causes_total=total)
+    def clear(self, key: str, causes: tuple[Change, ...], total: int, steady_s: float) -> None:
+        self._clearing[key] = steady_s
+        self._memory[key] = replace(self._memory[key], clear_s=steady_s, causes=causes, causes_total=total)
+        self.changed.add(key)
 
-    def delay_clearing(self, skipped_s: float, now_s: float) -> None:
-        """Move each clearing along with the clock. With an infinite skip, each starts afresh."""
+    def delay_clearing(self, delay_s: float, steady_s: float) -> None:
+        """Have each clearing begin so much later, and now at the latest."""
         for key, clear_s in self._clearing.items():
             entry = self._memory[key]
-            self.clear(key, entry.causes, entry.causes_total, resumed(clear_s, skipped_s, now_s))
+            self.clear(key, entry.causes, entry.causes_total, min(steady_s, clear_s + delay_s))
 
     def next_clear_s(self) -> float | None:
         return next(iter(self._clearing.values()), None)
 
-    def due(self, now_s: float, resolve_after_s: float) -> Iterator[tuple[Unresolved, float]]:
+    def due(self, steady_s: float, resolve_after_s: float) -> Iterator[tuple[Unresolved, float]]:
         """Yield each alert that has been clear for long enough, with its due time. The caller must `resolve` it."""
-        ripe = takewhile(lambda item: item[1] + resolve_after_s <= now_s, self._clearing.items())
+        ripe = takewhile(lambda item: item[1] + resolve_after_s <= steady_s, self._clearing.items())
         # Ties go by key, so that the order is the same after a restart.
         for clear_s, key in sorted((clear_s, key) for key, clear_s in ripe):
             del self._clearing[key]
@@ -138,9 +143,9 @@ class Board:
 
     def _publish(self, alert: Alert, status: AlertStatus, now_s: float, last: Alert | None) -> Alert:
         # The id is derived, not drawn, so that replaying a journal gives the ids that were sent.
-        self._ledger.update(serial=self._ledger.value.serial + 1)
+        self._state.update(serial=self._state.value.serial + 1)
         model, time = self._model_hash, format_time(now_s)
-        seed = repr((model, self._ledger.value.serial, time, alert.type.value, status.value))
+        seed = repr((model, self._state.value.serial, time, alert.type.value, status.value))
         id_ = hashlib.sha256(seed.encode()).hexdigest()[:32]
         alert = replace(alert, id=id_, status=status, time=time, since=last.since if last else time, model=model)
         if self.event_times_s and isinstance(alert, GridAlert):

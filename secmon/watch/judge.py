@@ -10,10 +10,11 @@ judge `is_behind`: it resolves nothing, and tells them in a later step, with all
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from secmon.base.memory import Cell, Memory
+from secmon.base.times import Now
 from secmon.grid.events import Change, Item
 from secmon.grid.model import Model
 from secmon.grid.status import Status
@@ -25,7 +26,7 @@ from secmon.telemetry.problems import News
 from secmon.telemetry.telemetry import Step
 from secmon.watch.alert import Alert, AlertType, FeedAlert, GridAlert, IndexAlert, ObservabilityAlert, RtuAlert
 from secmon.watch.baseline import Baseline
-from secmon.watch.board import Board, Ledger, Unresolved
+from secmon.watch.board import Board, JudgeState, Unresolved
 from secmon.watch.causes import Causes
 from secmon.watch.rules import Rules, level
 from secmon.watch.writer import Writer, feed_alert
@@ -41,6 +42,8 @@ class Solved(NamedTuple):
 
     tracker: Tracker
     baseline: Baseline
+    expected: Tracker | None = None
+    """A second tracker, for the grid that planned work leads one to expect."""
 
 
 def solve_baseline(model: Model, rules: Rules, solver: Solver) -> Solved:
@@ -53,10 +56,10 @@ class Judge:
     """A picture's indices and alerts. It has no clock: each step comes with its time."""
 
     def __init__(
-        self, picture: Picture, rules: Rules, solved: Solved, alerts: Memory[Unresolved], ledger: Memory[Ledger]
+        self, picture: Picture, rules: Rules, solved: Solved, alerts: Memory[Unresolved], state: Memory[JudgeState]
     ) -> None:
         self.model, self.rules, self._picture = (model := picture.model), rules, picture
-        self.tracker, self.baseline = solved
+        self.tracker, self.baseline = solved.tracker, solved.baseline
         self.tracker.apply(self.tracker.status.settings_to(Status.of(model)) + picture.all_settings())
         self.is_fresh = True
         """The remembered alerts have yet to be squared with this model, which the first step does."""
@@ -66,42 +69,37 @@ class Judge:
         """The net changes since it was last not behind."""
         self._held: dict[int, Rating] = {}
         """The former rating of each meter that has risen above 2 since, to an index that is not yet known."""
-        self._ledger = Cell(Ledger(), ledger)
-        self._board = Board(model.hash, alerts, self._ledger)
+        self._state = Cell(JudgeState(), state)
+        self._board = Board(model.hash, alerts, self._state)
         self._writer = Writer(self.tracker, self.baseline, picture, rules)
 
     @property
     def is_blind(self) -> bool:
-        return self._ledger.value.blind
-
-    @property
-    def is_waiting(self) -> bool:
-        """Whether some alert is clearing."""
-        return self._board.next_clear_s() is not None
+        return self._state.value.blind
 
     @property
     def is_behind(self) -> bool:
         return self.tracker.is_behind
 
-    def judge(self, step: Step, now_s: float, wait: float | None = math.inf) -> list[Alert]:
+    def judge(self, step: Step, now: Now, wait: float | None = math.inf) -> list[Alert]:
         """Re-solve what a step's changes affect, and return the alerts that are due by now. `wait` is the tracker's."""
         if self.is_fresh:
             self.is_fresh = False
-            self._judge_everything(now_s)
+            self._judge_everything(now)
         if step.blind != self.is_blind:
-            self._ledger.update(blind=step.blind)
+            self._state.update(blind=step.blind)
             if not step.blind:  # Each recovery must prove itself anew, against the events that were held up.
-                self._board.delay_clearing(math.inf, now_s)
-        if step.skipped_s:
-            self._board.delay_clearing(step.skipped_s, now_s)
+                self._board.delay_clearing(math.inf, now.steady_s)
+        if step.delay_s:
+            self._board.delay_clearing(step.delay_s, now.steady_s)
         for news in step.news:
-            self._tell(news, now_s)
-        self._resolve_due(now_s)
+            self._tell(news, now)
+        self._resolve_due(now)
         if step.changes or self.is_behind:
             times_s = ((item, detail.time_s) for item, detail in step.details.items())
-            self._board.event_times_s = {item: t for item, t in times_s if t is not None and t < now_s - QUEUED_S}
-            self._judge_changes(step.changes, now_s, wait)
-            self._resolve_due(now_s)
+            self._board.event_times_s = {item: t for item, t in times_s if t is not None and t < now.wall_s - QUEUED_S}
+            self._judge_changes(step.changes, now, wait)
+            self._resolve_due(now)
             self._board.event_times_s = {}
         return self._board.take_published()
 
@@ -109,53 +107,49 @@ class Judge:
         """The latest alert about everything that has fired and not yet resolved."""
         return self._board.unresolved()
 
-    def exposures(self) -> list[Unresolved]:
-        """The alerts about the grid whose condition holds now, in the order of their keys."""
-        return [entry for entry in self._board.holding() if not isinstance(entry.alert, FeedAlert)]
+    def exposure(self, key: str) -> Unresolved | None:
+        """The alert about the grid that has this key, if its condition holds now."""
+        entry = self._board.holding(key)
+        return entry if entry and isinstance(entry.alert, GridAlert) else None
 
-    def test_for(self, exposure: Unresolved) -> Callable[[], bool]:
-        """A function that says whether the tracker, as it then is, shows an exposure at least as bad as this one."""
-        tracker, alert = self.tracker, exposure.alert
-        if isinstance(alert, IndexAlert):
-            meter = self.model.meter_number[alert.meter]
-            return lambda: level(tracker.ratings[meter]) <= exposure.level
-        if isinstance(alert, RtuAlert):
-            return lambda: alert.rtu in tracker.lone_rtus
-        branch = self.model.branch_number[alert.subject]
-        return lambda: branch in tracker.unobservable
+    def take_changed(self) -> set[str]:
+        """The keys of the exposures that have begun, ended or changed their level since the last call."""
+        changed, self._board.changed = self._board.changed, set()
+        return changed
 
     def next_resolution_s(self) -> float | None:
+        """By the steady clock."""
         clear_s = self._board.next_clear_s()
         return None if clear_s is None or self.is_blind else clear_s + self.rules.resolve_after
 
-    def _tell(self, news: News, now_s: float) -> None:
+    def _tell(self, news: News, now: Now) -> None:
         last = self._board.last((alert := feed_alert(news)).key)
         if news.is_narrower:
             return
         if news.summary is None and last:
-            self._board.resolve(alert, now_s)
+            self._board.resolve(alert, now.wall_s)
         elif news.summary is not None and not (
             isinstance(last, FeedAlert) and last.summary == alert.summary and last.elements == alert.elements
         ):
-            self._board.fire(alert, now_s)
+            self._board.fire(alert, now.wall_s)
 
-    def _judge_everything(self, now_s: float) -> None:
+    def _judge_everything(self, now: Now) -> None:
         """Square the remembered alerts with this model, as it stood before the step."""
         model, no_causes = self.model, Causes(self.model, ())
-        if self._ledger.value.model != model.hash:
-            self._ledger.update(model=model.hash)
-            self._board.announce(self._writer.baseline(), now_s)
+        if self._state.value.model != model.hash:
+            self._state.update(model=model.hash)
+            self._board.announce(self._writer.baseline(), now.wall_s)
         for alert in self.firing():
             lost_meter = isinstance(alert, IndexAlert) and alert.meter not in model.meter_number
             lost_branch = isinstance(alert, ObservabilityAlert) and alert.branch not in model.branch_number
             lost_rtu = isinstance(alert, RtuAlert) and alert.rtu not in model.rtu_meters
             if (lost_meter or lost_branch or lost_rtu) and self._board.is_firing(alert.key):
-                self._board.clear(alert.key, (), 0, now_s)
-        self._judge_meters(range(len(model.meters)), {}, no_causes, now_s)
-        self._judge_branches(range(len(model.branches)), no_causes, now_s)
-        self._judge_rtus(model.rtu_meters, no_causes, now_s)
+                self._board.clear(alert.key, (), 0, now.steady_s)
+        self._judge_meters(range(len(model.meters)), {}, no_causes, now)
+        self._judge_branches(range(len(model.branches)), no_causes, now)
+        self._judge_rtus(model.rtu_meters, no_causes, now)
 
-    def _judge_changes(self, changes: Sequence[Change], now_s: float, wait: float | None) -> None:
+    def _judge_changes(self, changes: Sequence[Change], now: Now, wait: float | None) -> None:
         for change in changes:
             if not self._unjudged.pop(change.item, None):
                 self._unjudged[change.item] = change
@@ -164,16 +158,14 @@ class Judge:
         previous, self._held = effect.previous | self._held, {}
         if self.is_behind and self.rules.threshold > 2:
             self._held = {meter: was for meter, was in previous.items() if self.tracker.ratings[meter] is ABOVE_TWO}
-        self._judge_meters(sorted(previous.keys() - self._held.keys()), previous, causes, now_s)
-        self._judge_branches(sorted(effect.branches), causes, now_s)
-        self._judge_rtus(sorted(effect.rtus), causes, now_s)
+        self._judge_meters(sorted(previous.keys() - self._held.keys()), previous, causes, now)
+        self._judge_branches(sorted(effect.branches), causes, now)
+        self._judge_rtus(sorted(effect.rtus), causes, now)
         if not self.is_behind:
-            self._tell_takeovers(causes, now_s)
+            self._tell_takeovers(causes, now)
             self._unjudged = {}
 
-    def _judge_meters(
-        self, meters: Sequence[int], previous: Mapping[int, Rating], causes: Causes, now_s: float
-    ) -> None:
+    def _judge_meters(self, meters: Sequence[int], previous: Mapping[int, Rating], causes: Causes, now: Now) -> None:
         board, ratings = self._board, self.tracker.ratings
         exposed = {meter for meter in meters if self.rules.is_exposed(ratings[meter], self.baseline.ratings[meter])}
         self._writer.begin(causes, exposed)
@@ -182,33 +174,33 @@ class Judge:
             rating, before = ratings[meter], previous.get(meter)
             if meter in exposed:
                 if self._is_news(key, index := int(level(rating)), causes, self.model.bus_of(meter)):
-                    board.fire(self._writer.exposed_meter(meter, before, causes, board.last(key)), now_s, index)
+                    board.fire(self._writer.exposed_meter(meter, before, causes, board.last(key)), now.wall_s, index)
                 continue
             if board.is_firing(key):
-                board.clear(key, causes.near(self.model.bus_of(meter)), len(causes), now_s)
+                board.clear(key, causes.near(self.model.bus_of(meter)), len(causes), now.steady_s)
             dropped = before and before.state is not State.INACTIVE and level(rating) < level(before)
             if dropped and self.rules.is_weak(rating):
-                board.announce(self._writer.standing_meter(meter, before, causes), now_s)
+                board.announce(self._writer.standing_meter(meter, before, causes), now.wall_s)
 
-    def _judge_branches(self, branches: Iterable[int], causes: Causes, now_s: float) -> None:
+    def _judge_branches(self, branches: Iterable[int], causes: Causes, now: Now) -> None:
         board = self._board
         for branch in branches:
             key = f"{AlertType.OBSERVABILITY}/{self.model.branches[branch].id}"
             if branch in self.tracker.unobservable and branch not in self.baseline.unobservable:
                 if self._is_news(key, 0, causes, self.model.ends[branch][0]):
-                    board.fire(self._writer.unobservable_branch(branch, causes), now_s)
+                    board.fire(self._writer.unobservable_branch(branch, causes), now.wall_s)
             elif board.is_firing(key):
-                board.clear(key, causes.near(self.model.ends[branch][0]), len(causes), now_s)
+                board.clear(key, causes.near(self.model.ends[branch][0]), len(causes), now.steady_s)
 
-    def _judge_rtus(self, rtus: Iterable[str], causes: Causes, now_s: float) -> None:
+    def _judge_rtus(self, rtus: Iterable[str], causes: Causes, now: Now) -> None:
         board = self._board
         for rtu in rtus:
             key, bus = f"{AlertType.RTU}/{rtu}", self.model.bus_of(self.model.rtu_meters[rtu][0])
             if rtu in self.tracker.lone_rtus and self.rules.counts_rtu(rtu, self.baseline.lone_rtus):
                 if self._is_news(key, RTU_LEVEL, causes, bus):
-                    board.fire(self._writer.lone_rtu(rtu, causes), now_s, RTU_LEVEL)
+                    board.fire(self._writer.lone_rtu(rtu, causes), now.wall_s, RTU_LEVEL)
             elif board.is_firing(key):
-                board.clear(key, causes.near(bus), len(causes), now_s)
+                board.clear(key, causes.near(bus), len(causes), now.steady_s)
 
     def _is_news(self, key: str, level: int, causes: Causes, bus: int) -> bool:
         """A relapse is news if it has another cause, or a silence for the first would hide the second."""
@@ -216,7 +208,7 @@ class Judge:
         is_other = isinstance(last, GridAlert) and self.tells_takeovers and not {*causes.near(bus)} <= {*last.cause}
         return self._board.is_news(key, level) or is_other
 
-    def _tell_takeovers(self, causes: Causes, now_s: float) -> None:
+    def _tell_takeovers(self, causes: Causes, now: Now) -> None:
         """Publish anew each alert that has outlasted the undoing of its cause, with what is responsible now."""
         model = self.model
         outlasting = self._board.outlasting(causes.changes) if self.tells_takeovers else []
@@ -224,11 +216,11 @@ class Judge:
         self._writer.begin(Causes(model, ()), meters)
         for entry in outlasting:
             if isinstance(entry.alert, GridAlert):
-                self._board.fire(self._writer.taken_over(entry.alert), now_s, entry.level)
+                self._board.fire(self._writer.taken_over(entry.alert), now.wall_s, entry.level)
 
-    def _resolve_due(self, now_s: float) -> None:
+    def _resolve_due(self, now: Now) -> None:
         if not (self.is_blind or self.is_behind):  # A relapse would go unseen.
-            for order, (cleared, due_s) in enumerate(self._board.due(now_s, self.rules.resolve_after)):
+            for order, (cleared, due_s) in enumerate(self._board.due(now.steady_s, self.rules.resolve_after)):
                 if not order:
                     self._writer.begin(Causes(self.model, ()), ())
-                self._board.resolve(self._writer.resolution(cleared), due_s)
+                self._board.resolve(self._writer.resolution(cleared), now.at(due_s).wall_s)

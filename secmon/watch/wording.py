@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from secmon.base.words import listed
 from secmon.grid.events import Change, EventKind
 from secmon.grid.names import Names
 from secmon.watch.alert import AlertType, Reason
@@ -16,10 +17,6 @@ VERBS = {
 }
 RESTORING = {"open": "open", "closed": "close", "ok": "restore", "protected": "restore the protection of"}
 SPOKEN_CAUSES_MAX = 3
-
-
-def listed(names: Sequence[str]) -> str:
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
 
 
 def happened(names: Names, cause: Change) -> str:

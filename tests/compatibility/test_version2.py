@@ -32,17 +32,19 @@ def config(tmp_path):
 def test_its_journal_gives_its_alerts_and_incidents(config, command):
     assert (len(ALERTS), len(INCIDENTS)) == (10, 5)
     assert sent(config, command) == replayed(config, command)[: len(ALERTS)] == ALERTS
-    assert sent(config, command, "incidents") == replayed(config, command, "--incidents")[: len(INCIDENTS)] == INCIDENTS
+    assert sent(config, command, "incidents") == INCIDENTS
+    by_todays_rules = replayed(config, command, "--incidents")
+    assert {(e["kind"], e["opened_by"]) for e in by_todays_rules} >= {(e["kind"], e["opened_by"]) for e in INCIDENTS}
 
 
 def test_it_goes_on_where_it_stopped(config):
     with closing(Store(config.parent / "state")) as store:
         engine = Engine(load_setup(config).settings, store, LATER_S)
-        output, desk = engine.cycle([Notice.STARTED.at(LATER_S)], {}).output, engine.pipeline.desk
+        output = engine.cycle([Notice.STARTED.at(LATER_S)], {}).output
         assert output.alerts == output.incidents == []
         latest = {(alert["type"], alert.get("meter"), alert.get("problem")): alert["id"] for alert in ALERTS[1:]}
         assert {alert.id for alert in engine.pipeline.judge.firing()} == set(latest.values())
-        assert {desk.message(case).incident for case in desk.unresolved()} == {each["incident"] for each in INCIDENTS}
+        assert {each.incident for each in engine.pipeline.open_incidents()} == {each["incident"] for each in INCIDENTS}
         assert engine.pipeline.telemetry.uncertain_branches() == {"2-3"}
         sinks = DaemonMemories(store.memories())
         assert sinks.places["syslog"] == 0

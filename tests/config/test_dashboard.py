@@ -114,7 +114,7 @@ def test_every_panel_shows_what_the_daemons_know(run_daemon, client, tmp_path):
                 "R critical observability S21": [since, math.inf],
             },
             "Firing alerts over time": {"critical": 22, "warning": 0},
-            "Incidents over time": {"critical": 1, "warning": 0, "info": 0},
+            "Incidents over time": {"critical": 1, "warning": 1, "info": 0},
             "Scrape": 1,
             "Broker": 1,
             "Feed problems": 0,
@@ -128,9 +128,9 @@ def test_every_panel_shows_what_the_daemons_know(run_daemon, client, tmp_path):
         }
         expect(prometheus, expected)
         assert PANELS.keys() - expected.keys() == {"Alerts by substation", "Incidents"}
-        [(row, (_, size_mw))] = shown(prometheus, PANELS["Incidents"]).items()
-        assert size_mw == math.inf  # That of S21 is unknown.
-        assert "RTU R is lost" in row
+        sizes_mw = {"warning" in row: mw for row, (_, mw) in shown(prometheus, PANELS["Incidents"]).items()}
+        assert sizes_mw == {True: 120, False: math.inf}  # That of S21 is unknown.
+        assert any("RTU R is lost" in row for row in shown(prometheus, PANELS["Incidents"]))
         top = shown(prometheus, PANELS["Alerts by substation"])
         assert list(top.values()) == [1] * 10
         assert top.keys() <= {"Hub", *(f"End{n}" for n in range(21))}

@@ -33,7 +33,7 @@ def test_the_page_leads_with_incidents_and_its_address_names_what_it_shows(watch
     [first] = [alert["since"] for alert in daemon.get("/api/v1/alerts") if alert.get("meter") == "18:inj"]
     client.publish("grid/topology/17-18", "open")
     expect(heading).to_contain_text("Meter 18:inj can be forged alone")
-    expect(heading).to_contain_text(f"since {first[11:19]}")
+    expect(heading).to_contain_text(f"since {daemon.get('/api/v1/incidents')[-1]['since'][11:19]}")
     expect(page).to_have_url(re.compile(r"/#incident=\w{32}$"))
     names(page, "meters").first.click()
     expect(heading.locator("h2")).to_have_text("18:inj")

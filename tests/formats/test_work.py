@@ -12,8 +12,8 @@ from secmon.base.times import LATEST_S, format_time
 from secmon.formats import load_work
 from secmon.grid.events import EventKind
 from secmon.grid.work import Work, joined
+from tests.harness.breakers import with_breakers
 from tests.harness.secmon import write_config
-from tests.harness.weeks import with_breakers
 
 MODEL = with_breakers("ieee14")
 DAY = "2027-07-05T07:00Z,2027-07-05T16:00Z"

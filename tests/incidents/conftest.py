@@ -1,7 +1,7 @@
 import pytest
 
 from tests.feeds.rig import Rig
-from tests.harness.weeks import with_breakers
+from tests.harness.breakers import with_breakers
 from tests.incidents.shift import HOLD, down, schedule, told
 
 

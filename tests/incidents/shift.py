@@ -3,7 +3,7 @@
 from secmon import compute_indices
 from secmon.base.times import format_time
 from tests.feeds.rig import START_S
-from tests.harness.weeks import breakers, exposed_by
+from tests.harness.breakers import breakers, exposed_by
 
 HOLD = {"resolve_after": 60}
 

@@ -7,7 +7,7 @@ from secmon import Model, load_model
 from secmon.base.times import format_time
 from secmon.pipeline.journal import Notice
 from tests.feeds.rig import START_S, Rig
-from tests.harness.weeks import breakers, with_breakers
+from tests.harness.breakers import breakers, with_breakers
 from tests.incidents.shift import HOLD, down, exposes, told, up
 from tests.telemetry.test_tags import CLOSED, FEED, INVALID, OPEN, SUBSTITUTED, say
 
@@ -78,7 +78,7 @@ def test_a_line_is_named_and_not_its_breakers(substations):
     line = next(line for line in ("1-2", "9-14", "12-13", "10-11") if exposes(substations, line))
     first, second = breakers(substations.setup.model, line)
     [incident] = down(down(substations, first).wait(30), second).wait(30).incidents
-    [cause] = substations.pipeline.desk.unresolved()[0].cause
+    [cause] = substations.pipeline.open_incidents()[0].cause
     assert (incident.cause[0].element, cause.element, len(cause.switches)) == (line, line, 2)
     assert "out of service" in incident.summary
 
@@ -91,7 +91,7 @@ def test_a_value_entered_by_hand_is_said_to_be(tmp_path):
 def test_a_feed_problem_is_an_incident_that_follows_its_extent(tmp_path):
     rig = say(Rig(tmp_path, FEED, alerts=HOLD), CB=3, A=3, B=CLOSED).wait(65)
     assert told(rig) == [("feed", "firing", "warning")]
-    [incident] = say(rig, CB=CLOSED).wait(5).pipeline.desk.unresolved()
+    [incident] = say(rig, CB=CLOSED).wait(5).pipeline.open_incidents()
     assert (incident.uncertain, told(rig), len(rig.feed_alerts)) == (("topology/2-3",), [], 1)
 
 

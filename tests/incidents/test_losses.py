@@ -3,7 +3,7 @@
 import pytest
 
 from tests.feeds.rig import Rig, ieee14
-from tests.harness.weeks import breakers, with_breakers
+from tests.harness.breakers import breakers, with_breakers
 from tests.incidents.shift import HOLD, down, exposes, told, up
 from tests.telemetry.test_tags import CLOSED, FEED, INVALID, say
 
@@ -33,7 +33,7 @@ def test_a_long_loss_holds_its_uncertain_positions_and_ends_no_other_incident(tm
     tags = {"CB": CLOSED, **{f"M{n}": 1 for n in range(len(meters))}}
     told(down(say(rig, **tags), "topology/1-2").wait(5))
     say(rig, **{tag: (value, INVALID) for tag, value in tags.items()}).wait(200)
-    assert rig.pipeline.desk.unresolved()[1].uncertain == ("topology/4-5",)
+    assert rig.pipeline.open_incidents()[1].uncertain == ("topology/4-5",)
     assert [each[:2] for each in told(say(rig, **tags).wait(100))] == [
         ("telemetry_loss", "firing"),
         ("telemetry_loss", "resolved"),
@@ -45,20 +45,18 @@ def test_flapping_is_one_incident_that_says_how_often_until_it_is_steady(tmp_pat
     rig = Rig(tmp_path, alerts={"resolve_after": 30}, incidents={"steady_after": 200})
     for pause_s in (10, 20, 150, 10, 100):
         up(down(rig, "rtu/R6").wait(away_s), "rtu/R6").wait(pause_s)
-    assert [each.kind for each in rig.incidents] == ["exposure"] * (away_s > 5) + ["flapping"]
-    messages = rig.wait(100).incidents
-    assert (messages[-1].status, messages[-1].times, len({each.incident for each in messages})) == ("resolved", 5, 1)
+    first = [("exposure", "firing"), ("exposure", "resolved")] if away_s > 5 else []
+    assert [each[:2] for each in told(rig)] == [*first, ("flapping", "firing")]
+    [last] = rig.wait(100).incidents
+    assert (last.kind, last.status, last.times) == ("flapping", "resolved", 5)
 
 
-def test_an_element_that_flaps_and_then_stays_away_is_an_outage(tmp_path):
-    rig = Rig(tmp_path, incidents={"steady_after": 300})
+def test_an_element_that_flaps_and_then_stays_away_is_not_resolved(tmp_path):
+    rig = Rig(tmp_path, incidents={"steady_after": 100})
     for _ in range(3):
         down(up(rig, "topology/1-2").wait(10), "topology/1-2").wait(10)
-    told(rig)
-    assert sorted(told(rig.wait(300))) == [
-        ("exposure", "firing", "critical", "1-2"),
-        ("flapping", "resolved", "info", "1-2"),
-    ]
+    assert told(rig)[-1] == ("flapping", "firing", "critical", "1-2")
+    assert told(rig.wait(300)) == []
 
 
 def test_a_loss_that_goes_on_hides_neither_a_second_one_nor_an_unrelated_position(tmp_path):
@@ -73,14 +71,7 @@ def test_a_loss_that_goes_on_hides_neither_a_second_one_nor_an_unrelated_positio
 RTUS = [f"rtu/R{bus}" for bus in (2, 4, 6, 9)]
 
 
-def test_a_slow_flapper_is_one_incident_too(tmp_path):
-    rig = Rig(tmp_path, alerts={"resolve_after": 30}, incidents={"steady_after": 180})
-    for _ in range(8):
-        up(down(rig, "rtu/R6").wait(74), "rtu/R6").wait(6)
-    assert [each[:2] for each in told(rig)] == [("exposure", "firing"), ("flapping", "firing")]
-
-
-def test_a_failover_does_not_break_up_a_flapping_incident(substations):
+def test_a_relapse_within_resolve_after_is_no_news_and_a_failover_does_not_make_it_so(substations):
     rig = substations
     for round_ in range(8):
         down(rig, "rtu/R12").wait(10)
@@ -89,31 +80,34 @@ def test_a_failover_does_not_break_up_a_flapping_incident(substations):
         up(rig.wait(40), "rtu/R12").wait(10)
     assert [each[:2] for each in told(rig)] == [
         ("exposure", "firing"),
-        ("flapping", "firing"),
         ("telemetry_loss", "firing"),
         ("telemetry_loss", "resolved"),
     ]
 
 
-def test_a_gradual_loss_and_a_slow_return_are_one_incident_whose_end_repeats_what_was_told(substations):
+def test_a_slow_return_tells_nothing_new_and_each_end_repeats_what_was_told(substations):
     rig, rtus = substations, [f"rtu/{rtu}" for rtu in substations.setup.model.rtu_meters]
-    for wave in (rtus[:1], rtus[1:6], rtus[6:]):
-        down(rig, *wave).wait(15)
+    down(rig, *rtus).wait(15)
     for rtu in rtus:
-        up(rig, rtu).wait(15)
-    first, loss, end = rig.wait(60).incidents
-    assert (first.kind, loss.kind, end.status) == ("exposure", "telemetry_loss", "resolved")
-    assert first.incident == loss.incident == end.incident
+        up(rig, rtu).wait(6)
+    loss, end = rig.wait(90).incidents
+    assert (loss.kind, end.status, end.incident) == ("telemetry_loss", "resolved", loss.incident)
     assert (end.summary.endswith(loss.summary), end.cause) == (True, loss.cause)
 
 
-def test_a_front_end_that_keeps_failing_over_stays_one_incident_and_hides_no_other(substations):
+def test_a_loss_that_goes_on_spreading_is_told_again_only_once_it_has_stopped(substations):
+    rig, rtus = substations, [f"rtu/{rtu}" for rtu in substations.setup.model.rtu_meters]
+    for wave in (rtus[:3], rtus[3:6], rtus[6:9], rtus[9:]):
+        down(rig, *wave).wait(15)
+    assert [len(each.cause) for each in rig.wait(60).incidents] == [3, 11]
+
+
+def test_a_front_end_that_keeps_failing_over_is_told_twice_and_hides_no_other(substations):
     rig = substations
     for _ in range(6):
         up(down(rig, *RTUS).wait(20), *RTUS).wait(100)
-    assert [(each.status, each.times) for each in rig.incidents] == [("firing", 0), ("resolved", 0)] * 2 + [
-        ("firing", 3)
-    ]
+    assert [(each.status, each.times) for each in rig.incidents] == [("firing", 0), ("resolved", 0), ("firing", 2)]
+    assert rig.pipeline.open_incidents()[0].times == 6
     told(rig)
     assert told(down(rig, "rtu/R1", "rtu/R3", "rtu/R7").wait(5)) == [
         ("telemetry_loss", "firing", "critical", "R1", "R3", "R7")

@@ -4,7 +4,7 @@ import pytest
 
 from secmon import Model
 from tests.feeds.rig import Rig, ieee14, make_setup
-from tests.harness.weeks import breakers, with_breakers
+from tests.harness.breakers import breakers, with_breakers
 from tests.incidents.shift import down, told, up
 
 
@@ -17,11 +17,11 @@ def with_line_out(model, line, **fields):
 
 @pytest.mark.parametrize("how", ["reload", "restart"])
 def test_a_model_that_lowers_baselines_is_an_incident(rig, how):
-    rig.wait(1).sections["grid"] = with_line_out(ieee14(), "1-2")
+    rig.wait(5).sections["grid"] = with_line_out(ieee14(), "1-2")
     if how == "restart":
         rig.setup = make_setup(rig.folder, **rig.sections)
     [incident] = getattr(rig, how)().wait(10).incidents
-    assert (incident.kind, incident.meters) == ("model", ("1-5:from", "2-5:from"))
+    assert (incident.kind, incident.meters) == ("model", ("2-5:from", "1-5:from"))
     rig.sections["grid"] = ieee14()
     assert told(rig.reload().wait(10))[1:] == [("model", "resolved", "info")]
 

@@ -9,9 +9,9 @@ import pytest
 
 from secmon.base.times import format_time
 from secmon.formats.tables.export import write_model
+from tests.harness.breakers import breakers, with_breakers
 from tests.harness.receivers import Alertmanager, Endpoint, Rsyslog
 from tests.harness.system import wait_for
-from tests.harness.weeks import breakers, with_breakers
 
 PLANNED, TRIPPED = "12-13", "1-2"
 

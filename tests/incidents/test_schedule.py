@@ -9,8 +9,8 @@ import pytest
 from secmon import compute_indices, load_model
 from secmon.formats.tables.export import write_model
 from tests.feeds.rig import Rig
+from tests.harness.breakers import breakers, exposed_by, with_breakers
 from tests.harness.secmon import write_config
-from tests.harness.weeks import breakers, exposed_by, with_breakers
 
 HEADER = "id,start,end,branch,meter\n"
 

@@ -137,7 +137,7 @@ def test_mostly_unknown_ids_fire_without_growing_the_metrics_or_flooding_the_log
     client.publish_all((f"grid/meter/Y{n}", "ok") for n in range(1000))
     daemon.settle(1000)
     daemon.wait_for_problems("events_rejected")
-    assert daemon.text("/metrics").count("\nsecmon_") <= series + 3  # Those of the alert.
+    assert daemon.text("/metrics").count("\nsecmon_") <= series + 6  # Those of the alert and its incident.
     assert sum(line["event"] == "event_rejected" for line in logged) <= 60
 
 

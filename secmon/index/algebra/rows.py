@@ -29,7 +29,7 @@ class Rows:
         """Every row of H under a status, by key."""
         meters = {meter: self.of_meter(meter) for meter, works in enumerate(status.working) if works}
         laws = dict(self.law(branch, closed) for branch, closed in enumerate(status.closed))
-        zeros = {zero_injection_key(bus): self._injection(bus) for bus in self._model.zero_injections}
+        zeros = {zero_injection_key(bus): self.injection(bus) for bus in self._model.zero_injections}
         return meters | laws | zeros
 
     def edit(self, changed: list[Setting], status: Status) -> dict[int, Row | None]:
@@ -49,7 +49,7 @@ class Rows:
             case MeterKind.FLOW:
                 return {self.first_flow + site: 1}
             case MeterKind.INJECTION | MeterKind.FEEDER:
-                return self._injection(site)
+                return self.injection(site)
             case MeterKind.ANGLE:
                 return {site: 1}
 
@@ -65,7 +65,7 @@ class Rows:
         numerator, denominator = (self._model.branches[branch].x or 1).as_integer_ratio()
         return key, {u: denominator, v: -denominator, flow: -numerator}
 
-    def _injection(self, bus: int) -> Row:
+    def injection(self, bus: int) -> Row:
         ends = self._model.ends
         return {self.first_flow + b: 1 if ends[b][0] == bus else -1 for b in self._model.branches_at[bus]}
 

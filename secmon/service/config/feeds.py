@@ -85,7 +85,7 @@ def _whole_topic(topic_filter: str, tag: str) -> str:
 
 def _strays(points: Sequence[Point], model: Model) -> list[Fault]:
     faults = []
-    for number, (_, kind, element, _, _, place) in enumerate(points):
+    for number, (_, kind, element, _, _, place, _) in enumerate(points):
         # Searching a large model for the nearest id is slow, and the first few show the pattern.
         faults.append(Fault(place, model.names.register(kind).refusal(element, search=number < 3)))
     return _first_few(faults, "")

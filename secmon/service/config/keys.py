@@ -23,7 +23,7 @@ from secmon.feeds.config import FeedsConfig
 from secmon.formats import CASES
 from secmon.grid.events import EventKind
 from secmon.grid.plans import STANDARD_PLANS
-from secmon.incidents.incident import IncidentRules
+from secmon.incidents.rules import IncidentRules
 from secmon.index.solvers import Solver
 from secmon.sinks.config import SinksConfig
 from secmon.watch.rules import Rules

@@ -11,7 +11,7 @@ from secmon.base.errors import Fault, InputError
 from secmon.formats import load_model, load_work
 from secmon.grid.model import Model
 from secmon.grid.work import Work, WorkTable
-from secmon.incidents.desk import Planning
+from secmon.incidents.rules import Planning
 from secmon.index.cuts.flow_only import is_flow_only
 from secmon.index.higher import EXACT_MAX
 from secmon.pipeline.pipeline import Settings

@@ -91,7 +91,7 @@ class Narrator:
     async def _pause(self, *, tell_index: bool) -> None:
         await asyncio.sleep(self._beat_s / 2)
         views, health = self._daemon.views, self._daemon.health
-        while views.last().desk.is_settling or any(health().outbox_messages.values()):  # noqa: ASYNC110
+        while views.last().is_settling or any(health().outbox_messages.values()):  # noqa: ASYNC110
             await asyncio.sleep(POLL_S)
         await asyncio.sleep(2 * POLL_S)
         self._tell()

@@ -17,8 +17,8 @@ from typing import IO, Any
 
 from secmon.base.errors import Fault, InputError
 from secmon.base.memory import Stored
-from secmon.pipeline import version1
-from secmon.pipeline.checkpoint import VERSION
+from secmon.pipeline import version1, version2
+from secmon.pipeline.checkpoint import VERSION, upgraded
 from secmon.pipeline.journal import CHECKPOINT, Entry
 from secmon.pipeline.memories import DaemonMemories, Memories
 from secmon.service.store import spans
@@ -185,7 +185,7 @@ def _verify(database: sqlite3.Connection) -> None:
     stored = _memories(database)
     try:
         for declared in (Memories, DaemonMemories):
-            declared(version1.upgrade(stored) if _pragma(database, "user_version") == 1 else stored)
+            declared(upgraded(stored, _pragma(database, "user_version")))
     except (ValueError, TypeError, LookupError, AttributeError):
         raise sqlite3.DatabaseError("a record is not as secmon wrote it") from None
     if broken := database.execute("SELECT seq FROM alerts WHERE NOT json_valid(body)").fetchone():
@@ -216,9 +216,12 @@ def _to_version_2(database: sqlite3.Connection) -> None:
 
 
 def _to_version_3(database: sqlite3.Connection) -> None:
-    """Index the messages by time, with the stops among the blind times, and add the daily samples."""
+    """Index the messages by time, with the stops among the blind times, add the daily samples, and open a ledger."""
     _add_record(database, "main")
     database.execute("DROP TABLE stops")
+    if memories := _memories(database):
+        database.execute("DELETE FROM memory")
+        _write_memories(database, version2.upgrade(memories))
 
 
 MIGRATIONS = (_to_version_1, _to_version_2, _to_version_3)

@@ -111,7 +111,9 @@ def routes(source: Source, archive: Archive) -> web.RouteTableDef:
 async def _incidents(source: Source, archive: Archive, request: web.Request) -> web.Response:
     if not request.query.keys() & {"since", "until"}:
         seen = source.views.last()
-        return await json_response(lambda: [seen.desk.message(incident).as_json() for incident in seen.incidents])
+        return await json_response(
+            lambda: [incident.as_message(seen.model.names).as_json() for incident in seen.incidents]
+        )
     since_s, until_s = period_of(request)
     if until_s >= time.time():  # What began while secmon's clock was ahead may seem not to have begun.
         until_s = math.inf

@@ -18,7 +18,7 @@ from secmon.base.times import parse_time
 from secmon.grid.model import Model
 from secmon.grid.sizes import UNKNOWN, or_unknown
 from secmon.service.snapshot import Health, Snapshot
-from secmon.sinks.fields import facts_of, incident_labels, names_of, size_of
+from secmon.sinks.fields import facts_of, names_of, size_of
 from secmon.watch.alert import SUBJECT_KINDS, Alert, AlertType, FeedAlert, Severity
 
 LATENCY_BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
@@ -174,10 +174,10 @@ def _incidents(snapshot: Snapshot) -> Iterator[Metric]:
     firing = Counter(dict.fromkeys(Severity, 0))
     firing.update(incident.severity for incident in snapshot.incidents)
     yield _gauge("incidents_firing", "Incidents that have not resolved. Planned ones are info.", firing, "severity")
-    labelled = {(*incident_labels(each).values(), each.summary): each for each in snapshot.incidents}
+    labelled = {(*each.labels.values(), each.summary): each for each in snapshot.incidents}
     times = {key: parse_time(each.since) for key, each in labelled.items()}
     sizes = {key: or_unknown(size_of(each)) for key, each in labelled.items()}
-    labels = ("kind", "severity", "cause", "planned", "summary")
+    labels = ("kind", "severity", "cause", "planned", "about", "summary")
     yield _gauge("incident_timestamp_seconds", "When each unresolved incident began.", times, *labels)
     yield _gauge(
         "incident_size_mw", "The size of each unresolved incident, in MW; +Inf if it has none.", sizes, *labels

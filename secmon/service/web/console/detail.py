@@ -7,8 +7,8 @@ from itertools import islice
 from secmon.base.times import parse_time
 from secmon.grid.events import EventKind, Item, Why
 from secmon.grid.sizes import in_words, known
-from secmon.incidents.incident import Incident, Kind, Named
-from secmon.incidents.writer import FAILURES
+from secmon.incidents.incident import Incident, Kind, NamedCause
+from secmon.incidents.messages import FAILURES
 from secmon.index.effort import Effort
 from secmon.index.islands import Islands
 from secmon.index.rating import Result, State
@@ -216,12 +216,12 @@ def _incidents(digest: Digest, pager: Pager, meters: Sequence[int], others: set[
     return pager.section("incident", "Incidents", found, incident_row)
 
 
-def _nearest_first(digest: Digest, causes: Sequence[Named], start: list[int]) -> list[Named]:
+def _nearest_first(digest: Digest, causes: Sequence[NamedCause], start: list[int]) -> list[NamedCause]:
     if len(causes) < 2:
         return list(causes)
     order = {bus: n for n, bus in enumerate(islice(buses_around(digest.model, start), SEARCHED_BUSES_MAX))}
 
-    def distance(cause: Named) -> list[int]:
+    def distance(cause: NamedCause) -> list[int]:
         buses = buses_of(digest.model, KINDS[cause.kind], cause.element)
         return sorted(order.get(bus, len(order)) for bus in buses)[:2]
 

@@ -7,8 +7,8 @@ from functools import cached_property
 
 from secmon.base.times import parse_time
 from secmon.grid.events import EventKind, Item
-from secmon.incidents.departures import Course
-from secmon.incidents.incident import Incident, Named
+from secmon.incidents.departures import CauseGrouping, Departure
+from secmon.incidents.incident import Incident, NamedCause
 from secmon.index.rating import Result
 from secmon.service.snapshot import CLASSES, Snapshot, index_class
 from secmon.service.web.console.atlas import KINDS, atlas_of
@@ -87,16 +87,14 @@ class Digest:
         holds = len(attack) == ratings[meter].upper and all(ratings[member].lower for member in attack)
         return Result(ratings[meter], attack if holds else None)
 
-    def departure(self, kind: EventKind, id_: str) -> Course | None:
-        course = self.snapshot.courses.get(str(Item(kind, id_)))
-        return course if course and course.is_departed else None
+    def departure(self, kind: EventKind, id_: str) -> Departure | None:
+        return self.snapshot.departed.get(Item(kind, id_))
 
     @cached_property
-    def departed(self) -> list[Named]:
+    def departed(self) -> list[NamedCause]:
         """All that differs from the baseline, the latest first, and grouped as an incident's causes are."""
-        courses = {Item.parse(key): course for key, course in self.snapshot.courses.items() if course.is_departed}
-        causes = self.snapshot.desk.grouped(courses)
-        return [cause.named(self.model) for cause in sorted(causes, key=lambda cause: -cause.since_s)]
+        grouping = CauseGrouping(self.model, self.snapshot.departed, self.snapshot.normal)
+        return list(map(grouping.named, grouping.latest_first(map(grouping.cause_of, self.snapshot.departed))))
 
     @cached_property
     def classes(self) -> list[str]:

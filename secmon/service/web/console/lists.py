@@ -16,7 +16,7 @@ SOON_S = 86400
 
 def now(digest: Digest, pager: Pager, now_s: float) -> Json:
     recovering = [incident for incident in digest.incidents.values() if incident.until]
-    schedule = sorted(digest.snapshot.desk.planning.work, key=lambda row: row.start_s)
+    schedule = sorted(digest.snapshot.planning.work, key=lambda row: row.start_s)
     under_way = [row for row in schedule if row.start_s <= now_s < row.end_s]
     soon = [row for row in schedule if now_s < row.start_s <= now_s + SOON_S]
     return {
@@ -62,7 +62,7 @@ def _spread(digest: Digest) -> list[Json]:
 
 
 def work(digest: Digest, pager: Pager, now_s: float) -> Json:
-    schedule = sorted(digest.snapshot.desk.planning.work, key=lambda row: (row.start_s, row.id))
+    schedule = sorted(digest.snapshot.planning.work, key=lambda row: (row.start_s, row.id))
     if not schedule:
         return {
             "sections": pager.section(
@@ -85,8 +85,9 @@ def work(digest: Digest, pager: Pager, now_s: float) -> Json:
 
 
 def _is_out_for(digest: Digest, row: Work) -> bool:
-    courses = (digest.snapshot.courses.get(str(item)) for item in row.items(digest.model))
-    return any(course and course.is_departed and row.start_s <= course.since_s < row.end_s for course in courses)
+    departures = (digest.snapshot.departed.get(item) for item in row.items(digest.model))
+    start_s = row.start_s - digest.snapshot.planning.rules.work_grace
+    return any(departure and start_s <= departure.since_s < row.end_s for departure in departures)
 
 
 def _work_row(digest: Digest, row: Work) -> Json:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from secmon.base.times import parse_time
 from secmon.grid.events import EventKind
 from secmon.grid.sizes import known
-from secmon.incidents.incident import Incident, Named
+from secmon.incidents.incident import Incident, NamedCause
 from secmon.index.rating import State
 from secmon.service.web.console.atlas import KINDS
 from secmon.service.web.console.digest import Digest
@@ -98,13 +98,13 @@ def _place(digest: Digest, kind: str, id_: str) -> Json:
     }
 
 
-def cause_row(digest: Digest, cause: Named) -> Json:
+def cause_row(digest: Digest, cause: NamedCause) -> Json:
     state = "lost" if cause.kind is EventKind.RTU else "out of service" if cause.switches else cause.why or cause.status
     row = link(digest, KINDS[cause.kind], cause.element)
     return {**row, "name": cause.name, "tells_kind": True, "note": state, "since_s": parse_time(cause.since)}
 
 
-def past_cause_row(digest: Digest, cause: Named) -> Json:
+def past_cause_row(digest: Digest, cause: NamedCause) -> Json:
     """A cause as a message had it. It may be back by now, so its time is a moment and does not run on."""
     row = cause_row(digest, cause)
     return {**row, "note": f"was {row['note']} from", "since_s": None, "at_s": row["since_s"]}

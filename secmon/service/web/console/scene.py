@@ -13,7 +13,7 @@ from itertools import islice
 from secmon.grid.elements import BranchKind
 from secmon.grid.events import EventKind
 from secmon.grid.model import Model
-from secmon.incidents.incident import Named
+from secmon.incidents.incident import NamedCause
 from secmon.service.web.console.digest import Digest, Element
 from secmon.service.web.console.electrical import ElectricalBuses
 from secmon.service.web.console.rows import Json, cause_row, link
@@ -57,7 +57,7 @@ class Scene:
         role = "exposed" if self._digest.tone(kind, id_) else "chosen"
         self._add(kind, id_, role, note="unobservable" * (kind == "branch" and role == "exposed"), must=True)
 
-    def add_causes(self, causes: Sequence[Named]) -> None:
+    def add_causes(self, causes: Sequence[NamedCause]) -> None:
         """With the check that they have broken, and those that the attack must get round."""
         shown = 0
         for row in (cause_row(self._digest, cause) for cause in causes[:CAUSES_MAX]):
@@ -113,7 +113,7 @@ class Scene:
     def _take_path(self, path: Sequence[int]) -> bool:
         return self._take(end for branch in path for end in self._electrical.ends(branch))
 
-    def _add_checks(self, centre: int, causes: Sequence[Named]) -> None:
+    def _add_checks(self, centre: int, causes: Sequence[NamedCause]) -> None:
         """Other metered ways between the ends of the chosen branch: each passes one forged meter, or a cause."""
         model, electrical, status = self._model, self._electrical, self._status
         forged = {

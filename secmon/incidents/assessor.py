@@ -1,0 +1,152 @@
+"""Decide what to tell people, from the alerts, the departures, the schedule and the time.
+
+A step only notes what changed. Once that has settled, an assessment reviews the ledger's accounts that it concerns,
+opens incidents for what is untold and has outlasted its wait, and resolves those that have no entry left.
+
+Invariant: an unplanned exposure that outlasts its wait is named, at its severity or higher, by an open incident that
+has been published. Reviewing an account that no change concerns does nothing, so a start may review them all.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+from secmon.base.memory import Cell, Memory
+from secmon.base.times import Now
+from secmon.grid.events import Item
+from secmon.incidents.agenda import Agenda
+from secmon.incidents.baselines import Baselines
+from secmon.incidents.departures import Departures
+from secmon.incidents.doubts import Doubts
+from secmon.incidents.expected import ExpectedGrid, WindowUse
+from secmon.incidents.findings import Findings
+from secmon.incidents.ledger import Account, Ledger
+from secmon.incidents.losses import Losses, TelemetryLoss
+from secmon.incidents.publisher import Publisher
+from secmon.incidents.register import OpenIncident, Register, Serial
+from secmon.incidents.rules import Planning
+from secmon.incidents.subjects import subject_of
+from secmon.index.tracker import Tracker
+from secmon.telemetry.telemetry import Step
+from secmon.watch.judge import Judge
+
+
+class IncidentMemories(NamedTuple):
+    """What the assessor remembers."""
+
+    agenda: Cell[Agenda]
+    accounts: Memory[Account]
+    incidents: Memory[OpenIncident]
+    serial: Cell[Serial]
+    losses: Memory[TelemetryLoss]
+    windows: Memory[WindowUse]
+    baselines: Cell[Baselines]
+
+
+class Assessor:
+    """The incidents of one model. It has no clock: each call comes with its time."""
+
+    def __init__(
+        self,
+        judge: Judge,
+        departures: Departures,
+        doubts: Doubts,
+        planning: Planning,
+        memories: IncidentMemories,
+        expected_tracker: Tracker | None,
+    ) -> None:
+        self._judge, self._departures, self._doubts, self._agenda = judge, departures, doubts, memories.agenda
+        self.register = Register(judge.model, memories.incidents, memories.serial)
+        self.expected = expected = ExpectedGrid(
+            judge.model, judge.rules, departures, memories.windows, expected_tracker
+        )
+        self._losses = losses = Losses(judge.model, departures, memories.losses, memories.accounts)
+        self._findings = Findings(judge, departures, expected, doubts, losses, memories.incidents)
+        self.ledger = Ledger(memories.accounts, judge.rules.resolve_after, self._findings)
+        self._publisher = Publisher(judge, self.ledger, self.register, departures, expected, doubts, losses)
+        self._baselines, self._was_blind = memories.baselines, judge.is_blind
+        if dropped := departures.dropped:
+            self._baselines.update(dropped=tuple(f"{kind.noun} {element}" for kind, element in dropped))
+        self._changed: set[str] = set()
+        """The exposures that have begun, ended or changed their level since the last assessment."""
+        self.plan(planning)
+
+    @property
+    def is_settling(self) -> bool:
+        return self._agenda.value.first_s is not None
+
+    def plan(self, planning: Planning) -> None:
+        """Take a schedule. It counts from the next assessment."""
+        self._rules = self._findings.rules = planning.rules
+        self.expected.plan(planning)
+        self._reviews_all = True
+
+    def look_again(self, now: Now) -> None:
+        """After a start, a new schedule or a jump of the wall clock, assess all once waiting messages have settled."""
+        self._reviews_all = True
+        self._agenda.set(
+            self._agenda.value.after_change(now.steady_s, self._rules.settle, is_loss=False, is_start=True)
+        )
+
+    def is_part_of_loss(self, step: Step, now: Now) -> bool:
+        """Ask this before the departures have noted the step."""
+        return bool(self._losses.records) and any(self._losses.is_under_way(c.item, now) for c in step.changes)
+
+    def note(self, step: Step, now: Now, *, is_loss: bool) -> None:
+        """Take a step that has been judged, and that the departures have noted."""
+        self._doubts.note(step)
+        self._changed |= (changed := self._judge.take_changed())
+        agenda, settle_s = self._agenda.value, self._rules.settle
+        if step.blind != self._was_blind:
+            agenda, self._reviews_all = replace(agenda, sighted_s=now.steady_s), True
+        elif not (step.changes or step.symptoms or step.doubted or changed):
+            return
+        if self._is_flickering(step, changed, now):
+            settle_s = 0
+        self._agenda.set(agenda.after_change(now.steady_s, settle_s, is_loss=is_loss, is_start=False))
+        self._was_blind = step.blind
+
+    def advance(self, now: Now) -> bool:
+        """Make each assessment that is due, at its own time, and say whether there was any."""
+        was_due = False
+        while (due_s := self._agenda.value.due_s) is not None and due_s <= now.steady_s:
+            was_due = True
+            self._assess(now.at(due_s))
+        return was_due
+
+    def _is_flickering(self, step: Step, changed: Iterable[str], now: Now) -> bool:
+        """Whether an element that keeps going has exposed something. It may never stay until it settles."""
+        departures, items = self._departures, (change.item for change in step.changes)
+        gone = (item for item in items if item in departures.departed and departures.departed[item].times > 2)
+        if not any(departures.is_flapping(item, now) and not self._losses.listing(item) for item in gone):
+            return False
+        return any(self._judge.exposure(subject) for subject in changed)
+
+    def _assess(self, now: Now) -> None:
+        agenda, ledger, departures = self._agenda.value, self.ledger, self._departures
+        first, last = (now, now) if agenda.first_s is None else (now.at(agenda.first_s), now.at(agenda.last_s))
+        items, departures.changed = departures.changed, set()
+        subjects, self._changed = self._changed, set()
+        if self._reviews_all:
+            items.update(departures.departed, self.expected.covered, self._losses.all_items())
+            subjects.update(alert.key for alert in self._judge.firing())
+        regraded, replanned = self.expected.update(items, last, now)
+        subjects = self._publisher.forget(subjects | regraded, items | replanned)
+        has_moved = self._losses.follow(items, last, now.steady_s - self._rules.steady_after)
+        if agenda.first_s is not None:
+            has_moved |= self._losses.detect(self.expected.covered, first.steady_s, now)
+        if self._reviews_all or has_moved:
+            subjects.update(ledger.accounts, self._losses.records, self._doubts.subjects)
+        doubt_subjects, doubted = self._doubts.take_changes()
+        subjects.update(ledger.due(now.steady_s), doubt_subjects, ledger.caused_by([*map(str, items), *doubted]))
+        subjects.update(subject_of(Item.parse(item)) for item in doubted)
+        subjects.update(map(subject_of, items))
+
+        def review(subjects: Iterable[str]) -> None:
+            for subject in subjects:
+                ledger.review(subject, self._findings.of(subject, first, now), last, now, agenda.sighted_s)
+
+        review(subjects)
+        self._publisher.tell(review, self._baselines, now)
+        self._reviews_all = False
+        self._agenda.set(agenda.after_assessment(min(ledger.next_due_s(), self.expected.next_due_s())))

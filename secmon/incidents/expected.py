@@ -1,0 +1,163 @@
+"""The expected grid: the baseline, with only those departures that a row of the schedule covers now.
+
+An exposure is planned if the expected grid has it too. That is one comparison, with no trial.
+
+Invariant: after `update`, the second tracker has exactly the covered departures.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from secmon.base.memory import Memory
+from secmon.base.times import Now
+from secmon.grid.bays import Side
+from secmon.grid.events import EventKind, Item
+from secmon.grid.model import Model
+from secmon.grid.status import Status, settings_of
+from secmon.grid.work import Work
+from secmon.incidents.departures import TOGETHER_S, Departure, Departures
+from secmon.incidents.rules import Planning
+from secmon.incidents.subjects import level_in, subject_of
+from secmon.index.solvers import Solver
+from secmon.index.tracker import Tracker
+from secmon.watch.rules import Rules
+
+ROUNDING_S = 0.001
+"""An edge of a window is timed on the steady clock, and must have passed on the wall clock when that is due."""
+
+
+@dataclass(frozen=True, slots=True)
+class WindowUse:
+    """A row's element has been out during its window."""
+
+    back_s: float | None = None
+
+
+def expected_tracker(model: Model, rules: Rules) -> Tracker:
+    normal = Status.of(model, normal=True)
+    return Tracker(model, normal, solver=Solver.FLOW, threshold=rules.threshold, rtus=rules.rtus, for_alerts=False)
+
+
+class ExpectedGrid:
+    """Which departures are covered, and what they expose. Without a `tracker`, it makes one when first needed."""
+
+    def __init__(
+        self, model: Model, rules: Rules, departures: Departures, uses: Memory[WindowUse], tracker: Tracker | None
+    ) -> None:
+        self._model, self._rules, self._departures, self._uses, self.tracker = model, rules, departures, uses, tracker
+        self.covered: dict[Item, Departure] = {}
+        self.work: dict[Item, Work] = {}
+        """The row that covers each of those."""
+        self._due_s: dict[Item, float] = {}
+
+    def plan(self, planning: Planning) -> None:
+        """Take a schedule. The next `update` must be given every departure."""
+        self._grace_s, self._steady_after_s = planning.rules.work_grace, planning.rules.steady_after
+        self._rows: defaultdict[Item, list[Work]] = defaultdict(list)
+        self._items: dict[tuple[EventKind, str], list[Item]] = {}
+        for row in sorted(planning.work, key=lambda row: (row.accepted, row.start_s, row.id)):
+            if (element := (row.kind, row.element)) not in self._items:
+                self._items[element] = list(dict.fromkeys(row.items(self._model)))
+            for item in self._items[element]:
+                self._rows[item].append(row)
+        self._uses.keep_only(map(_key, planning.work))
+
+    def update(self, items: Iterable[Item], changed: Now, now: Now) -> tuple[set[str], set[Item]]:
+        """Follow some items and the windows that are due.
+
+        Return the subjects whose level here has changed, and the items that have gained or lost their cover.
+        """
+        pending = {*items, *(item for item, due_s in self._due_s.items() if due_s <= now.steady_s)}
+        rows = {row for item in pending for row in self._rows.get(item, ())}
+        for row in rows:
+            self._follow_use(row, changed, now)
+        pending.update(item for element in {(row.kind, row.element) for row in rows} for item in self._items[element])
+        moved = [item for item in sorted(pending) if self._cover(item, now)]
+        if not moved:
+            return set(), set()
+        model, tracker = self._model, self.tracker or expected_tracker(self._model, self._rules)
+        self.tracker = tracker
+        effect = tracker.apply([setting for item in moved for setting in settings_of(item, model, self.status)])
+        elements = [Item(EventKind.METER, model.meters[meter].id) for meter in effect.previous]
+        elements += [Item(EventKind.TOPOLOGY, model.branches[branch].id) for branch in effect.branches]
+        return set(map(subject_of, [*elements, *(Item(EventKind.RTU, rtu) for rtu in effect.rtus)])), set(moved)
+
+    def next_due_s(self) -> float:
+        return min(self._due_s.values(), default=math.inf)
+
+    def status(self, item: Item) -> bool:
+        return self._departures.normal(item) != (item in self.covered)
+
+    def level(self, element: Item) -> float:
+        """How weak the covered departures leave an element; infinite if there are none."""
+        return level_in(self.tracker, self._model, element) if self.tracker and self.covered else math.inf
+
+    def overrun(self, item: Item, now: Now) -> Work | None:
+        """The last row that an uncovered item has been out for, if that has ended."""
+        since_s = self._departures.departed[item].since_s
+        ended = (row for row in self._rows.get(item, ()) if since_s < self._window(row)[1] <= now.wall_s + ROUNDING_S)
+        rows = [row for row in ended if self._uses.get(_key(row)) == WindowUse()]
+        return max(rows, key=lambda row: row.end_s) if rows and item not in self.covered else None
+
+    def _window(self, row: Work) -> tuple[float, float]:
+        grace_s = 0 if row.accepted else self._grace_s
+        return row.start_s - grace_s, row.end_s + grace_s
+
+    def _is_open(self, row: Work, now: Now) -> bool:
+        """Whether a row is within its window, and not used up."""
+        (start_s, end_s), use = self._window(row), self._uses.get(_key(row))
+        is_used_up = use and use.back_s is not None and now.steady_s - use.back_s >= self._steady_after_s
+        return start_s <= now.wall_s + ROUNDING_S < end_s and (row.accepted or not is_used_up)
+
+    def _follow_use(self, row: Work, changed: Now, now: Now) -> None:
+        if self._is_out(row):
+            if self._is_open(row, now):
+                self._uses[_key(row)] = WindowUse()
+        elif self._uses.get(_key(row)) == WindowUse():
+            self._uses[_key(row)] = WindowUse(changed.steady_s)
+
+    def _is_out(self, row: Work) -> bool:
+        departed, model, items = self._departures.departed, self._model, self._items[row.kind, row.element]
+        if row.kind is EventKind.RTU:
+            in_use = [item for item in items[1:] if not item.protection and self._departures.normal(item)]
+            if items[0] in departed or not in_use or not all(item in departed for item in in_use):
+                return items[0] in departed
+            word = self._departures.records.get(str(items[0]))  # It may have said since that it is back.
+            return not word or word.changed_s < max(departed[item].changed_s for item in in_use)
+        moved = [item for item in items if item in departed]
+        if row.kind is EventKind.TOPOLOGY and moved and items[0] not in departed:
+            # A line that comes back on its other busbar is back.
+            seats = [model.names.bays.seats.get(model.branch_number[item.element]) for item in moved]
+            return not all(seat and seat.side is Side.BUSBAR for seat in seats)
+        return bool(moved)
+
+    def _cover(self, item: Item, now: Now) -> bool:
+        """Decide whether an item is covered and until when. Return whether that is news."""
+        record, was_covered = self._departures.departed.get(item), self.covered.pop(item, None) is not None
+        self.work.pop(item, None)
+        self._due_s.pop(item, None)
+        edges_s: list[float] = []
+        for row in self._rows.get(item, ()) if record else ():
+            assert record
+            edges_s += (now.at_wall(edge).steady_s for edge in self._window(row) if edge > now.wall_s + ROUNDING_S)
+            until_s = self._covered_until_s(row, record) if self._is_open(row, now) else 0
+            if until_s > now.steady_s and item not in self.covered:
+                self.covered[item], self.work[item] = record, row
+                edges_s.append(until_s)
+        if edges_s:
+            self._due_s[item] = min(edges_s)
+        return was_covered != (item in self.covered)
+
+    def _covered_until_s(self, row: Work, record: Departure) -> float:
+        """Work on an RTU covers a single meter only for the time that the RTU's meters take to go or to return."""
+        use = self._uses.get(_key(row))
+        if row.kind is EventKind.RTU and use != WindowUse():
+            return max(record.changed_s, use.back_s or 0 if use else 0) + TOGETHER_S
+        return math.inf if row.accepted or not use or use.back_s is None else use.back_s + self._steady_after_s
+
+
+def _key(row: Work) -> str:
+    """It stays the same when a window is extended."""
+    return f"{row.id} {row.kind}/{row.element} {row.start_s:.0f}"

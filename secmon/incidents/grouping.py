@@ -1,0 +1,85 @@
+"""Sort what is due into incidents. That decides how many messages people get, and never whether they get one.
+
+Invariant: each subject that is due is in exactly one group, at its severity or higher.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from secmon.grid.events import Item
+from secmon.incidents.departures import Cause
+from secmon.incidents.ledger import Untold
+from secmon.incidents.rules import RANK
+from secmon.watch.alert import Severity
+
+SEPARATE_MAX = 3
+"""More groups than this, of one severity at one time, make one incident."""
+
+
+class Member(NamedTuple):
+    """An untold subject, with its causes if they are known."""
+
+    untold: Untold
+    causes: Sequence[Cause] | None = ()
+
+
+class Group(NamedTuple):
+    """What one new incident tells."""
+
+    severity: Severity
+    members: list[Member]
+    loss: Member | None = None
+
+
+def by_loss(members: list[Member], losses: Iterable[tuple[Member, set[Item], bool]]) -> list[Group]:
+    """Take from `members` those that each loss causes. A loss comes with its items, and whether it is large."""
+    groups = []
+    for loss, items, is_large in losses:
+        # The budget runs out in a large loss. What came with it is then told with it, and stands only while it does.
+        own = [m for m in members if (is_large if m.causes is None else any(items & {*c.items} for c in m.causes))]
+        if (severity := _due([loss, *own])) not in (None, Severity.INFO):
+            assert severity
+            groups.append(Group(severity, _take(members, own, severity), loss))
+    return groups
+
+
+def by_cause(members: list[Member], links: Mapping[str, Collection[object]]) -> list[Group]:
+    """Join the members that share a link, such as a cause. Each takes along those that wait and are no more severe."""
+    groups: list[Group] = []
+    for severity in Severity:
+        fitting = [m for m in members if m.untold.due is severity or RANK[m.untold.severity] <= RANK[severity]]
+        parts = [part for part in _linked(fitting, links) if _due(part) is severity]
+        if len(parts) > SEPARATE_MAX and not parts[0][0].untold.is_planned:
+            parts = [[member for part in parts for member in part]]
+        groups += (Group(severity, _take(members, part, severity)) for part in parts)
+    return groups
+
+
+def _due(members: Iterable[Member]) -> Severity | None:
+    return max((member.untold.due for member in members if member.untold.due), key=RANK.__getitem__, default=None)
+
+
+def _take(members: list[Member], part: Iterable[Member], severity: Severity) -> list[Member]:
+    taken = {m.untold.subject for m in part if m.untold.due or RANK[m.untold.severity] <= RANK[severity]}
+    found = [member for member in members if member.untold.subject in taken]
+    members[:] = [member for member in members if member.untold.subject not in taken]
+    return found
+
+
+def _linked(members: Sequence[Member], links: Mapping[str, Collection[object]]) -> list[list[Member]]:
+    sharing = defaultdict(list)
+    for member in members:
+        for link in links[member.untold.subject]:
+            sharing[link].append(member)
+    parts, seen = [], set()
+    for first in members:
+        if first.untold.subject not in seen:
+            seen.add(first.untold.subject)
+            parts.append(part := [first])
+            for member in part:
+                for other in (m for link in links[member.untold.subject] for m in sharing.pop(link, ())):
+                    if other.untold.subject not in seen:
+                        seen.add(other.untold.subject)
+                        part.append(other)
+    return parts

@@ -1,0 +1,225 @@
+"""The ledger: what is wrong, since when, and which open incident has told people of it.
+
+It alone decides whether people are told. Everything else in this package decides only how many messages that takes,
+so a poor rule there makes noise, never silence.
+
+Invariant: after `review`, each grade of a subject's finding is either matched by a standing entry, at that level and
+severity or worse, or is in `untold`. An incident never gains an entry, and is open for as long as it has one.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
+
+from secmon.base.memory import Memory
+from secmon.base.times import Now
+from secmon.incidents.rules import RANK, Grade
+from secmon.incidents.subjects import Finding
+from secmon.watch.alert import Severity
+
+
+@dataclass(frozen=True, slots=True)
+class Wait:
+    """Since when a subject has been at least as bad as some level. A short recovery does not end it."""
+
+    level: int
+    since: Now
+    is_planned: bool = False
+    recovered_s: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Lapse:
+    """The time between an entry's ceasing to be true and its going."""
+
+    ended_s: float | None = None
+    """By the wall clock. None while a loss of telemetry hides whether it has ended."""
+    hold_from_s: float | None = None
+    """None while secmon cannot be sure of its end."""
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """What one incident told of one subject."""
+
+    incident: str
+    level: int
+    severity: Severity
+    is_planned: bool = False
+    causes: tuple[str, ...] = ()
+    loss: str = ""
+    """The subject of the loss of telemetry that it stands and falls with."""
+    lapse: Lapse | None = None
+
+    def tells(self, level: int, grade: Grade) -> bool:
+        is_as_bad = self.level <= level and RANK[self.severity] >= RANK[grade.severity]
+        return is_as_bad and self.is_planned == grade.is_planned
+
+
+@dataclass(frozen=True, slots=True)
+class Account:
+    """All that the ledger has on one subject."""
+
+    waits: tuple[Wait, ...] = ()
+    entries: tuple[Entry, ...] = ()
+
+
+class Untold(NamedTuple):
+    """A subject that people have yet to be told of as it is now."""
+
+    subject: str
+    finding: Finding
+    is_planned: bool
+    level: int
+    since: Now
+    due: Severity | None
+    """The highest severity that has outlasted its wait."""
+    severity: Severity
+    """The highest that it will reach, at `due_s`."""
+    due_s: float
+
+
+class Circumstances(Protocol):
+    """What the ledger asks about an entry."""
+
+    def is_caused(self, entry: Entry) -> bool: ...
+
+    def is_hidden(self, subject: str) -> bool: ...
+
+    def hold_s(self, subject: str, entry: Entry) -> float:
+        """For how long it must have ended before it goes; infinite while that cannot be known."""
+
+
+class Ledger:
+    """The accounts, by subject. A review costs what the subject's own account does."""
+
+    def __init__(self, accounts: Memory[Account], resolve_after_s: float, circumstances: Circumstances) -> None:
+        self.accounts, self._resolve_after_s, self._circumstances = accounts, resolve_after_s, circumstances
+        self.findings: dict[str, Finding] = {}
+        self.untold: dict[tuple[str, bool], Untold] = {}
+        """By subject, and by whether it is planned."""
+        self.touched: dict[str, float] = {}
+        """The incidents that a review has concerned, each with the last end of an entry that went, or else 0."""
+        self._by_incident: defaultdict[str, set[str]] = defaultdict(set)
+        self._by_cause: defaultdict[str, set[str]] = defaultdict(set)
+        self._due_s: dict[str, float] = {}
+        for subject, account in accounts.items():
+            self._index(subject, (), account.entries)
+
+    def entries_of(self, incident: str) -> Iterator[tuple[str, Entry]]:
+        for subject in self._by_incident.get(incident, ()):
+            yield from ((subject, each) for each in self.accounts[subject].entries if each.incident == incident)
+
+    def caused_by(self, items: Iterable[str]) -> set[str]:
+        return {subject for item in items for subject in self._by_cause.get(item, ())}
+
+    def due(self, steady_s: float) -> list[str]:
+        return [subject for subject, due_s in self._due_s.items() if due_s <= steady_s]
+
+    def next_due_s(self) -> float:
+        return min(self._due_s.values(), default=math.inf)
+
+    def add(self, subject: str, entry: Entry) -> None:
+        """Enter what a new incident tells. The subject must then be reviewed."""
+        account = self.accounts.get(subject, Account())
+        self.accounts[subject] = replace(account, entries=(*account.entries, entry))
+        self._index(subject, (), [entry])
+
+    def review(self, subject: str, finding: Finding | None, changed: Now, now: Now, sighted_s: float) -> None:
+        """Bring one account up to date. What has ended did so at `changed`, and secmon could see from `sighted_s`."""
+        account, timers_s = self.accounts.get(subject, Account()), list[float]()
+        grades = finding.grades if finding else {}
+        if finding:
+            self.findings[subject] = finding
+        else:
+            self.findings.pop(subject, None)
+        waits = self._waits(account.waits, finding, changed, now, timers_s)
+        standing = self._standing(account.entries, finding)
+        entries = []
+        for entry in account.entries:
+            lapse, goes_s = (None, math.inf) if entry in standing else self._lapse(subject, entry, changed, sighted_s)
+            ended_s = (lapse.ended_s or now.wall_s) if lapse and goes_s <= now.steady_s else 0
+            self.touched[entry.incident] = max(ended_s, self.touched.get(entry.incident, 0))
+            if goes_s > now.steady_s:
+                entries.append(entry if entry.lapse == lapse else replace(entry, lapse=lapse))
+                timers_s.append(goes_s)
+        for is_planned in (False, True):
+            self.untold.pop((subject, is_planned), None)
+            own = [wait for wait in waits if wait.is_planned == is_planned and wait.recovered_s is None]
+            if untold := [w for w in own if not any(entry.tells(w.level, grades[w.level]) for entry in standing)]:
+                assert finding
+                self.untold[subject, is_planned] = _untold(subject, finding, own[0].level, untold, now, timers_s)
+        if len(entries) < len(account.entries):
+            self._index(subject, account.entries, entries)
+        if waits or entries:
+            self.accounts[subject] = Account(tuple(waits), tuple(entries))
+        else:
+            self.accounts.pop(subject, None)
+        self._due_s[subject] = min((each for each in timers_s if each > now.steady_s), default=math.inf)
+        if self._due_s[subject] == math.inf:
+            del self._due_s[subject]
+
+    def _waits(
+        self, former: Sequence[Wait], finding: Finding | None, changed: Now, now: Now, timers_s: list[float]
+    ) -> list[Wait]:
+        present = {(level, grade.is_planned) for level, grade in finding.grades.items()} if finding else set()
+        waits = []
+        for wait in former:
+            recovered_s = changed.steady_s if wait.recovered_s is None else wait.recovered_s
+            if (wait.level, wait.is_planned) in present:
+                present.remove((wait.level, wait.is_planned))
+                waits.append(wait if wait.recovered_s is None else replace(wait, recovered_s=None))
+            elif recovered_s + self._resolve_after_s > now.steady_s:
+                waits.append(replace(wait, recovered_s=recovered_s))
+                timers_s.append(recovered_s + self._resolve_after_s)
+        waits += (Wait(level, finding.since, is_planned) for level, is_planned in present if finding)
+        return sorted(waits, key=lambda wait: (wait.level, wait.is_planned))
+
+    def _standing(self, entries: Sequence[Entry], finding: Finding | None) -> list[Entry]:
+        """The entries that are still true: their subject is exposed, through one of their causes."""
+        grades = finding.grades.items() if finding else ()
+        kinds = {grade.is_planned for _, grade in grades}
+        true = [entry for entry in entries if entry.is_planned in kinds and self._circumstances.is_caused(entry)]
+
+        def is_needless(entry: Entry) -> bool:
+            """The worsening that it told of has passed, and an entry for a lesser level tells what is left."""
+            own = [(level, grade) for level, grade in grades if grade.is_planned == entry.is_planned]
+            return any(other.level > entry.level and all(other.tells(*each) for each in own) for other in true)
+
+        return [entry for entry in true if len(true) == 1 or not is_needless(entry)]
+
+    def _lapse(self, subject: str, entry: Entry, changed: Now, sighted_s: float) -> tuple[Lapse, float]:
+        """The lapse of an entry that does not stand, and when it goes."""
+        lapse, hold_s = entry.lapse or Lapse(), self._circumstances.hold_s(subject, entry)
+        if lapse.ended_s is None and not self._circumstances.is_hidden(subject):
+            lapse = replace(lapse, ended_s=changed.wall_s)
+        if hold_s == math.inf:
+            return replace(lapse, hold_from_s=None), math.inf
+        hold_from_s = changed.steady_s if lapse.hold_from_s is None else lapse.hold_from_s
+        return replace(lapse, hold_from_s=hold_from_s), max(hold_from_s, sighted_s) + hold_s
+
+    def _index(self, subject: str, former: Sequence[Entry], present: Sequence[Entry]) -> None:
+        for entry in former:
+            for index, keys in ((self._by_incident, [entry.incident]), (self._by_cause, entry.causes)):
+                for key in keys:
+                    index[key].discard(subject)
+                    if not index[key]:
+                        del index[key]
+        for entry in present:
+            self._by_incident[entry.incident].add(subject)
+            for cause in entry.causes:
+                self._by_cause[cause].add(subject)
+
+
+def _untold(subject: str, finding: Finding, level: int, waits: list[Wait], now: Now, timers_s: list[float]) -> Untold:
+    grades = finding.grades
+    dues = [
+        (grades[w.level].severity, max(w.since.steady_s + grades[w.level].after_s, finding.not_before_s)) for w in waits
+    ]
+    timers_s += (due_s for _, due_s in dues)
+    due = max((severity for severity, due_s in dues if due_s <= now.steady_s), key=RANK.__getitem__, default=None)
+    severity, due_s = max(dues, key=lambda each: (RANK[each[0]], -each[1]))
+    since = min((wait.since for wait in waits), key=lambda since: since.steady_s)
+    return Untold(subject, finding, waits[0].is_planned, level, since, due, severity, due_s)

@@ -1,0 +1,125 @@
+"""Losses of telemetry: RTUs or meters that go together in numbers, and so are told as one thing."""
+
+from collections.abc import Collection, Container, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from secmon.base.memory import Memory
+from secmon.base.times import Now
+from secmon.grid.events import EventKind, Item
+from secmon.grid.model import Model
+from secmon.incidents.departures import TOGETHER_S, Cause, CauseGrouping, Departures
+from secmon.incidents.subjects import LOSS
+
+MANY_RTUS = 3
+LARGE_SHARE, LARGE_MIN = 0.1, 10
+"""So many of the meters are a loss too, and one that is critical whatever it exposes."""
+
+
+@dataclass(frozen=True, slots=True)
+class TelemetryLoss:
+    """What one loss took. It gains nothing later."""
+
+    items: tuple[str, ...]
+    since: Now
+    last_s: float
+    """When the last of it went or, if it does not stand, came back."""
+    is_large: bool = False
+    stands: bool = True
+    """At least half of it is still lost."""
+    times: int = 1
+    """How often this telemetry has been lost, with no steady time in between."""
+
+
+class Losses:
+    """The losses that stand or lately did, by subject. `in_ledger` has the subjects of those that are not over."""
+
+    def __init__(
+        self, model: Model, departures: Departures, memory: Memory[TelemetryLoss], in_ledger: Container[str]
+    ) -> None:
+        self._model, self._departures, self.records, self._in_ledger = model, departures, memory, in_ledger
+        self._large_from = max(LARGE_MIN, LARGE_SHARE * sum(meter.ok for meter in model.meters))
+        self._items = {subject: set(map(Item.parse, loss.items)) for subject, loss in memory.items()}
+
+    def listing(self, item: Item) -> list[str]:
+        """The losses that list an item, and are not over."""
+        return [subject for subject, items in self._items.items() if item in items and subject in self._in_ledger]
+
+    def items_of(self, subject: str) -> set[Item]:
+        return self._items[subject]
+
+    def all_items(self) -> set[Item]:
+        return set().union(*self._items.values())
+
+    def is_under_way(self, item: Item, now: Now) -> bool:
+        """Whether a change that is about to be noted is part of a loss's spreading, or of its return."""
+        if record := self._departures.departed.get(item):
+            return any(record.changed_s <= self.records[subject].last_s for subject in self.listing(item))
+        is_recent = (loss.stands and now.steady_s - loss.last_s <= TOGETHER_S for loss in self.records.values())
+        return self._is_telemetry(item) and any(is_recent)
+
+    def follow(self, items: Collection[Item], changed: Now, forget_before_s: float) -> bool:
+        """Follow some departures and returns, and say whether any loss has ceased to stand or stands again."""
+        before = self.records.copy()
+        for subject, loss in before.items():
+            own = self._items[subject]
+            if subject not in self._in_ledger:
+                if loss.last_s < forget_before_s:
+                    del self.records[subject], self._items[subject]
+            elif not own.isdisjoint(items):
+                stands = 2 * self._meters_in(own & self._departures.departed.keys()) >= max(1, self._meters_in(own))
+                if stands != loss.stands:
+                    times = loss.times + stands
+                    self.records[subject] = replace(loss, stands=stands, last_s=changed.steady_s, times=times)
+        return any(loss != before[subject] for subject, loss in self.records.items())
+
+    def detect(self, planned: Container[Item], first_s: float, now: Now) -> bool:
+        """Look for a new loss among what has gone since a time or shortly before, and say whether there is one."""
+        departures = self._departures
+        grouping = CauseGrouping(self._model, departures.departed, departures.normal)
+        recent = [item for item, _ in departures.since(first_s - TOGETHER_S) if self._is_telemetry(item)]
+        fresh = (item for item in recent if not (item in planned or self.listing(item)))
+        steady = (
+            item for item in fresh if not (departures.departed[item].told_at and departures.is_flapping(item, now))
+        )
+        lost = grouping.latest_first(map(grouping.cause_of, steady))[::-1]
+        times_s = {cause.element: grouping.latest(cause).changed_s for cause in lost}
+        large = _together([(times_s[c.element], self._meters_in(c.items), c) for c in lost], self._large_from)
+        rtus = [(times_s[cause.element], 1, cause) for cause in lost if cause.element.kind is EventKind.RTU]
+        if not (items := {item for cause in large + _together(rtus, MANY_RTUS) for item in cause.items}):
+            return False
+        records = sorted((departures.departed[item] for item in items), key=lambda record: record.changed_s)
+        earlier = [loss.times for key, loss in self.records.items() if 2 * len(items & self._items[key]) >= len(items)]
+        subject, since = f"{LOSS}{min(items)} {records[0].changed_s:.3f}", Now(records[0].since_s, records[0].changed_s)
+        keys, times = tuple(sorted(map(str, items))), max(earlier, default=0) + 1
+        self.records[subject] = TelemetryLoss(keys, since, records[-1].changed_s, bool(large), times=times)
+        self._items[subject] = items
+        return True
+
+    def _is_telemetry(self, item: Item) -> bool:
+        return item.kind is not EventKind.TOPOLOGY and not item.protection and self._departures.normal(item)
+
+    def _meters_in(self, items: Iterable[Item]) -> int:
+        return len(meters_in(self._model, items))
+
+
+def meters_in(model: Model, items: Iterable[Item]) -> set[int]:
+    """The meters that some meters and RTUs stand for, as far as the model has them."""
+    meters: set[int] = set()
+    for kind, element, _ in items:
+        if element in model.ids(kind):
+            meters.update(model.rtu_meters[element] if kind is EventKind.RTU else [model.meter_number[element]])
+    return meters
+
+
+def _together(lost: Sequence[tuple[float, int, Cause]], enough: float) -> list[Cause]:
+    """Of some times, counts and causes in order of time, the causes within any minute whose counts are enough."""
+    found: list[Cause] = []
+    start = taken = total = 0
+    for end, (time_s, count, _) in enumerate(lost, 1):
+        total += count
+        while time_s - lost[start][0] > TOGETHER_S:
+            total, start = total - lost[start][1], start + 1
+        if total >= enough:
+            found += (cause for _, _, cause in lost[max(start, taken) : end])
+            taken = end
+    return found
