@@ -53,7 +53,7 @@ def rows(record: Record) -> Iterator[tuple[object, ...]]:
     for each, span in record.incidents:
         what = each.incident, each.kind, each.severity, each.since, each.until, round(span.length_s)
         lists = map("; ".join, (each.substations, [cause.name for cause in each.cause], each.work))
-        yield *what, *lists, bool(each.planned), each.summary, _state(each), each.event_time, _size_mw(each)
+        yield *what, *lists, bool(each.planned), each.summary, _state(each), each.event_time, each.size_mw
     for (reason, from_s, until_s), span in record.blind:
         when = format_time(from_s), format_time(until_s) if until_s else "", round(span.length_s)
         yield "", "blind", "", *when, "", reason, "", False, "", "over" if until_s else "open", "", None
@@ -130,7 +130,7 @@ def _incident_row(number: int, incident: Incident, span: Span, calendar: Calenda
         length(span.length_s) + {"open": "\nstill open", "recovering": "\nrecovering"}.get(_state(incident), ""),
         _label(incident),
         incident.severity,
-        in_words(_size_mw(incident)),
+        in_words(incident.size_mw),
         _some(incident.substations, totals.get("substations")),
         _some([cause.name for cause in incident.cause], totals.get("cause")),
         ", ".join(incident.work),
@@ -142,10 +142,6 @@ def _incident_row(number: int, incident: Incident, span: Span, calendar: Calenda
 def _blind_row(blind: Blind, span: Span, calendar: Calendar) -> str:
     until = calendar.time(blind.until_s) if blind.until_s else "still going on"
     return row([calendar.time(blind.from_s), until, length(span.length_s), blind.reason])
-
-
-def _size_mw(incident: Incident) -> float | None:
-    return getattr(incident, "size_mw", None)
 
 
 def _state(incident: Incident) -> str:
