@@ -172,10 +172,10 @@ class Pipeline:
         self._pass_time(message.time_s)
         if not (feeds := self.feeds_on(message.topic)) and self._is_ticking and message.topic not in self._own_topics:
             self._reject(STRAYS, message.topic, [STRAY], 0, message.time_s)
-        place = len(self._output.journal)  # Evidence stands before its steps, and a message may hold several.
-        if self.read(message, feeds, in_steps=not (merged or message.retained)):
-            self._output.journal.insert(place, Entry(message, merged, evidence=True))
         self._open = Open.SNAPSHOT if message.retained else Open.MERGED if merged else None
+        place = len(self._output.journal)  # Evidence stands before its steps, and a message may hold several.
+        if self.read(message, feeds):
+            self._output.journal.insert(place, Entry(message, merged, evidence=True))
         if not self._open:
             self._end_step()
 
@@ -184,7 +184,7 @@ class Pipeline:
             return []
         return list(dict.fromkeys(feed for feeds in self._routes.iter_match(topic) for feed in feeds))
 
-    def read(self, message: Message, feeds: Sequence[Feed], *, in_steps: bool = False) -> bool:
+    def read(self, message: Message, feeds: Sequence[Feed]) -> bool:
         """Add a message to the present step, and say whether the journal should keep it."""
         now_s, telemetry, problems = message.time_s, self.telemetry, self.telemetry.problems
         if feeds and not message.retained:
@@ -197,7 +197,7 @@ class Pipeline:
         for feed, result in zip(feeds, results, strict=True):
             if result.understood or not is_understood:
                 result.faults = [fault for fault in result.faults if fault not in told]
-                self._take(feed, result, message.topic, now_s, in_steps=in_steps)
+                self._take(feed, result, message.topic, now_s)
                 told.update(result.faults)
         return any(r.notable for r in results) or (telemetry.picture.statements, problems.edits) != before
 
@@ -282,8 +282,8 @@ class Pipeline:
                 self._output.revised += revised
         self.looks_again = False
 
-    def _take(self, feed: Feed, decoded: Decoded, topic: str, now_s: float, *, in_steps: bool = False) -> None:
-        intake = self.telemetry.take(feed.name, decoded.said, now_s, self._end_step if in_steps else None)
+    def _take(self, feed: Feed, decoded: Decoded, topic: str, now_s: float) -> None:
+        intake = self.telemetry.take(feed.name, decoded.said, now_s, None if self._open else self._end_step)
         faults = decoded.faults + intake.faults
         self._reject(
             feed.name, topic, faults, intake.taken + intake.stale or (decoded.understood and not faults), now_s
