@@ -1,9 +1,10 @@
 """CGMES sets against a count of their own XML, and against pypowsybl's reading of them."""
 
+import math
 import os
 import re
 import zipfile
-from collections import Counter
+from collections import Counter, defaultdict
 
 import pytest
 
@@ -137,6 +138,40 @@ class Reading:
                     *placed(name, row, leg),
                 )
 
+    def ratings(self):
+        """Each branch's lowest permanent limit, in the highest group of each side, or else its rated power, or 0."""
+        limits = self.network.get_loading_limits(show_inactive_sets=True).reset_index()
+        groups = defaultdict(lambda: defaultdict(list))
+        for limit in limits[(limits.acceptable_duration == -1) & (limits.value != 99999)].dropna().itertuples():
+            side = {"ONE": "1", "TWO": "2", "THREE": "3"}.get(limit.side, "")
+            groups[limit.element_id, side][limit.group_name].append(limit)
+
+        def rating(name, row, sides, rated_mva=math.nan):
+            found = []
+            for side in sides:
+                own = {"1": "2", "2": "1"}[side] if self.border_side.get(name) == side else side
+                mw_per_ampere = math.sqrt(3) * self.kv[row[f"voltage_level{own}_id"]] / 1000
+                sets = groups[name, side].values()
+                lowest = [min(x.value * (mw_per_ampere if x.type == "CURRENT" else 1) for x in each) for each in sets]
+                found += [max(lowest)] if lowest else []
+            return min(found, default=0 if math.isnan(rated_mva) else rated_mva)
+
+        found = {name: rating(name, row, "12") for name, row in self.rows("lines")}
+        found |= {name: rating(name, row, [""]) for name, row in self.rows("boundary_lines")}
+        found |= {name: rating(name, row, "12", row["rated_s"]) for name, row in self.rows("2_windings_transformers")}
+        for name, row in self.rows("3_windings_transformers"):
+            found |= {f"{name}:{leg}": rating(name, row, leg, row[f"rated_s{leg}"]) for leg in "123"}
+        return found
+
+    def device_sizes(self):
+        """Each load's power, and each generator's real maximum. An idle energy source is of unknown size."""
+        rows = [
+            (name, row) for name, row in self.devices() if row.get("CGMES.originalClass") != "EnergySource" or row["p0"]
+        ]
+        found = {name: abs(row["p0"]) for name, row in rows if "p0" in row}
+        found |= {name: max(row["max_p"], -row["min_p"]) for name, row in rows if 0 < row.get("max_p", 0) < 9900}
+        return found
+
 
 def assert_agrees(grid, path):
     reading = Reading(path)
@@ -151,6 +186,10 @@ def assert_agrees(grid, path):
     devices = {device.id: device for device in grid.devices}
     places |= {(devices[name].bus, reading.end(row, "")[0]) for name, row in reading.devices()}
     assert len(places) == len({bus for bus, _ in places}) == len({node for _, node in places})
+    ratings = {b.id: b.size_mw or 0 for b in grid.branches if b.kind != "switch"}
+    assert ratings == pytest.approx(reading.ratings(), rel=1e-5)
+    sizes = reading.device_sizes()
+    assert {name: devices[name].size_mw for name in sizes} == pytest.approx(sizes, abs=1e-6)
 
 
 @pytest.mark.parametrize("name", COMPARED)

@@ -34,13 +34,16 @@ DEVICES = {
 }
 """A compensator that has conductance is a shunt."""
 EQUIPMENT = frozenset({*LINES, *SWITCHES, *CONNECTORS, *EARTHING, *DEVICES, "PowerTransformer"})
+LIMITS = ("CurrentLimit", "ApparentPowerLimit", "ActivePowerLimit")
+POWER_ELECTRONICS_UNITS = ("PowerElectronicsUnit", "BatteryUnit", "PhotoVoltaicUnit", "PowerElectronicsWindUnit")
 SUPPORTING = frozenset(
     """
     Terminal ConnectivityNode TopologicalNode BoundaryPoint PowerTransformerEnd NonlinearShuntCompensatorPoint
     BaseVoltage GeographicalRegion SubGeographicalRegion Substation VoltageLevel Bay Line
-    Analog AnalogValue MeasurementValueSource
+    Analog AnalogValue MeasurementValueSource OperationalLimitSet OperationalLimitType GeneratingUnit
+    HydroGeneratingUnit NuclearGeneratingUnit SolarGeneratingUnit ThermalGeneratingUnit WindGeneratingUnit
     """.split()  # noqa: SIM905
-)
+).union(LIMITS, POWER_ELECTRONICS_UNITS)
 """The classes that are read beside conducting equipment."""
 GENERAL = {
     name: generality

@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from secmon.base.errors import quote
-from secmon.formats.cgmes.classes import GENERAL
+from secmon.formats.cgmes.classes import EQUIPMENT, GENERAL
 from secmon.formats.cgmes.parts import STATE, Object, Part, Profile
 from secmon.formats.reading.findings import Findings
 from secmon.formats.reading.members import Member
@@ -30,6 +30,7 @@ DECISIVE = {
     "x": "reactance",
 }
 """The properties on which files must agree, and what a message calls them. So must they on a terminal's place."""
+EQUIPMENT_OR_TERMINAL = EQUIPMENT | GENERAL.keys() | {"Terminal"}
 NOTHING = Object()
 """What a reference leads to if it is absent, or if no file defines its object."""
 
@@ -110,7 +111,8 @@ class CgmesSet:
 
     def _lacks_equipment(self, part: Part) -> bool:
         """Whether a file gives the state of terminals or equipment, and no other file defines any of them."""
-        added = (found for found in part.objects if "Node" not in found.kind and not found["ConductingEquipment"])
+        of_equipment = (found for found in part.objects if found.kind in EQUIPMENT_OR_TERMINAL)
+        added = (found for found in of_equipment if not found["ConductingEquipment"])
         stated = [self[found.id] for found in added if not STATE.isdisjoint(found)]
         return bool(stated) and all(found.part in (None, part) for found in stated)
 

@@ -14,6 +14,7 @@ from secmon.formats.cgmes.measurements import add_measurements
 from secmon.formats.cgmes.merged import NO_BOUNDARY, REMEDY, CgmesSet
 from secmon.formats.cgmes.nodes import Nodes
 from secmon.formats.cgmes.parts import Object
+from secmon.formats.cgmes.sizes import StatedSizes
 from secmon.formats.reading import reactance
 from secmon.formats.reading.draft import Draft
 from secmon.formats.reading.files import File
@@ -41,6 +42,7 @@ def _place(number: str) -> tuple[int, str]:
 class _Network:
     def __init__(self, cgmes: CgmesSet, nodes: Nodes, draft: Draft) -> None:
         self._cgmes, self._nodes, self._draft = cgmes, nodes, draft
+        self._sizes = StatedSizes(cgmes)
         self.terminals: dict[str, list[Object]] = defaultdict(list)
         """Each piece of equipment's terminals in order. A transformer's are in the order of its windings."""
         self._windings = {end["Terminal"]: end for end in cgmes.all("PowerTransformerEnd")}
@@ -107,7 +109,8 @@ class _Network:
             equipment.id in self._lossy or self._number(equipment, "gPerSection", 0) or self._number(equipment, "g", 0)
         ):
             kind = DeviceKind.SHUNT
-        return Device(equipment.id, bus, kind, equipment["name"], self._bay(equipment))
+        size_mw = self._sizes.device(equipment, kind, self._draft.buses[bus].kv) if kind.is_active else None
+        return Device(equipment.id, bus, kind, equipment["name"], self._bay(equipment), size_mw)
 
     def _is_closed(self, equipment: Object, terminals: Sequence[Object]) -> bool:
         return (
@@ -135,20 +138,35 @@ class _Network:
         if self._nodes.is_boundary(ends[0]):
             ends.reverse()  # The from end is the one that can have a meter.
         closed = self._is_closed(equipment, terminals)
-        return Branch(
-            equipment.id, ends[0], ends[1], x, kind, closed, normal, equipment["name"], switch, self._bay(equipment)
-        )
+        branch = Branch(equipment.id, ends[0], ends[1], x, kind, closed, normal, equipment["name"], switch)
+        size_mw = None if kind is BranchKind.SWITCH else self._rating(equipment, terminals)
+        return branch._replace(bay=self._bay(equipment), size_mw=size_mw)
+
+    def _rating(self, equipment: Object, terminals: list[Object]) -> float | None:
+        """The rating of a line, a transformer or one winding. A whole transformer has no one current to limit."""
+        buses = [self._nodes.bus(terminal) for terminal in terminals]
+        if equipment.kind in LINES:
+            voltages: Sequence[Decimal | None] = self._voltages(*buses) or [None]
+            return self._sizes.branch(
+                zip((*terminals, equipment), (voltages[0], voltages[-1], voltages[0]), strict=True)
+            )
+        places = [(terminal, self._draft.buses[bus].kv) for terminal, bus in zip(terminals, buses, strict=True)]
+        windings = [self._windings[terminal.id] for terminal in terminals]
+        return self._sizes.branch([*places, (equipment, None)], windings)
 
     def _is_link(self, line: Object, ends: list[str]) -> bool:
         """Whether a line without reactance is a piece of busbar: it has no resistance, and stays in a voltage level."""
         first, second = (self._nodes.level(bus) for bus in ends)
         return bool(first) and first == second and not self._number(line, "r", 0)
 
-    def _per_unit(self, equipment: Object, ohms: float, *ends: str) -> Decimal:
-        """A reactance in per unit of the voltages at its ends. A boundary point has that of the other end."""
+    def _voltages(self, *ends: str) -> list[Decimal]:
+        """The voltages that are known at a branch's ends. A boundary point has that of the other end."""
         ends = tuple(bus for bus in ends if not self._nodes.is_boundary(bus)) or ends
-        voltages = [kv for bus in ends if (kv := self._draft.buses[bus].kv)]
-        if not voltages:
+        return [kv for bus in ends if (kv := self._draft.buses[bus].kv)]
+
+    def _per_unit(self, equipment: Object, ohms: float, *ends: str) -> Decimal:
+        """A reactance in per unit of the voltages at its ends."""
+        if not (voltages := self._voltages(*ends)):
             self._draft.fault(f"{equipment.kind} {quote(equipment.label)}", "it has no base voltage; give it one")
             return Decimal(1)
         return reactance.from_ohms(Decimal(repr(ohms)), voltages[0], voltages[-1])
@@ -181,7 +199,8 @@ class _Network:
             (self._nodes.bus(t), reactance.from_ohms(Decimal(repr(x)), kv, kv), self._is_closed(transformer, [t]))
             for t, x in zip(terminals, ohms, strict=True)
         )
-        self._draft.add_three_winding(None, transformer.id, transformer["name"], legs)
+        sizes_mw = [self._rating(transformer, [terminal]) for terminal in terminals]
+        self._draft.add_three_winding(None, transformer.id, transformer["name"], legs, sizes_mw)
 
     def _branches_at(self, bus: str) -> list[Object]:
         equipment = (self._cgmes[terminal["ConductingEquipment"]] for terminal in self._nodes.terminals[bus])

@@ -43,13 +43,13 @@ UNUSED_HEADERS = re.compile("StateVariables|DiagramLayout|GeographicalLocation|D
 SAMPLE_ELEMENTS = 1000
 """How much is read of a file whose header names only unused profiles, to see whether that is true."""
 UNUSED_CLASSES = re.compile(
-    r".*(Limit|LimitSet|LimitType|Curve|TapChanger.*|TablePoint|Schedule|TimePoint|Control|GeneratingUnit|Value)"
+    r".*(Limit|LimitSet|Curve|TapChanger.*|TablePoint|Schedule|TimePoint|Control|Value)"
     r"|CurveData|LoadResponseCharacteristic|Sv[A-Z].*|Diagram.*|PositionPoint|Location"
 )
 """The classes that have no terminal and make up most of a large set. Those in `SUPPORTING` are read all the same."""
-HYPOTHESIS = frozenset({"open", "inService", "p"})
+HYPOTHESIS = frozenset({"open", "inService", "p", "activePower"})
 """The properties that only an SSH profile has."""
-STATE = HYPOTHESIS | {"connected", "TopologicalNode"}
+STATE = HYPOTHESIS | {"connected", "TopologicalNode", "value"}
 """The properties that say how an object stands at one time, and not what it is."""
 PROPERTIES = STATE | frozenset(
     """
@@ -57,6 +57,9 @@ PROPERTIES = STATE | frozenset(
     ConductingEquipment ConnectivityNode sequenceNumber normallyInService normalOpen boundaryPoint
     r x g gPerSection NonlinearShuntCompensator PowerTransformer endNumber ratedU Terminal
     measurementType PowerSystemResource Analog MeasurementValueSource
+    OperationalLimitSet OperationalLimitType Equipment limitType kind direction acceptableDuration isInfiniteDuration
+    normalValue ratedS baseS pfixed maxP minP GeneratingUnit maxOperatingP minOperatingP maximumSections
+    PowerElectronicsUnit PowerElectronicsConnection
     """.split()  # noqa: SIM905
 )
 """The properties that are read, without the class that declares them."""

@@ -14,7 +14,8 @@ NUMBER = re.compile(r"[-+]?(\d{1,40}(\.\d{0,40})?|\.\d{1,40})([eEdD][-+]?\d{1,3}
 
 
 @lru_cache(maxsize=1024)
-def _decimal(text: str) -> Decimal | None:
+def optional_number(text: str) -> Decimal | None:
+    """The number that a text is, or None if it is none."""
     return Decimal(text.lower().replace("d", "e")) if NUMBER.fullmatch(text) else None
 
 
@@ -30,7 +31,7 @@ class Record:
 
     def number(self, field: str, default: int | Decimal | None = None) -> Decimal:
         text = self.text(field)
-        if (number := _decimal(text)) is not None:
+        if (number := optional_number(text)) is not None:
             return number
         if not text and default is not None:
             return Decimal(default)
@@ -38,7 +39,7 @@ class Record:
 
     def label_number(self, field: str) -> Decimal | None:
         """A number that decides no index, such as a nominal voltage, and so is no fault if it cannot be read."""
-        return _decimal(self.text(field))
+        return optional_number(self.text(field))
 
     def whole(self, field: str, default: int | None = None) -> int:
         text = self.text(field)
