@@ -20,6 +20,7 @@ REFUSED = {"fullgrid_nb"}
 LARGE = {"realgrid"} if float(os.environ.get("FUZZ_SCALE", "1")) <= 1 else set()
 """pypowsybl needs over a gigabyte for it, so it is compared only in a long run."""
 COMPARED = [name for name in PUBLIC_SETS if name not in REFUSED | LARGE]
+NO_LIMIT_AMPERES = (9999, 99999)
 AS_STATED = {
     "create-fictitious-switches-for-disconnected-terminals-mode": "ALWAYS_EXCEPT_SWITCHES",
     "disconnect-boundary-line-if-boundary-side-is-disconnected": "false",
@@ -142,7 +143,9 @@ class Reading:
         """Each branch's lowest permanent limit, in the highest group of each side, or else its rated power, or 0."""
         limits = self.network.get_loading_limits(show_inactive_sets=True).reset_index()
         groups = defaultdict(lambda: defaultdict(list))
-        for limit in limits[(limits.acceptable_duration == -1) & (limits.value != 99999)].dropna().itertuples():
+        for limit in (
+            limits[(limits.acceptable_duration == -1) & ~limits.value.isin(NO_LIMIT_AMPERES)].dropna().itertuples()
+        ):
             side = {"ONE": "1", "TWO": "2", "THREE": "3"}.get(limit.side, "")
             groups[limit.element_id, side][limit.group_name].append(limit)
 
@@ -208,7 +211,8 @@ def test_the_sample_set_reads_as_in_pypowsybl(tmp_path):
     equipment += transformer("T2", ("N3", 105, 31.7), ("N20", 21.5, 0))
     equipment += transformer("T3", ("N3", 110, 12.1), ("N63", 66, -0.4), ("N20", 20.5, 0.9))
     link = element("ACLineSegment", "LINK", ACLineSegment_x=0, ACLineSegment_r=0, ACLineSegment_bch=0)
-    files = extended([*equipment, link, *terminals("LINK", "N1", "N2")])
+    loads = [element("EnergyConsumer", name, True, EnergyConsumer_p=5, EnergyConsumer_q=1) for name in ("D1", "D2")]
+    files = extended([*equipment, link, *terminals("LINK", "N1", "N2")], loads)
     names = {"a.xml": "set_EQ_.xml", "b.xml": "set_SSH_.xml", "c.xml": "set_EQ_BD_.xml"}
     path = save(tmp_path, zipped({names[name]: text for name, text in files.items()}), "set.zip")
     assert_agrees(load_grid(path), path)
