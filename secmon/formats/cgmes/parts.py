@@ -163,9 +163,13 @@ def _object(kind: str, element: Element) -> Object:
     attributes = {_name(key): value for key, value in element.items()}
     found = Object(_mrid(attributes.get("ID") or attributes.get("about", "")), kind, has_rdf_id="ID" in attributes)
     for child in element:
-        if (key := _name(child.tag)) in PROPERTIES:
-            resource = next((value for name, value in child.items() if _name(name) == "resource"), None)
-            found.setdefault(key, (child.text or "").strip() if resource is None else _mrid(resource))
+        if (key := _name(child.tag)) in PROPERTIES and key not in found:
+            for name, value in child.items():
+                if _name(name) == "resource":
+                    found[key] = _mrid(value)
+                    break
+            else:
+                found[key] = (child.text or "").strip()
     return found
 
 
@@ -181,6 +185,7 @@ def _name(tag: str) -> str:
     return xml_scan.local(tag).rpartition(".")[2]
 
 
+@lru_cache(maxsize=4096)
 def _mrid(reference: str) -> str:
     mrid = reference.rpartition("#")[2].removeprefix("urn:uuid:").removeprefix("_")
     if "%" in mrid or "+" in mrid:
