@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:Column .* is deprecated")
 
 REFUSED = {"fullgrid_nb"}
 LARGE = {"realgrid"} if float(os.environ.get("FUZZ_SCALE", "1")) <= 1 else set()
-"""pypowsybl needs over a gigabyte for it, so it is compared only in a long run."""
+"""It is slow to count, and pypowsybl needs over a gigabyte for it, so it is checked here only in a long run."""
 COMPARED = [name for name in PUBLIC_SETS if name not in REFUSED | LARGE]
 NO_LIMIT_AMPERES = (9999, 99999)
 AS_STATED = {
@@ -43,7 +43,7 @@ def stated_terminals(path):
         yield classes[equipment], equipment, {terminal.get("ConnectivityNode"), terminal.get("TopologicalNode")}
 
 
-@pytest.mark.parametrize("name", PUBLIC_SETS)
+@pytest.mark.parametrize("name", [name for name in PUBLIC_SETS if name not in LARGE])
 def test_every_terminal_is_in_the_model_or_counted_in_a_warning(name):
     path = public_file(f"cgmes/{name}.zip")
     grid = public_grid(name)
