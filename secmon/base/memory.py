@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, MutableMapping
 from dataclasses import replace
 from functools import cache
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, overload
 
 from pydantic import TypeAdapter
 
@@ -47,6 +47,14 @@ class Memory(MutableMapping[str, T]):
 
     def __len__(self) -> int:
         return len(self._records)
+
+    @overload  # type: ignore[override]
+    def get(self, key: str) -> T | None: ...
+    @overload
+    def get(self, key: str, default: T) -> T: ...
+    def get(self, key: str, default: T | None = None) -> T | None:
+        """As inherited, but without the cost of an exception at each miss."""
+        return self._records.get(key, default)
 
     def copy(self) -> dict[str, T]:
         return self._records.copy()

@@ -2,6 +2,7 @@
 
 import json
 import re
+from codecs import BOM_UTF8
 from typing import Any
 
 from secmon.base.errors import quote
@@ -28,7 +29,7 @@ def check_size(payload: bytes) -> None:
 def read_text(payload: bytes) -> str:
     check_size(payload)
     try:
-        return payload.decode("utf-8-sig").strip()
+        return payload.removeprefix(BOM_UTF8).decode().strip()
     except UnicodeDecodeError:
         raise MalformedError(f"the payload {quote(payload[:40])} is not text; send UTF-8") from None
 

@@ -159,3 +159,10 @@ def test_a_full_disk_is_named_and_commits_nothing(folder):
 def test_a_new_store_is_private_to_its_user(tmp_path):
     with closing(Store(tmp_path)):
         assert {path.stat().st_mode & 0o777 for path in tmp_path.glob("secmon.db*")} == {0o600}
+
+
+@pytest.mark.parametrize("text", ["Łódź \0", "half a pair: \ud800"])
+def test_a_record_comes_back_whatever_its_text(tmp_path, text):
+    with closing(Store(tmp_path)) as opened:
+        opened.commit({"notes": {"key": {"text": text}}}, [], [])
+        assert opened.memories()["notes"] == {"key": {"text": text}}

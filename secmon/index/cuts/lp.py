@@ -10,12 +10,13 @@ optimum is that of each block. They are in their dual form, which has a row per 
 simplex: only a basic optimum is sure to be whole (Sou, Sandberg and Johansson, Theorem III.1).
 """
 
+import math
 from collections.abc import Mapping
 
 import highspy
 import numpy as np
 
-from secmon.index.cuts.network import FINITE_MAX, UNBOUNDED, Certificate, Flow, Network, Pair, protected_path
+from secmon.index.cuts.network import FINITE_MAX, Certificate, Flow, Network, Pair, protected_path
 
 OPTIONS = {
     "output_flag": False,
@@ -74,7 +75,7 @@ class Circulation:
 
     def __init__(self) -> None:
         self.costs: list[int] = []
-        self._limits: list[int] = []
+        self._limits: list[float] = []
         self._ends: list[int] = []
         """The two rows of each column in turn."""
         self._rows = 0
@@ -87,9 +88,9 @@ class Circulation:
             for v, room in network.capacity[u].items():
                 if v in row_of and room and v != source and u != sink:
                     arcs.append((u, v))
-                    limits.append(room)
+                    limits.append(room if room <= FINITE_MAX else math.inf)
                     ends += (row, row_of[v])
-        limits.append(UNBOUNDED)
+        limits.append(math.inf)
         ends += (row_of[sink], row_of[source])
         # Each arc costs 1, which rules out loops and detours. A unit that is carried back earns more than any path
         # can cost, so the value is not affected.
@@ -100,20 +101,20 @@ class Circulation:
     def solve(self, highs: highspy.Highs) -> list[int]:
         """The amount in each column, at a basic optimum."""
         columns = len(self.costs)
-        limits, signs, balance = np.array(self._limits, float), np.ones(2 * columns), np.zeros(self._rows)
-        limits[limits > FINITE_MAX], signs[1::2] = np.inf, -1
+        signs, balance = np.ones(2 * columns), np.zeros(self._rows)
+        signs[1::2] = -1
         highs.passModel(
             *(columns, self._rows, 2 * columns, highspy.MatrixFormat.kColwise, highspy.ObjSense.kMinimize, 0.0),
-            *(np.array(self.costs, float), np.zeros(columns), limits, balance, balance),
+            *(np.array(self.costs, float), np.zeros(columns), np.array(self._limits, float), balance, balance),
             *(np.arange(0, 2 * columns, 2, dtype=np.int32), np.array(self._ends, np.int32), signs),
             np.zeros(columns, np.int32),
         )
         highs.run()
         assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-        amounts = np.array(highs.getSolution().col_value)
-        whole = np.rint(amounts)
-        assert abs(amounts - whole).max() < 1e-6, "the optimum is not basic"
-        return list(whole.astype(int).tolist())
+        amounts = highs.getSolution().col_value
+        whole = list(map(round, amounts))
+        assert math.dist(amounts, whole) < 1e-6, "the optimum is not basic"
+        return whole
 
 
 def first_window(network: Network, pair: Pair, former: Flow) -> set[int]:

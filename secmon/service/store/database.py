@@ -15,6 +15,8 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+from pydantic_core import PydanticSerializationError, to_json
+
 from secmon.base.errors import Fault, InputError
 from secmon.base.memory import Stored
 from secmon.pipeline import version1, version2
@@ -95,7 +97,7 @@ class Store:
             for alert in alerts:
                 stream = Stream.INCIDENTS if alert.type is AlertType.INCIDENT else Stream.ALERTS
                 fields = alert.as_stored()
-                added = self.database.execute(f"INSERT INTO {stream} (body) VALUES (?)", (json.dumps(fields),))
+                added = self.database.execute(f"INSERT INTO {stream} (body) VALUES (?)", (_as_text(fields),))
                 assert added.lastrowid
                 spans.note_message(self.database, stream, added.lastrowid, fields)
 
@@ -235,9 +237,17 @@ def _add_record(database: sqlite3.Connection, schema: str) -> None:
 
 def _write_memories(database: sqlite3.Connection, changes: Stored) -> None:
     rows = [(scope, key, value) for scope, changed in changes.items() for key, value in changed.items()]
-    kept = ((scope, key, json.dumps(value)) for scope, key, value in rows if value is not None)
+    kept = ((scope, key, _as_text(value)) for scope, key, value in rows if value is not None)
     database.executemany("INSERT OR REPLACE INTO memory VALUES (?, ?, ?)", kept)
     database.executemany("DELETE FROM memory WHERE scope = ? AND key = ?", (row[:2] for row in rows if row[2] is None))
+
+
+def _as_text(value: object) -> str:
+    """JSON, by the quicker writer unless half a surrogate pair, which a payload can spell, is in the way."""
+    try:
+        return to_json(value).decode()
+    except PydanticSerializationError:
+        return json.dumps(value)
 
 
 def _memories(database: sqlite3.Connection) -> Stored:
