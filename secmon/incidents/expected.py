@@ -35,9 +35,11 @@ class WindowUse:
     back_s: float | None = None
 
 
-def expected_tracker(model: Model, rules: Rules) -> Tracker:
+def expected_tracker(model: Model, rules: Rules, like: Tracker | None = None) -> Tracker:
     normal = Status.of(model, normal=True)
-    return Tracker(model, normal, solver=Solver.FLOW, threshold=rules.threshold, rtus=rules.rtus, for_alerts=False)
+    return Tracker(
+        model, normal, solver=Solver.FLOW, threshold=rules.threshold, rtus=rules.rtus, for_alerts=False, like=like
+    )
 
 
 class ExpectedGrid:

@@ -64,7 +64,8 @@ class Settings(NamedTuple):
 
     def solve(self) -> Solved:
         solved = solve_baseline(self.model, self.rules, self.solver)
-        return solved._replace(expected=expected_tracker(self.model, self.rules)) if self.planning.work else solved
+        expected = expected_tracker(self.model, self.rules, solved.tracker) if self.planning.work else None
+        return solved._replace(expected=expected)
 
 
 class Topics(NamedTuple):
