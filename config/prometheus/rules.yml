@@ -124,6 +124,16 @@ groups:
           description: "{{ $labels.instance }} still runs the old one, and would not start again with these files."
           runbook_url: docs/runbook.md#secmonreloadfailed
 
+      - alert: SecmonWorkFileRefused
+        expr: secmon_work_file_usable == 0
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: secmon cannot read its work table.
+          description: "{{ $labels.instance }} goes by the last table that it could read, which may be out of date."
+          runbook_url: docs/runbook.md#secmonworkfilerefused
+
       # The alert about a lost broker always waits for that broker, and has paged already.
       - alert: SecmonOutboxStuck
         expr: |

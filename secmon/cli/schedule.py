@@ -3,10 +3,9 @@
 from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime
-from typing import Any
 from zoneinfo import ZoneInfo
 
-from secmon.base.times import LATEST_S, format_time
+from secmon.base.times import LATEST_S
 from secmon.cli.options import Format
 from secmon.cli.output import counted, listed, print_csv, print_json, print_table, say
 from secmon.grid.events import EventKind
@@ -25,12 +24,12 @@ def print_review(review: Review, trials: Trials, format: Format, zone: str, *, o
     intervals = [] if only_orders else review.intervals
     if format is Format.JSON:
         orders = {"orders": [order.as_json() for order in review.orders]}
-        print_json(orders if only_orders else {**orders, "intervals": [_as_json(each, trials) for each in intervals]})
+        print_json(orders if only_orders else {**orders, "intervals": [each.as_json(trials) for each in intervals]})
     elif format is Format.CSV and only_orders:
         rows = (order.as_json() | {"repair": [o.change.element for o in order.repair]} for order in review.orders)
         print_csv(ORDER_COLUMNS, ([row[column] for column in ORDER_COLUMNS] for row in rows))
     elif format is Format.CSV:
-        cells = ([_as_json(each, trials)[column] for column in INTERVAL_COLUMNS] for each in intervals)
+        cells = ([each.as_json(trials)[column] for column in INTERVAL_COLUMNS] for each in intervals)
         print_csv(INTERVAL_COLUMNS, ([start, end, *map("; ".join, lists)] for start, end, *lists in cells))
     elif not review.orders:
         say("The schedule has no work in this model.")
@@ -61,14 +60,6 @@ def _print_orders(orders: Sequence[Order], names: Names, zone: str) -> None:
     )
     print_table(("Work", "Verdict", f"Start ({zone})", "End", "Size", "Exposes (index)", "First"), rows)
     say()
-
-
-def _as_json(interval: Interval, trials: Trials) -> dict[str, Any]:
-    stretch, harm, by_overlap, _ = interval
-    exposed, lost = (trials.listed(harm, kind) for kind in KINDS)
-    overlap = [id_ for kind in KINDS for id_ in trials.listed(by_overlap, kind)]
-    values = (format_time(stretch.start_s), format_time(stretch.end_s), stretch.ids, list(exposed), list(lost), overlap)
-    return {**dict(zip(INTERVAL_COLUMNS, values, strict=True)), "indices": exposed}
 
 
 def _for_people(interval: Interval, trials: Trials, zone: str) -> tuple[str, ...]:

@@ -1,7 +1,7 @@
 """The present status, as the outages that somebody could put right one at a time."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -42,16 +42,17 @@ class Departures(NamedTuple):
     """Meters that work although the plan has them failed. Nobody would undo that."""
 
 
-def departures_of(model: Model, status: Status, lost_rtus: LostRtus, under_way: Iterable[Work]) -> Departures:
+def covered_by(model: Model, under_way: Iterable[Work]) -> frozenset[Item]:
+    """What some work allows to be out. One meter's failure is no part of work on its RTU."""
+    return frozenset(
+        item for row in under_way for item in row.items(model) if row.kind is not EventKind.RTU or item.kind is row.kind
+    )
+
+
+def departures_of(model: Model, status: Status, lost_rtus: LostRtus, covered: Container[Item]) -> Departures:
     """A lost RTU takes its meters with it, whether or not the status has them failed."""
     normal = Status.of(model, normal=True)
     differences = normal.settings_to(status)
-    covered = {
-        item
-        for row in under_way
-        for item in row.items(model)
-        if row.kind is not EventKind.RTU or item.kind is EventKind.RTU  # One meter's failure is not its RTU's work.
-    }
     outages = list(_outages(model, normal, differences, lost_rtus))
     return Departures(
         frozenset(_by_line(model, (each for each in outages if each.change.item not in covered))),

@@ -13,11 +13,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
-from functools import cache
+from functools import cache, partial
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from secmon.base.times import format_time
+from secmon.base.words import few
 from secmon.grid.events import Change, EventKind, Item
 from secmon.grid.names import Names
 from secmon.grid.sizes import known
@@ -26,7 +27,6 @@ from secmon.index.solvers import Progress
 from secmon.outlook.departures import Outage
 from secmon.outlook.trials import Harm, Outages, Subject, Trials, beyond, fewest
 
-NAMED_MAX = 3
 POOLS_MAX = 30
 """How many parts of the work under way are searched for further groups that do the same harm as the first."""
 
@@ -60,12 +60,12 @@ class Order(NamedTuple):
 
     def harm_in_words(self, names: Names) -> str:
         meters = [f"{names.meter(meter)} ({index})" for meter, index in self.exposed.items()]
-        return _few([*(f"{names.branch(branch)} (unobservable)" for branch in self.unobservable), *meters])
+        return few([*(f"{names.branch(branch)} (unobservable)" for branch in self.unobservable), *meters])
 
     def advice(self, names: Names) -> str:
         """What to do before the order is approved."""
-        steps = [f"restore {_few([outage.phrase(names) for outage in self.repair])}"] if self.repair else []
-        return "; ".join(steps + ([f"keep apart from {_few(self.others)}"] if self.others else []))
+        steps = [f"restore {few([outage.phrase(names) for outage in self.repair])}"] if self.repair else []
+        return "; ".join(steps + ([f"keep apart from {few(self.others)}"] if self.others else []))
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -91,6 +91,19 @@ class Interval(NamedTuple):
     """The part that none of its pieces of work would do alone."""
     parties: list[str]
     """The work that does that part."""
+
+    def as_json(self, trials: Trials) -> dict[str, Any]:
+        kinds = EventKind.METER, EventKind.TOPOLOGY
+        exposed, lost = (trials.listed(self.harm, kind) for kind in kinds)
+        return {
+            "start": format_time(self.stretch.start_s),
+            "end": format_time(self.stretch.end_s),
+            "work": self.stretch.ids,
+            "exposed": list(exposed),
+            "unobservable_branches": list(lost),
+            "only_by_overlap": [id_ for kind in kinds for id_ in trials.listed(self.by_overlap, kind)],
+            "indices": exposed,
+        }
 
 
 class Review(NamedTuple):
@@ -214,9 +227,9 @@ class _Reviewer:
                 subject, index = min(worse.items())
 
                 def is_enough(
-                    few: Outages, work: Outages = work, subject: Subject = subject, index: int = index
+                    some: Outages, work: Outages = work, subject: Subject = subject, index: int = index
                 ) -> bool:
-                    return trials.harm(few | work).get(subject, math.inf) <= index
+                    return trials.harm(some | work).get(subject, math.inf) <= index
 
                 return subject, fewest(trials.nearest(subject, self._unplanned), is_enough)
         return None, frozenset()
@@ -239,7 +252,7 @@ class _Reviewer:
         verdict = Verdict.CONFLICT if charges.others else Verdict.EXPOSES if harm else Verdict.CLEAR
         repair, lone = list[Outage](), list[Outage]()
         if worsened:
-            verdict, is_unblocked = Verdict.REPAIR_FIRST, cache(lambda few: self._is_unblocked(charges, few))
+            verdict, is_unblocked = Verdict.REPAIR_FIRST, cache(partial(self._is_unblocked, charges))
             nearest = list(trials.nearest(worsened, causes))
             lone = [cause for cause in nearest if is_unblocked(frozenset([cause]))]
             candidates = chain(nearest, trials.nearest(worsened, self._unplanned - causes))
@@ -256,11 +269,6 @@ class _Reviewer:
             repair,
             lone,
         )
-
-
-def _few(texts: Sequence[str]) -> str:
-    rest = len(texts) - NAMED_MAX
-    return ", ".join(texts[:NAMED_MAX]) + (f" and {rest:,} more" if rest > 0 else "")
 
 
 def _worst(harms: Iterable[Harm]) -> Harm:

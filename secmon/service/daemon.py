@@ -10,6 +10,7 @@ import time
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import AsyncExitStack, asynccontextmanager, closing, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -18,8 +19,10 @@ import structlog
 from secmon import __version__
 from secmon.base.errors import Fault, InputError
 from secmon.feeds.feed import Message
+from secmon.grid.work import WorkTable
 from secmon.pipeline.journal import PREFIX, Notice
 from secmon.pipeline.memories import DaemonMemories
+from secmon.service import work_file
 from secmon.service.broker.inbox import Inbox
 from secmon.service.broker.link import Link
 from secmon.service.broker.rebirths import Rebirths
@@ -28,6 +31,7 @@ from secmon.service.config.setup import Setup, needs_restart
 from secmon.service.delivery import Delivery
 from secmon.service.engine import Engine
 from secmon.service.logs import RejectionLog, log_alerts, log_list
+from secmon.service.outlooks import Outlooks
 from secmon.service.sampling import keep_sampling
 from secmon.service.snapshot import Health
 from secmon.service.store.database import Store
@@ -36,6 +40,7 @@ from secmon.service.store.retention import ALERTS_MAX, Retention
 from secmon.service.views import Views
 from secmon.service.web.metrics import Metrics
 from secmon.service.web.server import serving
+from secmon.service.work_file import WorkFile
 from secmon.telemetry.problems import Problem
 from secmon.watch.alert import Alert, Stream
 from secmon.watch.judge import Solved
@@ -71,6 +76,9 @@ class Daemon:
         self._memories, self._inbox = DaemonMemories(store.memories()), Inbox()
         self._link = Link(setup, engine.pipeline.topics, self._inbox, self._memories.link)
         self.views, self._rebirths = Views(engine, thread, self._inbox), Rebirths(self._link)
+        self.outlooks, self._work_file = Outlooks(self.views), WorkFile(setup)
+        self._next_work: WorkTable | None = None
+        self._is_work_file_usable = True
         self._steady = SteadyClock(self._memories.steady, time.time(), time.monotonic())
         self._delivery = self._new_delivery()
         self._rejections = RejectionLog()
@@ -88,6 +96,7 @@ class Daemon:
             backlog_messages=len(self._inbox),
             outbox_messages=self._delivery.waiting(),
             last_reload_successful=self._last_reload_successful,
+            work_file_usable=self._is_work_file_usable,
         )
 
     async def reload(self, load: Callable[[], Setup]) -> None:
@@ -118,7 +127,9 @@ class Daemon:
                 keep_sampling(self.views, self._store, lambda: self.setup), name="sample"
             )
             cycles = self._tasks.create_task(self._cycle_until_stopped(), name="cycles")
+            following = self._tasks.create_task(self._follow_work_file(), name="work file")
             yield
+            following.cancel()
             # What is left in the inbox was never acknowledged, so the broker will send it again.
             self._stopping = True
             sampling.cancel()
@@ -149,6 +160,28 @@ class Daemon:
             if self.advanced_s >= chores_due_s and not in_snapshot:
                 chores_due_s = self.advanced_s + TICK_S
                 await self._do_chores()
+
+    async def _follow_work_file(self) -> None:
+        while True:
+            file, table, problems = self._work_file, None, list[object]()
+            try:
+                table = await asyncio.to_thread(file.poll, time.monotonic())
+            except Exception as error:  # noqa: BLE001 (not even a bug in the reader may cost the running schedule)
+                problems += error.faults if isinstance(error, InputError) else [repr(error)]
+                log.error("work_file_refused", problems=list(map(str, problems)))  # noqa: TRY400
+            if file is self._work_file and (table or problems):
+                self._next_work, self._is_work_file_usable = table or self._next_work, not problems
+            await asyncio.sleep(work_file.POLL_S)
+
+    async def _replan(self, table: WorkTable) -> None:
+        if table.rows != self.setup.work:
+            await self._tick()
+            await self.views.change(partial(self._engine.replan, table.rows, self._inbox.front_s()))
+            await self._tick()
+        self.setup = replace(self.setup, work=table.rows, work_warnings=table.warnings)
+        for warning in table.warnings:
+            log.warning("config_warning", problem=warning)
+        log.info("work_file_read", orders=len({row.id for row in table.rows}), warnings=len(table.warnings))
 
     def _is_overwhelmed(self) -> bool:
         limits, judge, waited_s = self.setup.config.mqtt, self._engine.pipeline.judge, self._inbox.waited_s
@@ -195,6 +228,9 @@ class Daemon:
             (setup, solved), self._next = self._next, None
             await self._swap(setup, solved)
             self._swapped.set()
+        elif self._next_work:
+            table, self._next_work = self._next_work, None
+            await self._replan(table)
         elif self._engine.pipeline.judge.is_behind:
             return  # A checkpoint would not hold what is still to be told.
         elif await self.views.in_turn(partial(self._retention.prune, journal, now_s, oldest_needed, steady_s)):
@@ -208,6 +244,8 @@ class Daemon:
         await self._cycle([Notice.RELOADED.at(self._inbox.front_s(), last=True)])
         changes = await self.views.change(partial(self._engine.reload, setup.settings, self._inbox.front_s(), solved))
         previous, self.setup = self.setup, setup
+        self._work_file, self._next_work, self._is_work_file_usable = WorkFile(setup), None, True
+        self.outlooks.forget()
         self._delivery = self._new_delivery()
         self._delivering = self._tasks.create_task(self._delivery.run(), name="delivery")
         self._link.reconfigure(setup, self._engine.pipeline.topics)
@@ -248,6 +286,7 @@ async def running(setup: Setup) -> AsyncIterator[Daemon]:
         thread = stack.enter_context(ThreadPoolExecutor(1, thread_name_prefix="engine"))
         outboxes = {stream: stack.enter_context(closing(Outbox(store.path, stream))) for stream in Stream}
         daemon = Daemon(setup, store, engine, outboxes, thread)
+        stack.callback(daemon.outlooks.close)
         daemon.url = await stack.enter_async_context(serving(daemon))
         model = setup.model
         log.info(

@@ -14,6 +14,7 @@ from typing import NamedTuple, TypeVar
 from secmon.base.errors import InputError
 from secmon.base.memory import Stored
 from secmon.feeds.feed import Message
+from secmon.grid.work import Work
 from secmon.incidents.stopped import Crashes, IncidentsError
 from secmon.index.rating import Result
 from secmon.index.solvers import Solver
@@ -73,6 +74,12 @@ class Engine:
         """Call it only between steps."""
         self.pipeline.checkpoint(now_s)
         self._commit({})
+
+    def replan(self, work: tuple[Work, ...], now_s: float) -> None:
+        """Go on with another schedule. Call it only between steps."""
+        self.pipeline.replan(work, now_s)
+        self._commit({})
+        self._grid_version += 1
 
     def hand_over(self, changes: Stored) -> None:
         """Commit all that another pipeline needs to go on from here."""

@@ -39,6 +39,7 @@ class Health:
     backlog_messages: int
     outbox_messages: Mapping[str, int]
     last_reload_successful: bool = True
+    work_file_usable: bool = True
 
 
 @dataclass(frozen=True, slots=True)
@@ -128,6 +129,7 @@ class Snapshot:
             "ready": health.ready,
             "broker_connected": health.broker_connected,
             "last_reload_successful": health.last_reload_successful,
+            "work_file_usable": health.work_file_usable,
             "last_event_time": None if self.last_event_s is None else format_time(self.last_event_s),
             "backlog_messages": health.backlog_messages,
             "outbox_messages": health.outbox_messages,

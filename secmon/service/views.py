@@ -54,6 +54,11 @@ class Views:
         busy_s = 0 if self._changing_since_s is None else time.monotonic() - self._changing_since_s
         return max(busy_s, self._inbox.waited_s) > BEHIND_S or len(self._inbox) > BEHIND_MESSAGES
 
+    @property
+    def is_busy(self) -> bool:
+        """Whether the engine has any work. Another thread may ask."""
+        return self._changing_since_s is not None
+
     def in_turn(self, work: Callable[[], T]) -> asyncio.Future[T]:
         return asyncio.get_running_loop().run_in_executor(self._thread, work)
 

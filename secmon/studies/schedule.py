@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 from secmon.grid.work import Work
 from secmon.index.solvers import Progress
-from secmon.outlook.departures import LostRtus, departures_of
-from secmon.outlook.orders import Review, review
-from secmon.outlook.repairs import Repair, rank_repairs
+from secmon.outlook.departures import LostRtus, covered_by
+from secmon.outlook.orders import Review
+from secmon.outlook.question import Question
+from secmon.outlook.repairs import Repair
 from secmon.outlook.trials import Trials
 from secmon.studies.situation import Situation
 
@@ -22,13 +23,12 @@ class Outlook:
         min_mw: float = 0,
         lost_rtus: LostRtus | None = None,
     ) -> None:
-        under_way = (row for row in schedule if row.start_s <= now_s < row.end_s)
-        self._departures = departures_of(present.model, present.status, lost_rtus or {}, under_way)
-        self._schedule, self.trials = schedule, Trials(present.model, present.rules, min_mw)
-        self.trials.assume(self._departures.gains)
+        covered = covered_by(present.model, (row for row in schedule if row.start_s <= now_s < row.end_s))
+        self._question = Question(present.status, lost_rtus or {}, covered, tuple(schedule))
+        self.trials = Trials(present.model, present.rules, min_mw)
 
     def review(self, progress: Progress | None = None) -> Review:
-        return review(self.trials, self._departures.unplanned, self._schedule, progress)
+        return self._question.review(self.trials, progress)
 
     def repairs(self, progress: Progress | None = None) -> list[Repair]:
-        return rank_repairs(self.trials, self._departures, self.review(progress).orders, progress)
+        return self._question.answer(self.trials, progress)[1]

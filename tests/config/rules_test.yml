@@ -147,6 +147,17 @@ tests:
         exp_samples: [{labels: '{alertname="SecmonModelsDiffer", severity="warning"}', value: 1}]
       - {expr: *firing, eval_time: 81m, exp_samples: []}
 
+  - name: a work table that stays broken, but not one that is slow to be written
+    interval: 1m
+    input_series:
+      - {series: 'up{job="secmon", instance="a"}', values: 1x30}
+      - {series: 'secmon_work_file_usable{job="secmon", instance="a"}', values: 0x30}
+      - {series: 'secmon_work_file_usable{job="secmon", instance="b"}', values: 1x9 0x10 1x9}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 20m
+        exp_samples: [{labels: '{alertname="SecmonWorkFileRefused", severity="warning", instance="a"}', value: 1}]
+
   - name: a lasting backlog, lasting merging and a failed reload
     interval: 30s
     input_series:

@@ -7,13 +7,15 @@ import re
 import sqlite3
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Generic, Protocol, TypeVar
 
 from aiohttp import web
 
-from secmon.base.times import parse_time_or_age
+from secmon.base.times import format_time, parse_time_or_age
 from secmon.index.report import describe
 from secmon.service.config.setup import Setup
+from secmon.service.outlooks import Answer, Outlooks
 from secmon.service.snapshot import Health, Snapshot
 from secmon.service.store import history
 from secmon.service.views import Views
@@ -25,6 +27,7 @@ T = TypeVar("T")
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 BOUNDS_WAIT_S = 3
 """A large model's bounds take longer than a scrape may. What is done is kept, so later scrapes have them."""
+OUTLOOK_WAIT_S = 30
 
 
 class Source(Protocol):
@@ -33,6 +36,7 @@ class Source(Protocol):
     setup: Setup
     metrics: Metrics
     views: Views
+    outlooks: Outlooks
 
     def health(self) -> Health: ...
 
@@ -105,7 +109,28 @@ def routes(source: Source, archive: Archive) -> web.RouteTableDef:
         async with one_at_a_time:  # Building it can take a second, which the cycle would feel.
             return await json_response(views.last().coverage)
 
+    table.get("/api/v1/work")(partial(_outlook, source, _work))
+    table.get("/api/v1/repairs")(partial(_outlook, source, _repairs))
     return table
+
+
+async def _outlook(source: Source, body: Callable[[Answer], dict[str, object]], _: web.Request) -> web.Response:
+    if not (answer := await source.outlooks.current(OUTLOOK_WAIT_S)):
+        raise web.HTTPServiceUnavailable(text="secmon is still working this out\n", headers={"Retry-After": "10"})
+    head = {"model": answer.trials.model.hash, "time": format_time(answer.time_s), "current": answer.is_current}
+    return await json_response(lambda: head | body(answer))
+
+
+def _work(answer: Answer) -> dict[str, object]:
+    orders, intervals = answer.review
+    return {
+        "orders": [order.as_json() for order in orders],
+        "intervals": [interval.as_json(answer.trials) for interval in intervals],
+    }
+
+
+def _repairs(answer: Answer) -> dict[str, object]:
+    return {"repairs": [repair.as_json() for repair in answer.repairs]}
 
 
 async def _incidents(source: Source, archive: Archive, request: web.Request) -> web.Response:

@@ -210,6 +210,7 @@ def _operation(snapshot: Snapshot, health: Health) -> Iterator[Metric]:
     )
     yield _gauge("outbox_messages", "Alerts that a sink has yet to take.", health.outbox_messages, "sink")
     yield _gauge("config_last_reload_successful", "Whether the last reload took effect.", health.last_reload_successful)
+    yield _gauge("work_file_usable", "Whether the last change of the work table took effect.", health.work_file_usable)
     yield _gauge("model_info", "1, labelled with the hash of the model in use.", {snapshot.model.hash: 1}, "model")
     yield _gauge("build_info", "1, labelled with the version.", {__version__: 1}, "version")
 

@@ -18,7 +18,7 @@ from secmon.service.audit.record import read_record
 from secmon.service.store import history
 from secmon.service.web.api import Shared, Source, json_response, period_of
 from secmon.service.web.archive import Archive
-from secmon.service.web.console import detail, lists, past, search
+from secmon.service.web.console import detail, lists, outlook, past, search
 from secmon.service.web.console.digest import Digest
 from secmon.service.web.console.overview import overview
 from secmon.service.web.console.rows import Json, Pager
@@ -34,13 +34,13 @@ LISTS = {
     "now": lists.now,
     "substations": lists.substations,
     "meters": lists.meters,
-    "work": lists.work,
     "points": lists.points,
     "search": search.found,
 }
 DETAILS = {"branch": detail.branch, "substation": detail.substation, "rtu": detail.rtu}
 EXACT_WAIT_S = 0.5
 """An exact index above 2 takes work on the whole grid. What is done is kept, so a later request has it."""
+OUTLOOK_WAIT_S = 1
 
 
 def routes(source: Source, archive: Archive) -> list[web.RouteDef]:
@@ -79,6 +79,8 @@ class _Answers:
         digest = await self._digests.of(self._views.last())
         if view == "history":
             return await self._history(request, pager)
+        if view in ("work", "repairs"):
+            return await self._outlook(digest, pager, view)
         if view not in LISTS:
             raise web.HTTPNotFound(text="The console has no such view.\n")
         async with self._one_at_a_time if view == "points" else asyncio.Lock():
@@ -87,6 +89,8 @@ class _Answers:
     async def detail(self, request: web.Request) -> web.Response:
         kind, pager = request.query.get("kind", ""), Pager(request.query)
         digest = await self._digests.of(self._views.last())
+        if kind == "work":
+            return await self._order(digest, pager, request.query.get("id", ""))
         id_ = await asyncio.to_thread(digest.find, kind, text := request.query.get("id", ""))
         if kind == "incident" and (not id_ or request.query.get("view") == "history"):
             return await self._past_incident(request, digest, pager, text)
@@ -98,6 +102,19 @@ class _Answers:
         result, is_final = await self._result(digest, meter) if meter else (None, True)
         describe = detail.meter if kind == "meter" else detail.incident
         return await json_response(lambda: {**describe(digest, pager, id_, result), "ask_again": not is_final})
+
+    async def _outlook(self, digest: Digest, pager: Pager, view: str) -> web.Response:
+        source, is_needless = self._source, view == "work" and not digest.snapshot.planning.work
+        answer = None if is_needless else await source.outlooks.current(OUTLOOK_WAIT_S)
+        if view == "repairs":
+            return await json_response(lambda: outlook.repairs(digest, pager, answer))
+        return await json_response(lambda: outlook.work(digest, pager, time.time(), answer, source.setup.work_warnings))
+
+    async def _order(self, digest: Digest, pager: Pager, id_: str) -> web.Response:
+        if not any(row.id == id_ for row in digest.snapshot.planning.work):
+            raise web.HTTPNotFound(text="The work table has no such work in force.\n")
+        answer = await self._source.outlooks.current(OUTLOOK_WAIT_S)
+        return await json_response(lambda: outlook.order(digest, pager, time.time(), answer, id_))
 
     async def _result(self, digest: Digest, meter: str) -> tuple[Result, bool]:
         """The best that is known of a meter without keeping the engine, and whether that is all there is to know."""

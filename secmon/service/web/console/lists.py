@@ -25,8 +25,8 @@ def now(digest: Digest, pager: Pager, now_s: float) -> Json:
             *pager.section("live", "Incidents", digest.live, incident_row, "No incident is open."),
             *pager.section("untold", "Exposed just now", digest.untold, lambda each: element_row(digest, *each)),
             *pager.section("recovering", "Recovering", recovering, incident_row),
-            *pager.section("work", "Work under way", under_way, partial(_work_row, digest)),
-            *pager.section("coming", "Work within a day", soon, partial(_work_row, digest)),
+            *pager.section("work", "Work under way", under_way, partial(_work_row, digest, now_s)),
+            *pager.section("coming", "Work within a day", soon, partial(_work_row, digest, now_s)),
             *pager.section("departed", "Not as in the baseline", digest.departed, partial(cause_row, digest)),
         ],
     }
@@ -69,7 +69,7 @@ def work(digest: Digest, pager: Pager, now_s: float) -> Json:
                 "work", "Planned work", (), dict, "None is listed. The config's key for it is work."
             )
         }
-    row = partial(_work_row, digest)
+    row = partial(_work_row, digest, now_s)
     ended = [each for each in reversed(schedule) if each.end_s <= now_s]
     under_way = [each for each in schedule if each.start_s <= now_s < each.end_s]
     continued = {(each.kind, each.element) for each in under_way}
@@ -90,10 +90,11 @@ def _is_out_for(digest: Digest, row: Work) -> bool:
     return any(departure and start_s <= departure.since_s < row.end_s for departure in departures)
 
 
-def _work_row(digest: Digest, row: Work) -> Json:
+def _work_row(digest: Digest, now_s: float, row: Work) -> Json:
+    """Until it has ended it leads to its order, since how its element is now says nothing of what the work will do."""
     is_out = _is_out_for(digest, row)
     return {
-        **link(digest, KINDS[row.kind], row.element),
+        **({"kind": "work", "id": row.id} if now_s < row.end_s else link(digest, KINDS[row.kind], row.element)),
         "name": f"{row.id}: {digest.model.names.phrase(row.kind, row.element)}",
         "text": row.description,
         "note": "out" if is_out else "",

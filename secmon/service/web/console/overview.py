@@ -36,6 +36,7 @@ def overview(digest: Digest, latest: Snapshot, health: Health, *, is_behind: boo
         "doubts": [alert.summary for alert in blinding or digest.feed_alerts],
         "broker_connected": health.broker_connected,
         "reload_failed": not health.last_reload_successful,
+        "work_file_refused": not health.work_file_usable,
         "last_message_s": latest.last_event_s,
         "backlog": health.backlog_messages,
         "outbox": sum(health.outbox_messages.values()),

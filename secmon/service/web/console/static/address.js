@@ -1,6 +1,6 @@
 // The address holds all that the page shows: `#view=history&since=7d&incident=ID`.
 
-const KINDS = ["meter", "branch", "substation", "rtu", "incident"];
+const KINDS = ["meter", "branch", "substation", "rtu", "incident", "work"];
 const OF_DETAIL = "detail."; // Before the keys of the detail's pages.
 
 export const address = () => Object.fromEntries(new URLSearchParams(location.hash.slice(1)));

@@ -17,9 +17,10 @@ const VIEWS = {
   substations: "Substations",
   meters: "Meters",
   work: "Work",
+  repairs: "Repairs",
   points: "Points",
 };
-const AGEING_MS = { now: 30000, work: 30000, history: 60000, points: 10000 }; // These change with no new revision.
+const AGEING_MS = { now: 30000, work: 30000, repairs: 30000, history: 60000, points: 10000 }; // These change with no new revision.
 const narrow = matchMedia("(max-width: 899px)");
 
 let overview = null,
@@ -129,8 +130,8 @@ function staleness(pane) {
 }
 
 function showList() {
-  const { sections = [], spread: bars, timeline, refusal } = list.answer ?? {};
-  const warning = refusal ?? (!list.isOfAddress && staleness(list));
+  const { sections = [], spread: bars, timeline, refusal, caveat } = list.answer ?? {};
+  const warning = refusal ?? ((!list.isOfAddress && staleness(list)) || caveat);
   const tab = ([view, label]) =>
     html(
       "a",
@@ -161,7 +162,7 @@ function showDetail() {
   const { kind, id } = answer ? detail.answeredQuery : choice;
   show(
     byId("heading"),
-    heading(answer?.name ? answer : { kind, id, name: id, harm: answer?.refusal }, staleness(detail)),
+    heading(answer?.name ? answer : { kind, id, name: id, harm: answer?.refusal }, staleness(detail) ?? answer?.caveat),
   );
   show(
     byId("related"),

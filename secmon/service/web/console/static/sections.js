@@ -45,7 +45,7 @@ function card(incident, isBrief) {
 
 function line(row) {
   const [beside, below] = row.since_s
-    ? [null, [row.note, stretch(row)].filter(Boolean).join(row.until_s ? " · " : " ")]
+    ? [size(row), [row.note, stretch(row)].filter(Boolean).join(row.until_s ? " · " : " ")]
     : row.at_s
       ? [null, `${row.note} ${moment(row.at_s)}`]
       : [size(row) ? [unbroken(`${size(row)} ·`), " ", unbroken(row.note)] : row.note];

@@ -80,6 +80,7 @@ export function showHealth(overview) {
     byId("health"),
     fact(grid, `${counted(model.buses, "bus", "buses")} · ${counted(model.meters, "meter")}`),
     overview.reload_failed && fact("Last reload", "failed; the old config runs", true),
+    overview.work_file_refused && fact("Work table", "cannot be read; the old one counts", true),
     uncertain > 0 && fact("Uncertain branches", number(uncertain), true),
     fact("Broker", isConnected ? "connected" : "lost", !isConnected),
     fact("Last message", lastS ? moment(lastS) : "none yet"),

@@ -1,5 +1,6 @@
 // Numbers and times, as the console writes them. Times are in seconds since the epoch, and shown in UTC.
 
+const NO_END_S = 253402300799;
 const UNITS = [
   [86400, "d"],
   [3600, "h"],
@@ -33,6 +34,7 @@ export function duration(seconds) {
 
 export function stretch({ since_s: sinceS, until_s: untilS }) {
   if (!untilS) return `since ${moment(sinceS)} · ${duration(Date.now() / 1000 - sinceS)}`;
+  if (untilS >= NO_END_S) return `from ${moment(sinceS)}, with no end`;
   const [from, until] = [moment(sinceS), moment(untilS, sinceS)];
   return `${from} to ${from.includes(" ") && !until.includes(" ") ? until.slice(0, 5) : until} · ${duration(untilS - sinceS)}`;
 }

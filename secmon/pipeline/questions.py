@@ -1,0 +1,36 @@
+"""What a running pipeline asks about its schedule."""
+
+from collections.abc import Container, Mapping
+
+from secmon.grid.events import EventKind, Item
+from secmon.grid.model import Model
+from secmon.grid.status import Status
+from secmon.grid.work import still_to_come
+from secmon.incidents.agenda import PATIENCE_S
+from secmon.incidents.departures import Departure
+from secmon.incidents.rules import Planning
+from secmon.outlook.departures import covered_by, whole_rtus
+from secmon.outlook.question import Question
+
+
+def question_of(
+    model: Model,
+    status: Status,
+    departed: Mapping[Item, Departure],
+    covered: Container[Item],
+    planning: Planning,
+    now_s: float,
+) -> Question:
+    """`covered` is as of the last assessment. What may have departed since is judged by the windows alone."""
+    grace_s = planning.rules.work_grace
+    allowed = covered_by(model, (row for row in planning.work if row.start_s - grace_s <= now_s < row.end_s + grace_s))
+    young = {item for item, departure in departed.items() if departure.since_s > now_s - PATIENCE_S}
+    planned = {item for item in departed if item in covered or (item in young and item in allowed)}
+    lost: dict[str, list[str]] = {}
+    for rtu in sorted({*whole_rtus(model, status), *(item.element for item in departed if item.kind is EventKind.RTU)}):
+        itself, meters = Item(EventKind.RTU, rtu), (model.meters[meter].id for meter in model.rtu_meters[rtu])
+        failed = [item for meter in meters if (item := Item(EventKind.METER, meter)) in departed]
+        lost[rtu] = [item.element for item in failed] if itself in departed else []
+        if itself not in departed and itself in allowed and all(item in covered or item in young for item in failed):
+            planned.add(itself)
+    return Question(status, lost, frozenset(planned), tuple(still_to_come(planning.work, now_s)))

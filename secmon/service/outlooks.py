@@ -1,0 +1,140 @@
+"""Verdicts and repairs for the daemon's present status, worked out beside the engine and never in its way.
+
+They have a thread and a tracker of their own, made when somebody first asks. The thread gives way between two
+trials whenever the engine has work, and rests after each answer, so that an open console cannot take a whole core.
+
+Invariant: an answer is that to one snapshot, and says whether the question is still the same.
+"""
+
+import asyncio
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple, TypeVar
+
+from secmon.outlook.orders import Review
+from secmon.outlook.question import Question
+from secmon.outlook.repairs import Repair
+from secmon.outlook.trials import Trials
+from secmon.pipeline.questions import question_of
+from secmon.service.snapshot import Snapshot
+from secmon.service.views import Views
+
+T = TypeVar("T")
+
+REST_PER_WORK = 2
+GIVE_WAY_S, GIVE_WAYS_MAX = 0.002, 25
+"""An engine that is always busy slows the trials, and does not stop them."""
+
+
+class Answer(NamedTuple):
+    """What was found for one question."""
+
+    question: Question
+    time_s: float
+    trials: Trials
+    """For its model and its listings only. Its tracker belongs to the thread."""
+    review: Review
+    repairs: list[Repair]
+    is_current: bool = True
+
+
+class AbandonedError(Exception):
+    """Nobody needs the answer any more."""
+
+
+class Outlooks:
+    """Answers the questions of all readers, one at a time."""
+
+    def __init__(self, views: Views) -> None:
+        self._views, self._thread = views, ThreadPoolExecutor(1, thread_name_prefix="outlook")
+        self._trials: Trials | None = None
+        self._last: Answer | None = None
+        self._answering: asyncio.Task[None] | None = None
+        self._rest_until_s = 0.0
+        self._is_closed = False
+        self._seen: Snapshot | None = None
+        """The snapshot that the thread is working on."""
+        self._is_abandoned = False
+
+    def close(self) -> None:
+        self._is_closed = True
+        if self._answering:
+            self._answering.cancel()
+        self._thread.shutdown(wait=False, cancel_futures=True)
+
+    def forget(self) -> None:
+        """Let go of a model that is no longer in use."""
+        self._trials = self._last = None
+
+    async def current(self, wait_s: float) -> Answer | None:
+        """The answer for the present or, if that takes too long, the last one for this model."""
+        seen, asked_s = self._views.last(), time.time()
+        self._abandon_if_past(seen)
+        question = await asyncio.to_thread(question_for, seen, asked_s)
+
+        def last() -> Answer | None:
+            if not (found := self._last) or found.trials.model is not seen.model:
+                return None
+            return found._replace(is_current=found.time_s >= asked_s or found.question == question)
+
+        with suppress(TimeoutError):
+            async with asyncio.timeout(wait_s):
+                while not ((found := last()) and found.is_current) and self._views.last().model is seen.model:
+                    self._answering = self._answering or asyncio.create_task(self._answer(), name="outlook")
+                    await asyncio.shield(self._answering)
+        return last()
+
+    async def rested(self) -> None:
+        await asyncio.sleep(self._rest_until_s - time.monotonic())
+
+    async def study(self, seen: Snapshot, work: Callable[[Trials], T]) -> T:
+        """Run some work on the trials of a snapshot's model. It may raise `AbandonedError`."""
+        return await asyncio.get_running_loop().run_in_executor(self._thread, self._study, seen, work)
+
+    async def _answer(self) -> None:
+        try:
+            await self.rested()
+            seen, now_s = self._views.last(), time.time()
+            with suppress(AbandonedError):
+                self._last = await self.study(seen, partial(_answer, seen, now_s))
+        finally:
+            self._answering = None
+
+    def _abandon_if_past(self, latest: Snapshot) -> None:
+        """The repairs of a failover can take minutes to rank, and are of no use once it is over."""
+        if seen := self._seen:
+            is_mass_loss = seen.judge.baseline.is_mass_loss
+            if seen.judge is not latest.judge or (is_mass_loss(seen.status) and not is_mass_loss(latest.status)):
+                self._is_abandoned = True
+
+    def _study(self, seen: Snapshot, work: Callable[[Trials], T]) -> T:
+        start_s, self._seen, self._is_abandoned = time.thread_time(), seen, False
+        trials, self._trials = self._trials, None  # Trials that have failed are not used again.
+        try:
+            if not trials or trials.model is not seen.model:
+                trials = Trials(seen.model, seen.judge.rules, pause=self._give_way)
+            result = work(trials)
+        finally:
+            self._seen = None
+        self._trials, self._rest_until_s = trials, time.monotonic() + REST_PER_WORK * (time.thread_time() - start_s)
+        return result
+
+    def _give_way(self) -> None:
+        if self._is_closed or self._is_abandoned:
+            raise AbandonedError
+        for _ in range(GIVE_WAYS_MAX):
+            if not self._views.is_busy:
+                return
+            time.sleep(GIVE_WAY_S)
+
+
+def question_for(seen: Snapshot, now_s: float) -> Question:
+    return question_of(seen.model, seen.status, seen.departed, seen.covered, seen.planning, now_s)
+
+
+def _answer(seen: Snapshot, now_s: float, trials: Trials) -> Answer:
+    question = question_for(seen, now_s)
+    return Answer(question, now_s, trials, *question.answer(trials))

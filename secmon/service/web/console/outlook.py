@@ -1,0 +1,188 @@
+"""The console's views of what is to come: a verdict on each work order, and the repairs that would help most."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import partial
+
+from secmon.base.words import counted, few, sentence
+from secmon.grid.sizes import in_words, known
+from secmon.grid.work import Work
+from secmon.outlook.departures import Outage
+from secmon.outlook.orders import Order, Verdict
+from secmon.outlook.repairs import Repair
+from secmon.service.outlooks import Answer
+from secmon.service.web.console import lists
+from secmon.service.web.console.atlas import KINDS
+from secmon.service.web.console.digest import Digest
+from secmon.service.web.console.rows import Json, Pager, element_row, link
+from secmon.watch.alert import Severity
+
+TONES = {
+    Verdict.REPAIR_FIRST: Severity.WARNING,
+    Verdict.CONFLICT: Severity.WARNING,
+    Verdict.EXPOSES: Severity.INFO,
+    Verdict.CLEAR: "clear",
+}
+MEANINGS = {
+    Verdict.REPAIR_FIRST: "It would be worse with what has failed or tripped than without.",
+    Verdict.CONFLICT: "It would be worse with the work that it overlaps than without.",
+    Verdict.EXPOSES: "It would expose something by itself.",
+    Verdict.CLEAR: "It would expose nothing new.",
+}
+PENDING = "secmon is working this out."
+OUTDATED = "The grid or the schedule has changed since this was worked out. secmon is at it again."
+
+
+def work(digest: Digest, pager: Pager, now_s: float, answer: Answer | None, warnings: Sequence[str]) -> Json:
+    """The sections of `lists.work`, with one row for each order that is to come."""
+    orders = {order.id: order for order in answer.review.orders} if answer else {}
+    rows = _rows_by_order(digest, now_s)
+    coming = [id_ for id_, own in rows.items() if own[0].start_s > now_s]
+    undecided = [order for order in orders.values() if order.id in rows and TONES[order.verdict] is Severity.WARNING]
+    undecided.sort(key=lambda order: (order.verdict is not Verdict.REPAIR_FIRST, -order.size_mw))
+    coming = [id_ for id_ in coming if id_ not in orders or TONES[orders[id_].verdict] is not Severity.WARNING]
+
+    def row(id_: str) -> Json:
+        return _order_row(digest, rows[id_], orders.get(id_))
+
+    sections: list[Json] = []
+    for section in lists.work(digest, pager, now_s)["sections"]:
+        for each in section["rows"] if section["key"] == "work" else ():
+            if found := orders.get(each["id"]):
+                each["note"] = " · ".join(filter(None, (each["note"], _word(found))))
+        sections += (
+            pager.section("coming", "To come", coming, row, "None.") if section["key"] == "coming" else [section]
+        )
+    return {
+        **_age(answer, is_needed=bool(rows)),
+        "sections": [
+            *pager.section("undecided", "To decide", [order.id for order in undecided], row),
+            *sections,
+            *pager.section("warnings", "Warnings on the table", warnings, lambda text: {"name": text, "tone": "out"}),
+        ],
+    }
+
+
+def order(digest: Digest, pager: Pager, now_s: float, answer: Answer | None, id_: str) -> Json:
+    """What one order would do, and not how its elements are now."""
+    rows = [row for row in digest.snapshot.planning.work if row.id == id_]
+    found = next((each for each in answer.review.orders if each.id == id_), None) if answer else None
+    has_verdict = any(row.end_s > now_s and not row.accepted for row in rows)
+    head = {
+        **_age(answer, is_needed=has_verdict),
+        "kind": "work",
+        "id": id_,
+        "name": id_,
+        "facts": {"Description": rows[0].description, "Owner": rows[0].owner},
+    }
+    windows = pager.section("windows", "Takes out", rows, partial(_window_row, digest))
+    if not found:
+        return head | {"harm": PENDING if has_verdict else "", "sections": windows}
+
+    def meter(id_: str) -> Json:
+        row, index = element_row(digest, "meter", id_), found.exposed[id_]
+        tone = Severity.CRITICAL if index == 1 else Severity.WARNING
+        return row | {"note": f"index {index}", "text": f"now {row['note']}", "tone": tone}
+
+    def branch(id_: str) -> Json:
+        return element_row(digest, "branch", id_) | {"note": "unobservable", "tone": Severity.CRITICAL}
+
+    advice = found.advice(digest.model.names)
+    return head | {
+        "harm": MEANINGS[found.verdict],
+        "remedy": sentence(advice) if advice else "",
+        "facts": {"Verdict": _word(found), "Size": in_words(found.size_mw or None), **head["facts"]},
+        "sections": [
+            *pager.section("repair", "Restore first", found.repair, partial(_outage_row, digest)),
+            *pager.section(
+                "others", "Conflicts with", found.others, lambda id_: {"kind": "work", "id": id_, "name": id_}
+            ),
+            *pager.section("branches", "Would make unobservable", found.unobservable, branch),
+            *pager.section("meters", "Would expose", list(found.exposed), meter),
+            *windows,
+        ],
+    }
+
+
+def repairs(digest: Digest, pager: Pager, answer: Answer | None) -> Json:
+    ranked, row = answer.repairs if answer else [], partial(_repair_row, digest)
+    empty = "No single repair would help." if ranked else "Nothing is out but for planned work." if answer else PENDING
+    return {
+        **_age(answer),
+        "sections": [
+            *pager.section("repairs", "Repair first", [each for each in ranked if each.helps], row, empty),
+            *pager.section("idle", "No help alone", [each for each in ranked if not each.helps], row),
+        ],
+    }
+
+
+def _age(answer: Answer | None, *, is_needed: bool = True) -> Json:
+    if not is_needed or (answer and answer.is_current):
+        return {}
+    return {"ask_again": True, "caveat": OUTDATED if answer else None}
+
+
+def _rows_by_order(digest: Digest, now_s: float) -> dict[str, list[Work]]:
+    rows = defaultdict(list)
+    for row in sorted(digest.snapshot.planning.work, key=lambda row: (row.start_s, row.id)):
+        if row.end_s > now_s and not row.accepted:
+            rows[row.id].append(row)
+    return rows
+
+
+def _word(order: Order) -> str:
+    return order.verdict.replace("_", " ")
+
+
+def _order_row(digest: Digest, rows: list[Work], order: Order | None) -> Json:
+    names = digest.model.names
+    elements = few(list(dict.fromkeys(names.phrase(row.kind, row.element) for row in rows)))
+    row = {
+        "kind": "work",
+        "id": rows[0].id,
+        "name": f"{rows[0].id}: {elements}",
+        "since_s": rows[0].start_s,
+        "until_s": max(row.end_s for row in rows),
+    }
+    if not order:
+        return row | {"note": "no verdict yet"}
+    harm, advice = order.harm_in_words(names), order.advice(names)
+    verdict = f"{_word(order)}: {harm}" if harm else _word(order)
+    return row | {
+        "tone": TONES[order.verdict],
+        "size_mw": known(order.size_mw) or None,
+        "text": " ".join(sentence(text) for text in (verdict, advice) if text),
+    }
+
+
+def _window_row(digest: Digest, row: Work) -> Json:
+    return {
+        **link(digest, KINDS[row.kind], row.element),
+        "tells_kind": True,
+        "since_s": row.start_s,
+        "until_s": row.end_s,
+    }
+
+
+def _outage_row(digest: Digest, outage: Outage) -> Json:
+    kind, element, status = outage.change.kind, outage.change.element, outage.change.status
+    departure = digest.snapshot.departed.get(outage.change.item)
+    since = {"since_s": departure.since_s} if departure else {}
+    return {**link(digest, KINDS[kind], element), "tells_kind": True, "note": status, **since}
+
+
+def _repair_row(digest: Digest, repair: Repair) -> Json:
+    names = digest.model.names
+
+    def some(ids: list[str], noun: str) -> str:
+        name = names.meter if noun == "meter" else names.branch
+        return few(list(map(name, ids))) if len(ids) <= 3 else counted(len(ids), noun)
+
+    gains = [
+        repair.observable and f"makes {some(repair.observable, 'branch')} observable",
+        repair.cures and f"cures {some(repair.cures, 'meter')}",
+        repair.improves and f"improves {some(repair.improves, 'meter')}",
+        repair.unblocks and f"unblocks {few(repair.unblocks)}",
+    ]
+    text = " ".join(sentence(gain) for gain in gains if isinstance(gain, str))
+    return _outage_row(digest, repair.outage) | {"text": text, "size_mw": known(repair.size_mw) or None}
