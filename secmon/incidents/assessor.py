@@ -20,6 +20,7 @@ from secmon.incidents.departures import Departures
 from secmon.incidents.doubts import Doubts
 from secmon.incidents.expected import ExpectedGrid, WindowUse
 from secmon.incidents.findings import Findings
+from secmon.incidents.forecasts import Forecast, Forecasts
 from secmon.incidents.ledger import Account, Ledger
 from secmon.incidents.losses import Losses, TelemetryLoss
 from secmon.incidents.publisher import Publisher
@@ -41,6 +42,7 @@ class IncidentMemories(NamedTuple):
     losses: Memory[TelemetryLoss]
     windows: Memory[WindowUse]
     baselines: Cell[Baselines]
+    forecasts: Memory[Forecast]
 
 
 class Assessor:
@@ -61,9 +63,10 @@ class Assessor:
             judge.model, judge.rules, departures, memories.windows, expected_tracker
         )
         self._losses = losses = Losses(judge.model, departures, memories.losses, memories.accounts)
-        self._findings = Findings(judge, departures, expected, doubts, losses, memories.incidents)
+        self.forecasts = forecasts = Forecasts(judge.model, departures, memories.forecasts)
+        self._findings = Findings(judge, departures, expected, doubts, losses, forecasts, memories.incidents)
         self.ledger = Ledger(memories.accounts, judge.rules.resolve_after, self._findings)
-        self._publisher = Publisher(judge, self.ledger, self.register, departures, expected, doubts, losses)
+        self._publisher = Publisher(judge, self.ledger, self.register, departures, expected, doubts, losses, forecasts)
         self._baselines, self._was_blind = memories.baselines, judge.is_blind
         if dropped := departures.dropped:
             self._baselines.update(dropped=tuple(f"{kind.noun} {element}" for kind, element in dropped))
@@ -95,11 +98,12 @@ class Assessor:
     def note(self, step: Step, now: Now, *, is_loss: bool) -> None:
         """Take a step that has been judged, and that the departures have noted."""
         self._doubts.note(step)
+        has_forecasts, self.forecasts.has_changed = self.forecasts.has_changed, False
         self._changed |= (changed := self._judge.take_changed())
         agenda, settle_s = self._agenda.value, self._rules.settle
         if step.blind != self._was_blind:
             agenda, self._reviews_all = replace(agenda, sighted_s=now.steady_s), True
-        elif not (step.changes or step.symptoms or step.doubted or changed):
+        elif not (step.changes or step.symptoms or step.doubted or changed or has_forecasts):
             return
         if self._is_flickering(step, changed, now):
             settle_s = 0
@@ -140,7 +144,7 @@ class Assessor:
         doubt_subjects, doubted = self._doubts.take_changes()
         subjects.update(ledger.due(now.steady_s), doubt_subjects, ledger.caused_by([*map(str, items), *doubted]))
         subjects.update(subject_of(Item.parse(item)) for item in doubted)
-        subjects.update(map(subject_of, items))
+        subjects.update(map(subject_of, items), self.forecasts.subjects())
 
         def review(subjects: Iterable[str]) -> None:
             for subject in subjects:

@@ -8,12 +8,13 @@ from secmon.grid.events import EventKind, Item
 from secmon.incidents.departures import Departures
 from secmon.incidents.doubts import Doubts
 from secmon.incidents.expected import ExpectedGrid
+from secmon.incidents.forecasts import Forecasts
 from secmon.incidents.incident import Kind
 from secmon.incidents.ledger import Entry
 from secmon.incidents.losses import Losses
 from secmon.incidents.register import OpenIncident
 from secmon.incidents.rules import PLANNED, Grade, IncidentRules
-from secmon.incidents.subjects import DOUBT, LOSS, MODEL, Finding, element_of, level_in
+from secmon.incidents.subjects import DOUBT, FORECAST, LOSS, MODEL, Finding, element_of, level_in
 from secmon.watch.alert import Severity
 from secmon.watch.judge import Judge
 
@@ -24,23 +25,27 @@ MODEL_OPEN_S = 3600
 class Findings:
     """Answers the ledger's questions from the judge, the departures, the expected grid and the doubts."""
 
-    def __init__(
+    def __init__(  # noqa: PLR0913, PLR0917
         self,
         judge: Judge,
         departures: Departures,
         expected: ExpectedGrid,
         doubts: Doubts,
         losses: Losses,
+        forecasts: Forecasts,
         incidents: Mapping[str, OpenIncident],
     ) -> None:
         self._judge, self._model, self._departures, self._expected = judge, judge.model, departures, expected
         self._doubts, self._losses, self._incidents = doubts, losses, incidents
+        self._forecasts = forecasts
         self.rules = IncidentRules()
 
     def of(self, subject: str, first: Now, now: Now) -> Finding | None:
         """`first` is the first change since the last assessment, before which nothing new can have begun."""
         if subject.startswith(DOUBT):
             return self._doubts.finding(subject, self.rules, now)
+        if subject.startswith(FORECAST):
+            return self._forecasts.finding(subject, self.rules, now)
         if subject.startswith(LOSS):
             return self._loss(subject)
         element, exposure = element_of(subject), self._judge.exposure(subject)

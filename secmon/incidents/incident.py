@@ -21,6 +21,7 @@ class Kind(StrEnum):
     FLAPPING = "flapping"
     FEED = "feed"
     MODEL = "model"
+    FORECAST = "forecast"
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,6 +13,7 @@ from secmon.grid.work import Work
 from secmon.incidents.causes import Cure
 from secmon.incidents.departures import Cause, CauseGrouping, Departures
 from secmon.incidents.expected import ExpectedGrid
+from secmon.incidents.forecasts import Forecast
 from secmon.incidents.incident import LISTED_MAX, Incident, Kind
 from secmon.incidents.losses import meters_in
 from secmon.telemetry.problems import Symptom, summary_of
@@ -144,6 +145,21 @@ class Messages:
         elements = [*(Item(EventKind.METER, m) for m in meters), *(Item(EventKind.TOPOLOGY, b) for b in branches)]
         listing = self._listing([Exposure(each, 0, self._model.sizes.of(*each[:2])) for each in elements], ())
         return replace(listing, kind=Kind.MODEL, remedy=Remedy(summary=" ".join(advice)), summary=" ".join(said))
+
+    def forecast(self, forecast: Forecast, causes: Sequence[Cause]) -> Incident:
+        levels = {Item(EventKind.METER, meter): index for meter, index in forecast.meters.items()}
+        levels |= {Item(EventKind.TOPOLOGY, branch): 0 for branch in forecast.branches}
+        exposures = [Exposure(each, level, self._model.sizes.of(*each[:2])) for each, level in levels.items()]
+        states = few([self._state(cause, with_work=False) for cause in causes])
+        remedy = self._remedy(Cure(causes, is_proven=True), ())
+        lead = f"Work {forecast.order}, from {format_time(forecast.start_s)}, needs a repair first, since {states}"
+        return replace(
+            self._listing(exposures, causes),
+            kind=Kind.FORECAST,
+            work=(forecast.order,),
+            remedy=replace(remedy, summary=f"{remedy.summary.removesuffix('.')}, or put the work off."),
+            summary=f"{lead}: during the work, {self._harm(exposures)}.{_stake(exposures)}",
+        )
 
     def is_flapping(self, item: Item) -> bool:
         return item not in self._expected.covered and self._departures.is_flapping(item, self._now)

@@ -13,6 +13,7 @@ from secmon.incidents.departures import TOGETHER_S, CauseGrouping, Departures
 from secmon.incidents.doubts import Doubts
 from secmon.incidents.expected import ExpectedGrid
 from secmon.incidents.explanations import Explanations, exposures_of
+from secmon.incidents.forecasts import Forecasts
 from secmon.incidents.grouping import Group, Member, by_cause, by_loss
 from secmon.incidents.incident import LISTED_MAX, Incident, Kind
 from secmon.incidents.ledger import Entry, Lapse, Ledger, Untold
@@ -20,7 +21,7 @@ from secmon.incidents.losses import Losses
 from secmon.incidents.messages import Messages
 from secmon.incidents.register import Register
 from secmon.incidents.rules import RANK
-from secmon.incidents.subjects import DOUBT, LOSS, MODEL, element_of
+from secmon.incidents.subjects import DOUBT, FORECAST, LOSS, MODEL, element_of
 from secmon.watch.alert import Severity
 from secmon.watch.judge import QUEUED_S, Judge
 
@@ -42,9 +43,10 @@ class Publisher:
         expected: ExpectedGrid,
         doubts: Doubts,
         losses: Losses,
+        forecasts: Forecasts,
     ) -> None:
         self._judge, self._ledger, self._register, self._departures = judge, ledger, register, departures
-        self._expected, self._doubts, self._losses = expected, doubts, losses
+        self._expected, self._doubts, self._losses, self._forecasts = expected, doubts, losses, forecasts
         self._explanations = Explanations(judge)
         self.forget = self._explanations.forget
         self._uncertain: Mapping[str, set[str]] = {}
@@ -60,6 +62,7 @@ class Publisher:
         self._open_exposures(is_planned=True)
         self._open_doubts()
         self._open_model(baselines)
+        self._open_forecasts()
         # What only keeps descriptions current has its own budget, so that it never changes a message.
         self._finder = CauseFinder(self._judge, self._grouping, self._expected)
         touched, self._ledger.touched = self._ledger.touched, {}
@@ -68,7 +71,9 @@ class Publisher:
 
     def _open_exposures(self, *, is_planned: bool) -> None:
         untold = [
-            u for u in self._ledger.untold.values() if u.is_planned == is_planned and not u.subject.startswith(DOUBT)
+            u
+            for u in self._ledger.untold.values()
+            if u.is_planned == is_planned and not u.subject.startswith((DOUBT, FORECAST))
         ]
         if not (due := [RANK[each.due] for each in untold if each.due]):
             return
@@ -158,6 +163,20 @@ class Publisher:
             self._ledger.add(MODEL + after.model, Entry(id_, 0, incident.severity, lapse=Lapse(None, now.steady_s)))
             self._review([MODEL + after.model])
 
+    def _open_forecasts(self) -> None:
+        for each in sorted(u for u in self._ledger.untold.values() if u.subject.startswith(FORECAST) and u.due):
+            assert each.due
+            forecast, since = self._forecasts.records[each.subject], format_time(each.since.wall_s)
+            incident = replace(self._forecast(each.subject), severity=each.due, opened_by=forecast.order, since=since)
+            seed = each.subject, each.due.value, forecast.start_s, forecast.repair
+            id_ = self._register.open(incident, "again", seed, self._now)
+            self._ledger.add(each.subject, Entry(id_, 0, each.due))
+            self._review([each.subject])
+
+    def _forecast(self, subject: str) -> Incident:
+        causes = self._grouping.latest_first(map(self._grouping.cause_of, self._forecasts.unrepaired(subject)))
+        return self._messages.forecast(self._forecasts.records[subject], causes)
+
     def _open(self, group: Group, opened_by: str) -> None:
         loss, entries = group.loss.untold.subject if group.loss else "", {}
         for untold, own in group.members:
@@ -205,7 +224,9 @@ class Publisher:
 
     def _describe(self, entries: Mapping[str, Entry]) -> Incident:
         """What some standing entries of one incident are about now."""
-        entry = next(iter(entries.values()))
+        subject, entry = next(iter(entries.items()))
+        if subject.startswith(FORECAST):
+            return self._forecast(subject)
         if doubts := [self._doubts.subjects[each] for each in entries if each.startswith(DOUBT)]:
             return self._messages.feed(doubts)
         findings = {each: self._ledger.findings[each] for each in entries if element_of(each)}
@@ -225,7 +246,7 @@ class Publisher:
         """So that an end is not taken for an all-clear."""
         subjects = [*(f"index/{meter}" for meter in sent.meters), *(f"observability/{b}" for b in sent.branches)]
         left = [finding for subject in subjects if (finding := self._ledger.findings.get(subject))]
-        if not left or sent.kind is Kind.MODEL:
+        if not left or sent.kind in (Kind.MODEL, Kind.FORECAST):
             return ""
         if all(grade.is_planned for finding in left for grade in finding.grades.values()):
             return ", and what is still exposed is planned"

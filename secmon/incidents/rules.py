@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
-from secmon.base.section import Duration, Section
+from secmon.base.section import Duration, DurationOrOff, Section
 from secmon.grid.work import Work
 from secmon.watch.alert import Severity
 
@@ -46,6 +46,8 @@ class IncidentRules(Section):
     """An element that has been back for this long is steady: it has stopped flapping, and its work is done."""
     work_grace: Duration = 0.0
     """Work may begin this early, and end this late."""
+    look_ahead: DurationOrOff = None
+    """Tell of work that is this near, if a present failure would make it worse."""
     priorities: tuple[Priority, ...] = ()
     """The first row that fits an exposure grades it."""
 

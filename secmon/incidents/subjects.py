@@ -20,7 +20,7 @@ ALERT_TYPES = {
     EventKind.RTU: AlertType.RTU,
 }
 KINDS = {alert_type.value: kind for kind, alert_type in ALERT_TYPES.items()}
-DOUBT, LOSS, MODEL = "doubt/", "loss/", "model/"
+DOUBT, FORECAST, LOSS, MODEL = "doubt/", "forecast/", "loss/", "model/"
 """How the other subjects begin. That of an exposure is its alert's key."""
 
 

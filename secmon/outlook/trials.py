@@ -61,6 +61,10 @@ class Trials:
         self._harm: dict[Subject, int] = {}
         self._judge(range(len(model.meters)), ())
 
+    @property
+    def effort(self) -> int:
+        return self._tracker.effort
+
     def assume(self, gains: tuple[Setting, ...]) -> None:
         """Let some settings hold in every later trial, unless an outage overrides them."""
         former, self._gains = self._gains, gains

@@ -13,13 +13,25 @@ from secmon.feeds.feed import Message
 from secmon.grid.work import Work
 from secmon.incidents.agenda import PATIENCE_S
 from secmon.pipeline import version1
-from secmon.pipeline.journal import CHECKPOINT, PREFIX, STEP, STEP_JSON, WORK, WORK_JSON, Entry, Notice, NoticeFields
+from secmon.pipeline.journal import (
+    CHECKPOINT,
+    FORECASTS,
+    FORECASTS_JSON,
+    PREFIX,
+    STEP,
+    STEP_JSON,
+    WORK,
+    WORK_JSON,
+    Entry,
+    Notice,
+    NoticeFields,
+)
 from secmon.pipeline.pipeline import Pipeline
 from secmon.pipeline.version2 import OldSteps
 from secmon.telemetry.problems import News
 from secmon.telemetry.telemetry import Step
 
-OWN_TOPICS = frozenset((*Notice, STEP, CHECKPOINT, WORK, version1.CONCLUDED, version1.TROUBLE))
+OWN_TOPICS = frozenset((*Notice, STEP, CHECKPOINT, WORK, FORECASTS, version1.CONCLUDED, version1.TROUBLE))
 
 
 class Follower:
@@ -45,6 +57,8 @@ class Follower:
         try:
             if message.topic in (STEP, version1.CONCLUDED, version1.TROUBLE):
                 yield from self._take_step(message)
+            elif message.topic == FORECASTS:
+                self._pipeline.foresee(FORECASTS_JSON.validate_json(message.payload), message.time_s)
             elif message.topic == WORK:
                 if self.from_checkpoint:
                     self.replan(WORK_JSON.validate_json(message.payload), message.time_s)

@@ -16,6 +16,7 @@ from pydantic import BaseModel, TypeAdapter
 
 from secmon.feeds.feed import Message
 from secmon.grid.work import Work
+from secmon.incidents.forecasts import Forecast
 from secmon.telemetry.problems import Problem
 from secmon.telemetry.telemetry import Step
 
@@ -24,6 +25,9 @@ STEP = f"{PREFIX}step"
 CHECKPOINT = f"{PREFIX}checkpoint"
 WORK = f"{PREFIX}work"
 """The schedule has changed, and this is all of the new one."""
+FORECASTS = f"{PREFIX}forecasts"
+"""A look at coming work has found something else than the last, and this is all that it found."""
+FORECASTS_JSON = TypeAdapter(tuple[Forecast, ...])
 STEP_JSON = TypeAdapter(Step)
 WORK_JSON = TypeAdapter(tuple[Work, ...])
 

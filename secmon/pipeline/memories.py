@@ -10,6 +10,7 @@ from secmon.incidents.assessor import IncidentMemories
 from secmon.incidents.baselines import Baselines
 from secmon.incidents.departures import Departure
 from secmon.incidents.expected import WindowUse
+from secmon.incidents.forecasts import Forecast
 from secmon.incidents.ledger import Account
 from secmon.incidents.losses import TelemetryLoss
 from secmon.incidents.register import OpenIncident, Serial
@@ -56,6 +57,7 @@ class Memories(Scopes):
             self._one("losses", TelemetryLoss),
             self._one("windows", WindowUse),
             Cell(Baselines(), self._one("baselines", Baselines)),
+            self._one("forecasts", Forecast),
         )
 
     def forget_feeds_except(self, names: set[str]) -> None:

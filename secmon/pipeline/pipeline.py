@@ -27,13 +27,24 @@ from secmon.incidents.assessor import Assessor
 from secmon.incidents.departures import Departures
 from secmon.incidents.doubts import Doubts
 from secmon.incidents.expected import expected_tracker
+from secmon.incidents.forecasts import Forecast
 from secmon.incidents.incident import Incident
 from secmon.incidents.rules import Planning
 from secmon.incidents.stopped import making_incidents, stop_incidents
 from secmon.index.solvers import Solver
 from secmon.pipeline.checkpoint import Checkpoint
 from secmon.pipeline.clock import Clock
-from secmon.pipeline.journal import PREFIX, WORK, WORK_JSON, Entry, Notice, NoticeFields, step_entry
+from secmon.pipeline.journal import (
+    FORECASTS,
+    FORECASTS_JSON,
+    PREFIX,
+    WORK,
+    WORK_JSON,
+    Entry,
+    Notice,
+    NoticeFields,
+    step_entry,
+)
 from secmon.pipeline.memories import Memories
 from secmon.telemetry.model_conflicts import ModelConflicts
 from secmon.telemetry.picture import Picture
@@ -207,7 +218,7 @@ class Pipeline:
         judge, was_behind, is_first = self.judge, self.judge.is_behind, self.judge.is_fresh
         self.looks_again |= bool(step.skipped_s)
         matters = bool(self.looks_again or step.changes or step.news or step.symptoms or step.doubted)
-        matters |= step.blind != judge.is_blind
+        matters |= step.blind != judge.is_blind or bool(self.assessor and self.assessor.forecasts.has_changed)
         if self.assessor and not (was_behind or self.looks_again):
             with making_incidents():
                 matters |= self.assessor.advance(now)
@@ -235,6 +246,11 @@ class Pipeline:
         if self.assessor:
             with making_incidents():
                 self.assessor.plan(self.settings.planning)
+
+    def foresee(self, forecasts: tuple[Forecast, ...], now_s: float) -> None:
+        """Take what a look at coming work has found. The next step has it assessed."""
+        if self.assessor and self.assessor.forecasts.take(forecasts):
+            self._output.journal.append(Entry(Message(FORECASTS, FORECASTS_JSON.dump_json(forecasts), now_s)))
 
     def open_incidents(self) -> list[Incident]:
         """Oldest first, each as it is now with its lists whole. One with an `until` is over, and about to resolve."""

@@ -8,9 +8,10 @@ from secmon.grid.status import Status
 from secmon.grid.work import still_to_come
 from secmon.incidents.agenda import PATIENCE_S
 from secmon.incidents.departures import Departure
-from secmon.incidents.rules import Planning
+from secmon.incidents.rules import IncidentRules, Planning
 from secmon.outlook.departures import covered_by, whole_rtus
 from secmon.outlook.question import Question
+from secmon.watch.baseline import Baseline
 
 
 def question_of(
@@ -34,3 +35,13 @@ def question_of(
         if itself not in departed and itself in allowed and all(item in covered or item in young for item in failed):
             planned.add(itself)
     return Question(status, lost, frozenset(planned), tuple(still_to_come(planning.work, now_s)))
+
+
+def question_ahead(
+    question: Question, baseline: Baseline, departed: Mapping[Item, Departure], rules: IncidentRules, now_s: float
+) -> Question | None:
+    """The part of a question within `look_ahead`. None during a new mass loss, which says nothing of next week."""
+    recent = sum(departure.since_s > now_s - rules.steady_after for departure in departed.values())
+    if not rules.look_ahead or (2 * recent > len(departed) and baseline.is_mass_loss(question.status)):
+        return None
+    return question._replace(schedule=tuple(r for r in question.schedule if r.start_s - rules.look_ahead <= now_s))

@@ -6,6 +6,7 @@ from secmon.base.errors import Fault, InputError, quote
 from secmon.pipeline.checkpoint import VERSION, Checkpoint
 from secmon.pipeline.follower import OWN_TOPICS, Follower
 from secmon.pipeline.journal import CHECKPOINT, PREFIX, Entry, Notice
+from secmon.pipeline.lookout import Lookout
 from secmon.pipeline.pipeline import Pipeline, Settings
 from secmon.pipeline.recording import LINE_BYTES_MAX, read_line
 from secmon.watch.alert import Alert
@@ -58,6 +59,7 @@ class _Player:
         self.clock_s, self._settings = start_s, settings
         self._pipeline: Pipeline | None = None
         self._follower: Follower | None = None
+        self._lookout: Lookout | None = None
         self._skipping = False
         self._warned: set[str] = set()
         self._unheard, self._first_unheard = 0, ""
@@ -65,7 +67,7 @@ class _Player:
     def restore(self, checkpoint: Checkpoint, place: str) -> Iterator[Fault]:
         self._skipping = checkpoint.model != self._settings.model.hash
         if self._skipping:
-            self._pipeline = self._follower = None
+            self._pipeline = self._follower = self._lookout = None
             yield from self._warn(place, f"skipping what was recorded under model {checkpoint.model}; {AFRESH}")
         elif checkpoint.rebuilt or not (self._follower and self._follower.from_checkpoint):
             if checkpoint.rules != self._settings.rules:
@@ -91,7 +93,10 @@ class _Player:
         if self._follower:
             faults += (Fault(f"topic {quote(topic)}", fault) for fault in self._follower.follow(entry))
         else:
+            self._lookout = self._lookout or Lookout(pipeline)
+            self._lookout.advance(self.clock_s)
             pipeline.process(entry.message, merged=entry.merged)
+            self._lookout.note_message(self.clock_s)
         output = pipeline.take_output()
         yield from (Fault(place, f"rejected: {fault}") for fault in (*faults, *output.rejections))
         yield from (*output.alerts, *output.incidents)
@@ -101,6 +106,7 @@ class _Player:
             pipeline = self._pipeline or Pipeline(self._settings, {})
             if not self._follower:
                 pipeline.process(Notice.TICK.at(self.clock_s, last=True))
+                (self._lookout or Lookout(pipeline)).finish(self.clock_s)
             (self._follower or Follower(pipeline, from_checkpoint=False)).finish(self.clock_s)
             output = pipeline.take_output()
             yield from (*output.alerts, *output.incidents)

@@ -20,6 +20,7 @@ from secmon import __version__
 from secmon.base.errors import Fault, InputError
 from secmon.feeds.feed import Message
 from secmon.grid.work import WorkTable
+from secmon.incidents.forecasts import Forecast
 from secmon.pipeline.journal import PREFIX, Notice
 from secmon.pipeline.memories import DaemonMemories
 from secmon.service import work_file
@@ -54,6 +55,7 @@ BURST_PAUSE_S = 0.01
 STUCK_AFTER_S = 60
 FROZEN_AFTER_S = 10
 DRAIN_MAX_S = 3
+LOOK_AGAIN_AFTER_S = 600
 LOGGED_PER_TURN = 5
 THREADS_MAX = 64
 """Name look-ups share the loop's threads with HTTP and with connecting. On a small machine, a few sinks and a dead
@@ -78,6 +80,7 @@ class Daemon:
         self.views, self._rebirths = Views(engine, thread, self._inbox), Rebirths(self._link)
         self.outlooks, self._work_file = Outlooks(self.views), WorkFile(setup)
         self._next_work: WorkTable | None = None
+        self._next_forecasts: tuple[Forecast, ...] | None = None
         self._is_work_file_usable = True
         self._steady = SteadyClock(self._memories.steady, time.time(), time.monotonic())
         self._delivery = self._new_delivery()
@@ -128,8 +131,10 @@ class Daemon:
             )
             cycles = self._tasks.create_task(self._cycle_until_stopped(), name="cycles")
             following = self._tasks.create_task(self._follow_work_file(), name="work file")
+            looking = self._tasks.create_task(self._look_ahead(), name="look ahead")
             yield
             following.cancel()
+            looking.cancel()
             # What is left in the inbox was never acknowledged, so the broker will send it again.
             self._stopping = True
             sampling.cancel()
@@ -172,6 +177,16 @@ class Daemon:
             if file is self._work_file and (table or problems):
                 self._next_work, self._is_work_file_usable = table or self._next_work, not problems
             await asyncio.sleep(work_file.POLL_S)
+
+    async def _look_ahead(self) -> None:
+        while True:
+            try:
+                async for seen, forecasts in self.outlooks.forecasts():
+                    if seen.model is self.setup.model:
+                        self._next_forecasts = forecasts
+            except Exception:  # A bug in a forecast must not end the watch over the present.
+                log.exception("look_ahead_failed")
+                await asyncio.sleep(LOOK_AGAIN_AFTER_S)
 
     async def _replan(self, table: WorkTable) -> None:
         if table.rows != self.setup.work:
@@ -231,6 +246,11 @@ class Daemon:
         elif self._next_work:
             table, self._next_work = self._next_work, None
             await self._replan(table)
+        elif self._next_forecasts is not None:
+            forecasts, self._next_forecasts = self._next_forecasts, None
+            await self._tick()
+            await self.views.change(partial(self._engine.foresee, forecasts, self._inbox.front_s()))
+            await self._tick()
         elif self._engine.pipeline.judge.is_behind:
             return  # A checkpoint would not hold what is still to be told.
         elif await self.views.in_turn(partial(self._retention.prune, journal, now_s, oldest_needed, steady_s)):
@@ -245,6 +265,7 @@ class Daemon:
         changes = await self.views.change(partial(self._engine.reload, setup.settings, self._inbox.front_s(), solved))
         previous, self.setup = self.setup, setup
         self._work_file, self._next_work, self._is_work_file_usable = WorkFile(setup), None, True
+        self._next_forecasts = None
         self.outlooks.forget()
         self._delivery = self._new_delivery()
         self._delivering = self._tasks.create_task(self._delivery.run(), name="delivery")

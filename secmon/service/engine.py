@@ -15,6 +15,7 @@ from secmon.base.errors import InputError
 from secmon.base.memory import Stored
 from secmon.feeds.feed import Message
 from secmon.grid.work import Work
+from secmon.incidents.forecasts import Forecast
 from secmon.incidents.stopped import Crashes, IncidentsError
 from secmon.index.rating import Result
 from secmon.index.solvers import Solver
@@ -80,6 +81,11 @@ class Engine:
         self.pipeline.replan(work, now_s)
         self._commit({})
         self._grid_version += 1
+
+    def foresee(self, forecasts: tuple[Forecast, ...], now_s: float) -> None:
+        """Call it only between steps."""
+        self.pipeline.foresee(forecasts, now_s)
+        self._commit({})
 
     def hand_over(self, changes: Stored) -> None:
         """Commit all that another pipeline needs to go on from here."""

@@ -8,23 +8,26 @@ Invariant: an answer is that to one snapshot, and says whether the question is s
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple, TypeVar
 
+from secmon.incidents.forecasts import Forecast
 from secmon.outlook.orders import Review
 from secmon.outlook.question import Question
 from secmon.outlook.repairs import Repair
 from secmon.outlook.trials import Trials
-from secmon.pipeline.questions import question_of
+from secmon.pipeline.lookout import forecasts_for
+from secmon.pipeline.questions import question_ahead, question_of
 from secmon.service.snapshot import Snapshot
 from secmon.service.views import Views
 
 T = TypeVar("T")
 
 REST_PER_WORK = 2
+LOOK_EVERY_S = 2
 GIVE_WAY_S, GIVE_WAYS_MAX = 0.002, 25
 """An engine that is always busy slows the trials, and does not stop them."""
 
@@ -73,7 +76,7 @@ class Outlooks:
         """The answer for the present or, if that takes too long, the last one for this model."""
         seen, asked_s = self._views.last(), time.time()
         self._abandon_if_past(seen)
-        question = await asyncio.to_thread(question_for, seen, asked_s)
+        question = await asyncio.to_thread(_question, seen, asked_s)
 
         def last() -> Answer | None:
             if not (found := self._last) or found.trials.model is not seen.model:
@@ -87,19 +90,30 @@ class Outlooks:
                     await asyncio.shield(self._answering)
         return last()
 
-    async def rested(self) -> None:
-        await asyncio.sleep(self._rest_until_s - time.monotonic())
+    async def forecasts(self) -> AsyncIterator[tuple[Snapshot, tuple[Forecast, ...]]]:
+        """With `look_ahead`, look at coming work whenever the question has changed."""
+        asked: object = None
+        while True:
+            await asyncio.sleep(max(LOOK_EVERY_S, self._rest_until_s - time.monotonic()))
+            if not (seen := self._views.last()).planning.rules.look_ahead:
+                continue
+            now_s = time.time()
+            question = await asyncio.to_thread(_question_ahead, seen, now_s)
+            if question and (key := (seen.judge, question)) != asked:
+                with suppress(AbandonedError):
+                    yield seen, await self._in_thread(seen, partial(forecasts_for, question, now_s))
+                    asked = key
 
-    async def study(self, seen: Snapshot, work: Callable[[Trials], T]) -> T:
+    async def _in_thread(self, seen: Snapshot, work: Callable[[Trials], T]) -> T:
         """Run some work on the trials of a snapshot's model. It may raise `AbandonedError`."""
         return await asyncio.get_running_loop().run_in_executor(self._thread, self._study, seen, work)
 
     async def _answer(self) -> None:
         try:
-            await self.rested()
+            await asyncio.sleep(self._rest_until_s - time.monotonic())
             seen, now_s = self._views.last(), time.time()
             with suppress(AbandonedError):
-                self._last = await self.study(seen, partial(_answer, seen, now_s))
+                self._last = await self._in_thread(seen, partial(_answer, seen, now_s))
         finally:
             self._answering = None
 
@@ -131,10 +145,14 @@ class Outlooks:
             time.sleep(GIVE_WAY_S)
 
 
-def question_for(seen: Snapshot, now_s: float) -> Question:
+def _question(seen: Snapshot, now_s: float) -> Question:
     return question_of(seen.model, seen.status, seen.departed, seen.covered, seen.planning, now_s)
 
 
+def _question_ahead(seen: Snapshot, now_s: float) -> Question | None:
+    return question_ahead(_question(seen, now_s), seen.judge.baseline, seen.departed, seen.planning.rules, now_s)
+
+
 def _answer(seen: Snapshot, now_s: float, trials: Trials) -> Answer:
-    question = question_for(seen, now_s)
+    question = _question(seen, now_s)
     return Answer(question, now_s, trials, *question.answer(trials))

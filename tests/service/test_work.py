@@ -9,7 +9,7 @@ import pytest
 from secmon import InputError
 from secmon.base.times import format_time
 from secmon.outlook.trials import Trials
-from secmon.service import work_file
+from secmon.service import outlooks, work_file
 from secmon.service.config.setup import load_setup
 from secmon.service.work_file import WorkFile
 from tests.harness.secmon import write_config
@@ -21,6 +21,18 @@ AT_ONCE = {"model": {"grid": "ieee14"}, "incidents": {"settle": "0s"}, "alerts":
 def row(id_, element, hours=(24, 30), status="approved"):
     start, end = (format_time(int(time.time()) + 3600 * hour) for hour in hours)
     return f"{id_},{start},{end},{status},{element}\n"
+
+
+def sent_and_replayed(daemon, command):
+    """Stop a daemon, and return the incidents that it sent, which a replay of its journal must give too."""
+    daemon.stop()
+    (journal := daemon.config.with_name("journal")).write_text(command("journal", daemon.config).stdout)
+    sent, replayed = (
+        list(map(json.loads, command(*words, "--incidents").stdout.splitlines()))
+        for words in (("journal", daemon.config), ("replay", daemon.config, journal))
+    )
+    assert replayed == sent
+    return sent
 
 
 @pytest.fixture
@@ -64,7 +76,7 @@ def test_the_last_row_can_be_deleted(table, following):
 
 
 def test_the_daemon_takes_a_new_table_with_no_solve_and_keeps_it_through_a_broken_one(
-    table, embed_daemon, client, command, monkeypatch, tmp_path
+    table, embed_daemon, client, command, monkeypatch
 ):
     monkeypatch.setattr(work_file, "POLL_S", 0.02)
     monkeypatch.setattr(work_file, "STILL_S", 0.05)
@@ -84,14 +96,7 @@ def test_the_daemon_takes_a_new_table_with_no_solve_and_keeps_it_through_a_broke
     table.write_text(others + row("C", "1-2", (-1, 1), "cancelled"))
     daemon.wait_for(lambda: severities() == ["critical"])
     assert (daemon.get("/api/v1/status")["work_file_usable"], daemon.daemon.views.last().judge) == (True, judge)
-
-    daemon.stop()
-    (tmp_path / "journal").write_text(command("journal", daemon.config).stdout)
-    sent, replayed = (
-        [json.loads(line)["id"] for line in command(*words, "--incidents").stdout.splitlines()]
-        for words in (("journal", daemon.config), ("replay", daemon.config, tmp_path / "journal"))
-    )
-    assert (replayed, len(sent)) == (sent, 5)
+    assert len(sent_and_replayed(daemon, command)) == 5
 
 
 def test_verdicts_and_repairs_follow_the_status_and_agree_with_the_commands(table, embed_daemon, client, command):
@@ -129,3 +134,23 @@ def test_an_alert_does_not_wait_for_verdicts_and_old_ones_say_so(table, embed_da
     daemon.wait_for(lambda: any(alert.get("meter") == "1-5:from" for alert in daemon.get("/api/v1/alerts")))
     held.set()
     daemon.wait_for(lambda: len(daemon.get("/api/v1/repairs")["repairs"]) == 2)
+
+
+def test_a_forecast_is_told_once_through_a_restart_and_a_replay(table, embed_daemon, client, command, monkeypatch):
+    monkeypatch.setattr(outlooks, "LOOK_EVERY_S", 0.02)
+    daemon = embed_daemon(**AT_ONCE | {"incidents": {"settle": "0s", "look_ahead": "7d"}}, work=str(table))
+
+    def forecasts():
+        return [each["work"] for each in daemon.get("/api/v1/incidents") if each["kind"] == "forecast"]
+
+    client.publish("grid/meter/4-5:from", "failed")
+    daemon.wait_for(lambda: forecasts() == [["A"]])
+    daemon.stop()
+    daemon.start()
+    client.publish("grid/meter/12-13:from", "failed")
+    daemon.wait_for(lambda: forecasts() == [["A"], ["B"]])
+    client.publish("grid/meter/4-5:from", "ok")
+    daemon.wait_for(lambda: forecasts() == [["B"]])
+    sent = sent_and_replayed(daemon, command)
+    told = [(each["work"], each["status"]) for each in sent if each["kind"] == "forecast"]
+    assert told == [(["A"], "firing"), (["B"], "firing"), (["A"], "resolved")]

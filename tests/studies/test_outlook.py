@@ -21,7 +21,7 @@ from secmon.index.tracker import Tracker
 from secmon.studies.schedule import Outlook
 from secmon.studies.situation import Situation
 from secmon.watch.rules import Rules
-from tests.harness.weeks import breakers, with_breakers
+from tests.harness.breakers import breakers, with_breakers
 
 MODELS = {"flows": load_model("ieee14", "from"), "substations": with_breakers("ieee14")}
 NEVER = 99

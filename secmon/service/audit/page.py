@@ -42,6 +42,7 @@ LANES = {
     "flapping": "Flapping",
     "feed": "Feed problem",
     "model": "Model",
+    "forecast": "Forecast",
 }
 BLIND = "secmon blind"
 TICKS = 5

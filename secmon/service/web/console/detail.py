@@ -44,7 +44,8 @@ SPOKEN_ATTACK_MAX = 4
 def told(digest: Digest, pager: Pager, incident: Incident, *, as_sent: bool = False) -> Json:
     """An incident without its drawing. `as_sent` leaves out how its elements are now."""
     row, totals = incident_row(incident), dict(incident.totals)
-    show = partial(link if as_sent else element_row, digest)
+    is_forecast = incident.kind is Kind.FORECAST
+    show = partial(link if as_sent or is_forecast else element_row, digest)
 
     def section(key: str, title: str, kind: str, ids: Sequence[str]) -> list[Json]:
         cut = f" (the record keeps these of {totals[key]:,})" if key in totals else ""
@@ -61,8 +62,8 @@ def told(digest: Digest, pager: Pager, incident: Incident, *, as_sent: bool = Fa
         **row,
         "facts": {"Work": ", ".join(incident.work)},
         "sections": [
-            *section("meters", "Meters", "meter", incident.meters),
-            *section("branches", "Branches", "branch", incident.branches),
+            *section("meters", "Would expose" if is_forecast else "Meters", "meter", incident.meters),
+            *section("branches", "Would make unobservable" if is_forecast else "Branches", "branch", incident.branches),
             *pager.section("causes", "Causes", causes, partial(past_cause_row if as_sent else cause_row, digest)),
             *section("rtus", "RTUs", "rtu", incident.rtus),
             *pager.section("uncertain", "Uncertain", uncertain, lambda element: link(digest, *element)),

@@ -8,7 +8,7 @@ from functools import cached_property
 from secmon.base.times import parse_time
 from secmon.grid.events import EventKind, Item
 from secmon.incidents.departures import CauseGrouping, Departure
-from secmon.incidents.incident import Incident, NamedCause
+from secmon.incidents.incident import Incident, Kind, NamedCause
 from secmon.index.rating import Result
 from secmon.service.snapshot import CLASSES, Snapshot, index_class
 from secmon.service.web.console.atlas import KINDS, atlas_of
@@ -40,7 +40,7 @@ class Digest:
         self.incidents = {each.incident: each for each in sorted(snapshot.incidents, key=_urgency)}
         self.live = [incident for incident in self.incidents.values() if not incident.until]
         self.holders: dict[Element, Incident] = {}
-        for incident in reversed(self.live):
+        for incident in (each for each in reversed(self.live) if each.kind is not Kind.FORECAST):
             for kind, ids in (("meter", incident.meters), ("branch", incident.branches), ("rtu", incident.rtus)):
                 self.holders.update(((kind, id_), incident) for id_ in ids)
         self.held = {

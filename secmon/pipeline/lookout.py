@@ -1,0 +1,84 @@
+"""Look for coming work that a present failure would make worse.
+
+The daemon looks on a thread of its own, and journals what it finds. A recording that is no journal has no such
+entries, so there a `Lookout` does it between the messages.
+"""
+
+import math
+
+from secmon.grid.events import EventKind, Item
+from secmon.grid.sizes import known
+from secmon.grid.status import Flag
+from secmon.incidents.forecasts import Forecast
+from secmon.outlook.orders import Verdict
+from secmon.outlook.question import Question
+from secmon.outlook.trials import Trials
+from secmon.pipeline.journal import Notice
+from secmon.pipeline.pipeline import Pipeline
+from secmon.pipeline.questions import question_ahead, question_of
+
+FREE_EFFORT, EFFORT_PER_S = 500_000, 250
+"""On a large grid a look takes seconds, so a replay leaves hours of its recording between two."""
+
+
+def forecasts_for(question: Question, now_s: float, trials: Trials) -> tuple[Forecast, ...]:
+    model, forecasts = trials.model, []
+    starts_s: dict[str, float] = {}
+    for row in question.schedule:
+        if row.start_s > now_s:
+            starts_s[row.id] = min(row.start_s, starts_s.get(row.id, math.inf))
+    for order in question.review(trials).orders:
+        if order.verdict is Verdict.REPAIR_FIRST:
+            items = {outage.change.item for outage in order.repair} | {
+                Item(EventKind.TOPOLOGY, model.branches[number].id)
+                if flag is Flag.CLOSED
+                else Item(EventKind.METER, model.meters[number].id, flag is Flag.PROTECTED)
+                for outage in order.repair
+                for flag, number, _ in outage.settings
+            }
+            start_s, harm = starts_s.get(order.id, order.start_s), (order.exposed, tuple(order.unobservable))
+            repair = tuple(sorted(map(str, items)))
+            forecasts.append(Forecast(order.id, start_s, order.id in starts_s, *harm, known(order.size_mw), repair))
+    return tuple(forecasts)
+
+
+class Lookout:
+    """Looks once a recording's messages have settled, and when work comes within `look_ahead` or ends."""
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
+        self._trials: Trials | None = None
+        self._asked: Question | None = None
+        self._due_s, self._rested_s = math.inf, 0.0
+
+    def note_message(self, time_s: float) -> None:
+        if (rules := self._pipeline.settings.planning.rules).look_ahead:
+            self._due_s = min(self._due_s, max(time_s + rules.settle, self._rested_s))
+
+    def advance(self, until_s: float) -> None:
+        """Make each look that is due before a time."""
+        while (now_s := self._due_s) < until_s:
+            self._pipeline.process(Notice.TICK.at(now_s))
+            self._look(now_s)
+            self._pipeline.process(Notice.TICK.at(now_s))
+
+    def finish(self, now_s: float) -> None:
+        """Look at how the recording ends."""
+        if self._pipeline.settings.planning.rules.look_ahead:
+            self._look(now_s)
+
+    def _look(self, now_s: float) -> None:
+        pipeline = self._pipeline
+        judge, planning, departed = pipeline.judge, pipeline.settings.planning, pipeline.departures.departed
+        covered = pipeline.assessor.expected.work if pipeline.assessor else {}
+        present = question_of(judge.model, judge.tracker.status.copy(), departed, covered, planning, now_s)
+        question = question_ahead(present, judge.baseline, departed, planning.rules, now_s)
+        if question and question != self._asked:
+            trials = self._trials = self._trials or Trials(judge.model, judge.rules)
+            effort = trials.effort
+            pipeline.foresee(forecasts_for(question, now_s, trials), now_s)
+            self._asked, self._rested_s = question, now_s + (trials.effort - effort - FREE_EFFORT) / EFFORT_PER_S
+        ahead_s, grace_s = planning.rules.look_ahead or 0, planning.rules.work_grace
+        edges_s = [edge for row in planning.work for edge in (row.start_s - ahead_s, row.end_s, row.end_s + grace_s)]
+        edges_s += [] if question else [now_s + planning.rules.steady_after]
+        self._due_s = max(self._rested_s, min((edge for edge in edges_s if edge > now_s), default=math.inf))
