@@ -10,7 +10,6 @@ from secmon.base.errors import quote
 
 MILLISECONDS_FROM = 1e11  # As seconds this is the year 5138; as milliseconds, 1973.
 LATEST_S = 253_402_300_799  # The end of the year 9999, past which no date can be printed.
-GRACE_MAX_S = 30
 SECONDS_PER = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86_400}
 DURATION_PART = re.compile(r"(\d+(?:\.\d+)?) *(ms|s|m|h|d) *")
 NULL_TIME = re.compile(
@@ -61,14 +60,6 @@ def parse_source_time(value: object) -> float | None:
     if isinstance(value, str):
         return None if NULL_TIME.match(value) else parse_time(value) or None
     return None if type(value) in (int, float) and value in NULL_COUNTS else parse_time(value)
-
-
-def resumed(since_s: float, skipped_s: float, now_s: float) -> float:
-    """The new start of a wait, after secmon's clock has skipped.
-
-    A skip forward may have been a freeze, so the wait also gets some grace for the messages that were held up.
-    """
-    return min(now_s, since_s + skipped_s + min(max(skipped_s, 0), GRACE_MAX_S))
 
 
 def format_offset(seconds: float) -> str:

@@ -135,7 +135,7 @@ class Assessor:
             items.update(departures.departed, self.expected.covered, self._losses.all_items())
             subjects.update(alert.key for alert in self._judge.firing())
         regraded, replanned = self.expected.update(items, last, now)
-        subjects = self._publisher.forget(subjects | regraded, items | replanned)
+        subjects |= regraded | self._publisher.resting_on(items | replanned)
         has_moved = self._losses.follow(items, last, now.steady_s - self._rules.steady_after)
         if agenda.first_s is not None:
             has_moved |= self._losses.detect(self.expected.covered, first.steady_s, now)

@@ -1,7 +1,7 @@
 """Describe incidents from their entries, keeping each exposure's causes and cure until a change concerns them."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from secmon.grid.events import EventKind, Item
@@ -20,23 +20,20 @@ class Explanation(NamedTuple):
     cure: Cure
     target: Target | None
     """None if there is nothing to restore, since it is planned or weak by design."""
+    rests_on: frozenset[Item]
 
 
 class Explanations:
-    """The explanations that are still right, by subject and by whether it is planned."""
+    """The last explanation of each subject, planned or not, with the state that it rests on."""
 
-    def __init__(self, judge: Judge) -> None:
-        self._judge, self._model = judge, judge.model
-        self._kept: dict[tuple[str, bool], Explanation] = {}
+    def __init__(self, judge: Judge, departed: Container[Item], covered: Container[Item]) -> None:
+        self._judge, self._model, self._departed, self._covered = judge, judge.model, departed, covered
+        self._kept: dict[tuple[str, bool], tuple[Explanation, object]] = {}
         self._relying: defaultdict[Item, set[str]] = defaultdict(set)
 
-    def forget(self, subjects: Iterable[str], items: Iterable[Item]) -> set[str]:
-        """Drop those of some subjects and those that rest on some items, and return all their subjects."""
-        subjects = {*subjects}.union(*(self._relying.pop(item, ()) for item in items))
-        for subject in subjects:
-            self._kept.pop((subject, False), None)
-            self._kept.pop((subject, True), None)
-        return subjects
+    def resting_on(self, items: Iterable[Item]) -> set[str]:
+        """The subjects whose explanations a change of these items may outdate."""
+        return {subject for item in items for subject in self._relying.get(item, ())}
 
     def explain(
         self, subject: str, finding: Finding, finder: CauseFinder, causes: Sequence[Cause] | None, *, is_planned: bool
@@ -49,9 +46,10 @@ class Explanations:
         cure = finder.cure([target], finder.restorable(causes or ())[:1]) if target else Cure((), not is_planned)
         if causes:
             causes = finder.grouping.latest_first([*causes, *cure.restore])
-        for item in cure.relies_on.union(*(cause.items for cause in causes or ())):
+        explanation = Explanation(causes, cure, target, cure.relies_on.union(*(c.items for c in causes or ())))
+        for item in explanation.rests_on:
             self._relying[item].add(subject)
-        self._kept[subject, is_planned] = explanation = Explanation(causes, cure, target)
+        self._kept[subject, is_planned] = explanation, self._state(explanation, finding)
         return explanation
 
     def describe(
@@ -60,16 +58,24 @@ class Explanations:
         """An incident of some exposures, with the causes and the remedy for them all."""
         exposures, explained = exposures_of(findings, is_planned=is_planned), []
         for (subject, finding), (element, level, _) in zip(findings.items(), exposures, strict=True):
-            if (subject, is_planned) not in self._kept:
+            if not self._is_current(subject, finding, is_planned=is_planned):
                 causes = finder.causes(element, level, is_planned=is_planned)
                 self.explain(subject, finding, finder, causes, is_planned=is_planned)
-            explained.append(self._kept[subject, is_planned])
+            explained.append(self._kept[subject, is_planned][0])
         causes = finder.grouping.latest_first(cause for each in explained for cause in each.causes or ())
         if is_planned:
             return messages.planned(exposures, causes, self._to_protect(exposures))
         is_known = all(each.causes is not None for each in explained)
         cure = _joint_cure(explained, finder)
         return messages.exposure(exposures, causes, cure, self._to_protect(exposures), is_known=is_known)
+
+    def _is_current(self, subject: str, finding: Finding, *, is_planned: bool) -> bool:
+        """An element that keeps coming and going brings back a state that has been explained before."""
+        explanation, state = self._kept.get((subject, is_planned), (None, None))
+        return bool(explanation and state == self._state(explanation, finding))
+
+    def _state(self, explanation: Explanation, finding: Finding) -> object:
+        return finding.grades, {item: item in self._covered for item in explanation.rests_on if item in self._departed}
 
     def _to_protect(self, exposures: Sequence[Exposure]) -> list[str]:
         """The exposed meters, less one of each critical set that they make up. Protection cures nothing else."""

@@ -47,8 +47,8 @@ class Publisher:
     ) -> None:
         self._judge, self._ledger, self._register, self._departures = judge, ledger, register, departures
         self._expected, self._doubts, self._losses, self._forecasts = expected, doubts, losses, forecasts
-        self._explanations = Explanations(judge)
-        self.forget = self._explanations.forget
+        self._explanations = Explanations(judge, departures.departed, expected.covered)
+        self.resting_on = self._explanations.resting_on
         self._uncertain: Mapping[str, set[str]] = {}
         """The elements in doubt that report through the lost RTUs of each incident."""
 
@@ -132,7 +132,7 @@ class Publisher:
             ]
             return self._most_severe(near, set())
         if rtu not in by_rtu:
-            lost = self._grouping.lost_rtu(rtu)
+            lost = self._grouping.lost_rtu(rtu) if rtu in self._judge.model.rtu_meters else None
             items = set(map(str, lost.items)) if lost else set()
             by_rtu[rtu] = self._most_severe(self._ledger.caused_by(items), items)
             if lost and not by_rtu[rtu] and all(item in self._expected.covered for item in lost.items):

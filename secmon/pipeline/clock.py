@@ -28,19 +28,21 @@ class ClockState:
 
 
 class Clock:
-    """Turns wall times into steady ones. With `is_ticking`, a gap between two of them is a jump."""
+    """Turns wall times into steady ones."""
 
-    def __init__(self, state: ClockState, *, is_ticking: bool) -> None:
-        self._is_ticking = is_ticking
+    def __init__(self, state: ClockState) -> None:
         self._lag_s, self._steady_s = state.lag_s, state.steady_s
         self._wall_s: float | None = None
         self._graced_s = -math.inf
 
-    def read(self, wall_s: float) -> tuple[Now, float]:
-        """Return the present, and by how much the wall clock has jumped since the last reading."""
+    def read(self, wall_s: float, *, is_ticking: bool) -> tuple[Now, float]:
+        """Return the present, and by how much the wall clock has jumped since the last reading.
+
+        `is_ticking` promises a reading several times a second, so that a gap is a jump too.
+        """
         is_first = self._wall_s is None
         jump_s = wall_s - (self._steady_s + self._lag_s if self._wall_s is None else self._wall_s)
-        if jump_s >= -PAUSE_S and (jump_s <= PAUSE_S or is_first or not self._is_ticking):
+        if jump_s >= -PAUSE_S and (jump_s <= PAUSE_S or is_first or not is_ticking):
             jump_s = 0
         self._lag_s += jump_s
         if jump_s >= FROZEN_S and self._steady_s >= self._graced_s + GRACE_EVERY_S:

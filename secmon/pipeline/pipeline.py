@@ -164,7 +164,7 @@ class Pipeline:
         self.last_event_s: float | None = None
         """When the last live message arrived."""
         self._is_ticking = ticking
-        self._clock = Clock(memories.clock.value, is_ticking=ticking)
+        self._clock = Clock(memories.clock.value)
         self._now: Now | None = None
         self.looks_again = True
         """The next step has everything assessed, as after a start or with a new schedule."""
@@ -181,9 +181,9 @@ class Pipeline:
             return
         if self._open is Open.SNAPSHOT and not message.retained:
             self._end_step()
-        self._pass_time(message.time_s)
+        now_s = self._pass_time(message.time_s)
         if not (feeds := self.feeds_on(message.topic)) and self._is_ticking and message.topic not in self._own_topics:
-            self._reject(STRAYS, message.topic, [STRAY], 0, message.time_s)
+            self._reject(STRAYS, message.topic, [STRAY], 0, now_s)
         self._open = Open.SNAPSHOT if message.retained else Open.MERGED if merged else None
         place = len(self._output.journal)  # Evidence stands before its steps, and a message may hold several.
         if self.read(message, feeds):
@@ -198,12 +198,15 @@ class Pipeline:
 
     def read(self, message: Message, feeds: Sequence[Feed]) -> bool:
         """Add a message to the present step, and say whether the journal should keep it."""
-        now_s, telemetry, problems = message.time_s, self.telemetry, self.telemetry.problems
+        telemetry, problems = self.telemetry, self.telemetry.problems
+        now_s = self._now.steady_s if self._now else message.time_s
         if feeds and not message.retained:
-            self.last_event_s = now_s
+            self.last_event_s = message.time_s
             telemetry.vitals.hear(now_s)
         before = telemetry.picture.statements, problems.edits
-        results = [feed.decode(message) for feed in feeds]
+        # A feed needs a message's time only for its waits.
+        timed = message if now_s == message.time_s else message._replace(time_s=now_s)
+        results = [feed.decode(timed) for feed in feeds]
         # Where topics overlap, a message that one feed understands is no fault of its publisher.
         is_understood, told = any(result.understood for result in results), set[str]()
         for feed, result in zip(feeds, results, strict=True):
@@ -300,7 +303,8 @@ class Pipeline:
         self.looks_again = False
 
     def _take(self, feed: Feed, decoded: Decoded, topic: str, now_s: float) -> None:
-        intake = self.telemetry.take(feed.name, decoded.said, now_s, None if self._open else self._end_step)
+        now = self._now or Now(now_s, now_s)
+        intake = self.telemetry.take(feed.name, decoded.said, now, None if self._open else self._end_step)
         faults = decoded.faults + intake.faults
         self._reject(
             feed.name, topic, faults, intake.taken + intake.stale or (decoded.understood and not faults), now_s
@@ -313,10 +317,10 @@ class Pipeline:
             self.telemetry.vitals.count(feed, accepted, len(faults), now_s)
 
     def _take_notice(self, message: Message) -> None:
-        notice, now_s = Notice(message.topic), message.time_s
+        notice = Notice(message.topic)
         if notice in (Notice.STARTED, Notice.DISCONNECTED):
             self._presence.update(away=True)
-        self._pass_time(now_s)
+        now_s = self._pass_time(message.time_s)
         fields = NoticeFields.model_validate_json(message.payload)
         if notice is Notice.CONNECTED:
             self._presence.update(away=False)
@@ -344,31 +348,31 @@ class Pipeline:
         elif fields.problem and fields.text is not None:
             problems.note(MQTT, fields.problem, "", fields.text, now_s)
 
-    def _pass_time(self, now_s: float) -> None:
-        """Run each timer that is due at its own time, as a step of its own."""
-        last, (now, skipped_s) = self._now, self._clock.read(now_s)
+    def _pass_time(self, wall_s: float) -> float:
+        """Run each timer that is due at its own time, as a step of its own. Return the steady time, for every wait."""
+        last, (now, skipped_s) = self._now, self._clock.read(wall_s, is_ticking=self._is_ticking)
         self._now, self._skipped_s = now, self._skipped_s + skipped_s
         if last is None:
-            self.telemetry.begin(now_s)
-            self._conflicts.begin(now_s)
-            self._listen_from(now_s)
-            if self.assessor:
-                self.telemetry.problems.clear(MQTT, Problem.INCIDENTS_STOPPED)
-            else:
-                self.telemetry.problems.note(MQTT, Problem.INCIDENTS_STOPPED, "", "", now_s)
-        elif skipped_s:
-            self.telemetry.skip(skipped_s, now_s)
-            for feed in self._feeds:
-                feed.listen_from(now_s)
-        reached_s = now_s if last is None or skipped_s else min(last.wall_s, now_s)
-        while not (self._open or self._presence.value.away) and (due_s := self._next_due_s()) <= now_s:
+            self._begin(now.steady_s)
+        reached_s = (last or now).steady_s
+        while not (self._open or self._presence.value.away) and (due_s := self._next_due_s()) <= now.steady_s:
             reached_s = max(due_s, reached_s)
-            self._now = now.at_wall(reached_s)
+            self._now = now.at(reached_s)
             for feed in self._feeds:
                 self._take(feed, feed.advance(reached_s), feed.topics[0], reached_s)
             self.telemetry.advance(reached_s)
             self._end_step()
         self._now = now
+        return now.steady_s
+
+    def _begin(self, now_s: float) -> None:
+        self.telemetry.begin(now_s)
+        self._conflicts.begin(now_s)
+        self._listen_from(now_s)
+        if self.assessor:
+            self.telemetry.problems.clear(MQTT, Problem.INCIDENTS_STOPPED)
+        else:
+            self.telemetry.problems.note(MQTT, Problem.INCIDENTS_STOPPED, "", "", now_s)
 
     def _next_due_s(self) -> float:
         return min(self.telemetry.next_due_s(), *(feed.next_due_s() for feed in self._feeds))
@@ -381,8 +385,8 @@ class Pipeline:
     def _end_step(self, hurried: Sequence[Problem] = ()) -> None:
         now, self._open = self._now, None
         assert now
-        self._conflicts.check(now.wall_s)
-        step = self.telemetry.end_step(now.wall_s, away=self._presence.value.away, hurried=hurried)
+        self._conflicts.check(now.steady_s)
+        step = self.telemetry.end_step(now.steady_s, away=self._presence.value.away, hurried=hurried)
         if self._skipped_s:
             step, self._skipped_s = replace(step, skipped_s=self._skipped_s), 0
         self.conclude(step, now)

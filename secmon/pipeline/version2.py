@@ -27,7 +27,8 @@ def upgrade(old: Stored) -> Stored:
     held and never named has none, and so is told.
     """
     new = defaultdict(dict[str, Any], {scope: dict(values) for scope, values in old.items() if scope not in REPLACED})
-    new["clock"][""] = {"steady_s": old.get("agenda", {}).get("", {}).get("last_s", 0)}
+    waits_s = [symptom["since_s"] for symptom in old.get("symptoms", {}).values()]
+    new["clock"][""] = {"steady_s": max([*waits_s, old.get("agenda", {}).get("", {}).get("last_s", 0)])}
     for item, course in old.get("courses", {}).items():
         kept = {name: course[name] for name in ("is_departed", "since_s", "changed_s", "first_s")}
         new["departures"][item] = kept | {name: course.get(name) for name in ("why", "source_s")}

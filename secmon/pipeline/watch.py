@@ -35,7 +35,7 @@ class Watch:
     def apply(self, event: Event, now_s: float, *, retained: bool = False) -> Outcome:
         """Add an event to the present step. An event that does not fit the model raises `InputError`."""
         readings = readings_of(event, self.model, RETAINED if retained else LIVE)
-        intake = self._pipeline.telemetry.take(NATIVE, readings, now_s)
+        intake = self._pipeline.telemetry.take(NATIVE, readings, Now(now_s, now_s))
         return Outcome.APPLIED if intake.applied else Outcome.STALE if intake.stale else Outcome.UNCHANGED
 
     def judge(self, now_s: float) -> list[Alert]:

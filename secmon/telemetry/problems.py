@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 from secmon.base.errors import some_of
 from secmon.base.memory import Memory
-from secmon.base.times import resumed
 
 MQTT = "mqtt"
 """The feed under which the problems of secmon as a whole are told."""
@@ -199,11 +198,6 @@ class Problems:
 
     def is_blind(self) -> bool:
         return any(self._told[MQTT, problem] or self._waiting.get((MQTT, problem)) for problem in BLINDING)
-
-    def skip(self, skipped_s: float, now_s: float) -> None:
-        for symptom in [symptom for waiting in self._waiting.values() for symptom in waiting.values()]:
-            self._memory[symptom.name] = moved = replace(symptom, since_s=resumed(symptom.since_s, skipped_s, now_s))
-            self._file(moved)
 
     def next_due_s(self) -> float:
         """When the next wait ends. A problem that has none is told with the step in which it arose."""

@@ -12,7 +12,7 @@ from math import isfinite
 
 from secmon.base.errors import quote
 from secmon.base.memory import Memory
-from secmon.base.times import resumed
+from secmon.base.times import Now
 from secmon.feeds.feed import LIVE, RESENT, RETAINED, Reading
 from secmon.feeds.payloads import MalformedError
 from secmon.feeds.quality import GOOD, LOST, UNREADABLE
@@ -54,13 +54,14 @@ class Source:
         self.tracks: list[Track] = []
         self._by_tag: dict[str, list[Track]] = {}
         self._heard_s: OrderedDict[Track, float] = OrderedDict()
-        """When each analog that may fall silent was last heard, oldest first."""
+        """When each analog that may fall silent was last heard, by the steady clock and oldest first."""
         for point in points:
             item = Item(point.kind, point.element)
             self._add(f"{point.kind}/{point.tag}", item, point, is_analog=point.kind is EventKind.METER)
         memory.keep_only(track.key for track in self.tracks)
 
-    def take(self, readings: Iterable[Reading], now_s: float, intake: Intake) -> None:
+    def take(self, readings: Iterable[Reading], now: Now, intake: Intake) -> None:
+        now_s, steady_s = now
         known, heard_s, has_max_age, steady = self._by_tag.get, self._heard_s, bool(self._max_age_s), 0
         for reading in readings:
             value, time_s, is_live = reading.value, reading.time_s, reading.via is not RETAINED
@@ -77,7 +78,7 @@ class Source:
                 elif not self._consider(track, reading, now_s, intake):
                     continue
                 if has_max_age and is_live and track.is_analog and not track.silent:
-                    heard_s[track] = now_s
+                    heard_s[track] = steady_s
                     heard_s.move_to_end(track)
         intake.taken += steady
 
@@ -104,10 +105,6 @@ class Source:
         """Count silence from now, since until now it may have been secmon that was away."""
         if self._max_age_s:
             self._heard_s = OrderedDict.fromkeys((t for t in self.tracks if t.is_analog and not t.silent), now_s)
-
-    def skip(self, skipped_s: float, now_s: float) -> None:
-        for track, heard_s in self._heard_s.items():
-            self._heard_s[track] = resumed(heard_s, skipped_s, now_s)
 
     def note_absence(self, *, session_kept: bool) -> None:
         """Let retained readings count for more, since live ones may have been missed."""

@@ -5,6 +5,8 @@ state theirs together, and only when they come to say something new: a line is c
 though its two ends may be behind two gateways. Between native events and tags, the last change wins, unless
 it is only retained and the other side was heard live.
 
+A bare `now_s` is the steady time. Only the order of readings needs the wall clock.
+
 Invariant: the picture changes only here, and `end_step` returns every change and every piece of news once.
 """
 
@@ -16,7 +18,7 @@ from itertools import groupby
 from typing import cast
 
 from secmon.base.memory import Memory
-from secmon.base.times import format_offset
+from secmon.base.times import Now, format_offset
 from secmon.feeds.config import FeedSetup, SparkplugConfig
 from secmon.feeds.feed import Reading, Sign, Signal
 from secmon.feeds.native import NATIVE
@@ -119,27 +121,26 @@ class Telemetry:
 
     def begin(self, now_s: float) -> None:
         """Read the remembered tags anew, since a point list may have changed."""
-        self.problems.skip(0, now_s)  # The clock may have been set back since they were stored.
         for nodes in self._nodes.values():
             nodes.begin(now_s)
         for item in self._tagged:
             self._state_by_tags(item, now_s, confirms=False)
 
     def take(
-        self, feed: str, said: Iterable[Reading | Signal], now_s: float, end_step: Callable[[], None] | None = None
+        self, feed: str, said: Iterable[Reading | Signal], now: Now, end_step: Callable[[], None] | None = None
     ) -> Intake:
         """Take what one message said on one feed. `end_step` is called between samples, where a status has changed."""
-        source, intake, steps = self._sources[feed], Intake(), 1
+        source, intake, steps, now_s = self._sources[feed], Intake(), 1, now.steady_s
         for kind, run in groupby(said, type):
             if kind is Reading:
                 for number, moment in enumerate(by_moment(cast("list[Reading]", list(run)))):
                     if number and intake.touched and self._settle(intake, now_s) and end_step and steps < STEPS_MAX:
                         steps += 1
                         end_step()
-                    source.take(moment, now_s, intake)
+                    source.take(moment, now, intake)
             else:
                 for signal in cast("Iterable[Signal]", run):
-                    self._take_signal(source, signal, now_s, intake)
+                    self._take_signal(source, signal, now, intake)
         self._settle(intake, now_s)
         self._count(intake)
         if (intake.taken or intake.stale) and not self.picture.doubted:
@@ -154,11 +155,6 @@ class Telemetry:
             source.note_absence(session_kept=session_kept)
         if not session_kept:
             self.picture.doubt_all()
-
-    def skip(self, skipped_s: float, now_s: float) -> None:
-        """Move every wait along with secmon's clock."""
-        for timer in (self.problems, *self._timers()):
-            timer.skip(skipped_s, now_s)
 
     def listen_from(self, now_s: float) -> None:
         for timer in self._timers():
@@ -209,8 +205,8 @@ class Telemetry:
     def _timers(self) -> Iterable[Source | Vitals]:
         return (self.vitals, *self._sources.values())
 
-    def _take_signal(self, source: Source, signal: Signal, now_s: float, intake: Intake) -> None:
-        node, sign, tags = signal
+    def _take_signal(self, source: Source, signal: Signal, now: Now, intake: Intake) -> None:
+        (node, sign, tags), now_s = signal, now.steady_s
         nodes = self._nodes[source.name]
         if sign is Sign.TAGS_BORN:
             for tag in tags:
@@ -221,7 +217,7 @@ class Telemetry:
                     source.name, Problem.MISSING_TAGS, tag, tag, now_s, self._items_of(source.name, [tag])
                 )
             if nodes.is_in_step(node):  # Otherwise it may be secmon that missed the birth.
-                source.lose(tags, now_s, intake)
+                source.lose(tags, now.wall_s, intake)
         else:
             nodes.take(node, sign, now_s)
 

@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict, deque
 
-from secmon.base.times import resumed
 from secmon.telemetry.problems import MQTT, Problem, Problems
 
 RECENT_EVENTS = 100
@@ -51,10 +50,6 @@ class Vitals:
 
     def listen_from(self, now_s: float) -> None:
         self._silence_due_s = now_s + self._silence_after_s
-
-    def skip(self, skipped_s: float, now_s: float) -> None:
-        if self._silence_due_s < math.inf:
-            self.listen_from(resumed(self._silence_due_s - self._silence_after_s, skipped_s, now_s))
 
     def next_due_s(self) -> float:
         return self._silence_due_s

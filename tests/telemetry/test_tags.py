@@ -199,6 +199,7 @@ def test_our_own_absence_fails_no_meter(ageing, absence):
         ageing.notice(Notice.CONNECTED, resumed=True)
     else:
         ageing.now_s += 600
+        ageing.wait(5)  # Time stands still for 30 s, and 5 s of `max_age` are left.
     assert ageing.wait(29).failed == set()
     assert len(ageing.wait(1).failed) == 2
 
