@@ -17,7 +17,7 @@ from secmon.service.audit.summary import accepted_table, summary
 from secmon.service.audit.timeline import NARROWEST, stacked
 from secmon.service.audit.trend import Trend
 from secmon.service.store.spans import NOT_KEPT
-from secmon.watch.alert import AlertStatus
+from secmon.watch.alert import AlertStatus, Severity
 
 COLUMNS = (
     *("incident", "kind", "severity", "since", "until", "seconds", "substations", "cause", "work", "planned"),
@@ -104,10 +104,13 @@ def _could_see(record: Record, calendar: Calendar) -> str:
 
 def _lanes(record: Record) -> Iterator[str]:
     period = record.period
-    lanes: defaultdict[str, list[tuple[str, Span]]] = defaultdict(list, {label: [] for label in LANES.values()})
+    exposures = {severity: f"{LANES[Kind.EXPOSURE]}, {severity}" for severity in Severity}
+    lanes: defaultdict[str, list[tuple[str, Span]]] = defaultdict(list)
+    lanes.update({label: [] for label in (*exposures.values(), *LANES.values())})
     for number, (incident, span) in enumerate(record.incidents, 1):
         title = escape(f"{number}. {incident.summary}")
-        lanes[_label(incident)].append((f'href="#i{number}" class="{incident.severity}" title="{title}"', span))
+        label = exposures[incident.severity] if _lane(incident) == Kind.EXPOSURE else _label(incident)
+        lanes[label].append((f'href="#i{number}" class="{incident.severity}" title="{title}"', span))
     lanes[BLIND] = [(f'title="{each.reason}"', span) for each, span in record.blind]
 
     def bar(members: Sequence[str], span: Span) -> str:
@@ -116,7 +119,7 @@ def _lanes(record: Record) -> Iterator[str]:
         return f'<a {attributes} style="left:{min(left, 1 - NARROWEST):.3%};width:{max(width, NARROWEST):.3%}"></a>'
 
     for label, bars in lanes.items():
-        if bars or label in (LANES[Kind.EXPOSURE], BLIND):
+        if bars or label in (exposures[Severity.CRITICAL], BLIND):
             drawn = (f"<div>{''.join(bar(*each) for each in line)}</div>" for line in stacked(period, bars))
             yield f"<span>{label}</span><div>{''.join(drawn)}</div>"
 

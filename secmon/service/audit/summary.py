@@ -97,11 +97,10 @@ def _bands(sample: Sample) -> str:
 
     rows = [row(cells(_band_name(band.from_mw), band)) for band in sample.bands]
     rows.append(row(cells("All", *sample.bands), ' class="total"'))
-    heads = ["Size", "Active meters", "Weak", "Exposed", "Exposed alone", "From one RTU", "Branches lost"]
+    heads = ["Size", "Active meters", "Weak", "Exposed", "Alone", "From one RTU", "Branches lost"]
     return table("bands", heads, rows, "") + paragraph(
-        f"A weak meter can be forged undetected with {counted(sample.threshold, 'meter')} or fewer, itself included. "
-        "It is exposed if outages or failures have made it weaker than it is by design. "
-        "A branch is lost if they have left its flow unobservable."
+        f"Weak: forging at most {counted(sample.threshold, 'meter')} goes undetected. Exposed: weak, and more so than "
+        "by design. Alone: forging that one is enough. Lost: the branch's flow can no longer be determined."
     )
 
 
