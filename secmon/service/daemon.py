@@ -127,7 +127,7 @@ class Daemon:
             connecting = self._tasks.create_task(self._link.run(), name="link")
             self._delivering = self._tasks.create_task(self._delivery.run(), name="delivery")
             sampling = self._tasks.create_task(
-                keep_sampling(self.views, self._store, lambda: self.setup), name="sample"
+                keep_sampling(self.views, self.outlooks, self._store, lambda: self.setup), name="sample"
             )
             cycles = self._tasks.create_task(self._cycle_until_stopped(), name="cycles")
             following = self._tasks.create_task(self._follow_work_file(), name="work file")

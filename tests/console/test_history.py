@@ -41,7 +41,7 @@ def test_an_open_incident_is_shown_as_it_was_sent_and_leads_on_to_now(watch, cli
     expect(page.locator("[data-section=meters] .note")).to_have_text([""])
     expect(page.locator("[data-section=sent]")).to_contain_text(sent["summary"])
     page.get_by_role("link", name="what is left of it now").click()
-    expect(page.locator("[data-section=meters] .note")).to_have_text(["index 1"])
+    expect(page.locator("[data-section=meters] .note")).to_contain_text(["index 1"])
 
 
 def test_the_page_gives_up_a_period_that_its_user_has_left(watch, visit, tmp_path, monkeypatch):

@@ -39,7 +39,7 @@ def figures(page):
 
 
 def sample(hour, exposed):
-    return Sample(MONDAY_S + hour * HOUR_S, 2, (Band(100, 900, 50 + exposed, exposed),), (), 0, 0, (), (), ())
+    return Sample(MONDAY_S + hour * HOUR_S, 2, (Band(100, 900, 50 + exposed, exposed),), (), 0, 0, (), (), None)
 
 
 def keep(state, samples, zone="UTC"):
@@ -78,7 +78,7 @@ def test_the_first_page_says_what_the_studies_say_of_the_present(embed_daemon, c
     daemon.settle(3)
     alerts = daemon.get("/api/v1/alerts")
     exposed = {alert["meter"]: alert for alert in alerts if alert["type"] == "index"}
-    daemon.wait_for(lambda: [each for each in stored(daemon) if each.total("exposed") == len(exposed)])
+    daemon.wait_for(lambda: [each for each in stored(daemon) if each.total("exposed") == len(exposed) and each.repairs])
     page = command("report", daemon.config).stdout
 
     options = "--meters", model["meters"], "--open", "17-18", "--open", "12-16"
@@ -105,6 +105,13 @@ def test_the_first_page_says_what_the_studies_say_of_the_present(embed_daemon, c
     lone = {meter["rtus"][0] for meter in active if len(meter["rtus"] or ()) == 1}
     assert set() < {row[0] for row in cells(page, "rtus")} <= lone
     assert f"Enough alone: {len(lone)} of" in page
+    options = *options[:6], "--fail-rtu", "R19", "--format", "json"
+    ranked = [each for each in json.loads(command("repairs", "ieee118", *options).stdout)["repairs"] if each["size_mw"]]
+    assert len(ranked) > 1
+    assert [(row[0].split()[-1], *row[1:4]) for row in cells(page, "repairs")] == [
+        (each["element"], str(len(each["cures"])), str(len(each["improves"])), f"{each['size_mw']:,.0f} MW")
+        for each in ranked
+    ]
     risk = ["AR-1", "RTU R44", "Protection", "Replacement is on order", "2999-01-01 00:00"]
     assert cells(page, "accepted") == cells(page, "risks") == [risk]
     assert len(stored(daemon)) == 1
@@ -178,6 +185,7 @@ def test_a_period_with_no_sample_or_count_of_its_own_says_so(command, tmp_path):
     keep(tmp_path / "state", [sample(20, 3), sample(90, 8)])
     page = command("report", config, "--since", at(48), "--until", at(72)).stdout
     assert "At 2026-01-05 20:00, 3 of 900 active meters were exposed. That is before this period" in page
+    assert "They had not been ranked" in page
     assert "not known, since the meter plan names no RTUs" in page
     page = command("report", config, "--since", at(1), "--until", at(5)).stdout
     assert (figures(page)["Pages"], "Exposed meters" in figures(page)) == ("not known", False)

@@ -11,7 +11,6 @@ from pydantic import TypeAdapter
 
 from secmon.grid.events import EventKind
 from secmon.grid.sizes import UNKNOWN, known
-from secmon.grid.work import Work
 from secmon.index.rating import State
 from secmon.outlook.repairs import Repair
 from secmon.service.snapshot import Snapshot
@@ -100,7 +99,7 @@ class Sample:
 SAMPLE_JSON = TypeAdapter(Sample)
 
 
-def take_sample(seen: Snapshot, work: Sequence[Work], repairs: Sequence[Repair] | None, now_s: float) -> Sample:
+def take_sample(seen: Snapshot, repairs: Sequence[Repair] | None, now_s: float) -> Sample:
     """Sum up a snapshot, which needs its results if the plan names RTUs."""
     model, rules, baseline = seen.model, seen.judge.rules, seen.judge.baseline
     counts: defaultdict[float, Counter[str]] = defaultdict(Counter)
@@ -135,7 +134,7 @@ def take_sample(seen: Snapshot, work: Sequence[Work], repairs: Sequence[Repair] 
         lone_rtus=tuple(
             LoneRtu(model.names.rtu(rtu), len(sizes_mw), known(max(sizes_mw))) for rtu, sizes_mw in lone[:LISTED_MAX]
         ),
-        accepted=tuple(_accepted(seen, work, now_s)),
+        accepted=tuple(_accepted(seen, now_s)),
         repairs=None if repairs is None else tuple(_best(seen, repairs)),
     )
 
@@ -150,9 +149,9 @@ def _best(seen: Snapshot, repairs: Sequence[Repair]) -> Iterable[BestRepair]:
         yield BestRepair(each.outage.phrase(seen.model.names), cures, len(each.improves), unblocks, known(each.size_mw))
 
 
-def _accepted(seen: Snapshot, work: Sequence[Work], now_s: float) -> Iterable[AcceptedRisk]:
+def _accepted(seen: Snapshot, now_s: float) -> Iterable[AcceptedRisk]:
     """Those in force, with the first to expire first."""
-    for row in sorted(work, key=lambda row: row.end_s):
+    for row in sorted(seen.planning.work, key=lambda row: row.end_s):
         if row.accepted and row.start_s <= now_s < row.end_s:
             name = seen.model.names.phrase(row.kind, row.element)
             yield AcceptedRisk(row.id, name, row.owner, row.description, row.end_s)

@@ -99,8 +99,9 @@ def _bands(sample: Sample) -> str:
     rows.append(row(cells("All", *sample.bands), ' class="total"'))
     heads = ["Size", "Active meters", "Weak", "Exposed", "Alone", "From one RTU", "Branches lost"]
     return table("bands", heads, rows, "") + paragraph(
-        f"Weak: forging at most {counted(sample.threshold, 'meter')} goes undetected. Exposed: weak, and more so than "
-        "by design. Alone: forging that one is enough. Lost: the branch's flow can no longer be determined."
+        f"Weak: forging at most {counted(sample.threshold, 'meter')} goes undetected. Exposed: weak, and it "
+        "alerts, as a rule because it is weaker than by design. Alone: forging that one is enough. "
+        "Lost: the flow is unobservable."
     )
 
 
