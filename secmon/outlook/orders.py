@@ -20,6 +20,7 @@ from typing import Any, NamedTuple
 from secmon.base.times import format_time
 from secmon.base.words import few
 from secmon.grid.events import Change, EventKind, Item
+from secmon.grid.model import Model
 from secmon.grid.names import Names
 from secmon.grid.sizes import known
 from secmon.grid.work import Stretch, Work, stretches
@@ -133,12 +134,12 @@ def review(trials: Trials, unplanned: Outages, schedule: Sequence[Work], progres
 class _Reviewer:
     def __init__(self, trials: Trials, unplanned: Outages) -> None:
         self._trials, self._unplanned = trials, unplanned
-        self._present = trials.harm(unplanned)
+        self._present = present = trials.harm(unplanned)
         self._charges: defaultdict[str, _Charges] = defaultdict(_Charges)
         self._groups: defaultdict[tuple[Subject, int], list[Outages]] = defaultdict(list)
         """The groups that have been found to bring a subject down to an index."""
-        self._outage = cache(self._outage_of)
-        self._added = cache(lambda work: beyond(trials.harm(unplanned | work), self._present))
+        self._outage = cache(partial(_outage_of, trials.model))
+        self._added = cache(lambda work: beyond(trials.harm(unplanned | work), present))
         self._when_repaired = cache(trials.harm)
 
     def review(self, schedule: Sequence[Work], progress: Progress) -> Review:
@@ -160,11 +161,6 @@ class _Reviewer:
                 rows[row.id].append(row)
         causes = {id_: self._causes(self._charges[id_]) for id_ in rows}
         return Review([self._order(rows[id_], *causes[id_]) for id_ in rows], intervals)
-
-    def _outage_of(self, kind: EventKind, element: str) -> Outage:
-        """Orders that take out the same element share its outage, and so share what it is charged with."""
-        settings = Work("", 0, 0, kind, element).settings(self._trials.model)
-        return Outage(Item(kind, element).change(value=False), tuple(settings))
 
     def _by_order(self, stretch: Stretch) -> dict[str, Outages]:
         outages = defaultdict(list)
@@ -269,6 +265,11 @@ class _Reviewer:
             repair,
             lone,
         )
+
+
+def _outage_of(model: Model, kind: EventKind, element: str) -> Outage:
+    """Orders that take out the same element share its outage, and so share what it is charged with."""
+    return Outage(Item(kind, element).change(value=False), tuple(Work("", 0, 0, kind, element).settings(model)))
 
 
 def _worst(harms: Iterable[Harm]) -> Harm:

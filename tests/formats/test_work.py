@@ -1,6 +1,7 @@
 """The work table, as outage systems export it. What is not understood covers nothing, and costs only its row."""
 
 import json
+import os
 import random
 from datetime import date, datetime, time
 from itertools import pairwise
@@ -189,6 +190,8 @@ def test_only_a_status_that_is_in_force_covers(read, status, covers, warns):
         ("Cancelled on", "", "2027-07-01"),
         ("Approved", "yes", ""),
         ("OldVersion", "False", "True"),
+        ("ISSECONDARY", "0", "1"),
+        ("Open/Closed", "O", "C"),
         ("Frequency", "once", "every Monday"),
         ("Continuous", "Y", "N"),
         ("UTC offset", "", "2"),
@@ -327,6 +330,20 @@ def test_joining_covers_the_windows_and_their_small_gaps_and_no_more(seed):
     rows = [Work(rng.choice("ABC"), at, at + rng.randrange(1, 150), EventKind.RTU, "R") for at in starts]
     gaps = {second for a, b in pairwise(sorted(covered(rows))) if b - a - 1 < 60 for second in range(a, b)}
     assert covered(joined(rows)) == covered(rows) | gaps
+
+
+@pytest.mark.parametrize("seed", range(3 * int(os.environ.get("FUZZ_SCALE", "1"))))
+def test_damaged_times_never_cost_the_table_or_give_a_window_that_cannot_be_printed(read, seed):
+    rng = random.Random(seed)
+    texts = "2027-07-05 07:00 CEST", "9999-12-31T24:00-14:00", "1970-01-01 0:00 +14", "5 Jul 27 7pm", "31/12/9998 23:59"
+
+    def damaged():
+        return "".join(rng.choice("0129 :-/.+TZ") if rng.random() < 0.04 else each for each in rng.choice(texts))
+
+    rows = (f"W{n},1-2,{damaged()},{damaged()},{rng.choice(['', '', 'daily'])}" for n in range(300))
+    table = read("id,branch,start,end,recurrence", *rows, timezone=rng.choice(["Pacific/Apia", "America/Adak"]))
+    assert table.rows
+    assert all(0 <= row.start_s < row.end_s <= LATEST_S for row in table.rows)
 
 
 def test_a_workbook_is_read_as_it_looks(tmp_path):

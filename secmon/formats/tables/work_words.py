@@ -52,6 +52,8 @@ class Hint(Enum):
     """What the header of a column that is not read suggests. Each value is a pattern, and the first to fit applies."""
 
     CALLED_OFF = "cancel|withdraw|reject|denied|postpon|deferr|supersed|oldversion|delet|^(is)?(void|completed?|done)$"
+    STAYS_IN_SERVICE = "^issecondary$"
+    POSITION = "^openclosed$"
     NOTHING = "(date|time|by|changed|comments?)$|^breakerswitch|(bidding|load|weather|price)zone|^zoneco$"
     AGREED = "^(is)?(approved|active|confirmed|enabled|valid|inforce|continuous)$"
     STATUS = "status|state(?!ment)|stage|lifecycle|workflow|approval|disposition|progress|statut|stato|estado|zustand"
@@ -79,6 +81,8 @@ def casts_doubt(hint: Hint, cell: str, *, needs_zone: bool) -> bool:
         return False
     return {
         Hint.CALLED_OFF: YES_NO.get(word) is not False,
+        Hint.STAYS_IN_SERVICE: YES_NO.get(word) is not False,
+        Hint.POSITION: word not in ("o", "open"),
         Hint.STATUS: STANDINGS.get(word) is not Standing.IN_FORCE,
         Hint.REPETITION: IS_DAILY.get(word, YES_NO.get(word)) is not False,
         Hint.ZONE: needs_zone,
