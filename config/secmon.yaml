@@ -30,6 +30,7 @@ alerts:
 
 incidents:
   settle: 5s               # Changes are told together once there has been none for this long.
+  # look_ahead: 7d         # Tell of coming work that a present failure would make worse.
 # work: planned-work.csv   # Outages in this table are planned, and page nobody.
 # timezone: Europe/Berlin  # For its times that name no zone, and for the console and the report.
 

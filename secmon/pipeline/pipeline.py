@@ -72,10 +72,13 @@ class Settings(NamedTuple):
     silence_after_s: float | None = None
     planning: Planning = Planning()
     buffered_events: bool = False
+    has_work_file: bool = False
+    """It may be empty now, and its first row must not make an alert wait for a solve."""
 
     def solve(self) -> Solved:
         solved = solve_baseline(self.model, self.rules, self.solver)
-        expected = expected_tracker(self.model, self.rules, solved.tracker) if self.planning.work else None
+        expects_work = self.has_work_file or self.planning.work
+        expected = expected_tracker(self.model, self.rules, solved.tracker) if expects_work else None
         return solved._replace(expected=expected)
 
 

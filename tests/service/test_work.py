@@ -75,6 +75,11 @@ def test_the_last_row_can_be_deleted(table, following):
     assert [each.id for each in following.poll(111).rows] == ["A"]
 
 
+def test_an_empty_table_leaves_no_solve_for_its_first_row(table, tmp_path):
+    table.write_text(HEADER)
+    assert load_setup(write_config(tmp_path, model={"grid": "ieee14"}, work=str(table))).settings.solve().expected
+
+
 def test_the_daemon_takes_a_new_table_with_no_solve_and_keeps_it_through_a_broken_one(
     table, embed_daemon, client, command, monkeypatch
 ):

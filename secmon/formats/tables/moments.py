@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date, datetime, time, timedelta, timezone, tzinfo
+from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -164,6 +165,7 @@ def instants(local: datetime, zones: Iterable[tzinfo]) -> set[float]:
     }
 
 
+@lru_cache(maxsize=1024)
 def _match(text: str) -> re.Match[str] | None:
     text = " ".join(text[:100].split()).replace("\N{MINUS SIGN}", "-")
     return next((found for form in DATE_FORMS if (found := form.fullmatch(text))), None)

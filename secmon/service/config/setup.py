@@ -53,6 +53,7 @@ class Setup:
             mqtt.silence_after,
             Planning(config.incidents, self.work),
             buffered_events=mqtt.buffered,
+            has_work_file=bool(config.work),
         )
 
     @property
