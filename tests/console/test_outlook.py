@@ -30,3 +30,11 @@ def test_a_planner_sees_each_verdict_and_the_repair_that_changes_it(watch, clien
     expect(page.locator("[data-section=repairs] .row").first).to_contain_text("Unblocks WO-3, WO-4, WO-1 and 1 more")
     client.publish("grid/batch", {"meter": {"1-5:from": "ok", "7-8:from": "ok"}})
     expect(page.locator("#list")).to_contain_text("Nothing is out but for planned work")
+
+
+def test_an_accepted_risk_is_listed_with_its_owner_and_reason(watch, visit, tmp_path):
+    risk = row("RISK-7", "6-12:from", (-1, 99), "accepted").replace("\n", ",Grid security,No spare\n")
+    (work := tmp_path / "work.csv").write_text(HEADER.replace("\n", ",owner,reason\n") + risk)
+    page = visit(watch({"grid": "ieee14"}, work=str(work)), "#view=work")
+    expect(page.locator("#list .row")).to_have_text([re.compile("RISK-7.*Accepted by Grid security: No spare")])
+    expect(names(page, "accepted")).to_have_count(1)

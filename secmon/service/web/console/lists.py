@@ -63,6 +63,7 @@ def _spread(digest: Digest) -> list[Json]:
 
 def work(digest: Digest, pager: Pager, now_s: float) -> Json:
     schedule = sorted(digest.snapshot.planning.work, key=lambda row: (row.start_s, row.id))
+    risks = sorted((each for each in schedule if each.accepted and now_s < each.end_s), key=lambda each: each.end_s)
     if not schedule:
         return {
             "sections": pager.section(
@@ -77,8 +78,9 @@ def work(digest: Digest, pager: Pager, now_s: float) -> Json:
     return {
         "sections": [
             *pager.section("overrun", "Overrun", overrun, lambda each: {**row(each), "tone": Severity.WARNING}),
-            *pager.section("work", "Under way", under_way, row, "None."),
+            *pager.section("work", "Under way", [each for each in under_way if not each.accepted], row, "None."),
             *pager.section("coming", "To come", [each for each in schedule if now_s < each.start_s], row, "None."),
+            *pager.section("accepted", "Accepted risks", risks, row),
             *pager.section("ended", "Ended", [each for each in ended if each not in overrun], row),
         ]
     }
@@ -96,7 +98,7 @@ def _work_row(digest: Digest, now_s: float, row: Work) -> Json:
     return {
         **({"kind": "work", "id": row.id} if now_s < row.end_s else link(digest, KINDS[row.kind], row.element)),
         "name": f"{row.id}: {digest.model.names.phrase(row.kind, row.element)}",
-        "text": row.description,
+        "text": f"Accepted by {row.owner}: {row.description}" if row.accepted else row.description,
         "note": "out" if is_out else "",
         "tone": Severity.INFO if is_out else None,
         "since_s": row.start_s,
