@@ -17,7 +17,8 @@ const DAY_S = 86400,
   TICKS_S = [60, 300, 900, 3600, 7200, 14400, 43200, DAY_S, 2 * DAY_S, 7 * DAY_S, 30 * DAY_S, 91 * DAY_S];
 const TICK_REM = 6,
   LANE_REM = 1.25,
-  ROW_REM = 0.5;
+  ROW_REM = 0.5,
+  ALL_ROWS_VH = 26; // Rows get thinner rather than crowd out the list.
 
 export function showPeriods() {
   const { since = DEFAULT_PERIOD, until } = address();
@@ -51,8 +52,8 @@ export function showTimeline(timeline) {
     const place = {
       x: percent(Math.min(share(span.since_s), 1 - width)),
       width: percent(width),
-      y: percent(0.1 + (0.8 * row) / rows),
-      height: percent(0.8 / rows),
+      y: percent((row + 0.3) / (rows + 0.6)),
+      height: percent(1 / (rows + 0.6)),
       rx: 2,
     };
     const shape = svg(
@@ -63,12 +64,13 @@ export function showTimeline(timeline) {
     return span.id ? svg("a", { href: linkTo(incident), tabindex: -1 }, shape) : shape;
   };
   const rule = (tickS) => svg("line", { x1: percent(share(tickS)), x2: percent(share(tickS)), y2: "100%" });
+  const allRows = Object.values(lanes).reduce((sum, { rows }) => sum + rows.length, 1);
   const lane = ([key, [label, tone]]) => {
     const { count, total_s: totalS, rows } = lanes[key];
     if (key === "small" && !count) return null;
     const bars = rows.map((row, n) => row.map((span) => bar(span, n, rows.length))),
       drawn = svg("svg", { class: `lane ${tone}`, "aria-hidden": true }, ticks.map(rule), bars);
-    drawn.style.height = `${Math.max(LANE_REM, ROW_REM * (rows.length + 1))}rem`;
+    drawn.style.height = `max(${LANE_REM}rem, ${rows.length + 1} * min(${ROW_REM}rem, ${ALL_ROWS_VH / allRows}vh))`;
     return [
       html(
         "span",
