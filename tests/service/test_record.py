@@ -89,7 +89,7 @@ def test_a_trip_beside_planned_work_takes_none_of_its_hours(state, report):
     assert report(0, 10, "incident", "hours") == [("a", 4), ("b", 5)]
 
 
-def test_each_stretch_of_an_older_incident_counts_as_what_it_was_told_as(write_old, report):
+def test_each_phase_of_an_older_incident_counts_as_what_it_was_told_as(write_old, report):
     overrun, extended = firing("a", 5, since=1, work=["WO"]), firing("b", 6, since=1, **PLANNED)
     flapping = firing("c", 8.5, since=7, cause="4-5", kind="flapping", times=3)
     messages = [firing("a", 1, **PLANNED), overrun, extended, resolved(overrun, 6), firing("c", 7, cause="4-5")]

@@ -12,7 +12,7 @@ from secmon.feeds.feed import Message
 from secmon.incidents.incident import Incident
 from secmon.pipeline.journal import Entry
 from secmon.service.store import spans
-from secmon.service.store.stretches import stretches, without_repeats
+from secmon.service.store.phases import phases, without_repeats
 from secmon.sinks.fields import facts_of
 from secmon.watch.alert import Alert, AlertStatus, Stream
 
@@ -64,9 +64,9 @@ def alerts(
 
 
 def incidents(database: sqlite3.Connection, since_s: float, until_s: float) -> list[Incident]:
-    """The stretches that touch a period, each as it was told. One that is firing and has an `until` is recovering."""
+    """The phases that touch a period, each as it was told. One that is firing and has an `until` is recovering."""
     ids = dict.fromkeys(span.key for span in spans.touching(database, Stream.INCIDENTS, since_s, until_s))
-    found = without_repeats([stretch for id_ in ids for stretch in _stretches(database, id_)])
+    found = without_repeats([phase for id_ in ids for phase in _phases(database, id_)])
     return [
         each
         for each in found
@@ -75,8 +75,8 @@ def incidents(database: sqlite3.Connection, since_s: float, until_s: float) -> l
 
 
 def incident(database: sqlite3.Connection, id_: str) -> list[Incident]:
-    """The stretches of one incident, as a period has them. There are none if the store does not have it."""
-    if not (own := _stretches(database, id_)):
+    """The phases of one incident, as a period has them. There are none if the store does not have it."""
+    if not (own := _phases(database, id_)):
         return []
     found = incidents(database, min(parse_time(each.since) for each in own), max(each.time_s for each in own))
     return [each for each in found if each.incident == id_] or own
@@ -104,8 +104,8 @@ def last_alive_s(database: sqlite3.Connection) -> float | None:
     return max((row[0] for row in (noted, written) if row and row[0]), default=None)
 
 
-def _stretches(database: sqlite3.Connection, id_: str) -> list[Incident]:
-    found = list(stretches(messages_of(database, id_)))
+def _phases(database: sqlite3.Connection, id_: str) -> list[Incident]:
+    found = list(phases(messages_of(database, id_)))
     if found and found[-1].status is AlertStatus.FIRING:
         [until] = database.execute(RECOVERING, (id_,)).fetchone() or [None]
         found[-1] = replace(found[-1], until=until or "")

@@ -28,31 +28,31 @@ def period(pager: Pager, record: Record) -> Json:
             "lanes": {lane: _lane(record.period, bars) for lane, bars in lanes.items()},
         },
         "sections": [
-            *pager.section("past", "Incidents", incidents, _stretch_row, "None in this period."),
+            *pager.section("past", "Incidents", incidents, _phase_row, "None in this period."),
             *pager.section("blind", "Blind", blind, _blind_row),
         ],
     }
 
 
-def incident(digest: Digest, pager: Pager, stretch: Incident, messages: Sequence[Incident]) -> Json:
+def incident(digest: Digest, pager: Pager, phase: Incident, messages: Sequence[Incident]) -> Json:
     """An incident as it was sent, with each of its messages. An open one leads on to how it is now."""
-    answer = told(digest, pager, stretch, as_sent=True)
+    answer = told(digest, pager, phase, as_sent=True)
     events = [_message_row(message) for message in messages]
-    if stretch.event_time:
-        events.insert(0, {"name": "It happened", "note": "by its source's clock at", "at_s": _happened_s(stretch)})
-    if stretch.incident in digest.incidents:
-        now = {"view": "now", "kind": "incident", "id": stretch.incident, "name": "what is left of it now"}
+    if phase.event_time:
+        events.insert(0, {"name": "It happened", "note": "by its source's clock at", "at_s": _happened_s(phase)})
+    if phase.incident in digest.incidents:
+        now = {"view": "now", "kind": "incident", "id": phase.incident, "name": "what is left of it now"}
         answer["facts"]["Shown as it was sent. See"] = now
     return {**answer, "sections": [*answer["sections"], *pager.section("sent", "Messages", events, dict)]}
 
 
-def _stretch_row(stretch: Incident) -> Json:
+def _phase_row(phase: Incident) -> Json:
     """The remedy is left out, since the one that was sent may no longer be the right one."""
-    return incident_row(stretch) | {"remedy": "", "stretch": stretch.id, "happened_s": _happened_s(stretch)}
+    return incident_row(phase) | {"remedy": "", "phase": phase.id, "happened_s": _happened_s(phase)}
 
 
-def _happened_s(stretch: Incident) -> float | None:
-    return parse_time(stretch.event_time) if stretch.event_time else None
+def _happened_s(phase: Incident) -> float | None:
+    return parse_time(phase.event_time) if phase.event_time else None
 
 
 def _message_row(message: Incident) -> Json:

@@ -74,7 +74,7 @@ function item(row, key, inDetail) {
   if (!row.id) return html("li", {}, html("div", attributes, content));
   const link = {
     href: linkTo(row),
-    "data-key": `${isCard ? (row.stretch ?? "") : key} ${row.kind} ${row.id}`,
+    "data-key": `${isCard ? (row.phase ?? "") : key} ${row.kind} ${row.id}`,
     "aria-current": isChosen(row) || null,
   };
   return html("li", {}, html("a", { ...attributes, ...link }, content));

@@ -1,7 +1,7 @@
-"""Fold the messages of incidents into the stretches of time that each was told as.
+"""Fold the messages of incidents into the phases in which each was told as one thing.
 
-A stretch is an incident's firing message as it was sent, with the `until` and the status of its end. Most incidents
-are one stretch. An older secmon let an incident change its kind or severity, or stop being planned, and each such
+A phase is an incident's firing message as it was sent, with the `until` and the status of its end. Most incidents
+are one phase. An older secmon let an incident change its kind or severity, or stop being planned, and each such
 message begins another.
 
 Invariant: no time counts as both planned and unplanned for the same exposure with the same causes.
@@ -16,8 +16,8 @@ from secmon.incidents.incident import Incident
 from secmon.watch.alert import AlertStatus
 
 
-def stretches(messages: Iterable[Incident]) -> Iterator[Incident]:
-    """The stretches of one incident, from its messages in the order in which they were sent."""
+def phases(messages: Iterable[Incident]) -> Iterator[Incident]:
+    """The phases of one incident, from its messages in the order in which they were sent."""
     told: Incident | None = None
     for message in messages:
         if message.status is AlertStatus.RESOLVED:
@@ -38,7 +38,7 @@ def stretches(messages: Iterable[Incident]) -> Iterator[Incident]:
 
 
 def without_repeats(found: Sequence[Incident]) -> list[Incident]:
-    """Begin each stretch where the one ended that it took over from, when work overran or was extended.
+    """Begin each phase where the one ended that it took over from, when work overran or was extended.
 
     Its own `since` may be that of the outage, whose earlier hours have been counted as what they were then.
     """
