@@ -31,6 +31,14 @@ alerts:
 incidents:
   settle: 5s               # Changes are told together once there has been none for this long.
   # look_ahead: 7d         # Tell of coming work that a present failure would make worse.
+  # Without priorities, every exposure is told at once: a page at index 1, and a ticket at index 2.
+  # These suit this model's sizes. Take off the comment marks, and try them with `secmon replay --pages`.
+  # work_grace: 30m        # Work may begin this early, and end this late.
+  # priorities:            # The first row that fits applies. An unknown size counts as larger than any.
+  #   - {min_mw: 550, max_index: 1, severity: critical}   # Page at once.
+  #   - {min_mw: 150, severity: critical, after: 20m}     # Page, unless it clears by itself.
+  #   - {min_mw: 95, severity: warning, after: 4h}        # A ticket.
+  #   - {severity: info}                                  # Only on the console and in the report.
 # work: planned-work.csv   # Outages in this table are planned, and page nobody.
 # timezone: Europe/Berlin  # For its times that name no zone, and for the console and the report.
 

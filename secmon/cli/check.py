@@ -1,16 +1,20 @@
 """`secmon check`."""
 
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from secmon.base.times import format_offset
 from secmon.cli import options
 from secmon.cli.against import compare, print_comparison, print_comparison_csv
-from secmon.cli.output import counted, print_csv, print_json, say, warn
+from secmon.cli.output import counted, print_csv, print_json, print_table, say, warn
+from secmon.commissioning.priorities import Reach, reach_of
 from secmon.grid.model import Model
 from secmon.grid.sizes import UNKNOWN, in_words
+from secmon.incidents.rules import Priority
 from secmon.index.higher import EXACT_MAX
 from secmon.pipeline.watch import Watch
 from secmon.service.config.setup import Setup, load_setup
@@ -38,6 +42,7 @@ def check(
             f"alerts.threshold: the plan has too few flow meters to prove {counted(unproven, 'index', 'indices')} "
             f"up to {threshold}, so an alert above 2 can be missed or false there; those at 1 and 2 stay exact"
         )
+    reaches = _checked_priorities(setup)
     found = {
         "model": model.hash,
         "buses": len(model.grid.buses),
@@ -52,7 +57,8 @@ def check(
     old = load_setup(against, offline=True) if against else None
     comparison = compare(old, setup, watch) if old else {}
     if format is options.Format.JSON:
-        print_json(found | {"against": comparison} if old else found)
+        extras = {"against": comparison, "priorities": list(map(_reach_json, reaches))}
+        print_json(found | {name: value for name, value in extras.items() if value})
     elif format is options.Format.CSV and old:
         print_comparison_csv(comparison)
     elif format is options.Format.CSV:
@@ -65,8 +71,47 @@ def check(
             say(f"          {counted(unobservable, 'branch is', 'branches are')} unobservable by design.")
         if firing:
             say(f"          {counted(len(firing), 'alert')} would fire at the start.")
+        if reaches:
+            _print_reaches(reaches, setup.config.alerts.threshold)
         if old:
             print_comparison(comparison, old, setup, against)
+
+
+def _checked_priorities(setup: Setup) -> list[Reach]:
+    rules = setup.config.incidents
+    reaches = reach_of(rules, setup.model, setup.config.alerts.threshold) if rules.priorities else []
+    for number, reach in enumerate(reaches):
+        if not (reach.meters or reach.branches):
+            warn(
+                f"incidents.priorities[{number}]: nothing can reach this row, since an earlier one fits first "
+                "or nothing is so large; move it up, lower its min_mw, or remove it"
+            )
+    return reaches
+
+
+def _reach_json(reach: Reach) -> dict[str, object]:
+    return {"row": reach.row and reach.row.model_dump(), "meters_by_index": reach.meters, "branches": reach.branches}
+
+
+def _print_reaches(reaches: Sequence[Reach], threshold: int) -> None:
+    def rule(row: Priority | None) -> tuple[str, str]:
+        if not row:
+            return "the rest", "as without priorities"
+        limits = [f"from {in_words(row.min_mw)}"] if row.min_mw else []
+        limits += [] if row.max_index is None else [f"up to index {row.max_index}"]
+        return ", ".join(limits) or "the rest", row.severity + (
+            f" after {format_offset(row.after)}" if row.after else ""
+        )
+
+    levels = range(1, threshold + 1)
+    say()
+    print_table(
+        ["Priority", "Told as", *(f"Meters, if at {level}" for level in levels), "Branches, if unobservable"],
+        [
+            (*rule(each.row), *(f"{each.meters.get(level, 0):,}" for level in levels), f"{each.branches:,}")
+            for each in reaches
+        ],
+    )
 
 
 def _count_sizes(model: Model) -> dict[str, int]:

@@ -15,6 +15,7 @@ from secmon.cli import options
 from secmon.cli.output import counted, print_table, say, warn
 from secmon.commissioning.gateway import Gateway, recognise
 from secmon.commissioning.plan import named_meters, usual_plan
+from secmon.commissioning.priorities import suggested_policy
 from secmon.commissioning.sheet import Row, draft_rows
 from secmon.commissioning.starter import POINTS, FeedDraft, config_text, draft_feed
 from secmon.feeds.feed import Message
@@ -62,7 +63,7 @@ def init(
     keys |= {"zero_injection": True} if zero_injection else {}
     files = {PLAN: plan_csv(named_meters(model), assumed.zero_injections if assumed else ())} if meters is None else {}
     files[POINTS] = table_csv(COLUMNS, [_cells(row, feed) for row in rows])
-    files[CONFIG] = config_text(keys, feed).encode()
+    files[CONFIG] = config_text(keys, feed, suggested_policy(model)).encode()
     write_new(folder, files)
 
     if meters is None:

@@ -31,6 +31,8 @@ mqtt:
 
 {feeds}
 
+{policy}
+
 state_dir: state
 """
 UNKNOWN_FEED = f"""\
@@ -79,9 +81,9 @@ def draft_feed(model: Model, gateway: Gateway, rows: Sequence[Row]) -> FeedDraft
     return FeedDraft(keys, doubts, single)
 
 
-def config_text(model_keys: Mapping[str, Any], feed: FeedDraft | None) -> str:
+def config_text(model_keys: Mapping[str, Any], feed: FeedDraft | None, policy: str) -> str:
     model = "\n".join(f"  {name}: {_yaml(value)}" for name, value in model_keys.items())
-    return CONFIG.format(model=model, feeds=_feeds(feed) if feed else UNKNOWN_FEED)
+    return CONFIG.format(model=model, feeds=_feeds(feed) if feed else UNKNOWN_FEED, policy=policy)
 
 
 def _feeds(feed: FeedDraft) -> str:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from secmon.base.memory import Cell, Memory
 from secmon.base.times import Now
-from secmon.grid.events import Item
+from secmon.grid.events import EventKind, Item
 from secmon.incidents.agenda import Agenda
 from secmon.incidents.baselines import Baselines
 from secmon.incidents.departures import Departures
@@ -22,7 +22,7 @@ from secmon.incidents.expected import ExpectedGrid, WindowUse
 from secmon.incidents.findings import Findings
 from secmon.incidents.forecasts import Forecast, Forecasts
 from secmon.incidents.ledger import Account, Ledger
-from secmon.incidents.losses import Losses, TelemetryLoss
+from secmon.incidents.losses import Losses, TelemetryLoss, meters_in
 from secmon.incidents.publisher import Publisher
 from secmon.incidents.register import OpenIncident, Register, Serial
 from secmon.incidents.rules import Planning
@@ -141,6 +141,8 @@ class Assessor:
             has_moved |= self._losses.detect(self.expected.covered, first.steady_s, now)
         if self._reviews_all or has_moved:
             subjects.update(ledger.accounts, self._losses.records, self._doubts.subjects)
+        model, rtus = self._judge.model, (item for item in items if item.kind is EventKind.RTU)
+        subjects.update(subject_of(Item(EventKind.METER, model.meters[meter].id)) for meter in meters_in(model, rtus))
         doubt_subjects, doubted = self._doubts.take_changes()
         subjects.update(ledger.due(now.steady_s), doubt_subjects, ledger.caused_by([*map(str, items), *doubted]))
         subjects.update(subject_of(Item.parse(item)) for item in doubted)

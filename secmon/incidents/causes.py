@@ -9,7 +9,7 @@ budget the answer is that they are not known.
 """
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
@@ -97,9 +97,7 @@ class CauseFinder:
             matrix = LocalMatrix(self._model, tracker.status, self._effort)
             for element, size in targets:
                 if shift := self._attack(matrix, element, size):
-                    items = [
-                        item for item in self._read(shift, element, tracker, self.grouping) if item not in restored
-                    ]
+                    items = self._read(shift, element, tracker, self.grouping, restored)
                     # With none, the attack is on a dead island.
                     for cause in self.restorable(self.grouping.latest_first(map(self.grouping.cause_of, items))):
                         if not restored.issuperset(cause.items):
@@ -138,11 +136,13 @@ class CauseFinder:
         live = (meter for meter in forged if self._judge.tracker.is_energised(model.bus_of(meter)))
         return next(filter(None, (matrix.attack_on_meter(m, forged, 0 if is_rtu else size - 1) for m in live)), None)
 
-    def _read(self, shift: Shift, element: Item, tracker: Tracker, grouping: CauseGrouping) -> list[Item]:
+    def _read(
+        self, shift: Shift, element: Item, tracker: Tracker, grouping: CauseGrouping, restored: Container[Item] = ()
+    ) -> list[Item]:
         """The departures that a shift needs."""
         status, departed, found = tracker.status, grouping.departed, []
         for key in self._baseline.moved_by(shift):
-            items = [item for item in self._items_of(key) if item in departed]
+            items = [item for item in self._items_of(key) if item in departed and item not in restored]
             if key >= 0:  # Either it reads nothing, or it is forged and needs to have lost any protection.
                 items = [item for item in items if item.protection == status.working[key]]
             # A meter may be lost twice over, by itself and by its RTU. The first loss is enough.
@@ -159,7 +159,7 @@ class CauseFinder:
         else:
             is_meter = element.kind is EventKind.METER
             meter = model.meter_number[element.element] if is_meter else model.rtu_meters[element.element][0]
-            start, found = model.bus_of(meter), [element] if is_meter and not normal.working[meter] else []
+            start, found = model.bus_of(meter), self._items_of(meter)[:2] if not normal.working[meter] else []
         paths, seen = deque([(start, found)]), set()
         while paths:  # The paths with the fewest closings come first.
             bus, closings = paths.popleft()

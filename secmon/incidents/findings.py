@@ -67,14 +67,18 @@ class Findings:
             return False
         return not entry.causes or any(map(self._is_departed, entry.causes))
 
-    def is_hidden(self, subject: str) -> bool:
-        """Whether a loss of telemetry has taken the meter, so that nobody can say if its exposure has ended."""
+    def is_hidden(self, subject: str, entry: Entry) -> bool:
+        """Whether the meter has gone with its RTU or in a loss, so that nobody can say if its exposure has ended."""
         element = element_of(subject)
+        if not self.is_caused(entry):
+            return False
         if not element or element.kind is not EventKind.METER or element.element not in self._model.meter_number:
             return subject.startswith(MODEL)
         rtu = self._model.meters[self._model.meter_number[element.element]].rtu or ""
-        lost = (item for item in (element, Item(EventKind.RTU, rtu)) if item in self._departures.departed)
-        return any(self._losses.records[loss].stands for item in lost for loss in self._losses.listing(item))
+        if Item(EventKind.RTU, rtu) in self._departures.departed:
+            return True
+        losses = self._losses.listing(element) if element in self._departures.departed else ()
+        return any(self._losses.records[loss].stands for loss in losses)
 
     def hold_s(self, subject: str, entry: Entry) -> float:
         if subject.startswith(MODEL):
@@ -89,7 +93,7 @@ class Findings:
         if self._judge.is_blind or (rests_on_doubt and element):
             return math.inf
         recurs = sent.kind is Kind.FLAPPING or (sent.kind is Kind.TELEMETRY_LOSS and sent.times)
-        is_slow = recurs or doubted or is_subject_doubted or (not entry.loss and self.is_hidden(subject))
+        is_slow = recurs or doubted or is_subject_doubted or self.is_hidden(subject, entry)
         return max(self._judge.rules.resolve_after, self.rules.steady_after if is_slow else 0)
 
     def _loss(self, subject: str) -> Finding | None:

@@ -86,7 +86,7 @@ class Circumstances(Protocol):
 
     def is_caused(self, entry: Entry) -> bool: ...
 
-    def is_hidden(self, subject: str) -> bool: ...
+    def is_hidden(self, subject: str, entry: Entry) -> bool: ...
 
     def hold_s(self, subject: str, entry: Entry) -> float:
         """For how long it must have ended before it goes; infinite while that cannot be known."""
@@ -193,7 +193,7 @@ class Ledger:
     def _lapse(self, subject: str, entry: Entry, changed: Now, sighted_s: float) -> tuple[Lapse, float]:
         """The lapse of an entry that does not stand, and when it goes."""
         lapse, hold_s = entry.lapse or Lapse(), self._circumstances.hold_s(subject, entry)
-        if lapse.ended_s is None and not self._circumstances.is_hidden(subject):
+        if lapse.ended_s is None and not self._circumstances.is_hidden(subject, entry):
             lapse = replace(lapse, ended_s=changed.wall_s)
         if hold_s == math.inf:
             return replace(lapse, hold_from_s=None), math.inf

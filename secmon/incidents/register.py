@@ -14,10 +14,11 @@ from pydantic import PlainSerializer, PlainValidator
 from secmon.base.memory import Cell, Memory
 from secmon.base.times import Now, format_offset, format_time, parse_time
 from secmon.grid.model import Model
-from secmon.incidents.incident import Incident
+from secmon.incidents.incident import Incident, Kind
 from secmon.watch.alert import AlertStatus, Severity
 
 WAS = " It was: "
+HIDDEN = " Whether that still holds is not known, since its telemetry is lost."
 RECENT_MAX = 100
 LABELS_KEPT_S = 600
 """Alertmanager notifies nobody of labels that fire again before it has told of their end."""
@@ -86,6 +87,8 @@ class Register:
         kept = ("id", "incident", "time", "since", "model", "kind", "severity", "opened_by", "about", "planned")
         times = max(sent.times, self.current[id_].times, left.times if left and sent.times else 0)
         view = replace(left or sent, until=until, times=times, **{name: getattr(sent, name) for name in kept})
+        if not (left or until or sent.kind is Kind.MODEL):
+            view = replace(view, summary=sent.summary + HIDDEN)
         if view != self.current[id_]:
             self.current[id_] = view
             self._revised.append(view.as_message(self._model.names))

@@ -1,6 +1,6 @@
 """Run recorded messages through the daemon's own pipeline, with no broker, sink or store."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from secmon.base.errors import Fault, InputError, quote
 from secmon.pipeline.checkpoint import VERSION, Checkpoint
@@ -15,12 +15,15 @@ BAD_LINES_MAX = 200
 AFRESH = "to judge its messages by this config instead, pipe the journal through `grep -v secmon/checkpoint`"
 
 
-def replay(settings: Settings, lines: Iterable[bytes], name: str, start_s: float) -> Iterator[Alert | Fault]:
+def replay(
+    settings: Settings, lines: Iterable[bytes], name: str, start_s: float, trial: Callable[[float], None] | None = None
+) -> Iterator[Alert | Fault]:
     """Yield the alerts and incidents, and a fault for what the daemon would reject or never see.
 
-    Lines that are no recorded message are skipped, and raise one `InputError` at the end.
+    Lines that are no recorded message are skipped, and raise one `InputError` at the end. With `trial`, which is
+    given each message's time, a journal is judged by the model and rules of `settings`, with the work of its own time.
     """
-    player, unreadable = _Player(settings, start_s), []
+    player, unreadable = _Player(settings, start_s, is_trial=bool(trial)), []
     is_empty = True
     for number, line in enumerate(lines, 1):
         place = f"{name}:{number}"
@@ -37,6 +40,8 @@ def replay(settings: Settings, lines: Iterable[bytes], name: str, start_s: float
                 raise InputError(*unreadable, Fault(name, "too many bad lines; is this the right file?")) from None
             continue
         yield from player.restore(recorded, place) if isinstance(recorded, Checkpoint) else player.play(recorded, place)
+        if trial and isinstance(recorded, Entry):
+            trial(player.clock_s)
     if is_empty:
         yield Fault(name, "there is no message in it, so only the model itself is judged")
     yield from player.finish(name)
@@ -55,8 +60,8 @@ def _read(line: bytes, clock_s: float) -> Entry | Checkpoint:
 class _Player:
     """Decides a recording as the daemon would. A journal it follows, for as long as that is of the present model."""
 
-    def __init__(self, settings: Settings, start_s: float) -> None:
-        self.clock_s, self._settings = start_s, settings
+    def __init__(self, settings: Settings, start_s: float, *, is_trial: bool) -> None:
+        self.clock_s, self._settings, self._is_trial = start_s, settings, is_trial
         self._pipeline: Pipeline | None = None
         self._follower: Follower | None = None
         self._lookout: Lookout | None = None
@@ -65,6 +70,9 @@ class _Player:
         self._unheard, self._first_unheard = 0, ""
 
     def restore(self, checkpoint: Checkpoint, place: str) -> Iterator[Fault]:
+        if self._is_trial:
+            yield from self._restore_for_trial(checkpoint, place)
+            return
         self._skipping = checkpoint.model != self._settings.model.hash
         if self._skipping:
             self._pipeline = self._follower = self._lookout = None
@@ -79,6 +87,16 @@ class _Player:
             self._pipeline.judge.tells_takeovers = checkpoint.version > 1
             self._pipeline.looks_again = checkpoint.rebuilt or checkpoint.version < VERSION
             self._follower = Follower(self._pipeline, from_checkpoint=True)
+
+    def _restore_for_trial(self, checkpoint: Checkpoint, place: str) -> Iterator[Fault]:
+        """Start from the first checkpoint as a reload would, and take only the work from the later ones."""
+        if checkpoint.model != self._settings.model.hash:
+            yield from self._warn(place, f"judging what was recorded under model {checkpoint.model} by this one")
+        if not (self._follower and self._follower.from_checkpoint):
+            memories = {scope: records for scope, records in checkpoint.memories.items() if scope != "crashes"}
+            self._pipeline = Pipeline(self._settings, memories)
+            self._follower = Follower(self._pipeline, from_checkpoint=True)
+        self._follower.replan(checkpoint.planning.work, self.clock_s)
 
     def play(self, entry: Entry, place: str) -> Iterator[Alert | Fault]:
         topic, self.clock_s = entry.message.topic, entry.message.time_s

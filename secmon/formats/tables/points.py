@@ -22,6 +22,7 @@ LAYOUT = Layout(
         "rtu": "rtuid rtuname",
         "position": "positiontype encoding",
         "invert": "inverted inverse negate",
+        "via": "viartu reportsvia through",
         **dict.fromkeys(FOR_PEOPLE, ""),
     },
     required=(["tag"], list(ELEMENT_COLUMNS)),
@@ -47,7 +48,14 @@ def read(file: File) -> PointList:
         position = table.attempt(row, row.word, "position", POSITIONS)
         invert = table.attempt(row, row.word, "invert", YES_NO) is True
         if element:
-            point = Point(tag, *element, position, invert, findings.place(row.number))
+            point = Point(
+                tag,
+                *element,
+                position,
+                invert,
+                findings.place(row.number),
+                row.id("via") if row.optional("via") else "",
+            )
             first = points.setdefault((tag, *element), point)
             if (first.position, first.invert) != (position, invert):
                 findings.fault(row.number, f"tag {quote(tag)} is read another way in {first.place}; keep one")

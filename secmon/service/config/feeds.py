@@ -48,6 +48,11 @@ def load_feeds(config: Config, model: Model) -> FeedsSetup:
         points = [_with_position(point, feed.position) for point in listed if point.element in ids[point.kind]]
         if isinstance(feed, JsonConfig) and all(shape.tag == "$topic" for shape in feed.shapes):
             points = [point._replace(tag=_whole_topic(feed.topic, point.tag)) for point in points]
+        unknown = [point for point in points if point.via and point.via not in model.rtu_meters]
+        refusals = [
+            Fault(p.place, f"via: {model.names.rtus.refusal(p.via, search=n < 3)}") for n, p in enumerate(unknown)
+        ]
+        findings += (f"{fault} (its doubt is told by itself)" for fault in _first_few(refusals, feed.points))
         strays = _strays([point for point in listed if point.element not in ids[point.kind]], model)
         if points:
             findings += (f"{fault} (the point is ignored)" for fault in strays)
@@ -63,7 +68,8 @@ def load_feeds(config: Config, model: Model) -> FeedsSetup:
 
 
 def _with_id(point: Point, model: Model) -> Point:
-    return point._replace(element=model.names.find(point.kind, point.element) or point.element)
+    via = point.via and (model.names.find(EventKind.RTU, point.via) or point.via)
+    return point._replace(element=model.names.find(point.kind, point.element) or point.element, via=via)
 
 
 def _with_position(point: Point, default: Position | None) -> Point:

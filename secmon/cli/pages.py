@@ -1,0 +1,48 @@
+"""`secmon replay --pages`: how often people would have been paged."""
+
+from collections import Counter
+from collections.abc import Iterable
+from datetime import date, datetime, timedelta, tzinfo
+
+from secmon.cli.output import counted, print_table, say
+from secmon.watch.alert import Alert, AlertStatus, AlertType, Severity
+
+
+class PageCount:
+    """Counts new incidents by day and severity, over the time that some messages span."""
+
+    def __init__(self, zone: tzinfo) -> None:
+        self._zone = zone
+        self._counts = Counter[tuple[date, Severity]]()
+        self._times_s: list[float] = []
+
+    def note_time(self, time_s: float) -> None:
+        self._times_s = [min([time_s, *self._times_s]), max([time_s, *self._times_s])]
+
+    def note(self, message: Alert) -> None:
+        if message.type is AlertType.INCIDENT and message.status is AlertStatus.FIRING:
+            self._counts[self._day(message.time_s), message.severity] += 1
+
+    def print(self) -> None:
+        first_s, last_s = self._times_s or (0, 0)
+        days = sorted({*self._days(first_s, last_s), *(day for day, _ in self._counts)})
+        print_table(
+            ["Day", "Pages", "Tickets", "Sent to nobody"],
+            [(day.isoformat(), *(self._counts[day, severity] for severity in Severity)) for day in days],
+        )
+        pages, tickets, _ = (sum(self._counts[day, severity] for day in days) for severity in Severity)
+        total, length = f"{counted(pages, 'page')} and {counted(tickets, 'ticket')}", (last_s - first_s) / 86_400
+        if length < 1:
+            say(f"{total}, in less than a day.")
+        else:
+            say(
+                f"{total} in {length:,.1f} days: {pages / length:,.1f} pages and {tickets / length:,.1f} tickets a day."
+            )
+
+    def _day(self, time_s: float) -> date:
+        return datetime.fromtimestamp(time_s, self._zone).date()
+
+    def _days(self, first_s: float, last_s: float) -> Iterable[date]:
+        """The quiet days count too, unless a stray time makes them too many to print."""
+        first, length = self._day(first_s), (self._day(last_s) - self._day(first_s)).days
+        return (first + timedelta(number) for number in range(length + 1 if self._times_s and length < 1000 else 0))
