@@ -35,11 +35,9 @@ ECHOED_MESSAGES = 3000
 STORM_CHANGES = 2000
 STORMS = 5
 PAUSE_S = 0.003
-REPLY_MAX_S = 60
+REPLY_MAX_S, ASSESSMENT_MAX_S = 60, 600
 BAD_METERS_SHARE, LINES_OUT, LATER_WORK = 0.02, 20, 500
 LARGEST = "case_ACTIVSg70k"
-ASSESSED_S = 10
-"""Long enough for changes to settle and be assessed."""
 
 
 def as_event(model, setting):
@@ -158,8 +156,8 @@ def put_out(model, broker, daemon, faults):
     with Client(broker.port, "nothing") as client:
         client.publish("grid/batch", batch)
         daemon.settle(len(faults))
-    daemon.wait_for(lambda: daemon.get("/api/v1/incidents"), "the incidents")
-    time.sleep(ASSESSED_S)
+    daemon.wait_for(lambda: daemon.get("/api/v1/incidents"), "the incidents", ASSESSMENT_MAX_S)
+    daemon.settle(len(faults))
 
 
 @contextmanager
