@@ -2,17 +2,20 @@
 
 import math
 from decimal import Decimal
+from itertools import product
 from random import Random
 
 import pytest
 
 from benchmarks.plans import seeded_model, with_one_large_rtu
-from secmon.formats import load_grid
+from secmon.formats import load_grid, load_model
 from secmon.grid.elements import Branch, Bus, Grid, Meter, MeterKind, Plan
 from secmon.grid.model import Model
 from secmon.grid.plans import standard_plan
-from secmon.grid.status import Flag, Setting
+from secmon.grid.status import Flag, Setting, Status
 from secmon.index import effort
+from secmon.index.algebra import nullspaces
+from secmon.index.algebra.rows import Rows
 from secmon.index.exact import rtus
 from secmon.index.tracker import Tracker
 from tests.index.random_models import random_model, random_step
@@ -98,3 +101,22 @@ def test_one_large_rtu_is_eliminated_once_for_all_its_partners(monkeypatch, scat
     needed_pair_by_pair, share_pair_by_pair = needed_and_effort()
     assert needed == needed_pair_by_pair
     assert share < 2 < share_pair_by_pair
+
+
+def test_the_searches_of_a_lines_outage_serve_its_return_and_what_is_remembered_is_limited(monkeypatch):
+    monkeypatch.setattr(nullspaces, "REMEMBERED_MAX", 4)
+    model, searches = load_model("ieee14", "full"), []
+    rows, status = Rows(model), Status.of(model)
+    spaces = nullspaces.NullSpaces(rows.present(status), rows.columns, Random(0), effort.Effort(), signed=True)
+    monkeypatch.setattr(spaces, "test", lambda row, test=spaces.test: searches.append(row) or test(row))
+
+    def searches_to_switch(*branches):
+        searches.clear()
+        for branch, closed in product(branches, (False, True)):
+            spaces.edit(rows.edit(status.apply([Setting(Flag.CLOSED, branch, closed)]), status))
+        return len(searches)
+
+    assert searches_to_switch(0) == 2  # One for each of its two laws.
+    assert searches_to_switch(0) == 0
+    searches_to_switch(5, 6, 7, 8)
+    assert searches_to_switch(0) > 0

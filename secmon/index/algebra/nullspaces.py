@@ -8,10 +8,14 @@ Invariant: x and each y are uniformly distributed over their null spaces. Adding
 of the two spaces by one dimension. A space that grows gets a random multiple of the new direction; one that
 shrinks is projected along a direction that it loses. `search` finds that direction nearby. Where it is not
 nearby the search would cost far more than a new elimination, so it has a budget.
+
+A dependency holds for as long as its rows are there. So the one that was found when a row left is remembered, and
+usually spares the search when it returns.
 """
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import islice
 from random import Random
 
 from secmon.base.garbage import collector_paused
@@ -24,7 +28,9 @@ from secmon.index.effort import Effort, OverBudgetError, allowance
 LOCAL_SHARE = 0.5
 """The effort that an edit may spend on searches, as a share of an elimination's. No edit costs more than both."""
 REMEMBERED_SHARE = 2
-"""The same for a search that is remembered, and so spares later ones."""
+"""The same where repeats are expected, so that a search spares many later ones."""
+REMEMBERED_MAX, REMEMBERED_ROWS_MAX = 500, 200
+"""How many dependencies are remembered, and of what length, unless repeats are expected."""
 
 
 class Overwritten:
@@ -43,8 +49,9 @@ class NullSpaces(SparseMatrix):
         self._random, self._signed = random, signed
         self.last_checks: dict[int, dict[int, int]] = {}
         """The dependency found for each row that the last edit added, where there was one."""
-        self.remembered: dict[int, Dependency] | None = None
-        """Where kept, the last dependency found for each row. It spares a search for as long as its rows are there."""
+        self.expects_repeats = False
+        self._remembered: dict[int, Dependency] = {}
+        """The last dependency found for some rows, oldest first."""
         self._eliminate()
 
     def value(self, row: Row) -> int:
@@ -54,14 +61,16 @@ class NullSpaces(SparseMatrix):
     def edit(self, edit: Edit) -> Overwritten | None:
         """Change the rows. Return what that overwrote, or None if the vectors were drawn afresh."""
         self.last_checks.clear()
-        share = LOCAL_SHARE if self.remembered is None else REMEMBERED_SHARE
+        share = REMEMBERED_SHARE if self.expects_repeats else LOCAL_SHARE
         try:
             with self._effort.budget(allowance(share, self._elimination_effort)):
-                self._edit_locally(edit, overwritten := Overwritten())
+                self._edit_locally(edit, overwritten := Overwritten(), self._remembered)
         except OverBudgetError:
             self.set_rows(edit)
             self._eliminate()
             return None
+        finally:
+            self._forget(edit)
         return overwritten
 
     @contextmanager
@@ -69,7 +78,8 @@ class NullSpaces(SparseMatrix):
         """Make an edit for the time being, by searches alone. It is taken back even if they run over budget."""
         former, overwritten = {key: self.rows.get(key) for key in edit}, Overwritten()
         try:
-            self._edit_locally(edit, overwritten)
+            # What a trial costs decides a remedy, so in the daemon it must not depend on earlier events.
+            self._edit_locally(edit, overwritten, self._remembered if self.expects_repeats else {})
             yield overwritten
         finally:
             self.set_rows(former)
@@ -87,20 +97,20 @@ class NullSpaces(SparseMatrix):
         self.ys = [elimination.random_dependency(self._random) for _ in range(2 if self._signed else 0)]
         self._elimination_effort = self._effort.done - start
 
-    def _edit_locally(self, edit: Edit, overwritten: Overwritten) -> None:
+    def _edit_locally(self, edit: Edit, overwritten: Overwritten, known: dict[int, Dependency]) -> None:
         # Adding first keeps the rank up, and so the searches short.
         for key, row in edit.items():
             if row is not None and key not in self.rows:
-                self._add(key, row, overwritten)
+                self._add(key, row, overwritten, known)
         for key, row in edit.items():
             if row is None and key in self.rows:
-                self._remove(key, overwritten)
+                self._remove(key, overwritten, known)
 
-    def _add(self, key: int, row: Row, overwritten: Overwritten) -> None:
+    def _add(self, key: int, row: Row, overwritten: Overwritten, known: dict[int, Dependency]) -> None:
         if (value := self.value(row)) or self.ys:
             for y in self.ys:
                 y[key] = 0
-            found = self._test(key, row)
+            found = self._test(key, row, known)
             if isinstance(found, Dependency):
                 check = self.last_checks[key] = {**found.weights, key: 1}
                 self._move_ys(check, [self._random.randrange(PRIME) for _ in self.ys], overwritten)
@@ -108,23 +118,32 @@ class NullSpaces(SparseMatrix):
                 self._move_x(found.changes, -value, overwritten)
         self.set_rows({key: row})
 
-    def _remove(self, key: int, overwritten: Overwritten) -> None:
+    def _remove(self, key: int, overwritten: Overwritten, known: dict[int, Dependency]) -> None:
         row = self.rows[key]
         self.set_rows({key: None})
-        found = self._test(key, row)
+        found = self._test(key, row, known)
         if isinstance(found, Dependency):
             self._move_ys({**found.weights, key: 1}, [-y[key] for y in self.ys], overwritten)
         else:
             self._move_x(found.changes, self._random.randrange(PRIME), overwritten)
 
-    def _test(self, key: int, row: Row) -> Dependency | Shift:
-        if self.remembered is None:
-            return self.test(row)
-        if (known := self.remembered.get(key)) and known.weights.keys() <= self.rows.keys():
-            return known
-        if isinstance(found := self.test(row), Dependency):
-            self.remembered[key] = found
+    def _test(self, key: int, row: Row, known: dict[int, Dependency]) -> Dependency | Shift:
+        found: Dependency | Shift | None = known.pop(key, None)
+        if not (isinstance(found, Dependency) and found.weights.keys() <= self.rows.keys()):
+            found = self.test(row)
+        if isinstance(found, Dependency):
+            known[key] = found
         return found
+
+    def _forget(self, edit: Edit) -> None:
+        """Keep what is remembered within its limits, after an edit."""
+        if self.expects_repeats:
+            return
+        for key in edit.keys() & self._remembered.keys():
+            if len(self._remembered[key].weights) > REMEMBERED_ROWS_MAX:
+                del self._remembered[key]
+        for key in list(islice(self._remembered, max(0, len(self._remembered) - REMEMBERED_MAX))):
+            del self._remembered[key]
 
     def _move_ys(self, weights: Mapping[int, int], multiples: list[int], overwritten: Overwritten) -> None:
         for key in weights.keys() - overwritten.signatures.keys():

@@ -49,7 +49,7 @@ class Signatures:
 
     def expect_repeats(self) -> None:
         """Spend memory to make it cheap for the same elements to go and return many times, as in a study."""
-        self._matrix.remembered, self._protected.remembered = {}, {}
+        self._matrix.expects_repeats = self._protected.expects_repeats = True
 
     def update(self, changed: list[Setting]) -> Touched:
         edit, protected_edit = self._edits(changed)
