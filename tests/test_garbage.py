@@ -32,3 +32,13 @@ def test_the_collector_is_left_as_it_was_found(is_enabled):
         assert gc.isenabled() is is_enabled
     finally:
         gc.enable()
+
+
+def test_a_tracker_that_is_retired_in_the_middle_of_a_listing_is_freed_without_the_collector():
+    tracker = Tracker(load_model("ieee57", "full"))
+    assert tracker.prepare_results(1)
+    method = weakref.ref(tracker.method)
+    with garbage.collector_paused():
+        tracker.retire()
+        del tracker
+        assert method() is None

@@ -7,6 +7,7 @@ constants that they add for a row or a meter were fitted to CPU time.
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from weakref import WeakSet
 
 Job = Iterator[None]
 """Long work that yields often, so that it can be set aside."""
@@ -26,11 +27,13 @@ class OverBudgetError(Exception):
 class Effort:
     """A counter that only rises, with the reading at which searches must stop."""
 
-    __slots__ = ("done", "limit")
+    __slots__ = ("done", "limit", "tasks")
 
     def __init__(self) -> None:
         self.done = 0
         self.limit = math.inf
+        self.tasks: WeakSet[Task] = WeakSet()
+        """Those that count their effort here."""
 
     def spend(self, units: int) -> None:
         """Count effort that may be abandoned here. Effort that must be finished is added to `done` directly."""
@@ -54,6 +57,7 @@ class Task:
     def __init__(self, effort: Effort) -> None:
         self._effort = effort
         self._job: Job | None = None
+        effort.tasks.add(self)
 
     def run(self, begin: Callable[[], Job], until: float = math.inf) -> bool:
         """Go on until the effort spent reaches a reading. Return whether the job has ended."""

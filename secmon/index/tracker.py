@@ -215,6 +215,11 @@ class Tracker:
             return ratings.__getitem__
         return partial(Bounds(self.model, self.status, self._solvers).narrowed, ratings)
 
+    def retire(self) -> None:
+        """Drop the work that is set aside, which only the collector could free. Nothing may be asked afterwards."""
+        for task in self._effort.tasks:
+            task.drop()
+
     def is_energised(self, bus: int) -> bool:
         return self._islands.is_energised(bus)
 

@@ -102,6 +102,7 @@ class Engine:
         self._solves = _added(self._solves, old.judge.tracker.solves)
         self.version, self._grid_version = self.version + 1, self._grid_version + 1
         self.pipeline.last_event_s = old.last_event_s
+        old.judge.tracker.retire()
         return model_changes(old.judge, self.pipeline.judge)
 
     def snapshot(self, *, with_results: bool = False) -> Snapshot:
