@@ -32,7 +32,9 @@ def _print_for_people(found: Mapping[str, Any]) -> None:
     for line in _summaries(found["feeds"]):
         say(line)
     unheard = sorted(found["never_heard"], key=lambda row: not row["near_misses"])
-    rows = [(row["tag"], row["name"], "  or  ".join(row["near_misses"])) for row in unheard]
+    rows: list[tuple[str, ...]] = [(row["tag"], row["name"]) for row in unheard if row.get("send_again")]
+    _section(("Heard before it was listed: the gateway must send it again", "Element"), rows)
+    rows = [(row["tag"], row["name"], "  or  ".join(row["near_misses"])) for row in unheard if "send_again" not in row]
     _section(("Listed and never heard", "Element", "Heard instead"), rows)
     _section(("Heard and not listed",), [(row["tag"],) for row in found["not_listed"]])
     rows = [(row["name"], EventKind(row["kind"]).noun, row["substation"]) for row in found["without_point"]]

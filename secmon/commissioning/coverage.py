@@ -39,6 +39,7 @@ def coverage(pipeline: Pipeline) -> dict[str, Any]:
         "feeds": feeds,
         "never_heard": [
             {"feed": feed, "tag": row.tag, **_element(row), "near_misses": near.get(row.tag, [])}
+            | ({"send_again": True} if row.tag in pipeline.passed_over else {})
             for row, feed in unheard
         ],
         "not_listed": [

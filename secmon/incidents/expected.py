@@ -103,6 +103,18 @@ class ExpectedGrid:
         rows = [row for row in ended if self._uses.get(_key(row)) == WindowUse()]
         return max(rows, key=lambda row: row.end_s) if rows and item not in self.covered else None
 
+    def preview(self, now: Now) -> tuple[dict[Item, Work], dict[Item, Work]]:
+        """The departures that are covered and those that are overrun, without waiting for the next `update`."""
+        covered, overrun, departures = {}, {}, self._departures
+        for item in sorted(departures.departed.keys() & self._rows.keys()):
+            record, open_rows = departures.departed[item], (row for row in self._rows[item] if self._is_open(row, now))
+            covering = (row for row in open_rows if self._covered_until_s(row, record) > now.steady_s)
+            if row := self.work.get(item) or next(covering, None):
+                covered[item] = row
+            elif row := self.overrun(item, now):
+                overrun[item] = row
+        return covered, overrun
+
     def _window(self, row: Work) -> tuple[float, float]:
         grace_s = 0 if row.accepted else self._grace_s
         return row.start_s - grace_s, row.end_s + grace_s

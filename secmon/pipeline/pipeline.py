@@ -166,6 +166,8 @@ class Pipeline:
         """As of the last step that ended, so that what is counted can be seen."""
         self.last_event_s: float | None = None
         """When the last live message arrived."""
+        self.passed_over: frozenset[str] = frozenset()
+        """The listed tags that were heard before a reload listed them, and so were not applied."""
         self._is_ticking = ticking
         self._clock = Clock(memories.clock.value)
         self._now: Now | None = None
@@ -266,6 +268,11 @@ class Pipeline:
             found = [record.sent for record in self.memories.incidents.incidents.values()]
             found += stop_incidents(self.judge.firing())
         return sorted(found, key=lambda incident: (incident.since.rstrip("Z"), incident.incident))
+
+    @property
+    def now(self) -> Now | None:
+        """The time of the last message or notice."""
+        return self._now
 
     def checkpoint(self, now_s: float) -> None:
         """Journal all that is remembered. Call it only between steps."""

@@ -103,6 +103,8 @@ class Engine:
         self.version, self._grid_version = self.version + 1, self._grid_version + 1
         self.pipeline.last_event_s = old.last_event_s
         old.judge.tracker.retire()
+        unlisted = old.passed_over.union(*(feed.unlisted.tags for feed in old.gateways))
+        self.pipeline.passed_over = unlisted.intersection(p.tag for feed in settings.feeds for p in feed.points)
         return model_changes(old.judge, self.pipeline.judge)
 
     def snapshot(self, *, with_results: bool = False) -> Snapshot:

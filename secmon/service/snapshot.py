@@ -10,6 +10,7 @@ from typing import Any, Self
 from secmon import __version__
 from secmon.base.times import format_time
 from secmon.commissioning.coverage import coverage
+from secmon.feeds.config import FeedSetup
 from secmon.grid.events import EventKind, Item
 from secmon.grid.model import Model
 from secmon.grid.status import Status
@@ -18,6 +19,7 @@ from secmon.incidents.departures import Departure
 from secmon.incidents.incident import Incident
 from secmon.incidents.ledger import Untold
 from secmon.incidents.rules import Planning
+from secmon.incidents.subjects import Finding
 from secmon.index.rating import Rating, Result, State
 from secmon.index.solvers import Solver
 from secmon.pipeline.pipeline import Pipeline
@@ -55,14 +57,21 @@ class Snapshot:
     results: Sequence[Result]
     """Empty unless asked for."""
     unobservable: frozenset[int]
+    lone_rtus: frozenset[str]
+    """Those that are enough for an attack. Empty unless `alerts.rtus` is set."""
     firing: Sequence[Alert]
     incidents: Sequence[Incident]
     """Those that have not resolved, as they are now, with their lists whole."""
     planning: Planning
+    feeds: Sequence[FeedSetup]
+    findings: Mapping[str, Finding]
+    """What was wrong with each subject at the last assessment."""
     untold: Mapping[tuple[str, bool], Untold]
     """What is waiting to be told, by subject and by whether it is planned."""
     covered: Mapping[Item, Work]
     """The departures that are planned, each with its row of the schedule."""
+    overrun: Mapping[Item, Work]
+    """The departures that have outlasted their row of the schedule."""
     is_settling: bool
     """Some changes have yet to be assessed, so alerts may be ahead of the incidents."""
     departed: Mapping[Item, Departure]
@@ -83,7 +92,8 @@ class Snapshot:
     @classmethod
     def of(cls, pipeline: Pipeline, *, with_results: bool) -> Self:
         judge, tracker, picture = pipeline.judge, pipeline.judge.tracker, pipeline.telemetry.picture
-        assessor = pipeline.assessor
+        assessor, now = pipeline.assessor, pipeline.now
+        covered, overrun = assessor.expected.preview(now) if assessor and now else ({}, {})
         return cls(
             judge=judge,
             coverage=partial(coverage, pipeline),
@@ -91,11 +101,15 @@ class Snapshot:
             ratings=tracker.ratings.copy(),
             results=tracker.results() if with_results else (),
             unobservable=frozenset(tracker.unobservable),
+            lone_rtus=frozenset(tracker.lone_rtus),
             firing=judge.firing(),
             incidents=pipeline.open_incidents(),
             planning=pipeline.settings.planning,
+            feeds=pipeline.settings.feeds,
+            findings=assessor.ledger.findings.copy() if assessor else {},
             untold=assessor.ledger.untold.copy() if assessor else {},
-            covered=assessor.expected.work.copy() if assessor else {},
+            covered=covered,
+            overrun=overrun,
             is_settling=bool(assessor and assessor.is_settling),
             departed=pipeline.departures.departed.copy(),
             normal=pipeline.departures.normal,

@@ -18,7 +18,7 @@ def test_no_answer_grows_with_the_grid_and_an_exact_match_comes_first(watch):
     daemon = watch({"grid": "polish2383"}, alerts={"standing": True})
     daemon.wait_for(lambda: daemon.get("/api/v1/incidents"))
     overview = daemon.get("/console/overview")
-    assert overview["alone"] + overview["together"] == daemon.get("/api/v1/status")["alerts_firing"] > 2000
+    assert sum(overview["harms"]["serious"].values()) == daemon.get("/api/v1/status")["alerts_firing"] > 2000
     routes = [f"list?view={view}" for view in ("now", "history", "substations", "meters", "work", "points")]
     routes += ["overview", "list?view=search&search=1", f"detail?kind=incident&id={overview['leading']}"]
     assert all(len(json.dumps(daemon.get(f"/console/{route}"))) < 20_000 for route in routes)

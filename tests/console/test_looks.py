@@ -81,7 +81,10 @@ def test_a_node_breaker_model_is_drawn_by_substation_with_its_names_whole(watch,
     page.locator("#diagram .place > a", has_text="Eastgate").first.click()
     expect(page.locator("#heading h2")).to_have_text("Eastgate")
     expect(page.locator("#diagram .switch")).to_have_count(9)
-    assert drawn(page, ".caption") == ["4/I", "4/II", "L3", "L4"]
+    assert drawn(page, ".caption") == ["4/I", "4/II", "L3", "L4 · out of service"]
+    bays = [f"4/{bay}/Q{number}" for bay in ("in", "out") for number in "0129"]
+    assert drawn(page, ".switch-name") == ["4/coupler", *bays]
+    assert drawn(page, ".meter") == ["Eastgate MW · branch out of service"]
     assert [page.locator(f"#diagram .switch.{state}").count() for state in ("open", "moved")] == [3, 1]
     assert_is_legible(page)
     resize(page, LAPTOP)

@@ -50,8 +50,8 @@ def test_the_page_leads_with_incidents_and_its_address_names_what_it_shows(watch
 
     client.publish("grid/batch", {"topology": {"17-18": "closed"}, "rtu": {"R19": "ok"}})
     page.get_by_role("link", name="Now").click()
-    expect(cards).to_have_text([re.compile("^Planned work WO-1"), re.compile("R19")])
-    expect(page.locator("[data-section=recovering] .card")).to_have_count(1)
+    expect(cards).to_have_text([re.compile("^Planned work WO-1"), re.compile("17-18"), "RTU R19 is lost"])
+    expect(page.locator("[data-section=recovering] .card")).to_have_count(2)
     page.get_by_role("link", name="Work", exact=True).click()
     expect(page.locator("#list")).to_contain_text("Under wayWO-1: branch 12-16out")
     page.get_by_role("link", name="Points").click()
@@ -141,7 +141,7 @@ def test_names_stay_text_and_stale_data_is_plain_to_see(run_daemon, client, brok
     daemon = run_daemon(model=hostile_lines(tmp_path), http={"token_file": str(tmp_path / "token")})
     client.publish("grid/batch", {"meter": {HOSTILE[0]: "failed"}})
     page = visit(daemon, "#view=meters")
-    expect(page).to_have_title("Exposed · secmon")  # The incident is some seconds away.
+    expect(page).to_have_title("Meters · Exposed · secmon")  # The incident is some seconds away.
     expect(names(page, "all")).to_have_text([*HOSTILE[1:], HOSTILE[0]])
     for n, name in enumerate([*HOSTILE[1:], HOSTILE[0]]):
         names(page, "all").nth(n).click()
@@ -151,11 +151,13 @@ def test_names_stay_text_and_stale_data_is_plain_to_see(run_daemon, client, brok
 
     daemon.process.send_signal(signal.SIGSTOP)
     page.evaluate("() => { const now = Date.now; setTimeout(() => (Date.now = () => now() + 5000), 200) }")
-    expect(page).to_have_title("Stale: no contact with secmon · secmon")
+    expect(page).to_have_title(f"{HOSTILE[0]} · Stale: no contact with secmon · secmon")
     daemon.process.send_signal(signal.SIGCONT)
     broker.stop()
-    expect(page).to_have_title("Stale: secmon cannot see the grid · secmon")
+    expect(page).to_have_title(f"{HOSTILE[0]} · Stale: secmon cannot see the grid · secmon")
+    expect(page.locator("#health")).to_contain_text("Brokerlost")
     daemon.kill()
+    expect(page.locator("#health")).to_contain_text("BrokerunknownTimes")
     names(page, "all").first.click()
     expect(page.locator("#heading [role=alert]")).to_contain_text("What you chose since will show")
     expect(page.locator("#heading h2")).to_have_text(HOSTILE[0])

@@ -20,6 +20,7 @@ from secmon.service.web.api import Shared, Source, json_response, period_of
 from secmon.service.web.archive import Archive
 from secmon.service.web.console import detail, lists, outlook, past, search
 from secmon.service.web.console.digest import Digest
+from secmon.service.web.console.indices import BaselineIndices, Listing
 from secmon.service.web.console.overview import overview
 from secmon.service.web.console.rows import Json, Pager
 
@@ -41,6 +42,7 @@ DETAILS = {"branch": detail.branch, "substation": detail.substation, "rtu": deta
 EXACT_WAIT_S = 0.5
 """An exact index above 2 takes work on the whole grid. What is done is kept, so a later request has it."""
 OUTLOOK_WAIT_S = 1
+NOT_LISTED = "secmon is still working out the indices above 2, and which RTUs are enough for an attack."
 
 
 def routes(source: Source, archive: Archive) -> list[web.RouteDef]:
@@ -66,29 +68,32 @@ class _Answers:
     def __init__(self, source: Source, archive: Archive) -> None:
         self._source, self._views, self._archive = source, source.views, archive
         self._digests = Shared(Digest)
+        self._baseline: BaselineIndices | None = None
         self._one_at_a_time = asyncio.Lock()
         """For answers that can take a second, which the cycle would feel."""
 
     async def overview(self, _: web.Request) -> web.Response:
-        snapshot, source = self._views.last(), self._source
-        answer = overview(await self._digests.of(snapshot), snapshot, source.health(), is_behind=self._views.is_behind)
-        return web.json_response({"grid": PurePath(source.setup.config.model.grid).name, **answer})
+        source, config = self._source, self._source.setup.config
+        answer = overview(await self._digest(), self._views.last(), source.health(), is_behind=self._views.is_behind)
+        return web.json_response({"grid": PurePath(config.model.grid).name, "timezone": config.timezone, **answer})
 
     async def list(self, request: web.Request) -> web.Response:
-        view, pager = request.query.get("view", "now"), Pager(request.query)
-        digest = await self._digests.of(self._views.last())
+        view, pager, digest = request.query.get("view", "now"), Pager(request.query), await self._digest()
         if view == "history":
             return await self._history(request, pager)
         if view in ("work", "repairs"):
             return await self._outlook(digest, pager, view)
         if view not in LISTS:
             raise web.HTTPNotFound(text="The console has no such view.\n")
+        pending = self._add_baseline(digest) if view == "meters" else {}
+        if view == "meters" or (view == "substations" and digest.model.rtu_meters):
+            pending |= await self._add_listing(digest)
         async with self._one_at_a_time if view == "points" else asyncio.Lock():
-            return await json_response(lambda: LISTS[view](digest, pager, time.time()))
+            return await json_response(lambda: LISTS[view](digest, pager, time.time()) | pending)
 
     async def detail(self, request: web.Request) -> web.Response:
         kind, pager = request.query.get("kind", ""), Pager(request.query)
-        digest = await self._digests.of(self._views.last())
+        digest = await self._digest()
         if kind == "work":
             return await self._order(digest, pager, request.query.get("id", ""))
         id_ = await asyncio.to_thread(digest.find, kind, text := request.query.get("id", ""))
@@ -97,11 +102,32 @@ class _Answers:
         if not id_:
             raise web.HTTPNotFound(text=f"The model has no such {'RTU' if kind == 'rtu' else kind}.\n")
         if kind in DETAILS:
-            return await json_response(lambda: DETAILS[kind](digest, pager, id_))
+            pending = await self._add_listing(digest) if kind != "branch" else {}
+            return await json_response(lambda: DETAILS[kind](digest, pager, id_) | pending)
         meter = id_ if kind == "meter" else digest.worst_meter(digest.incidents[id_])
         result, is_final = await self._result(digest, meter) if meter else (None, True)
         describe = detail.meter if kind == "meter" else detail.incident
-        return await json_response(lambda: {**describe(digest, pager, id_, result), "ask_again": not is_final})
+        pending = {"ask_again": not is_final} | (self._add_baseline(digest) if kind == "meter" else {})
+        return await json_response(lambda: describe(digest, pager, id_, result) | pending)
+
+    async def _digest(self) -> Digest:
+        """Results come and go with each commit, and must not make a new digest each time."""
+        return await self._digests.of(self._views.last().with_results(()))
+
+    async def _add_listing(self, digest: Digest) -> Json:
+        """Give a digest every meter's result if the engine has the time. Otherwise return what the page must know."""
+        if not digest.listing:
+            listed = await self._views.with_results(EXACT_WAIT_S)
+            if listed.results and listed.grid_version == digest.snapshot.grid_version:
+                digest.listing = Listing(digest.model, listed.results)
+        return {} if digest.listing else {"ask_again": True, "caveat": NOT_LISTED}
+
+    def _add_baseline(self, digest: Digest) -> Json:
+        """Give a digest the best that is known of the baseline, and have the page ask again if there will be more."""
+        if not self._baseline or self._baseline.judge is not digest.snapshot.judge:
+            self._baseline = BaselineIndices(digest.snapshot.judge, lambda: self._views.is_busy)
+        is_final, digest.baseline = self._baseline.is_final, self._baseline.ratings
+        return {} if is_final else {"ask_again": True}
 
     async def _outlook(self, digest: Digest, pager: Pager, view: str) -> web.Response:
         source, is_needless = self._source, view == "work" and not digest.snapshot.planning.work
@@ -121,9 +147,10 @@ class _Answers:
         number, seen = digest.model.meter_number[meter], digest.snapshot
         if not (rating := seen.ratings[number]).lower:
             return Result(rating), True
-        listed = seen if rating.index else await self._views.with_results(EXACT_WAIT_S)
-        if listed.results and listed.grid_version == seen.grid_version:
-            return listed.results[number], True
+        if not rating.index:
+            await self._add_listing(digest)
+        if digest.listing:
+            return digest.listing.results[number], True
         if result := await self._views.result_of(number, seen):
             return result, rating.index is not None
         return digest.last_result(number), False

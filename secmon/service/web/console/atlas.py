@@ -1,10 +1,12 @@
 """What the console looks up in a model. Each table is made when it is first needed, and lasts as long as the model."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
+from secmon.feeds.config import FeedSetup
 from secmon.grid.events import EventKind
-from secmon.grid.labels import in_order
+from secmon.grid.labels import in_order, spoken
 from secmon.grid.model import Model
 from secmon.grid.names import Register
 
@@ -17,6 +19,7 @@ class Atlas:
 
     def __init__(self, model: Model) -> None:
         self._model = model
+        self._tags: tuple[Sequence[FeedSetup], list[tuple[str, str, str]]] = (), []
 
     def register(self, kind: str) -> Register:
         return getattr(self._model.names, "branches" if kind == "branch" else f"{kind}s")  # type: ignore[no-any-return]
@@ -53,15 +56,25 @@ class Atlas:
         """Each element's kind, id, and the texts that find it, a line each: first its id, then its name."""
         model, names = self._model, self._model.names
         entries = [
-            (kind, id_, f"{id_}\n{name}\n".casefold())
+            (kind, id_, _lines(id_, name))
             for kind in ("substation", "rtu", "branch")
             for id_, name in self.register(kind).by_id.items()
         ]
         for number, meter in enumerate(model.plan.meters):
             branch, substation = meter.branch or "", names.substation(model.substation_of(number))
-            texts = meter.id, names.meter(meter.id), branch, names.branch(branch), substation, meter.rtu or "", ""
-            entries.append(("meter", meter.id, "\n".join(texts).casefold()))
+            texts = meter.id, names.meter(meter.id), branch, names.branch(branch), substation, meter.rtu or ""
+            entries.append(("meter", meter.id, _lines(*texts)))
         return entries
+
+    def tags(self, feeds: Sequence[FeedSetup]) -> list[tuple[str, str, str]]:
+        """The same for each tag of some point lists. A reload may change those and keep the model."""
+        if self._tags[0] is not feeds:
+            self._tags = feeds, [(KINDS[p.kind], p.element, _lines(p.tag)) for feed in feeds for p in feed.points]
+        return self._tags[1]
+
+
+def _lines(*texts: str) -> str:
+    return "\n".join(map(spoken, texts)) + "\n"
 
 
 @lru_cache(maxsize=1)

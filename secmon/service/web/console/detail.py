@@ -1,10 +1,11 @@
 """What the console says of the chosen incident, meter, branch, substation or RTU."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from itertools import islice
 
 from secmon.base.times import parse_time
+from secmon.base.words import listed
 from secmon.grid.events import EventKind, Item, Why
 from secmon.grid.sizes import in_words, known
 from secmon.incidents.incident import Incident, Kind, NamedCause
@@ -14,22 +15,25 @@ from secmon.index.islands import Islands
 from secmon.index.rating import Result, State
 from secmon.index.report import meter_ids
 from secmon.service.web.console.atlas import KINDS
-from secmon.service.web.console.digest import Digest
+from secmon.service.web.console.digest import Digest, listed_by
+from secmon.service.web.console.exposures import Element
 from secmon.service.web.console.rows import (
     Json,
     Pager,
     branch_state,
     cause_row,
+    departed_row,
     element_row,
     incident_row,
     link,
     past_cause_row,
+    untold_row,
 )
 from secmon.service.web.console.scene import Scene, buses_of
 from secmon.service.web.console.switchyard import switchyard
 from secmon.studies.explain import why_inactive
 from secmon.watch import wording
-from secmon.watch.alert import GridAlert, IndexAlert
+from secmon.watch.alert import IndexAlert
 from secmon.watch.causes import buses_around
 
 MEANINGS = {
@@ -75,7 +79,7 @@ def told(digest: Digest, pager: Pager, incident: Incident, *, as_sent: bool = Fa
 def incident(digest: Digest, pager: Pager, id_: str, result: Result | None) -> Json:
     """`result` is that of its worst meter, whose attack is drawn."""
     found, scene = digest.incidents[id_], Scene(digest)
-    exposed = digest.held[id_]
+    exposed = [each for each in listed_by(found) if each in digest.exposures and each[0] != "rtu"]
     if exposed:
         scene.centre_on(*exposed[0], (result and result.attack) or ())
     scene.add_causes(_nearest_first(digest, found.cause, buses_of(digest.model, *exposed[0]) if exposed else []))
@@ -87,7 +91,10 @@ def meter(digest: Digest, pager: Pager, id_: str, result: Result | None) -> Json
     assert result
     model, number, alert = digest.model, digest.model.meter_number[id_], digest.exposed.get(id_)
     described, rating, attack = model.plan.meters[number], result.rating, meter_ids(model, result.attack or ())
-    if len(attack) > SPOKEN_ATTACK_MAX:
+    on = [model.branch_number[described.branch]] if described.branch else []
+    if not rating.lower and digest.snapshot.status.working[number] and (outage := on and _outage(digest, on[0])):
+        harm = f"{outage} So the meter reads nothing."
+    elif len(attack) > SPOKEN_ATTACK_MAX:
         harm = f"It can be forged together with {len(attack) - 1} other meters, undetected."
     elif attack:
         harm = wording.sentence(model.names, (), 0, wording.weakness(model.names, id_, attack, changed=False))
@@ -95,14 +102,15 @@ def meter(digest: Digest, pager: Pager, id_: str, result: Result | None) -> Json
         harm = _why_inactive(digest, number)
     else:
         harm = "secmon is busy, and will show the attack in a moment." if rating.upper else MEANINGS[rating.state]
-    exposure = _exposure(digest, pager, "meter", id_, alert, result.attack or ())
+    behind = [("rtu", described.rtu or ""), *(each for n in on for each in _with_switches(digest, n))]
+    exposure = _exposure(digest, pager, ("meter", id_), () if rating.lower else behind, result.attack or ())
     return {
         **exposure,
         "harm": harm,
         "remedy": _remedy(digest, alert) if alert else "",
         "facts": {
             "Index": str(rating),
-            "Baseline": str(digest.snapshot.judge.baseline.ratings[number]),
+            "Baseline": str(digest.baseline[number]),
             "Kind": described.kind,
             "Size": in_words(model.sizes.meter(number)),
             "Substation": link(digest, "substation", model.substation_of(number)),
@@ -120,21 +128,31 @@ def meter(digest: Digest, pager: Pager, id_: str, result: Result | None) -> Json
 def branch(digest: Digest, pager: Pager, id_: str) -> Json:
     model, number = digest.model, digest.model.branch_number[id_]
     is_lost, meters = number in digest.snapshot.unobservable, model.flow_meters.get(number, [])
-    exposure = _exposure(digest, pager, "branch", id_, digest.lost.get(id_), ())
+    exposure = _exposure(digest, pager, ("branch", id_), _with_switches(digest, number), ())
     ends = list(dict.fromkeys(model.substations[end] for end in model.ends[number]))
-    departure, size = digest.departure(EventKind.TOPOLOGY, id_), in_words(model.sizes.branch(number))
+    switches, size = [model.branches[each].id for each in digest.switches_out(number)], model.sizes.branch(number)
+    moved = [
+        departure.since_s for each in (id_, *switches) if (departure := digest.departure(EventKind.TOPOLOGY, each))
+    ]
+    lost = wording.sentence(model.names, (), 0, wording.lost_from_view(model.names, id_)) if is_lost else ""
+
+    def switch_row(switch: str) -> Json:
+        departure = digest.departure(EventKind.TOPOLOGY, switch)
+        return element_row(digest, "branch", switch) | {"since_s": departure and departure.since_s}
+
     return {
         **exposure,
-        "since_s": exposure["since_s"] or (departure and departure.since_s),
-        "harm": wording.sentence(model.names, (), 0, wording.lost_from_view(model.names, id_)) if is_lost else "",
+        "since_s": exposure["since_s"] or min(moved, default=None),
+        "harm": _outage(digest, number) or lost,
         "remedy": _advice(digest, id_, meters) if is_lost else "",
         "facts": {
             "Status": branch_state(digest, id_),
             "Kind": model.branches[number].kind,
-            "Size": f"{size}, typical of its voltage" if model.sizes.is_typical(number) else size,
+            "Size": f"{in_words(size)}, typical of its voltage" if model.sizes.is_typical(number) else in_words(size),
         },
         "sections": [
             *exposure["sections"],
+            *pager.section("switches", "Taken out by", switches, switch_row),
             *_meters(digest, pager, meters),
             *pager.section("places", "Substations", ends, partial(link, digest, "substation")),
         ],
@@ -144,14 +162,14 @@ def branch(digest: Digest, pager: Pager, id_: str) -> Json:
 def substation(digest: Digest, pager: Pager, id_: str) -> Json:
     model, buses, meters = digest.model, digest.atlas.buses_in.get(id_, []), digest.atlas.meters_in.get(id_, [])
     rtus = sorted({rtu for each in meters if (rtu := model.meters[each].rtu)})
-    branches = {model.branches[each].id for bus in buses for each in model.branches_at[bus]}
-    moved = [each for each in digest.departed if each.kind is EventKind.TOPOLOGY and each.element in branches]
+    branches = {("branch", model.branches[each].id) for bus in buses for each in model.branches_at[bus]}
+    own = {*branches, *(("meter", each) for each in meter_ids(model, meters)), *(("rtu", each) for each in rtus)}
     return {
         **_place(digest, "substation", id_),
-        "switchyard": switchyard(digest, buses) if buses else None,
+        "switchyard": switchyard(digest, buses, meters) if buses else None,
         "sections": [
-            *_incidents(digest, pager, meters, branches),
-            *pager.section("moved", "Not as in the baseline", moved, partial(cause_row, digest)),
+            *_incidents(digest, pager, own),
+            *_moved(digest, pager, own),
             *_meters(digest, pager, meters),
             *pager.section("rtus", "RTUs", rtus, partial(element_row, digest, "rtu")),
         ],
@@ -160,12 +178,14 @@ def substation(digest: Digest, pager: Pager, id_: str) -> Json:
 
 def rtu(digest: Digest, pager: Pager, id_: str) -> Json:
     meters, departure = digest.model.rtu_meters[id_], digest.departure(EventKind.RTU, id_)
+    own = {("rtu", id_), *(("meter", each) for each in meter_ids(digest.model, meters))}
     substations = sorted(set(map(digest.model.substation_of, meters)))
     return {
         **_place(digest, "rtu", id_),
         "since_s": departure and departure.since_s,
         "sections": [
-            *_incidents(digest, pager, meters, {id_}),
+            *_incidents(digest, pager, own),
+            *_moved(digest, pager, own),
             *_meters(digest, pager, meters),
             *pager.section("places", "Substations", substations, partial(element_row, digest, "substation")),
         ],
@@ -177,44 +197,70 @@ def _place(digest: Digest, kind: str, id_: str) -> Json:
     return {**row, "facts": {"Now": row.get("note") or row["text"]}}
 
 
-def _exposure(
-    digest: Digest, pager: Pager, kind: str, id_: str, alert: GridAlert | None, attack: Sequence[int]
-) -> Json:
-    """What a meter and a branch have in common: since when they are exposed, through what, and the drawing."""
-    holder, scene = digest.holders.get((kind, id_)) if alert else None, Scene(digest)
-    causes = _nearest_first(digest, holder.cause if holder else (), buses_of(digest.model, kind, id_))
-    scene.centre_on(kind, id_, attack)
+def _exposure(digest: Digest, pager: Pager, element: Element, behind: Iterable[Element], attack: Sequence[int]) -> Json:
+    """What a meter and a branch have in common: since when they are exposed, through what, and the drawing.
+
+    `behind` has the other elements that can take this one out.
+    """
+    exposure, scene, own = digest.exposures.get(element), Scene(digest), {element, *behind}
+    holders = digest.holders.get(element, ()) if exposure else ()
+    named = {(cause.kind, cause.element): cause for holder in holders for cause in holder.cause}
+    causes = _nearest_first(digest, list(named.values()), buses_of(digest.model, *element))
+    scene.centre_on(*element, attack)
     scene.add_causes(causes)
+    untold = [element] if exposure and exposure.due_s is not None else []
     return {
-        **link(digest, kind, id_),
-        "tone": digest.tone(kind, id_),
-        "size_mw": known(digest.size_of((kind, id_))),
-        "since_s": alert and parse_time(alert.since),
+        **link(digest, *element),
+        "tone": digest.tone(*element),
+        "size_mw": known(digest.size_of(element)),
+        "since_s": exposure and parse_time(exposure.alert.since),
         "scene": scene.as_json(),
         "sections": [
-            *pager.section("incident", "Incident", [holder] if holder else [], incident_row),
+            *pager.section("untold", "Not yet told", untold, partial(untold_row, digest)),
+            *_incidents(digest, pager, own),
             *pager.section("causes", "Causes", causes, partial(cause_row, digest)),
+            *_moved(digest, pager, own),
         ],
     }
 
 
-def _meters(digest: Digest, pager: Pager, meters: Sequence[int]) -> list[Json]:
-    def rank(id_: str) -> tuple[bool, float, bool]:
-        return id_ in digest.exposed, digest.size_of(("meter", id_)), id_ in digest.alone
+def _with_switches(digest: Digest, branch: int) -> list[Element]:
+    return [("branch", digest.model.branches[each].id) for each in (branch, *digest.switches_out(branch))]
 
-    ids = sorted(meter_ids(digest.model, meters), key=rank, reverse=True)
+
+def _outage(digest: Digest, branch: int) -> str:
+    """The sentence that says which switches have a line out, if any do."""
+    names, (own, *switches) = digest.model.names, (id_ for _, id_ in _with_switches(digest, branch))
+    opened = f"{listed(list(map(names.branch, switches)))} {'is' if len(switches) == 1 else 'are'} open"
+    return f"{names.branch(own)} is out of service, since {opened}." if switches else ""
+
+
+def _meters(digest: Digest, pager: Pager, meters: Sequence[int]) -> list[Json]:
+    def rank(id_: str) -> tuple[bool, float, int]:
+        exposure = digest.exposures.get(("meter", id_))
+        return not exposure, -digest.size_of(("meter", id_)), exposure.level if exposure else 0
+
+    ids = sorted(meter_ids(digest.model, meters), key=rank)
     return pager.section("meters", "Meters", ids, partial(element_row, digest, "meter"))
 
 
-def _incidents(digest: Digest, pager: Pager, meters: Sequence[int], others: set[str]) -> list[Json]:
+def _incidents(digest: Digest, pager: Pager, elements: set[Element]) -> list[Json]:
     """The live incidents that some elements cause, or are exposed by."""
-    ids = others.union(meter_ids(digest.model, meters))
     found = [
         each
         for each in digest.live
-        if not ids.isdisjoint([*each.meters, *each.branches, *each.rtus, *(cause.element for cause in each.cause)])
+        if not elements.isdisjoint(listed_by(each)) or any(_is_among(cause, elements) for cause in each.cause)
     ]
     return pager.section("incident", "Incidents", found, incident_row)
+
+
+def _moved(digest: Digest, pager: Pager, elements: set[Element]) -> list[Json]:
+    moved = [each for each in digest.departed if _is_among(each.cause, elements)]
+    return pager.section("moved", "Not as in the baseline", moved, partial(departed_row, digest))
+
+
+def _is_among(cause: NamedCause, elements: set[Element]) -> bool:
+    return any((KINDS[cause.kind], id_) in elements for id_ in (cause.element, *cause.switches))
 
 
 def _nearest_first(digest: Digest, causes: Sequence[NamedCause], start: list[int]) -> list[NamedCause]:
@@ -243,7 +289,7 @@ def _why_inactive(digest: Digest, number: int) -> str:
 
 def _remedy(digest: Digest, alert: IndexAlert) -> str:
     """Where an alert knows only what to protect, as after a storm, its incident knows what to restore."""
-    own, holder = alert.remedy, digest.holders.get(("meter", alert.meter))
+    own, holder = alert.remedy, next(iter(digest.holders.get(("meter", alert.meter), ())), None)
     if holder and holder.kind is not Kind.EXPOSURE and not (own and own.restore):
         return f"{holder.remedy.summary} {own.summary if own else ''}".strip()
     return own.summary if own else ""
@@ -256,6 +302,5 @@ def _advice(digest: Digest, id_: str, meters: Sequence[int]) -> str:
         own = model.meters[meters[0]]
         is_lost = own.rtu and digest.departure(EventKind.RTU, own.rtu)
         return f"Restore {names.phrase(*((EventKind.RTU, own.rtu or '') if is_lost else (EventKind.METER, own.id)))}."
-    if (holder := digest.holders.get(("branch", id_))) and holder.remedy.summary:
-        return holder.remedy.summary
-    return "Add a flow meter on it. secmon place shows where the fewest new meters would do."
+    remedies = (holder.remedy.summary for holder in digest.holders.get(("branch", id_), ()) if holder.remedy.summary)
+    return next(remedies, "Add a flow meter on it. secmon place shows where the fewest new meters would do.")

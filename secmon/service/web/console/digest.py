@@ -1,62 +1,77 @@
 """One state of the grid and its alerts, arranged for the console and shared by all who have it open."""
 
-import math
 import time
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 from secmon.base.times import parse_time
 from secmon.grid.events import EventKind, Item
+from secmon.grid.work import Work
 from secmon.incidents.departures import CauseGrouping, Departure
 from secmon.incidents.incident import Incident, Kind, NamedCause
-from secmon.index.rating import Result
-from secmon.service.snapshot import CLASSES, Snapshot, index_class
+from secmon.index.rating import Rating, Result
+from secmon.service.snapshot import Snapshot, index_class
 from secmon.service.web.console.atlas import KINDS, atlas_of
-from secmon.watch.alert import FeedAlert, IndexAlert, ObservabilityAlert, Severity
+from secmon.service.web.console.exposures import Element, Tone, exposures_in
+from secmon.service.web.console.indices import Listing, weakest_first
+from secmon.telemetry.problems import Problem
+from secmon.watch.alert import FeedAlert, IndexAlert, Severity
 
-Element = tuple[str, str]
-"""A kind, as an address has it, and an id."""
+EVENT_KINDS = {name: kind for kind, name in KINDS.items()}
+
+
+class Departed(NamedTuple):
+    """One thing that differs from the baseline, such as a line with the switches that took it out."""
+
+    cause: NamedCause
+    work: Work | None
+    """The row that covers it or, if it is overrun, last did."""
+    is_overrun: bool
+
+    @property
+    def is_unplanned_outage(self) -> bool:
+        return not self.work and self.cause.kind is EventKind.TOPOLOGY and self.cause.status == "open"
 
 
 class Digest:
-    """Making one takes time in the number of alerts. What takes time in the size of the grid waits until asked for."""
+    """Making one takes time in the number of alerts and departures. What takes time in the grid's size waits."""
 
     def __init__(self, snapshot: Snapshot) -> None:
         self.snapshot, self.model, self.atlas = snapshot, snapshot.model, atlas_of(snapshot.model)
-        self.made_s, model, judge = time.time(), self.model, snapshot.judge
+        self.made_s = time.time()
+        self.listing: Listing | None = None
+        """None until a view has needed it, and the engine has had the time."""
+        self.baseline: Sequence[Rating] = snapshot.judge.baseline.ratings
+        """As exact as a view has needed so far."""
         self.feed_alerts = [alert for alert in snapshot.firing if isinstance(alert, FeedAlert)]
-        self.exposed = {
-            alert.meter: alert
-            for alert in snapshot.firing
-            if isinstance(alert, IndexAlert)
-            and (meter := model.meter_number.get(alert.meter)) is not None
-            and judge.rules.is_exposed(snapshot.ratings[meter], judge.baseline.ratings[meter])
-        }
-        """The alerts of the meters that are exposed now, and not merely waiting to resolve."""
-        lost = {model.branches[branch].id for branch in snapshot.unobservable - judge.baseline.unobservable}
-        self.lost = {a.branch: a for a in snapshot.firing if isinstance(a, ObservabilityAlert) and a.branch in lost}
-        self.alone = {id_ for id_ in self.exposed if snapshot.ratings[model.meter_number[id_]].upper == 1}
+        self.has_stopped = any(alert.problem == Problem.INCIDENTS_STOPPED for alert in self.feed_alerts)
+        """No incident is made, so what is untold stays so."""
 
         self.incidents = {each.incident: each for each in sorted(snapshot.incidents, key=_urgency)}
         self.live = [incident for incident in self.incidents.values() if not incident.until]
-        self.holders: dict[Element, Incident] = {}
-        for incident in (each for each in reversed(self.live) if each.kind is not Kind.FORECAST):
-            for kind, ids in (("meter", incident.meters), ("branch", incident.branches), ("rtu", incident.rtus)):
-                self.holders.update(((kind, id_), incident) for id_ in ids)
-        self.held = {
-            id_: [("meter", meter) for meter in incident.meters if meter in self.exposed]
-            + [("branch", branch) for branch in incident.branches if branch in self.lost]
-            for id_, incident in self.incidents.items()
-        }
-        """What each incident lists that is exposed now, worst first."""
-        exposures = [("meter", id_) for id_ in self.exposed] + [("branch", id_) for id_ in self.lost]
-        self.untold = sorted((each for each in exposures if each not in self.holders), key=self.size_of, reverse=True)
-        """The exposures that no incident has taken up yet, the largest first."""
+        holders = defaultdict(list)
+        for incident in (each for each in self.live if each.kind is not Kind.FORECAST):
+            for element in listed_by(incident):
+                holders[element].append(incident)
+        self.holders: dict[Element, list[Incident]] = dict(holders)
+        """The live incidents that list each element, the most urgent first."""
+
+        self.exposures = exposures = exposures_in(snapshot, self.holders)
+        self.exposed = {id_: e.alert for (_, id_), e in exposures.items() if isinstance(e.alert, IndexAlert)}
+        """The alerts of the exposed meters."""
+        tones = list(Tone)
+        self.untold = sorted(
+            (element for element, exposure in exposures.items() if exposure.due_s is not None),
+            key=lambda element: (tones.index(exposures[element].tone), -exposures[element].size_mw),
+        )
+        """The exposures that no incident has told as they are now, the worst and largest first."""
+        self.departed = _departed(snapshot)
+        """The latest first, and grouped as an incident's causes are."""
 
     def size_of(self, element: Element) -> float:
-        """The size of a meter or a branch."""
-        kind, id_ = element
-        return self.model.sizes.of(EventKind.METER if kind == "meter" else EventKind.TOPOLOGY, id_)
+        return self.model.sizes.of(EVENT_KINDS[element[0]], element[1])
 
     def find(self, kind: str, text: str) -> str | None:
         """The id of the one element or unresolved incident that an address means, by id or by name."""
@@ -65,16 +80,12 @@ class Digest:
         fitting = self.atlas.register(kind).fitting(text) if kind in (*KINDS.values(), "substation") else []
         return fitting[0] if len(fitting) == 1 else None
 
-    def tone(self, kind: str, id_: str) -> Severity | None:
+    def tone(self, kind: str, id_: str) -> Tone | None:
         """How much an element's exposure matters, if it has one."""
-        holder = self.holders.get((kind, id_))
-        if kind == "rtu":
-            return holder.severity if holder else None
-        if id_ not in (self.exposed if kind == "meter" else self.lost):
-            return None
-        if holder and holder.planned:
-            return Severity.INFO
-        return Severity.CRITICAL if kind == "branch" or id_ in self.alone else Severity.WARNING
+        return exposure.tone if (exposure := self.exposures.get((kind, id_))) else None
+
+    def rating(self, meter: int) -> Rating:
+        return (self.listing or self.snapshot).ratings[meter]
 
     def worst_meter(self, incident: Incident) -> str | None:
         return next((meter for meter in incident.meters if meter in self.exposed), None)
@@ -90,11 +101,11 @@ class Digest:
     def departure(self, kind: EventKind, id_: str) -> Departure | None:
         return self.snapshot.departed.get(Item(kind, id_))
 
-    @cached_property
-    def departed(self) -> list[NamedCause]:
-        """All that differs from the baseline, the latest first, and grouped as an incident's causes are."""
-        grouping = CauseGrouping(self.model, self.snapshot.departed, self.snapshot.normal)
-        return list(map(grouping.named, grouping.latest_first(map(grouping.cause_of, self.snapshot.departed))))
+    def switches_out(self, branch: int) -> list[int]:
+        """The open switches that have a line or transformer out of service. None, if it is in service."""
+        bays, closed = self.model.names.bays, self.snapshot.status.closed
+        own = bays.switches_of(branch) if self.model.switches and branch not in self.model.switches else ()
+        return bays.taken_out(own, closed.__getitem__).get(branch, [])
 
     @cached_property
     def classes(self) -> list[str]:
@@ -102,14 +113,13 @@ class Digest:
         named = {key: index_class(rating) for key, rating in by_rating.items()}
         return [named[id(rating)] for rating in self.snapshot.ratings]
 
-    @cached_property
+    @property
     def weakest_first(self) -> list[int]:
-        """All meters: the exposed by size, and then the rest by index and size."""
-        exposed, ratings = {self.model.meter_number[id_] for id_ in self.exposed}, self.snapshot.ratings
-        ranks = [CLASSES.index(name) for name in self.classes]
-        sizes = self.model.sizes
-        by_index = sorted(sizes.meters_largest_first, key=lambda n: (ranks[n], ratings[n].lower or 0))
-        return sorted(by_index, key=lambda n: -sizes.meter(n) if n in exposed else math.inf)
+        return self.listing.weakest_first if self.listing else weakest_first(self.model, self.snapshot.ratings)
+
+    def forgeable(self, kind: str, id_: str) -> int:
+        """How many meters an RTU is enough to forge, or one of a substation's RTUs is, as far as that is known."""
+        return self.listing.forgeable[kind, id_] if self.listing else 0
 
     @cached_property
     def troubles(self) -> dict[Element, Counter[str]]:
@@ -121,10 +131,26 @@ class Digest:
         for meter, what in found:
             for place in (("substation", model.substation_of(meter)), ("rtu", model.meters[meter].rtu or "")):
                 troubles.setdefault(place, Counter())[what] += 1
-        for id_ in self.lost:
-            substation = model.names.substation_of(EventKind.TOPOLOGY, id_)
-            troubles.setdefault(("substation", substation), Counter())[str(self.tone("branch", id_))] += 1
+        for (kind, id_), exposure in self.exposures.items():
+            if kind == "branch":
+                substation = model.names.substation_of(EventKind.TOPOLOGY, id_)
+                troubles.setdefault(("substation", substation), Counter())[exposure.tone] += 1
         return troubles
+
+
+def listed_by(incident: Incident) -> list[Element]:
+    lists = ("meter", incident.meters), ("branch", incident.branches), ("rtu", incident.rtus)
+    return [(kind, id_) for kind, ids in lists for id_ in ids]
+
+
+def _departed(seen: Snapshot) -> list[Departed]:
+    grouping, found = CauseGrouping(seen.model, seen.departed, seen.normal), []
+    for cause in grouping.latest_first(map(grouping.cause_of, seen.departed)):
+        uncovered = [item for item in cause.items if item not in seen.covered]
+        overrun = next(filter(None, map(seen.overrun.get, uncovered)), None)
+        work = overrun if uncovered else seen.covered[cause.items[0]]
+        found.append(Departed(grouping.named(cause), work, is_overrun=bool(overrun)))
+    return found
 
 
 def _urgency(incident: Incident) -> tuple[bool, int, float]:

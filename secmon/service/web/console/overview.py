@@ -1,39 +1,71 @@
 """What the page polls for: all that its banner and its footer need, at a cost that does not grow with the grid."""
 
+import math
 from collections import Counter
+from functools import lru_cache
 
 from secmon import __version__
+from secmon.base.words import few
+from secmon.incidents.incident import Kind
+from secmon.incidents.subjects import LOSS
 from secmon.service.snapshot import Health, Snapshot
 from secmon.service.web.console.digest import Digest
+from secmon.service.web.console.exposures import Tone
 from secmon.service.web.console.rows import Json
+from secmon.telemetry.problems import Problem
 from secmon.telemetry.telemetry import Outcome
 from secmon.watch.alert import Severity
 
-ABOUT_DELIVERY = ("publish_denied", "outbox_full")
+NOT_BLINDING = ("publish_denied", "outbox_full", Problem.INCIDENTS_STOPPED)
+OF_EXPOSURES = (Kind.EXPOSURE, Kind.FLAPPING, Kind.TELEMETRY_LOSS)
 
 
-def overview(digest: Digest, latest: Snapshot, health: Health, *, is_behind: bool) -> Json:
-    model, seen = digest.model, digest.snapshot
-    blinding = [a for a in digest.feed_alerts if a.severity is Severity.CRITICAL and a.problem not in ABOUT_DELIVERY]
+@lru_cache(maxsize=1)
+def _grid_overview(digest: Digest) -> Json:
+    exposures, seen = digest.exposures, digest.snapshot
+    harms: dict[Tone, Counter[str]] = {tone: Counter() for tone in Tone}
+    for (kind, _), exposure in exposures.items():
+        harms[exposure.tone][kind if kind != "meter" else "alone" if exposure.level == 1 else "together"] += 1
+    # An incident keeps the severity that it was sent with, so the colour comes from what is wrong now.
+    severities = {exposure.grade.severity for exposure in exposures.values()}
+    severities.update(each.grades[0].severity for subject, each in seen.findings.items() if subject.startswith(LOSS))
+    severities.update(incident.severity for incident in digest.live if incident.kind not in OF_EXPOSURES)
+    waiting = [exposures[each] for each in digest.untold if exposures[each].grade.severity is not Severity.INFO]
+    pages_s = min((each.due_s or 0 for each in waiting if each.tone is Tone.CRITICAL), default=math.inf)
+    outages = [each.cause.name for each in digest.departed if each.is_unplanned_outage]
+    overrun = list(dict.fromkeys(each.work.id for each in digest.departed if each.work and each.is_overrun))
     return {
-        "version": __version__,
-        "model": {"hash": model.hash, "buses": len(model.grid.buses), "meters": len(model.meters)},
         # While this stays the same, so do the indices, the alerts and the incidents.
         "revision": digest.made_s,
         "leading": next(iter(digest.incidents), None),
         "live": Counter(incident.severity for incident in digest.live),
         "recovering": len(digest.incidents) - len(digest.live),
-        "alone": len(digest.alone),
-        "together": len(digest.exposed) - len(digest.alone),
-        "unobservable": len(digest.lost),
-        "untold": {
-            "all": len(digest.untold),
-            "critical": any(digest.tone(*element) is Severity.CRITICAL for element in digest.untold),
+        "severity": next((each for each in (Severity.CRITICAL, Severity.WARNING) if each in severities), None),
+        "harms": {
+            "serious": harms[Tone.CRITICAL] + harms[Tone.WARNING],
+            "small": harms[Tone.SMALL],
+            "planned": harms[Tone.PLANNED],
         },
+        "waiting": {"count": len(waiting), "pages_s": None if digest.has_stopped or pages_s == math.inf else pages_s},
+        "outages": {"count": len(outages), "names": few(outages)},
+        "overrun": {"count": len(overrun), "names": few(overrun)},
+        "only_accepted": all(row.accepted for row in seen.covered.values()),
+        "is_assessed": all(exposure.is_assessed for exposure in exposures.values()),
         "is_settling": seen.is_settling,
+    }
+
+
+def overview(digest: Digest, latest: Snapshot, health: Health, *, is_behind: bool) -> Json:
+    model, seen = digest.model, digest.snapshot
+    critical = [alert for alert in digest.feed_alerts if alert.severity is Severity.CRITICAL]
+    blinding = [alert for alert in critical if alert.problem not in NOT_BLINDING]
+    return {
+        "version": __version__,
+        "model": {"hash": model.hash, "buses": len(model.grid.buses), "meters": len(model.meters)},
+        **_grid_overview(digest),
         "is_behind": is_behind or seen.grid_version != latest.grid_version,
         "is_blind": bool(blinding) or not health.ready,
-        "doubts": [alert.summary for alert in blinding or digest.feed_alerts],
+        "doubts": [alert.summary for alert in blinding or critical or digest.feed_alerts],
         "broker_connected": health.broker_connected,
         "reload_failed": not health.last_reload_successful,
         "work_file_refused": not health.work_file_usable,

@@ -11,11 +11,12 @@ from secmon.base.times import parse_time
 from secmon.grid.events import EventKind
 from secmon.grid.sizes import known
 from secmon.incidents.incident import Incident, NamedCause
-from secmon.index.rating import State
+from secmon.index.rating import Rating, State
 from secmon.service.web.console.atlas import KINDS
-from secmon.service.web.console.digest import Digest
+from secmon.service.web.console.digest import Departed, Digest
+from secmon.service.web.console.exposures import Element, Tone
 from secmon.sinks.fields import size_of
-from secmon.watch.alert import AlertStatus, Severity
+from secmon.watch.alert import AlertStatus
 
 T = TypeVar("T")
 Json = dict[str, Any]
@@ -63,39 +64,72 @@ def element_row(digest: Digest, kind: str, id_: str) -> Json:
     return {**row, "note": note, "tone": digest.tone(kind, id_), "size_mw": known(digest.size_of((kind, id_)))}
 
 
+def untold_row(digest: Digest, element: Element) -> Json:
+    """An exposure, with when people will hear of it."""
+    row, exposure = element_row(digest, *element), digest.exposures[element]
+    if digest.has_stopped:
+        return {**row, "text": "Unplanned. Nobody is told, since incidents have stopped."}
+    if exposure.tone is Tone.PLANNED:
+        return {**row, "text": "Planned." if exposure.is_assessed else "Planned, by the look of it."}
+    if exposure.tone is Tone.SMALL:
+        return {**row, "text": "Unplanned, and too small to page or to get a ticket."}
+    return {**row, "due": "pages" if exposure.tone is Tone.CRITICAL else "gets a ticket", "due_s": exposure.due_s}
+
+
 def branch_state(digest: Digest, id_: str) -> str:
     number, snapshot = digest.model.branch_number[id_], digest.snapshot
+    if snapshot.status.closed[number] and digest.switches_out(number):
+        return "out of service"
     return (
         "unobservable" if number in snapshot.unobservable else EventKind.TOPOLOGY.word(snapshot.status.closed[number])
     )
 
 
+def index_in_words(rating: Rating) -> str:
+    return f"index {rating}".replace(" or more", "+") if rating.lower else str(rating)
+
+
 def _meter_state(digest: Digest, id_: str) -> str:
     meter, snapshot = digest.model.meter_number[id_], digest.snapshot
-    rating, described = snapshot.ratings[meter], digest.model.plan.meters[meter]
-    if rating.state is not State.INACTIVE:
-        return f"index {rating}".replace(" or more", "+") if rating.lower else str(rating)
+    rating, described = digest.rating(meter), digest.model.plan.meters[meter]
     if not snapshot.status.working[meter]:
         return "RTU lost" if digest.departure(EventKind.RTU, described.rtu or "") else "failed"
-    is_open = described.branch and not snapshot.status.closed[digest.model.site[meter]]
-    return "branch open" if is_open else "reads nothing"
+    state = branch_state(digest, described.branch) if described.branch and not rating.lower else ""
+    if state in ("open", "out of service"):
+        return f"branch {state}"
+    return "reads nothing" if rating.state is State.INACTIVE else index_in_words(rating)
 
 
 def _place(digest: Digest, kind: str, id_: str) -> Json:
-    troubles = digest.troubles.get((kind, id_), Counter())
+    troubles, forgeable = digest.troubles.get((kind, id_), Counter()), digest.forgeable(kind, id_)
     meters = digest.model.rtu_meters[id_] if kind == "rtu" else digest.atlas.meters_in.get(id_, ())
-    exposed, out = sum(troubles[tone] for tone in Severity), troubles["out"]
-    notes = [
-        *["lost"] * bool(kind == "rtu" and digest.departure(EventKind.RTU, id_)),
-        *["enough for an attack"] * ((kind, id_) in digest.holders),
-        *[f"{exposed:,} exposed"] * bool(exposed),
-        f"{out:,} of {counted(len(meters), 'meter')} out" if out else counted(len(meters), "meter"),
-    ]
-    tone = next((tone for tone in (*Severity, "out") if tone in troubles), None)
-    return {
-        "text" if troubles else "note": " · ".join(notes),
-        "tone": tone or (digest.tone(kind, id_) if kind == "rtu" else None),
-    }
+    exposed, out, own_tone = sum(troubles[tone] for tone in Tone), troubles["out"], digest.tone(kind, id_)
+    notes = []
+    if kind == "rtu" and digest.departure(EventKind.RTU, id_):
+        notes.append("lost")
+    if forgeable or own_tone:
+        enough = "enough for an attack" if kind == "rtu" else "one RTU is enough for an attack"
+        notes.append(f"{enough} on {counted(forgeable, 'meter')}" if forgeable else enough)
+    if exposed:
+        notes.append(f"{exposed:,} exposed")
+    notes.append(f"{out:,} of {counted(len(meters), 'meter')} out" if out else counted(len(meters), "meter"))
+    tone = next((tone for tone in Tone if tone in troubles or tone is own_tone), "out" if out or forgeable else None)
+    return {"text" if tone else "note": " · ".join(notes), "tone": tone}
+
+
+def departed_row(digest: Digest, departed: Departed) -> Json:
+    """Something that differs from the baseline, with what the schedule says of it."""
+    row, work = cause_row(digest, departed.cause), departed.work
+    if not work:
+        return {**row, "note": f"unplanned, {row['note']}", "tone": "out"}
+    if not departed.is_overrun:
+        return {
+            **row,
+            "text": f"{'Accepted risk' if work.accepted else 'Planned work'} {work.id}",
+            "tone": Tone.PLANNED,
+        }
+    ended = f"Accepted risk {work.id} expired" if work.accepted else f"Work {work.id} should have ended"
+    return {**row, "tone": "out", "ended": ended, "ended_s": work.end_s}
 
 
 def cause_row(digest: Digest, cause: NamedCause) -> Json:

@@ -14,8 +14,9 @@ from secmon.grid.elements import BranchKind
 from secmon.grid.events import EventKind
 from secmon.grid.model import Model
 from secmon.incidents.incident import NamedCause
-from secmon.service.web.console.digest import Digest, Element
+from secmon.service.web.console.digest import Digest
 from secmon.service.web.console.electrical import ElectricalBuses
+from secmon.service.web.console.exposures import Element
 from secmon.service.web.console.rows import Json, cause_row, link
 
 BUSES_MAX, BUSES_WANTED = 12, 7

@@ -1,18 +1,20 @@
-"""Find meters, branches, substations and RTUs by any words of their ids and names."""
+"""Find meters, branches, substations and RTUs by any words of their ids, names and tags, with or without accents."""
 
+from secmon.grid.labels import spoken
 from secmon.service.web.console.digest import Digest
 from secmon.service.web.console.rows import Json, Pager, element_row
 
 
 def found(digest: Digest, pager: Pager, _: float) -> Json:
-    text, entries = pager.query.get("search", "").strip().casefold(), digest.atlas.searchable
+    text = spoken(pager.query.get("search", ""))
+    entries = digest.atlas.searchable + digest.atlas.tags(digest.snapshot.feeds)
     for word in text.split():
         entries = [entry for entry in entries if word in entry[2]]
 
-    def row(entry: tuple[str, str, str]) -> Json:
-        return {**element_row(digest, *entry[:2]), "tells_kind": True}
+    def row(element: tuple[str, str]) -> Json:
+        return {**element_row(digest, *element), "tells_kind": True}
 
-    best_first = sorted(entries, key=lambda entry: _rank(text, entry[2]))
+    best_first = list(dict.fromkeys(entry[:2] for entry in sorted(entries, key=lambda entry: _rank(text, entry[2]))))
     return {"sections": pager.section("found", "Found", best_first, row, "Nothing matches.")}
 
 

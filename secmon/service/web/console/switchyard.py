@@ -2,9 +2,10 @@
 
 Each bus at which three things meet is an upright bar. Each run of switches is a row of its own, from a bar to another
 or out to a line, a transformer or a device. Bars that share a row stand in different lanes, so nothing overlaps,
-and a row joins a bar only at a dot.
+and a row joins a bar only at a dot. Each meter is written in the row of what it reads.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -24,11 +25,14 @@ class Run(NamedTuple):
     switches: tuple[int, ...] = ()
     far_bar: int | None = None
     equipment: Equipment | None = None
+    terminal: int | None = None
+    """The bus at which the equipment is joined."""
 
 
-def switchyard(digest: Digest, buses: Sequence[int]) -> Json:
+def switchyard(digest: Digest, buses: Sequence[int], meters: Sequence[int]) -> Json:
     yard = _Yard(digest, buses)
     runs = list(yard.runs())
+    meters_in = _meters_by_row(digest, runs, meters)
     rows_of: dict[int, list[int]] = {}
     for row, run in enumerate(runs):
         for bar in (run.bar, run.far_bar):
@@ -47,8 +51,29 @@ def switchyard(digest: Digest, buses: Sequence[int]) -> Json:
             {"lane": lane_of[bar], "rows": [rows[0], rows[-1]], "is_busbar": bar in yard.headed}
             for bar, rows in rows_of.items()
         ],
-        "rows": [yard.row_json(run, lane_of) for run in runs],
+        "rows": [yard.row_json(run, lane_of) | {"meters": meters_in[row]} for row, run in enumerate(runs)],
     }
+
+
+def _meters_by_row(digest: Digest, runs: Sequence[Run], meters: Sequence[int]) -> dict[int, list[Json]]:
+    """A meter goes with its line, device or switch, and otherwise with the first row that has its bus."""
+    model, found = digest.model, defaultdict(list)
+    rows: dict[tuple[str | None, int | None], int] = {}
+    for row, run in sorted(enumerate(runs), key=lambda each: bool(each[1].switches or each[1].equipment)):
+        rows.setdefault((None, run.bar), row)
+        if run.equipment:
+            rows[run.equipment.id, run.terminal] = row
+        for switch in run.switches:
+            for bus in model.ends[switch]:
+                rows[model.branches[switch].id, bus] = row
+                rows.setdefault((None, bus), row)
+    for meter in meters:
+        described, bus = model.plan.meters[meter], model.bus_of(meter)
+        if (at := rows.get((described.branch or described.device, bus), rows.get((None, bus)))) is not None:
+            status, shown = digest.snapshot.status, element_row(digest, "meter", described.id)
+            role = "exposed" if shown["tone"] else "protected" if status.protected[meter] else "working"
+            found[at].append(shown | {"role": role if status.working[meter] else "failed"})
+    return found
 
 
 class _Yard:
@@ -97,7 +122,7 @@ class _Yard:
         while stack:
             bar = stack[-1]
             if (switch := next((each for each in self._switches[bar] if each not in self._walked), None)) is None:
-                yield from (Run(bar, equipment=each) for each in self._equipment[stack.pop()])
+                yield from (Run(bar, equipment=each, terminal=bar) for each in self._equipment[stack.pop()])
                 continue
             yield (run := self._walk(bar, switch))
             if run.far_bar is not None and run.far_bar not in self._seen:
@@ -114,7 +139,14 @@ class _Yard:
                 return Run(bar, tuple(switches), bus)
             self._seen.add(bus)
             ahead = [each for each in self._switches[bus] if each not in self._walked]
-        return Run(bar, tuple(switches), equipment=next(iter(self._equipment[bus]), None))
+        return Run(bar, tuple(switches), equipment=next(iter(self._equipment[bus]), None), terminal=bus)
+
+    def _short_name(self, switch: int, label: Json | None) -> str:
+        """Without the names of its substation and its line, which the diagram has already."""
+        names, id_ = self._model.names, self._model.branches[switch].id
+        substation = names.substation(names.substation_of(EventKind.TOPOLOGY, id_))
+        name = names.branch(id_).removeprefix(f"{substation} ")
+        return name.removeprefix(f"{label['name'].removeprefix(f'{substation} ')} ") if label else name
 
     def row_json(self, run: Run, lane_of: dict[int, int]) -> Json:
         digest, model = self._digest, self._model
@@ -129,6 +161,7 @@ class _Yard:
         switches = [
             {
                 **link(digest, "branch", (switch := model.branches[number]).id),
+                "short_name": self._short_name(number, label),
                 "switch": switch_kind(switch) or "switch",
                 "is_open": not digest.snapshot.status.closed[number],
                 "has_moved": bool(digest.departure(EventKind.TOPOLOGY, switch.id)),

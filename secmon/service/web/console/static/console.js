@@ -1,12 +1,13 @@
 // Poll secmon, keep the page in step with it and with the address, and say so plainly when it is not.
 
-import { address, chosen, detailQuery, linkOf, linkTo, listQuery, viewOf } from "./address.js";
-import { showDrawing } from "./drawing.js";
+import { address, chosen, detailQuery, isChosen, linkOf, linkTo, listQuery, viewOf } from "./address.js";
+import { showDrawing, zoom } from "./drawing.js";
 import { byId, html, show } from "./dom.js";
-import { heading, section, spread } from "./sections.js";
+import { keepPlaces } from "./places.js";
+import { heading, section, sorting, spread } from "./sections.js";
 import { DEFAULT_PERIOD, showPeriods, showTimeline } from "./timeline.js";
 import { showHealth, showVerdict, verdictOf } from "./verdict.js";
-import { moment } from "./words.js";
+import { fromWallS, iso, moment, useZone } from "./words.js";
 
 const POLL_MS = 1000,
   STALE_AFTER_MS = 5000,
@@ -25,7 +26,9 @@ const narrow = matchMedia("(max-width: 899px)");
 
 let overview = null,
   heardAt = Date.now(),
-  fault = null;
+  fault = null,
+  zone = "UTC",
+  isLockedOut = false;
 
 // Gives secmon's answer, or its `refusal`. Anything else throws.
 async function ask(route, query = {}, request = new AbortController()) {
@@ -51,13 +54,18 @@ class Pane {
     return this.answered === JSON.stringify(this.query());
   }
 
+  forget() {
+    this.#asked?.request.abort();
+    this.answer = this.answered = this.#asked = null;
+  }
+
   // Asks only if the address or the revision has moved, and only once at a time for the same thing.
   refresh(revision) {
     const query = this.query(),
       key = JSON.stringify(query),
       last = this.#asked;
     if (last?.isPending && last.key !== key) last.request.abort(); // It would keep a connection, and secmon, busy.
-    if (!query) return (this.answer = this.answered = this.#asked = null);
+    if (!query) return this.forget();
     const isKnown =
       last?.key === key &&
       (last.isPending || (last.revision === revision && !this.hasFailed && !this.answer?.ask_again));
@@ -84,7 +92,8 @@ class Pane {
 const list = new Pane("list", () => ({ ...(viewOf() === "history" && { since: DEFAULT_PERIOD }), ...listQuery() }), [
   "list",
 ]);
-const detail = new Pane("detail", detailQuery, ["related", "canvas"]);
+const detail = new Pane("detail", detailQuery, ["related"]);
+const arrive = keepPlaces(follow, narrow);
 
 function refresh() {
   if (!overview) return null;
@@ -107,18 +116,28 @@ function followLeader() {
   if (viewOf() !== "now" || (chosen() && !history.state?.follows)) return;
   const leader = narrow.matches ? null : overview.leading;
   if ((chosen()?.id ?? null) !== leader)
-    history.replaceState({ follows: true }, "", linkTo({ kind: "incident", id: leader }));
+    history.replaceState({ ...history.state, follows: true }, "", linkTo({ kind: "incident", id: leader }));
 }
 
 // A hidden tab's timers are slowed, so there only a failure counts.
 const isOutOfTouch = () => fault || (!document.hidden && Date.now() - heardAt > STALE_AFTER_MS);
 
+// What the user has chosen to see, for the tab's title. Left alone, the page has only its verdict there.
+function subject() {
+  if (chosen() && !history.state?.follows) return (detail.isOfAddress && detail.answer.name) || chosen().id;
+  if (viewOf() === "search") return `Search for ${address().search}`;
+  return viewOf() !== "now" && VIEWS[viewOf()];
+}
+
 function showBanner() {
-  if (isOutOfTouch()) {
+  if (isLockedOut) {
+    const button = html("button", { id: "login", "data-key": "login" }, "Log in");
+    showVerdict(["stale", "Log in again", "secmon no longer takes this login. Its token has changed."], null, button);
+  } else if (isOutOfTouch()) {
     const age = overview ? `This is how things stood at ${moment(heardAt / 1000)}.` : "Nothing is known yet.";
-    showVerdict(["stale", "Stale: no contact with secmon", fault ?? "It is not answering.", age]);
+    showVerdict(["stale", "Stale: no contact with secmon", fault ?? "It is not answering.", age], subject());
   } else if (overview) {
-    showVerdict(verdictOf(overview));
+    showVerdict(verdictOf(overview), subject());
   }
 }
 
@@ -130,7 +149,7 @@ function staleness(pane) {
 }
 
 function showList() {
-  const { sections = [], spread: bars, timeline, refusal, caveat } = list.answer ?? {};
+  const { sections = [], spread: bars, sorts, timeline, refusal, caveat } = list.answer ?? {};
   const warning = refusal ?? ((!list.isOfAddress && staleness(list)) || caveat);
   const tab = ([view, label]) =>
     html(
@@ -147,6 +166,7 @@ function showList() {
   show(
     byId("list"),
     warning && html("p", { class: "warning-of-age" }, warning),
+    sorts && sorting(sorts),
     viewOf() === "now" ? parts.reverse() : parts,
   );
   byId("history").hidden = viewOf() !== "history";
@@ -174,7 +194,8 @@ function showDetail() {
 function showAll() {
   document.body.classList.toggle("chosen", Boolean(chosen()));
   showBanner();
-  if (overview) showHealth(overview);
+  showHealth(overview, zone, !isOutOfTouch());
+  document.querySelector("main").hidden = isLockedOut;
   showList();
   showDetail();
 }
@@ -183,8 +204,13 @@ async function poll() {
   try {
     const news = await ask("overview");
     if (overview && news.version !== overview.version) location.reload(); // Upgraded under us.
+    if (news.timezone !== overview?.timezone) {
+      zone = useZone(news.timezone);
+      showPeriod();
+    }
     [overview, heardAt, fault] = [news, Date.now(), null];
   } catch (error) {
+    if (error.message === "HTTP 401") return lockOut();
     fault = error.message.startsWith("HTTP") ? `It answers ${error.message}.` : "It cannot be reached.";
   }
   setTimeout(poll, POLL_MS);
@@ -192,13 +218,27 @@ async function poll() {
   showAll();
 }
 
+// Nothing of the grid stays on the page. It stops asking, since the browser would prompt for a login each time.
+function lockOut() {
+  [overview, isLockedOut] = [null, true];
+  list.forget();
+  detail.forget();
+  showAll();
+}
+
+// The address has its times in UTC, so that a link means the same whatever the zone. The form has them in the zone.
+function showPeriod() {
+  for (const name of ["since", "until"]) {
+    const text = address()[name] ?? "",
+      timeMs = text.includes("T") && Date.parse(/T.*[Z+-]/.test(text) ? text : `${text}Z`);
+    byId("period").elements[name].value = timeMs ? iso(timeMs / 1000).slice(0, 16) : "";
+  }
+}
+
 function follow() {
-  const { search = "", since = "", until = "" } = address(),
-    period = byId("period").elements;
+  const { search = "" } = address();
   if (byId("search").value.trim() !== search) byId("search").value = search;
-  [period.since.value, period.until.value] = [since, until].map((time) =>
-    time.includes("T") ? time.slice(0, 16) : "",
-  );
+  showPeriod();
   const loading = refresh();
   showAll();
   return loading;
@@ -217,42 +257,48 @@ async function copyLink() {
   setTimeout(() => (button.textContent = "Copy link"), 2 * POLL_MS);
 }
 
+// One search is one step of the browser's history, from its first letter to the result that is opened.
+function openFound(link) {
+  history[history.state?.isTyped ? "replaceState" : "pushState"](null, "", link);
+  arrive();
+}
+
 byId("search").addEventListener("input", ({ target }) => {
   const link = linkOf({ view: address().view, search: target.value.trim() });
-  history[address().search ? "replaceState" : "pushState"](null, "", link);
-  follow();
+  history[history.state?.isTyped ? "replaceState" : "pushState"]({ isTyped: true }, "", link);
+  arrive();
 });
 byId("searching").addEventListener("submit", async (event) => {
   event.preventDefault();
   await follow();
   const first = viewOf() === "search" && list.isOfAddress && list.answer.sections[0].rows[0];
-  if (first) location.hash = linkTo(first);
+  if (first && !isChosen(first)) openFound(linkTo(first));
+});
+byId("list").addEventListener("click", (event) => {
+  const row = event.target.closest("[data-section=found] a.row");
+  // On a phone the result takes the list's place, so there Back leads to the list.
+  if (!row || narrow.matches || event.ctrlKey || event.metaKey || event.shiftKey) return;
+  event.preventDefault();
+  openFound(row.hash);
 });
 byId("period").addEventListener("submit", (event) => {
   event.preventDefault();
-  const [since, until] = ["since", "until"].map((name) => event.target.elements[name].value.replace(/.$/, "$&Z"));
+  const inUtc = (text) =>
+    text && `${new Date(1000 * fromWallS(Date.parse(`${text}Z`) / 1000)).toISOString().slice(0, 16)}Z`;
+  const [since, until] = ["since", "until"].map((name) => inUtc(event.target.elements[name].value));
   location.hash = linkOf({ view: "history", since, until });
 });
+byId("verdict").addEventListener("click", ({ target }) => target.id === "login" && location.reload());
+byId("zoom").addEventListener("click", ({ target }) => target.value && zoom(target.value));
 byId("copy").addEventListener("click", copyLink);
 byId("skip").addEventListener("click", () => byId("detail").focus());
 addEventListener("keydown", (event) => {
   if (event.key !== "/" || event.target.matches("input") || event.ctrlKey || event.metaKey) return;
   event.preventDefault();
   byId("search").focus();
+  byId("search").select();
 });
-addEventListener("hashchange", () => {
-  const focused = document.activeElement;
-  follow();
-  if (!narrow.matches) return;
-  // Here the list and the detail take turns, and what had the focus may now be hidden.
-  scrollTo(0, 0);
-  if (
-    !document.activeElement.getClientRects().length ||
-    (focused !== document.activeElement && document.activeElement === document.body)
-  ) {
-    byId(chosen() ? "detail" : "list").focus({ preventScroll: true });
-  }
-});
+addEventListener("hashchange", arrive);
 new ResizeObserver(() => requestAnimationFrame(showAll)).observe(byId("canvas"));
 setInterval(() => isOutOfTouch() && showAll(), POLL_MS);
 follow();

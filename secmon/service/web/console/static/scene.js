@@ -39,7 +39,7 @@ export const symbol = ({ role, tone }, [x, y], turn = 0) =>
   });
 
 const captionText = ({ kind, name, note }) => classes(kind === "rtu" && !/rtu/i.test(name) && "RTU", name, note);
-const captionStyle = ({ role, tone }) => classes("caption", role, tone);
+const captionStyle = (label) => classes("caption", label.role, label.tone, isChosen(label) && "current");
 
 // Without its last bus, which matters least. What that takes away is counted.
 function trimmed({ buses, branches, left_out: leftOut }) {
@@ -153,12 +153,7 @@ function drawBranch(branch, way, { at, heading }) {
 function drawCaption({ label, box, anchor }) {
   const centre = [box.x, box.y],
     end = between(anchor, centre, passage(anchor, centre, box, 1)[0]);
-  const text = lettered(
-    label,
-    box.x - box.width / 2,
-    box.y - box.height / 2,
-    classes(captionStyle(label), isChosen(label) && "current"),
-  );
+  const text = lettered(label, box.x - box.width / 2, box.y - box.height / 2, captionStyle(label));
   const leader = svg("path", { class: classes("leader", label.role, label.tone), d: `M${anchor}L${end}` });
   return linked(label, `${label.kind} ${label.name}`, [distance(anchor, end) > SYMBOL && leader, text]);
 }
@@ -174,10 +169,15 @@ function drawFields(buses, boxes) {
   });
 }
 
-export function drawScene(scene, canvas) {
+// A scene that would have to shrink below `scaleMin` keeps to the canvas's width, and grows downwards.
+export function drawScene(scene, canvas, scaleMin) {
   const sized = fitted(scene, canvas),
-    { buses, branches } = sized;
-  const { boxes, ways, marks, middles, captions, bounds } = layOut(sized, canvas);
+    { buses, branches } = sized,
+    isTall = latticeFor(buses, canvas).fit < scaleMin;
+  const { boxes, ways, marks, middles, captions, bounds } = layOut(
+    sized,
+    isTall ? { ...canvas, height: Infinity } : canvas,
+  );
   const drawMark = (mark, { at, heading }) => linked(mark, `meter ${mark.name}`, symbol(mark, at, heading));
   const shown = [
     ...buses.flatMap((bus) => bus.captions),
@@ -187,6 +187,7 @@ export function drawScene(scene, canvas) {
     branches.some(isUsed) && [svg("path", { class: `branch ${style}`, d: "M-11 0h22" }), text];
   return {
     bounds,
+    isTall,
     shapes: [
       drawFields(buses, boxes),
       branches.map((branch, n) => drawBranch(branch, ways[n], middles[n])),

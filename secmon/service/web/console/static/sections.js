@@ -2,9 +2,16 @@
 
 import { address, isChosen, linkOf, linkTo, linkToList, linkToPage } from "./address.js";
 import { classes, html } from "./dom.js";
-import { moment, number, size, stretch } from "./words.js";
+import { due, moment, number, size, stretch, withLocalTimes } from "./words.js";
 
-const TONES = { critical: "Critical", warning: "Warning", info: "Planned", out: "Needs a look", clear: "In order" };
+const TONES = {
+  critical: "Critical",
+  warning: "Warning",
+  small: "Small",
+  info: "Planned",
+  out: "Needs a look",
+  clear: "In order",
+};
 const INDICES = { 1: "index 1", 2: "index 2", "3+": "3 or more" };
 const UNBROKEN_MAX = 24;
 
@@ -20,14 +27,14 @@ const unbroken = (text) => html("span", { class: "word" }, text);
 
 // Word by word, or a line would break at the hyphen in an id.
 const prose = (text) =>
-  text
+  withLocalTimes(text)
     .split(/( )/)
     .map((word) => (word.includes("-") && word.length <= UNBROKEN_MAX ? unbroken(word) : word));
 
 function badges({ tone, state, planned }) {
   const badge = (text, style) => html("span", { class: classes("badge", style) }, text);
   if (state && state !== "live") return [badge(state), badge(planned.length ? "planned" : tone)];
-  const grade = state && tone === "info" && !planned.length ? "Small" : TONES[tone];
+  const grade = TONES[toneOf({ tone, state, planned })];
   return [badge([sign(), grade], "strong"), state && badge(planned.length ? planned.join(", ") : "unplanned")];
 }
 
@@ -48,7 +55,10 @@ function line(row) {
     ? [size(row), [row.note, stretch(row)].filter(Boolean).join(row.until_s ? " · " : " ")]
     : row.at_s
       ? [null, `${row.note} ${moment(row.at_s)}`]
-      : [size(row) ? [unbroken(`${size(row)} ·`), " ", unbroken(row.note)] : row.note];
+      : [size(row) && row.note ? [unbroken(`${size(row)} ·`), " ", unbroken(row.note)] : size(row) || row.note];
+  const deadline = row.due_s
+    ? `Unplanned. It ${row.due} ${due(row.due_s)}.`
+    : row.ended_s && `${row.ended} at ${moment(row.ended_s)}.`;
   return [
     sign(row.tone),
     html(
@@ -61,11 +71,14 @@ function line(row) {
       name(row.name),
     ),
     html("span", { class: "note" }, beside),
-    [row.text, below].filter(Boolean).map((text) => html("small", {}, text)),
+    [row.text, deadline, below].filter(Boolean).map((text) => html("small", {}, text)),
   ];
 }
 
-const toneOf = ({ tone, state }) => (state && state !== "live" ? "calm" : tone);
+function toneOf({ tone, state, planned }) {
+  if (state && state !== "live") return "calm";
+  return state && tone === "info" && !planned.length ? "small" : tone;
+}
 
 function item(row, key, inDetail) {
   const isCard = row.kind === "incident",
@@ -118,6 +131,23 @@ export function section(found, inDetail) {
   );
 }
 
+// The first order is the default.
+export function sorting(sorts) {
+  const { view, index, sort } = address(),
+    keys = Object.keys(sorts);
+  const choice = (key, n) =>
+    html(
+      "a",
+      {
+        href: linkOf({ view, index, sort: n && key }),
+        "data-key": `sort ${key}`,
+        "aria-current": key === (keys.includes(sort) ? sort : keys[0]) || null,
+      },
+      sorts[key],
+    );
+  return html("nav", { id: "sorts", "aria-label": "Sort by" }, html("span", { class: "dim" }, "Sort by"), keys.map(choice));
+}
+
 export function spread(bars) {
   const most = Math.max(1, ...bars.map(({ count }) => count));
   const part = (tone, count) => {
@@ -127,7 +157,7 @@ export function spread(bars) {
   };
   const bar = ({ index, count, exposed }) => {
     const isOn = address().index === index,
-      href = linkOf({ view: "meters", index: !isOn && index });
+      href = linkOf({ view: "meters", index: !isOn && index, sort: address().view === "meters" && address().sort });
     return html(
       "a",
       { href, "data-key": `index ${index}`, "aria-current": isOn || null, title: `${number(exposed)} exposed` },
@@ -163,7 +193,7 @@ export function heading(detail, warning) {
       "div",
       { class: "meta" },
       !isIncident && html("span", { class: "kind" }, kind),
-      ["critical", "warning", "info"].includes(tone) && badges(detail),
+      ["critical", "warning", "small", "info"].includes(tone) && badges(detail),
       isIncident && sizeBadge(detail),
       detail.since_s && html("time", {}, stretch(detail)),
     ),

@@ -3,9 +3,12 @@
 import { classes, svg } from "./dom.js";
 import { boxAt } from "./geometry.js";
 import { LINE, lettered, linked, wrap } from "./lettering.js";
+import { symbol } from "./scene.js";
 
 const PITCH = 28,
   ROW = 26,
+  SYMBOL = 17,
+  SWITCH_NAME_WIDTH = 84,
   LABEL_WIDTH_MIN = 150;
 
 function switchShape({ switch: kind, is_open: isOpen, has_moved: hasMoved }, x, y) {
@@ -19,56 +22,64 @@ function switchShape({ switch: kind, is_open: isOpen, has_moved: hasMoved }, x, 
   );
 }
 
+// A square would be taken for a breaker.
+const turnOf = ({ role }) => (role === "failed" ? 0 : Math.PI / 4);
+const sum = (values) => values.reduce((total, value) => total + value, 0);
+const text = ({ name, note }) => (note && note !== "closed" ? `${name} · ${note}` : name);
+
 export function drawSwitchyard({ bars, rows }, canvas) {
-  // A row's switches stand just before the lane at which it ends, or before the labels.
+  // A row's switches stand just before the lane at which it ends, or before the labels, each above its name.
   const last = Math.max(...bars.map(({ lane }) => lane)) + 1,
     endOf = ({ lanes }) => lanes[1] ?? last,
+    names = rows.map(({ switches }) => switches.map((each) => wrap(each.short_name, SWITCH_NAME_WIDTH))),
+    pitches = names.map((own) => own.map(({ width }) => Math.max(PITCH, width + 10))),
     xs = [12];
   for (let lane = 1; lane <= last; lane += 1) {
-    xs.push(
-      xs.at(-1) +
-        PITCH * (0.6 + Math.max(0, ...rows.filter((row) => endOf(row) === lane).map((row) => row.switches.length))),
-    );
+    const widths = rows.map((row, n) => (endOf(row) === lane ? sum(pitches[n]) : 0));
+    xs.push(xs.at(-1) + 0.6 * PITCH + Math.max(...widths));
   }
   const left = xs[last] + 8,
     widest = Math.max(LABEL_WIDTH_MIN, canvas.width - left - 8);
-  const text = ({ name, note }) => (note && note !== "closed" ? `${name} · ${note}` : name);
-  const labels = rows.map(({ label }) => label && wrap(text(label), widest, label.is_heading ? 700 : 400));
+  const labels = rows.map(({ label }) => label && wrap(text(label), widest, label.is_heading ? 700 : 400)),
+    meters = rows.map((row) => row.meters.map((meter) => wrap(text(meter), widest - SYMBOL)));
   let bottom = 0;
   const ys = rows.map((row, n) => {
-    const height = Math.max(ROW, (labels[n]?.height ?? 0) + ROW - LINE);
-    bottom += height + (n && row.label?.is_heading ? LINE / 2 : 0);
-    return bottom - height / 2;
+    const y = bottom + ROW / 2 + (n && row.label?.is_heading ? LINE / 2 : 0),
+      beside = sum([labels[n], ...meters[n]].map((part) => part?.height ?? 0)) - LINE;
+    bottom = y + ROW / 2 + Math.max(0, beside, ...names[n].map(({ height }) => height));
+    return y;
   });
 
   const drawRow = (row, n) => {
     const { lanes, switches, label } = row,
       y = ys[n],
       end = xs[endOf(row)];
-    const place = (each, m) => {
-      const shape = switchShape(each, end - PITCH * (switches.length - m - 0.2), y);
-      return linked(each, `${each.name}, ${each.is_open ? "open" : "closed"}`, shape, true);
+    const drawSwitch = (each, m) => {
+      const x = end - 6 - sum(pitches[n].slice(m)) + pitches[n][m] / 2,
+        name = lettered(names[n][m], x - names[n][m].width / 2, y + 10, "dim switch-name");
+      return linked(each, `${each.name}, ${each.is_open ? "open" : "closed"}`, [switchShape(each, x, y), name], true);
+    };
+    const drawMeter = (meter, m) => {
+      const top = y - LINE / 2 + sum([labels[n], ...meters[n].slice(0, m)].map((part) => part?.height ?? 0));
+      const name = lettered(meters[n][m], left + SYMBOL, top, classes("meter", meter.tone ?? "dim"));
+      return linked(meter, `meter ${meter.name}`, [symbol(meter, [left + 6, top + LINE / 2], turnOf(meter)), name]);
     };
     return [
       svg("path", { class: label?.is_heading ? "leader" : "branch check", d: `M${xs[lanes[0]]} ${y}H${end}` }),
       !label?.is_heading && lanes.map((lane) => svg("circle", { class: "joint", cx: xs[lane], cy: y, r: 4 })),
-      switches.map(place),
-      label &&
-        linked(
-          label,
-          label.name,
-          lettered(labels[n], left, y - labels[n].height / 2, classes("caption", label.tone)),
-          true,
-        ),
+      row.meters.length > 0 && lanes.length > 1 && svg("path", { class: "leader", d: `M${end} ${y}H${xs[last]}` }),
+      switches.map(drawSwitch),
+      label && linked(label, label.name, lettered(labels[n], left, y - LINE / 2, classes("caption", label.tone)), true),
+      row.meters.map(drawMeter),
     ];
   };
   const drawBar = ({ lane, rows: [first, final], is_busbar: isBusbar }) =>
     svg("path", { class: isBusbar ? "busbar" : "branch check", d: `M${xs[lane]} ${ys[first]}V${ys[final]}` });
-  const width = Math.max(canvas.width / 1.2, left + 8 + Math.max(...labels.map((label) => label?.width ?? 0)));
+  const widths = [...labels.map((label) => label?.width ?? 0), ...meters.flat().map(({ width }) => width + SYMBOL)],
+    width = Math.max(canvas.width / 1.2, left + 8 + Math.max(...widths));
   const example = (fields, meaning) => rows.some((row) => row.switches.length) && [switchShape(fields, 0, 0), meaning];
   return {
     bounds: boxAt([width / 2, bottom / 2], { width, height: bottom }),
-    scrolls: true,
     shapes: [bars.map(drawBar), rows.map(drawRow)],
     legend: [
       example({}, "breaker"),
@@ -76,6 +87,7 @@ export function drawSwitchyard({ bars, rows }, canvas) {
       example({ is_open: true }, "open"),
       example({ is_open: true, has_moved: true }, "not as in the baseline"),
       [svg("circle", { class: "joint", r: 4 }), "joined"],
+      meters.flat().length > 0 && [symbol({ role: "working" }, [0, 0], Math.PI / 4), "meter"],
     ],
   };
 }

@@ -2,7 +2,7 @@
 
 import { address, isChosen, linkOf, linkTo } from "./address.js";
 import { byId, classes, html, show, svg } from "./dom.js";
-import { duration, iso, number, stretch } from "./words.js";
+import { duration, fromWallS, iso, number, offsetS, stretch } from "./words.js";
 
 export const DEFAULT_PERIOD = "24h";
 const PERIODS = { "1h": "Hour", "8h": "Shift", "24h": "Day", "7d": "Week", "30d": "Month", "365d": "Year" };
@@ -44,7 +44,8 @@ export function showTimeline(timeline) {
   const room = byId("timeline").clientWidth / parseFloat(getComputedStyle(document.body).fontSize) / TICK_REM - 2;
   const stepS = TICKS_S.find((each) => lengthS / each <= room) ?? lengthS / 2,
     ticks = [];
-  for (let tickS = Math.ceil(fromS / stepS) * stepS; tickS < untilS; tickS += stepS) ticks.push(tickS);
+  for (let wallS = Math.ceil((fromS + offsetS(fromS)) / stepS) * stepS; fromWallS(wallS) < untilS; wallS += stepS)
+    ticks.push(fromWallS(wallS));
 
   const bar = (span, row, rows) => {
     const width = Math.max(narrowest, share(span.until_s) - share(span.since_s)),
@@ -87,7 +88,7 @@ export function showTimeline(timeline) {
     svg(
       "text",
       { x: percent(share(tickS)), y: "80%" },
-      tickS % DAY_S ? iso(tickS).slice(11, 16) : iso(tickS).slice(5, 10),
+      (tickS + offsetS(tickS)) % DAY_S ? iso(tickS).slice(11, 16) : iso(tickS).slice(5, 10),
     );
   show(
     byId("timeline"),

@@ -1,26 +1,69 @@
 // The banner and the footer. Unknown is never shown as safe: whatever casts doubt on the data outranks what it says.
 
 import { byId, html, show } from "./dom.js";
-import { counted, moment, number } from "./words.js";
+import { counted, due, moment, number, withLocalTimes } from "./words.js";
 
 const BACKLOG_MAX = 10;
 
-function harmOf({ alone, together, unobservable }) {
+function harmOf({ alone, together, branch, rtu }) {
   const parts = [
     alone && `${counted(alone, "meter")} can be forged alone`,
     together && `${counted(together, "meter")} can be forged with others`,
-    unobservable && `${counted(unobservable, "branch is", "branches are")} unobservable`,
+    branch && `${counted(branch, "branch is", "branches are")} unobservable`,
+    rtu && `${counted(rtu, "RTU is", "RTUs are each")} enough for an attack`,
   ].filter(Boolean);
   return parts.length ? `${parts.join(", ")}.` : "";
 }
 
+const total = (counts) => Object.values(counts).reduce((sum, count) => sum + count, 0);
+
+// What has left the schedule is told beside any verdict, whether or not it exposes anything.
+function offSchedule({ outages, overrun }) {
+  return [
+    outages.count && `${counted(outages.count, "unplanned outage")}: ${outages.names}.`,
+    overrun.count && `Overrun: ${overrun.names}.`,
+  ];
+}
+
+function alarm({ severity, live: { critical = 0, warning = 0 }, harms, waiting, ...overview }) {
+  const untold = waiting.count && `${counted(waiting.count, "exposure is", "exposures are")} not yet told`,
+    others = [
+      total(harms.small) && `${number(total(harms.small))} small`,
+      total(harms.planned) && `${number(total(harms.planned))} planned`,
+    ].filter(Boolean);
+  return [
+    severity,
+    critical + warning ? counted(critical + warning, "incident") : "Exposed",
+    harmOf(harms.serious),
+    ...offSchedule(overview),
+    untold && (waiting.pages_s ? `${untold}; secmon pages ${due(waiting.pages_s)}.` : `${untold}.`),
+    others.length && `Besides: ${others.join(" and ")}.`,
+  ];
+}
+
+// With nothing to page or ticket now, and nothing to doubt.
+function quiet(overview) {
+  const { harms, outages, overrun } = overview,
+    [small, planned] = [harmOf(harms.small), harmOf(harms.planned)];
+  const work = overview.only_accepted ? "Accepted risk" : "Planned work";
+  if (overrun.count) return ["unknown", "Overrun", small || planned || "No meter is exposed."];
+  if (small) return ["calm", "Small exposures", small, planned && `Besides: ${number(total(harms.planned))} planned.`];
+  if (planned) {
+    const headline = outages.count ? `${work}, and ${counted(outages.count, "unplanned outage")}` : work;
+    const claim = overview.is_assessed ? "The schedule accounts for" : "secmon is checking that the schedule covers";
+    return [outages.count ? "unknown" : "info", headline, planned, `${claim} all that is exposed.`];
+  }
+  if (total(overview.live) && !overview.is_settling)
+    return ["unknown", "No exposure known", "An incident stays open, since secmon cannot be sure that it is over."];
+  if (overview.recovering || total(overview.live))
+    return ["calm", "Recovering", "Nothing is exposed now. The incidents will resolve if that lasts."];
+  if (overview.is_settling) return ["calm", "Changes are settling", "No meter is exposed so far."];
+  return ["clear", "No meter is exposed", "No weak index is below its baseline, and no branch is lost from view."];
+}
+
+// The tone, the headline and some notes.
 export function verdictOf(overview) {
-  const {
-    live: { critical = 0, warning = 0, info = 0 },
-    untold,
-    doubts,
-    backlog,
-  } = overview;
+  const { doubts, backlog, harms } = overview;
   if (overview.is_blind) {
     const reason = overview.broker_connected ? "It is not taking events." : "It is not connected to the broker.";
     return [
@@ -30,39 +73,31 @@ export function verdictOf(overview) {
       "This is the last state that it knew.",
     ];
   }
-  const isBehind = overview.is_behind || backlog > BACKLOG_MAX,
-    harm = harmOf(overview);
   const lag = backlog > BACKLOG_MAX && `${counted(backlog, "message has", "messages have")} yet to be judged.`;
-  if (critical || warning || untold.all) {
-    const headline = critical + warning ? counted(critical + warning, "incident") : "Exposed";
-    const besides = info && `Planned work accounts for ${counted(info, "more incident")}.`;
-    return [critical || untold.critical ? "critical" : "warning", headline, harm, besides, lag, ...doubts.slice(0, 1)];
-  }
-  if (doubts.length) return ["unknown", info ? "Planned work" : "No exposure known", harm, ...doubts];
-  if (isBehind) return ["unknown", "Catching up", lag || "secmon is judging the latest messages.", harm];
+  if (overview.severity) return [...alarm(overview), lag, ...doubts.slice(0, 1)];
+  const known = [harmOf(harms.small) || harmOf(harms.planned), ...offSchedule(overview)];
+  if (doubts.length) return ["unknown", known[0] ? "In doubt" : "No exposure known", ...known, ...doubts];
+  if (overview.is_behind || lag)
+    return ["unknown", "Catching up", lag || "secmon is judging the latest messages.", ...known];
   if (!overview.last_message_s) {
-    return [
-      "unknown",
-      "Nothing heard yet",
-      "No live message has arrived since secmon started, so the grid may have changed.",
-      harm,
-    ];
+    const reason = "No live message has arrived since secmon started, so the grid may have changed.";
+    return ["unknown", "Nothing heard yet", reason, ...known];
   }
-  if (info) return ["info", "Planned work", harm, "The schedule accounts for all of it."];
-  if (overview.recovering)
-    return ["calm", "Recovering", "Nothing is exposed now. The incidents will resolve if that lasts."];
-  if (overview.is_settling) return ["calm", "Changes are settling", "No meter is exposed so far."];
-  return ["clear", "No meter is exposed", "No weak index is below its baseline, and no branch is lost from view."];
+  return [...quiet(overview), ...offSchedule(overview)];
 }
 
-export function showVerdict([tone, headline, ...notes]) {
-  document.title = `${headline} · secmon`;
+// `subject` is what the rest of the page shows.
+export function showVerdict([tone, headline, ...notes], subject, action) {
+  document.title = [subject, headline, "secmon"].filter(Boolean).join(" · ");
   document.body.classList.toggle("stale", tone === "stale");
   byId("verdict").className = tone;
-  show(byId("verdict"), html("h2", {}, headline), html("p", {}, notes.filter(Boolean).join(" ")));
+  const text = withLocalTimes(notes.filter(Boolean).join(" "));
+  show(byId("verdict"), html("h2", {}, headline), html("p", {}, text), action);
 }
 
-export function showHealth(overview) {
+// Out of touch with secmon, it keeps only what cannot have changed.
+export function showHealth(overview, zone, isInTouch) {
+  if (!overview) return show(byId("health"));
   const {
     grid,
     model,
@@ -76,9 +111,7 @@ export function showHealth(overview) {
   const fact = (name, value, isBad) =>
     html("div", { class: isBad ? "bad" : null }, html("dt", {}, name), html("dd", {}, value));
   byId("health").title = `model ${model.hash}, secmon ${overview.version}`;
-  show(
-    byId("health"),
-    fact(grid, `${counted(model.buses, "bus", "buses")} · ${counted(model.meters, "meter")}`),
+  const present = [
     overview.reload_failed && fact("Last reload", "failed; the old config runs", true),
     overview.work_file_refused && fact("Work table", "cannot be read; the old one counts", true),
     uncertain > 0 && fact("Uncertain branches", number(uncertain), true),
@@ -88,6 +121,11 @@ export function showHealth(overview) {
     fact("Never heard from", number(overview.never_heard)),
     fact("Backlog", number(backlog), backlog > BACKLOG_MAX),
     fact("Outbox", number(outbox), outbox > 0),
-    fact("Times", "UTC"),
+  ];
+  show(
+    byId("health"),
+    fact(grid, `${counted(model.buses, "bus", "buses")} · ${counted(model.meters, "meter")}`),
+    isInTouch ? present : fact("Broker", "unknown", true),
+    fact("Times", zone, zone !== overview.timezone),
   );
 }

@@ -1,4 +1,4 @@
-// Numbers and times, as the console writes them. Times are in seconds since the epoch, and shown in UTC.
+// Numbers and times, as the console writes them. Times are in seconds since the epoch, and shown in the config's zone.
 
 const NO_END_S = 253402300799;
 const UNITS = [
@@ -15,7 +15,32 @@ export const counted = (count, one, many = `${one}s`) => `${number(count)} ${cou
 export const size = ({ size_mw: mw }) =>
   typeof mw === "number" ? `${number(mw >= 100 ? Math.round(mw) : Number(mw.toPrecision(3)))}\u00a0MW` : "";
 
-export const iso = (timeS) => new Date(1000 * timeS).toISOString();
+let wallClock = null;
+
+// Gives the zone that is used, which is UTC if the browser does not know the one asked for.
+export function useZone(timeZone) {
+  const digits = Object.fromEntries(["month", "day", "hour", "minute", "second"].map((part) => [part, "numeric"]));
+  try {
+    wallClock = new Intl.DateTimeFormat("en", { timeZone, hourCycle: "h23", year: "numeric", ...digits });
+    return timeZone;
+  } catch {
+    return useZone("UTC");
+  }
+}
+
+// How far the zone is ahead of UTC at some time.
+export function offsetS(timeS) {
+  if (!wallClock) return 0;
+  const wholeS = Math.floor(timeS),
+    parts = Object.fromEntries(wallClock.formatToParts(1000 * wholeS).map(({ type, value }) => [type, Number(value)]));
+  return Date.UTC(parts.year, parts.month - 1, parts.day, parts.hour, parts.minute, parts.second) / 1000 - wholeS;
+}
+
+// What the zone's clocks show, as in 2026-01-05T10:00:00.
+export const iso = (timeS) => new Date(1000 * (timeS + offsetS(timeS))).toISOString().slice(0, -5);
+
+// The time at which they show some count of seconds.
+export const fromWallS = (wallS) => wallS - offsetS(wallS - offsetS(wallS));
 
 const day = (timeS) => iso(timeS).slice(0, 10);
 
@@ -24,12 +49,24 @@ export function moment(timeS, dayKnownS = Date.now() / 1000) {
   return day(timeS) === day(dayKnownS) ? clock : `${day(timeS)} ${clock.slice(0, 5)}`;
 }
 
+// The sentences of alerts and incidents are written for every sink, with their times in UTC.
+export const withLocalTimes = (text) =>
+  text.replace(/\b\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?Z/g, (time) =>
+    Date.parse(time) ? moment(Date.parse(time) / 1000) : time,
+  );
+
 export function duration(seconds) {
   const at = UNITS.findIndex(([size]) => seconds >= size);
   if (at < 0) return "<1\u00a0min";
   const [[size, unit], [smallSize, smallUnit] = []] = UNITS.slice(at),
     rest = Math.floor((seconds % size) / smallSize);
   return `${Math.floor(seconds / size)} ${unit}${rest ? ` ${rest} ${smallUnit}` : ""}`;
+}
+
+// What is due has still to wait for the changes to settle.
+export function due(timeS) {
+  const leftS = timeS - Date.now() / 1000;
+  return leftS > 0 ? `at ${moment(timeS)}, in ${duration(leftS)}` : "once the changes have settled";
 }
 
 export function stretch({ since_s: sinceS, until_s: untilS }) {

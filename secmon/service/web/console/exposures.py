@@ -1,0 +1,92 @@
+"""What is exposed now, how much each matters, and when people will be told of it.
+
+The ledger has the last word, but it waits for changes to settle and the console does not. Until an exposure has been
+assessed at its present level, it counts as planned if the schedule covers all that led to its alert.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from enum import StrEnum
+from typing import NamedTuple
+
+from secmon.grid.events import EventKind
+from secmon.incidents.incident import Incident
+from secmon.incidents.rules import PLANNED, RANK, Grade
+from secmon.service.snapshot import Snapshot
+from secmon.watch.alert import GridAlert, IndexAlert, ObservabilityAlert, RtuAlert, Severity
+from secmon.watch.judge import RTU_LEVEL
+from secmon.watch.rules import level
+
+Element = tuple[str, str]
+"""A kind, as an address has it, and an id."""
+
+
+class Tone(StrEnum):
+    """How the page marks an exposure, the worst first."""
+
+    CRITICAL = "critical"
+    WARNING = "warning"
+    SMALL = "small"
+    PLANNED = "info"
+
+
+class Exposure(NamedTuple):
+    """A meter, branch or RTU that is exposed now, and not merely waiting to resolve."""
+
+    alert: GridAlert
+    level: int
+    size_mw: float
+    grade: Grade
+    is_assessed: bool
+    due_s: float | None
+    """When it will be told, by the wall clock. None if it has been."""
+
+    @property
+    def tone(self) -> Tone:
+        if self.grade.severity is not Severity.INFO:
+            return Tone(self.grade.severity)
+        return Tone.PLANNED if self.grade.is_planned else Tone.SMALL
+
+
+def exposures_in(seen: Snapshot, holders: Mapping[Element, Sequence[Incident]]) -> dict[Element, Exposure]:
+    """`holders` has the live incidents that list each element."""
+    found = {}
+    for element, alert, index, size_mw in _exposed(seen):
+        finding, incidents = seen.findings.get(alert.key), holders.get(element, ())
+        if finding and (grade := finding.grades.get(index)):
+            untold = seen.untold.get((alert.key, grade.is_planned))
+            due_s = untold.since.at(untold.due_s).wall_s if untold else None
+            found[element] = Exposure(alert, index, size_mw, grade, True, due_s)
+            continue
+        was_unplanned = finding and not all(each.is_planned for each in finding.grades.values())
+        is_planned = not was_unplanned and _seems_planned(seen, alert, incidents)
+        grade = PLANNED if is_planned else seen.planning.rules.grade(index, size_mw)
+        is_told = any(
+            RANK[each.severity] >= RANK[grade.severity] and bool(each.planned) == is_planned for each in incidents
+        )
+        found[element] = Exposure(
+            alert, index, size_mw, grade, False, None if is_told else alert.time_s + grade.after_s
+        )
+    return found
+
+
+def _exposed(seen: Snapshot) -> Iterator[tuple[Element, GridAlert, int, float]]:
+    model, rules, baseline = seen.model, seen.judge.rules, seen.judge.baseline
+    lone_rtus = {rtu for rtu in seen.lone_rtus if rules.counts_rtu(rtu, baseline.lone_rtus)}
+    for alert in seen.firing:
+        if isinstance(alert, IndexAlert) and (meter := model.meter_number.get(alert.meter)) is not None:
+            if rules.is_exposed(seen.ratings[meter], baseline.ratings[meter]):
+                yield ("meter", alert.meter), alert, int(level(seen.ratings[meter])), model.sizes.meter(meter)
+        elif isinstance(alert, ObservabilityAlert):
+            branch = model.branch_number.get(alert.branch, -1)
+            if branch in seen.unobservable and branch not in baseline.unobservable:
+                yield ("branch", alert.branch), alert, 0, model.sizes.branch(branch)
+        elif isinstance(alert, RtuAlert) and alert.rtu in lone_rtus:
+            yield ("rtu", alert.rtu), alert, RTU_LEVEL, model.sizes.of(EventKind.RTU, alert.rtu)
+
+
+def _seems_planned(seen: Snapshot, alert: GridAlert, incidents: Sequence[Incident]) -> bool:
+    causes = [change.item for change in alert.cause if change.item in seen.departed]
+    if not (all(each.planned for each in incidents) and all(item in seen.covered for item in causes)):
+        return False
+    is_all_planned = len(seen.covered) == len(seen.departed) > 0 and not seen.judge.rules.standing
+    return bool(causes or incidents or is_all_planned)
