@@ -105,7 +105,7 @@ class Assessor:
             agenda, self._reviews_all = replace(agenda, sighted_s=now.steady_s), True
         elif not (step.changes or step.symptoms or step.doubted or changed or has_forecasts):
             return
-        if self._is_flickering(step, changed, now):
+        if not is_loss and self._is_flickering(step, changed, now):
             settle_s = 0
         self._agenda.set(agenda.after_change(now.steady_s, settle_s, is_loss=is_loss, is_start=False))
         self._was_blind = step.blind

@@ -89,3 +89,37 @@ def test_a_failover_pages_once_a_trip_in_it_pages_and_planned_work_does_not_acro
     page = command("report", daemon.config, "--since", "1h").stdout
     assert all(word in page for word in ("WO-7", "Telemetry lost", "before the record begins", 'href="#i3"'))
     assert "http" not in page.replace("http-equiv", "")
+
+
+def test_a_total_loss_that_follows_a_standing_one_pages_once_from_two_replicas_across_a_kill(
+    run_daemon, client, tmp_path
+):
+    model = with_breakers("ieee14")
+    with Endpoint() as people, Alertmanager(tmp_path / "am", people) as alertmanager:
+        sections = {
+            "model": dict(zip(("grid", "meters"), map(str, write_model(model, tmp_path / "model")), strict=True)),
+            "incidents": {"settle": "1s"},
+            "sinks": [{"type": "alertmanager", "urls": alertmanager.url, "send": "incidents"}],
+        }
+        replicas = [run_daemon(mqtt={"client_id": name, "output_prefix": name}, **sections) for name in "ab"]
+
+        def pages():
+            return [alert for page in people.taken("/page") for alert in page["alerts"]]
+
+        def have_sent(count):
+            states = [replica.get("/api/v1/status") for replica in replicas]
+            return all(
+                each["incidents_firing"] == count and not any(each["outbox_messages"].values()) for each in states
+            )
+
+        client.publish("grid/batch", json.dumps({"rtu": dict.fromkeys(("R4", "R5", "R13"), "failed")}))
+        wait_for(lambda: have_sent(1) and pages())
+        replicas[0].kill()
+        client.publish_all((f"grid/rtu/{rtu}", "failed") for rtu in model.rtu_meters)
+        replicas[0].start()
+        wait_for(lambda: have_sent(2) and len(pages()) > 1)
+        standing, total = pages()
+        assert standing["labels"]["kind"] == total["labels"]["kind"] == "telemetry_loss"
+        assert "behind 3 RTUs" in standing["annotations"]["summary"]
+        assert "branches cannot be determined" in total["annotations"]["summary"]
+        assert (len(alertmanager.alerts()), people.taken("/ticket")) == (2, [])

@@ -1,11 +1,18 @@
 """The Alertmanager sink, against real Alertmanager."""
 
 import base64
+import os
+import time
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from random import Random
 
 import pytest
 
+from secmon.base.times import format_time
+from secmon.incidents.incident import Incident, Kind
 from secmon.sinks import alertmanager as sink_module
+from secmon.watch.alert import AlertStatus, Severity
 from tests.harness.dispatch import until
 from tests.harness.models import HOSTILE, hostile_lines, rated, star, three_lines
 from tests.harness.receivers import Alertmanager
@@ -250,3 +257,35 @@ async def test_the_size_is_an_annotation(dispatch, sink, live):
         "M2": "1200",
         "M3": "0.5",
     }
+
+
+def incident(id_, cause, **fields):
+    fields = {"kind": Kind.EXPOSURE, "severity": Severity.CRITICAL, "summary": id_, **fields}
+    return Incident(incident=id_, opened_by=cause, time=format_time(time.time()), **fields)
+
+
+def deliver(dispatch, messages):
+    [courier] = (each for each in dispatch.delivery._couriers if each.name.startswith("alertmanager"))
+    return courier._sink.deliver(messages)
+
+
+@pytest.mark.parametrize("seed", range(2 * int(os.environ.get("FUZZ_SCALE", "1"))))
+async def test_labels_fire_while_any_incident_has_them_whatever_the_sink_is_given(dispatch, sink, live, seed):
+    await dispatch.start(sink)
+    random, firing = Random(seed), {}
+    for _ in range(8):
+        for _ in range(random.randint(1, 6)):
+            id_, cause, status = random.choice("abcd"), random.choice("xy"), random.choice(list(AlertStatus))
+            await deliver(dispatch, [incident(id_, cause, status=status)])
+            if status is not AlertStatus.STANDING:
+                firing[id_] = cause if status is AlertStatus.FIRING else None
+        await dispatch.drained()
+        assert {alert["labels"]["cause"] for alert in live()} == set(filter(None, firing.values()))
+
+
+async def test_an_open_incidents_annotations_say_what_is_left_of_it(dispatch, sink, live):
+    await dispatch.start(sink)
+    await deliver(dispatch, [first := incident("a", "x")])
+    dispatch.delivery.revise([replace(first, summary="One meter is left."), incident("unknown", "y")])
+    await dispatch.drained()
+    assert [alert["annotations"]["summary"] for alert in live()] == ["One meter is left."]
