@@ -8,13 +8,14 @@ Invariant: a cause is read off a real attack, and a remedy is called proven only
 budget the answer is that they are not known.
 """
 
+import math
 from collections import deque
-from collections.abc import Container, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Container, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from secmon.grid.events import EventKind, Item
-from secmon.grid.status import settings_of
+from secmon.grid.status import Setting, settings_of
 from secmon.incidents.departures import Cause, CauseGrouping
 from secmon.incidents.expected import ExpectedGrid
 from secmon.incidents.subjects import level_in
@@ -29,6 +30,8 @@ BUDGET_SHARE, BUDGET_MIN = 3, 3_000_000
 EFFORT_PER_ROW = 300
 SEARCH_SHARE = 0.1
 """The most of that budget that one exposure may take."""
+NEARBY_EFFORT = 15_000
+"""About what an event costs."""
 
 Target = tuple[Item, int]
 """An exposed element, and the size of the largest attack that counts."""
@@ -92,30 +95,47 @@ class CauseFinder:
 
     def _try(self, targets: Sequence[Target], restore: Sequence[Cause]) -> Cause | frozenset[Item]:
         """The latest cause of an attack that is left after a remedy or, if there is none, what that relies on."""
-        restored, tracker = {item for cause in restore for item in cause.items}, self._judge.tracker
-        with self._restoring(restored):
-            matrix = LocalMatrix(self._model, tracker.status, self._effort)
-            for element, size in targets:
-                if shift := self._attack(matrix, element, size):
-                    items = self._read(shift, element, tracker, self.grouping, restored)
-                    # With none, the attack is on a dead island.
-                    for cause in self.restorable(self.grouping.latest_first(map(self.grouping.cause_of, items))):
-                        if not restored.issuperset(cause.items):
-                            return cause
-        return frozenset(item for key in matrix.relied_on for item in self._items_of(key))
-
-    @contextmanager
-    def _restoring(self, restored: set[Item]) -> Iterator[None]:
-        grouping, status = self.grouping, self._judge.tracker.status
+        restored, grouping = {item for cause in restore for item in cause.items}, self.grouping
 
         def status_of(item: Item) -> bool:
             return grouping.normal(item) != (item in grouping.departed and item not in restored)
 
-        changed = status.apply(setting for item in restored for setting in settings_of(item, self._model, status_of))
+        settings = [setting for item in sorted(restored) for setting in settings_of(item, self._model, status_of)]
+        relied_on: set[int] = set()
+        for element, size in targets:
+            try:
+                with self._effort.budget(NEARBY_EFFORT):
+                    left = self._cause_left(element, size, settings, restored, relied_on)
+            except OverBudgetError:
+                is_cured = self._is_cured(element, size, settings)
+                left = None if is_cured else self._cause_left(element, size, settings, restored, relied_on)
+            if left:
+                return left
+        return frozenset(item for key in relied_on for item in self._items_of(key))
+
+    def _cause_left(
+        self, element: Item, size: int, settings: list[Setting], restored: set[Item], relied_on: set[int]
+    ) -> Cause | None:
+        tracker, grouping = self._judge.tracker, self.grouping
+        matrix, changed = LocalMatrix(self._model, tracker.status, self._effort), tracker.status.apply(settings)
         try:
-            yield
+            shift = self._attack(matrix, element, size)
+            items = self._read(shift, element, tracker, grouping, restored) if shift else []
         finally:
-            status.apply(setting.undone() for setting in changed)
+            tracker.status.apply(setting.undone() for setting in changed)
+            relied_on |= matrix.relied_on
+        # An attack with no cause left is on a dead island.
+        causes = self.restorable(grouping.latest_first(map(grouping.cause_of, items)))
+        return next((cause for cause in causes if not restored.issuperset(cause.items)), None)
+
+    def _is_cured(self, element: Item, size: int, settings: list[Setting]) -> bool:
+        """Where ruling out an attack takes a wide search, a trial on the tracker is cheaper."""
+        if element.kind is not EventKind.METER:
+            return False
+        tracker, meter = self._judge.tracker, self._model.meter_number[element.element]
+        start, ratings = tracker.effort, tracker.rate_if(settings, [meter], self._effort.limit - self._effort.done)
+        self._effort.spend(tracker.effort - start)
+        return ratings is not None and (ratings[meter].lower or math.inf) > size
 
     def _known_attack(self, matrix: LocalMatrix, tracker: Tracker, element: Item, level: int) -> Shift | None:
         """The shift of the attack that a tracker has on a meter, which saves a search."""

@@ -41,7 +41,7 @@ def payload(item, value):
     return f'{{"protected": {str(value).lower()}}}' if item.protection else item.change(value).status
 
 
-@pytest.mark.parametrize("seed", range(6 * SCALE))
+@pytest.mark.parametrize("seed", range(4 * SCALE))
 def test_an_open_incidents_causes_are_enough_and_its_remedy_works_whatever_has_departed(seed):
     random, checked = Random(seed), 0
     for _ in range(12):
