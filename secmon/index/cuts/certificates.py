@@ -15,7 +15,7 @@ from secmon.index.solvers import Progress, Solvers
 
 CERTIFICATE_EFFORT = 50
 SOLVED_TOGETHER = 32
-"""The most LPs in one model. Beyond that, each step of simplex slows down by more than a call saves."""
+"""The most LPs that a solver is given at once, between two reports of progress."""
 
 
 class Cuts:

@@ -27,6 +27,8 @@ OPTIONS = {
     "simplex_scale_strategy": 0,
     "simplex_primal_edge_weight_strategy": 0,
 }
+ROWS_MAX = 300
+"""No block is added beyond this, since every step of simplex looks at the whole model."""
 CALL_EFFORT, COLUMN_EFFORT = 800, 30
 
 
@@ -58,9 +60,12 @@ class Simplex:
         return solved
 
     def _solve_windows(self, network: Network, windows: Mapping[Pair, set[int]]) -> dict[Pair, tuple[int, Flow]]:
-        """The value and the flow of each LP within its window, from one call to HiGHS."""
-        program = Circulation()
-        blocks = {pair: program.add_block(network, *pair, window) for pair, window in windows.items()}
+        """The value and the flow of the first LPs within their windows: as many as one call to HiGHS should take."""
+        program, blocks = Circulation(), {}
+        for pair, window in windows.items():
+            if program.rows and program.rows + len(window) > ROWS_MAX:
+                break
+            blocks[pair] = program.add_block(network, *pair, window)
         network.effort.done += CALL_EFFORT + COLUMN_EFFORT * len(program.costs)
         amounts = iter(program.solve(self._highs))
         found: dict[Pair, tuple[int, Flow]] = {}
@@ -78,11 +83,11 @@ class Circulation:
         self._limits: list[float] = []
         self._ends: list[int] = []
         """The two rows of each column in turn."""
-        self._rows = 0
+        self.rows = 0
 
     def add_block(self, network: Network, source: int, sink: int, window: set[int]) -> list[Pair]:
         """Add a column for each arc of a window, and one more that carries the flow back. Return the window's arcs."""
-        row_of = {node: row for row, node in enumerate(window, self._rows)}
+        row_of = {node: row for row, node in enumerate(window, self.rows)}
         arcs, limits, ends = [], self._limits, self._ends
         for u, row in row_of.items():
             for v, room in network.capacity[u].items():
@@ -95,16 +100,16 @@ class Circulation:
         # Each arc costs 1, which rules out loops and detours. A unit that is carried back earns more than any path
         # can cost, so the value is not affected.
         self.costs += [1] * len(arcs) + [-len(window)]
-        self._rows += len(window)
+        self.rows += len(window)
         return arcs
 
     def solve(self, highs: highspy.Highs) -> list[int]:
         """The amount in each column, at a basic optimum."""
         columns = len(self.costs)
-        signs, balance = np.ones(2 * columns), np.zeros(self._rows)
+        signs, balance = np.ones(2 * columns), np.zeros(self.rows)
         signs[1::2] = -1
         highs.passModel(
-            *(columns, self._rows, 2 * columns, highspy.MatrixFormat.kColwise, highspy.ObjSense.kMinimize, 0.0),
+            *(columns, self.rows, 2 * columns, highspy.MatrixFormat.kColwise, highspy.ObjSense.kMinimize, 0.0),
             *(np.array(self.costs, float), np.zeros(columns), np.array(self._limits, float), balance, balance),
             *(np.arange(0, 2 * columns, 2, dtype=np.int32), np.array(self._ends, np.int32), signs),
             np.zeros(columns, np.int32),
