@@ -55,6 +55,10 @@ class Vitals:
         return self._silence_due_s
 
     def advance(self, now_s: float) -> None:
-        if self._silence_due_s <= now_s:
+        if self._silence_due_s > now_s:
+            return
+        if self._problems.symptoms(Problem.SUBSCRIPTION_DENIED):  # That explains the silence, and has been told.
+            self.listen_from(now_s)
+        else:
             self._silence_due_s = math.inf
             self._problems.note(MQTT, Problem.SILENCE, "", f"{self._silence_after_s:g} s", now_s)

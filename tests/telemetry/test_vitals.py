@@ -38,6 +38,13 @@ def test_without_a_broker_silence_is_no_second_problem(tmp_path):
     assert not rig.notice(Notice.CONNECTED, resumed=True).wait(59).problems
 
 
+def test_without_a_subscription_silence_is_no_second_problem(tmp_path):
+    rig = Rig(tmp_path, mqtt={"silence_after": "1m"}).restart()
+    rig.notice(Notice.SYMPTOM, problem="subscription_denied", text="grid/#")
+    assert set(rig.wait(600).problems) == {"subscription_denied"}
+    assert set(rig.notice(Notice.SYMPTOM, problem="subscription_denied", text=None).wait(60).problems) == {"silence"}
+
+
 def test_a_session_lost_before_any_event_ends_with_the_first(tmp_path):
     rig = Rig(tmp_path).restart(resumed=False)
     assert set(rig.wait(600).problems) == {"session_lost"}
