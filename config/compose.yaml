@@ -11,6 +11,7 @@ configs:
       sinks:
         - type: alertmanager
           urls: ["http://alertmanager:9093"]
+          send: incidents
           console_url: http://127.0.0.1:19712/
 
 services:

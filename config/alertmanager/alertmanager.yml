@@ -1,4 +1,5 @@
-# Pages on critical and tickets warnings, with one notification for each incident. Planned ones go to nobody.
+# Pages on critical and tickets warnings, with one notification for each incident. An incident of severity info is
+# planned, or too small to matter, and goes to nobody.
 # The receivers are empty: nobody is told anything until you give them your integrations.
 
 route:
@@ -6,11 +7,19 @@ route:
   group_by: [alertname, job]
   group_wait: 5s             # One event's alerts arrive together, so there is little to wait for.
   group_interval: 1m
+  # What is still open is told again this often, so an RTU that stays dead for months would page six times a day.
+  # Accept that risk in secmon's work table, or silence the incident. docs/monitoring.md shows both.
   repeat_interval: 4h
   routes:
     - matchers: [alertname = SecmonHeartbeat]
       receiver: heartbeat
       repeat_interval: 1m
+
+    # An outbox fills long after SecmonOutboxStuck, or the loss of the broker, has paged.
+    - matchers: [alertname = SecmonIncident, cause = mqtt/outbox_full]
+      group_by: ["..."]
+    - matchers: [alertname = SecmonFeedProblem, problem = outbox_full]
+      group_by: ["..."]
 
     # From a sink with `send: incidents`, or from the rule. Each is a group of its own.
     - matchers: [alertname = SecmonIncident]

@@ -3,16 +3,41 @@
 groups:
   # These repeat, with less detail, what secmon's `alertmanager` sink sends. So that nobody is paged twice,
   # they stay quiet while such a sink is delivering, and take over if there is none or it is stuck.
+  # Alerts that page have no `instance`, so that two replicas page as one.
   - name: secmon-grid
     rules:
+      # A peer is delivering if it has had nothing waiting within two minutes, or is newer than that.
       - record: secmon:alertmanager_peers:delivering
-        expr: count without (sink) (min_over_time(secmon_outbox_messages{sink=~"alertmanager/.+"}[2m]) == 0)
+        expr: |
+          count without (sink) (
+            min_over_time(secmon_outbox_messages{sink=~"alertmanager/.+"}[2m]) == 0
+            or (secmon_outbox_messages{sink=~"alertmanager/.+"} unless secmon_outbox_messages offset 2m)
+          )
 
-      # The severity is the metric's own. last_over_time carries the alert through a restart of secmon.
+      # An incident keeps its other labels while its summary changes. It outlasts the restart of one replica, and
+      # stays open for as long as none answers.
+      - record: secmon:incidents:open
+        expr: |
+          group without (instance, summary) (last_over_time(secmon_incident_timestamp_seconds[2m]))
+          or (secmon:incidents:open and on (job) max by (job) (up) == 0)
+
+      # What a sink has told stays told when it gets stuck. Only a secmon that runs without one hands that over.
+      - record: secmon:incidents:told_by_sink
+        expr: |
+          group without (instance, summary) (
+            secmon_incident_timestamp_seconds and on (job, instance) secmon_outbox_messages{sink=~"alertmanager/.+"} == 0
+          )
+          or (
+            secmon:incidents:told_by_sink and secmon:incidents:open
+            unless on (job) (up == 1 unless on (job) last_over_time(secmon_outbox_messages{sink=~"alertmanager/.+"}[2m]))
+          )
+
+      # The severity is the metric's own.
       - alert: SecmonIncident
         expr: |
-          max without (instance, summary) (last_over_time(secmon_incident_timestamp_seconds[2m]))
-          unless ignoring (instance, kind, severity, cause, planned, about) secmon:alertmanager_peers:delivering
+          secmon:incidents:open
+          unless secmon:incidents:told_by_sink
+          unless on (job) secmon:alertmanager_peers:delivering
         annotations:
           summary: secmon has an incident.
           description: "An incident of kind {{ $labels.kind }}. `secmon status` and the console tell it in full."
@@ -36,18 +61,24 @@ groups:
           description: "Branches lost from view: {{ $value }}. secmon's console names them."
           runbook_url: docs/runbook.md#secmonobservabilitylost
 
+      # A critical feed problem pages as an incident, or through a sink that sends alerts. This is for one that has done
+      # neither, as after `incidents_stopped`. It waits longer than the 90 s that an incident may take to open.
       - alert: SecmonBlind
         expr: |
-          count without (type, severity) (
-            secmon_broker_connected == 0 or secmon_alerts_firing{type="feed", severity="critical"} > 0
+          group without (instance, feed) (
+            secmon_feed_problem{problem=~"broker_lost|subscription_denied|publish_denied|events_rejected|silence|message_set_aside"}
+            or label_replace(secmon_broker_connected == 0 and secmon_healthy == 1, "problem", "broker_lost", "", "")
           )
-          unless secmon:alertmanager_peers:delivering
-        for: 1m
+          unless on (job, problem) label_replace(secmon:incidents:open{kind="feed"}, "problem", "$1", "cause", "mqtt/(.+)")
+          unless on (job) (
+            secmon_sink_info{sink=~"alertmanager/.+", send="alerts"} and on (job, instance) secmon:alertmanager_peers:delivering
+          )
+        for: 2m
         labels:
           severity: critical
         annotations:
           summary: secmon cannot follow the grid.
-          description: "{{ $labels.instance }} has lost its broker or a feed, so its silence means nothing."
+          description: "It has the feed problem {{ $labels.problem }}, so its silence means nothing."
           runbook_url: docs/runbook.md#secmonblind
 
       - alert: SecmonFeedDegraded
@@ -74,23 +105,23 @@ groups:
           runbook_url: docs/runbook.md#secmondown
 
       - alert: SecmonStuck
-        expr: secmon_healthy == 0
+        expr: max without (instance) (secmon_healthy) == 0
         for: 1m
         labels:
           severity: critical
         annotations:
           summary: secmon answers, but judges no events.
-          description: "{{ $labels.instance }} has not finished a cycle for two minutes."
+          description: No replica has finished a cycle for two minutes.
           runbook_url: docs/runbook.md#secmonstuck
 
       - alert: SecmonReplicaDown
-        expr: up{job=~"secmon.*"} == 0 and ignoring (instance) up{job=~"secmon.*"} == 1
+        expr: (up{job=~"secmon.*"} == 0 or secmon_healthy == 0) and on (job) secmon_healthy == 1
         for: 5m
         labels:
           severity: warning
         annotations:
-          summary: A secmon replica is down.
-          description: "Prometheus cannot scrape {{ $labels.instance }}. Another replica still watches the grid."
+          summary: A secmon replica is down or stuck.
+          description: "{{ $labels.instance }} does not answer, or judges no events. Another replica still watches the grid."
           runbook_url: docs/runbook.md#secmonreplicadown
 
       # Half an hour leaves time to reload the replicas one after another.
@@ -134,25 +165,40 @@ groups:
           description: "{{ $labels.instance }} goes by the last table that it could read, which may be out of date."
           runbook_url: docs/runbook.md#secmonworkfilerefused
 
-      # The alert about a lost broker always waits for that broker, and has paged already.
+      # The peers of one Alertmanager count as one sink, and so do MQTT's two topics.
+      - record: secmon:outbox_messages:by_sink
+        expr: |
+          max without (sink) (
+            label_replace(
+              last_over_time(secmon_outbox_messages[2m]),
+              "whole_sink", "$1$2$3", "sink", "(mqtt)/incidents|(alertmanager.*)/[^/]+|(.+)"
+            )
+          )
+
+      # What waits for a broker that is lost, or that refuses it, has paged already as that feed problem.
       - alert: SecmonOutboxStuck
         expr: |
-          secmon_outbox_messages > 0
-          unless (secmon_outbox_messages{sink=~"mqtt(/incidents)?"} and ignoring (sink) secmon_broker_connected == 0)
+          max without (instance, whole_sink) (
+            label_replace(secmon:outbox_messages:by_sink > 0, "sink", "$1", "whole_sink", "(.+)")
+            unless on (job, instance, whole_sink) (
+              secmon:outbox_messages:by_sink{whole_sink="mqtt"}
+              and on (job, instance) (secmon_broker_connected == 0 or secmon_feed_problem{problem=~"broker_lost|publish_denied"})
+            )
+          )
         for: 5m
         labels:
           severity: critical
         annotations:
           summary: secmon's alerts are not reaching a sink.
-          description: "Alerts waiting on {{ $labels.instance }} for {{ $labels.sink }}: {{ $value }}."
+          description: "Alerts waiting for {{ $labels.sink }}: {{ $value }}. secmon_outbox_messages shows on which replica."
           runbook_url: docs/runbook.md#secmonoutboxstuck
 
-      # A stuck secmon stops the heartbeat too.
+      # It watches Prometheus and Alertmanager. Were it to stop with secmon too, each page above would come twice.
       - alert: SecmonHeartbeat
-        expr: max without (instance) (last_over_time(secmon_broker_connected[1m]) unless secmon_healthy == 0) == 1
+        expr: group without (instance) (up{job=~"secmon.*"}) or absent(up{job=~"secmon.*"})
         labels:
           severity: info
         annotations:
-          summary: secmon, Prometheus and Alertmanager are all working.
+          summary: Prometheus and Alertmanager are working, so the rules about secmon can page.
           description: This always fires. Send it to something that raises the alarm when it stops.
           runbook_url: docs/runbook.md#secmonheartbeat

@@ -98,6 +98,7 @@ class Daemon:
             broker_connected=self._link.is_connected,
             backlog_messages=len(self._inbox),
             outbox_messages=self._delivery.waiting(),
+            sink_streams=self._delivery.streams(),
             last_reload_successful=self._last_reload_successful,
             work_file_usable=self._is_work_file_usable,
         )

@@ -125,6 +125,10 @@ class Delivery:
         furthest_first = sorted(self._couriers, key=lambda courier: -courier.place)
         return {courier.stream: courier.place + 1 for courier in furthest_first}
 
+    def streams(self) -> dict[str, Stream]:
+        """What each sink is sent."""
+        return {courier.name: courier.stream for courier in self._couriers}
+
     def waiting(self) -> dict[str, int]:
         """How many alerts each sink has yet to take."""
         return {courier.name: courier.waiting for courier in self._couriers}

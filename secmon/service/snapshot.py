@@ -24,7 +24,7 @@ from secmon.index.rating import Rating, Result, State
 from secmon.index.solvers import Solver
 from secmon.pipeline.pipeline import Pipeline
 from secmon.telemetry.telemetry import Outcome
-from secmon.watch.alert import Alert
+from secmon.watch.alert import Alert, Stream
 from secmon.watch.judge import Judge
 
 CLASSES = ("1", "2", "3+", "unattackable", "protected", "inactive")
@@ -40,6 +40,7 @@ class Health:
     broker_connected: bool
     backlog_messages: int
     outbox_messages: Mapping[str, int]
+    sink_streams: Mapping[str, Stream]
     last_reload_successful: bool = True
     work_file_usable: bool = True
 

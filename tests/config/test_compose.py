@@ -30,3 +30,4 @@ def test_each_service_finds_the_others(tmp_path):
     }
     offered = {f"{name}:{service['ports'][0].rpartition(':')[2]}" for name, service in SERVICES.items()}
     assert addresses == offered - {"grafana:3000"}
+    assert secmon.sinks[0].send == "incidents"

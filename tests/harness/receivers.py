@@ -88,11 +88,11 @@ class Alertmanager(Server):
 class Prometheus(Server):
     """With the shipped config and rules, at a test's pace, and with its addresses."""
 
-    def __init__(self, folder, ports, alertmanager):
+    def __init__(self, folder, ports, alertmanager, rules=None):
         super().__init__(folder)
         config = shipped("prometheus/prometheus.yml")
         config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
-        config["rule_files"] = [str(CONFIG / "prometheus" / name) for name in config["rule_files"]]
+        config["rule_files"] = [str(rules or CONFIG / "prometheus" / name) for name in config["rule_files"]]
         config["scrape_configs"][0]["static_configs"][0]["targets"] = [f"127.0.0.1:{port}" for port in ports]
         config["alerting"]["alertmanagers"][0]["static_configs"][0]["targets"] = [f"127.0.0.1:{alertmanager.port}"]
         (folder / "prometheus.yml").write_text(yaml.safe_dump(config))

@@ -173,7 +173,9 @@ def _alerts_firing(snapshot: Snapshot) -> Metric:
 def _incidents(snapshot: Snapshot) -> Iterator[Metric]:
     firing = Counter(dict.fromkeys(Severity, 0))
     firing.update(incident.severity for incident in snapshot.incidents)
-    yield _gauge("incidents_firing", "Incidents that have not resolved. Planned ones are info.", firing, "severity")
+    yield _gauge(
+        "incidents_firing", "Incidents that have not resolved. Planned and small ones are info.", firing, "severity"
+    )
     labelled = {(*each.labels.values(), each.summary): each for each in snapshot.incidents}
     times = {key: parse_time(each.since) for key, each in labelled.items()}
     sizes = {key: or_unknown(size_of(each)) for key, each in labelled.items()}
@@ -199,7 +201,10 @@ def _operation(snapshot: Snapshot, health: Health) -> Iterator[Metric]:
         "Whether secmon is connected to the broker.",
         health.broker_connected,
     )
-    problems = {(alert.feed, alert.problem): 1 for alert in snapshot.firing if isinstance(alert, FeedAlert)}
+    feed_alerts = [alert for alert in snapshot.firing if isinstance(alert, FeedAlert)]
+    is_following = health.ready and all(alert.severity is not Severity.CRITICAL for alert in feed_alerts)
+    yield _gauge("following", "Whether secmon is healthy, subscribed and free of critical feed alerts.", is_following)
+    problems = {(alert.feed, alert.problem): 1 for alert in feed_alerts}
     yield _gauge("feed_problem", "1 for each problem that has a feed alert firing.", problems, "feed", "problem")
     yield _gauge("uncertain_branches", "Branches held at their last good position.", len(snapshot.uncertain_branches))
     yield _gauge(
@@ -209,6 +214,8 @@ def _operation(snapshot: Snapshot, health: Health) -> Iterator[Metric]:
         "kind",
     )
     yield _gauge("outbox_messages", "Alerts that a sink has yet to take.", health.outbox_messages, "sink")
+    sinks = dict.fromkeys(health.sink_streams.items(), 1)
+    yield _gauge("sink_info", "1 for each sink, labelled with what it is sent.", sinks, "sink", "send")
     yield _gauge("config_last_reload_successful", "Whether the last reload took effect.", health.last_reload_successful)
     yield _gauge("work_file_usable", "Whether the last change of the work table took effect.", health.work_file_usable)
     yield _gauge("model_info", "1, labelled with the hash of the model in use.", {snapshot.model.hash: 1}, "model")
