@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 LOWEST_VENV ?= .venv-lowest
 
-.PHONY: demo test lint format fuzz coverage lowest constraints bench image
+.PHONY: demo test lint format fuzz coverage lowest constraints bench image grafana
 
 demo: $(VENV)/installed-demo
 	@$(BIN)/secmon demo $(ARGS)
@@ -40,6 +40,12 @@ constraints: $(BIN)/uv
 
 image:
 	scripts/build_image.sh
+
+# Grafana's own display code, without which tests/config/test_display.py skips. A lock file would name a registry.
+grafana: $(VENV)/installed-test
+	npm install --prefix build/grafana --no-save --no-package-lock --ignore-scripts --no-audit --no-fund \
+		@grafana/data@11.6.0 jsdom@26
+	$(BIN)/pytest tests/config/test_display.py $(ARGS)
 
 bench: $(VENV)/installed-bench
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -7,7 +7,7 @@ import subprocess
 import time
 from contextlib import ExitStack, suppress
 from datetime import datetime
-from itertools import combinations
+from itertools import combinations, product
 
 from tests.harness.models import rated, star
 from tests.harness.receivers import CONFIG, Alertmanager, Prometheus
@@ -15,7 +15,7 @@ from tests.harness.system import require, wait_for
 
 DASHBOARD = json.loads((CONFIG / "grafana/dashboards/secmon.json").read_text())
 PANELS = {panel["title"]: panel for panel in DASHBOARD["panels"] if panel["type"] != "row"}
-VARIABLES = {"$job": "secmon", "$instance": ".+", "$__rate_interval": "5m"}
+VARIABLES = {"$job": "secmon", "$instance": ".+", "$__rate_interval": "4s"}
 
 
 class Between:
@@ -29,28 +29,38 @@ class Between:
 
 
 def filled(expression):
+    """Rates look further back, so that they still hold a test's events."""
+    expression = re.sub(r"(\brate\(.*?)\$__rate_interval", r"\g<1>5m", expression)
     return re.sub(r"\$[a-z_]+", lambda variable: VARIABLES[variable[0]], expression)
 
 
 def shown(prometheus, panel):
     """A panel's values, by their legends or their table rows. One with a single value gives only that.
 
-    A table joins its queries by their labels, and a row has the value of each.
+    A table joins its queries on the labels that they share, and a row has the value of each.
     """
+    results = [prometheus.query(filled(target["expr"])) for target in panel["targets"]]
+    if panel["type"] == "table":
+        return rows(panel, *results)
     values = {}
-    for target in panel["targets"]:
-        for labels, value in prometheus.query(filled(target["expr"])):
-            if panel["type"] == "table":
-                renamed = panel["transformations"][-1]["options"]["renameByName"]
-                columns = [column for column in renamed if not column.startswith("Value #")]
-                assert f"Value #{target['refId']}" in renamed
-                assert {*columns} >= {*labels} >= {*columns} - {"cause_name", "planned"}
-                values.setdefault(" ".join(labels.get(column, "") for column in columns), []).append(value)
-                continue
+    for target, result in zip(panel["targets"], results, strict=True):
+        for labels, value in result:
             name = re.sub(r"{{(\w+)}}", lambda label, labels=labels: labels[label[1]], target["legendFormat"])
             assert name not in values
             values[name] = value
     return values.get("", values)
+
+
+def rows(panel, first, second):
+    options, values = panel["transformations"][-1]["options"], {}
+    columns = [column for column in options["renameByName"] if not column.startswith("Value #")]
+    for (labels, value), (others, other) in product(first, second):
+        if all(labels[name] == others[name] for name in labels.keys() & others.keys()):
+            assert {*labels, *others} <= {*columns, *options["excludeByName"]}
+            row = " ".join((labels | others).get(column, "") for column in columns)
+            assert row not in values
+            values[row] = [value, other]
+    return values
 
 
 def expect(prometheus, expected):
@@ -115,7 +125,7 @@ def test_every_panel_shows_what_the_daemons_know(run_daemon, client, tmp_path):
             },
             "Firing alerts over time": {"critical": 22, "warning": 0},
             "Incidents over time": {"critical": 1, "warning": 1, "info": 0},
-            "Scrape": 1,
+            "Replicas": 2,
             "Broker": 1,
             "Feed problems": 0,
             "Last message": Between(0, 120),
@@ -150,4 +160,4 @@ def test_every_panel_shows_what_the_daemons_know(run_daemon, client, tmp_path):
 
         for replica in replicas:
             replica.kill()
-        expect(prometheus, {"Verdict": 1, "Scrape": 0, "Critical measurements": {}})
+        expect(prometheus, {"Verdict": 1, "Replicas": 0, "Critical measurements": {}})
