@@ -17,7 +17,7 @@ STATIONS = [
     f"{LONG} B",
     "北京市海淀区清河二百二十千伏变电站",
     "محطة التحويل الرئيسية الشمالية",
-    "Eastgate",
+    "Rómenna",
 ]
 HURRIED = "const wait = setTimeout; setTimeout = (call, ms) => wait(call, ms === 1000 ? 150 : ms)"
 """The page polls more often, so that tests wait less."""

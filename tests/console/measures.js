@@ -14,9 +14,10 @@
     }
   });
   buses.forEach((bus, n) => buses.slice(0, n).some((other) => covers(box(bus), box(other), 0)) && faults.push("buses overlap"));
-  if (buses.length) {
-    for (const each of [...buses, ...texts, ...marks]) if (!within(box(each), canvas)) faults.push(`${each.parentNode.textContent} is off the canvas`);
-  }
+  // With its zoom buttons showing, a drawing may reach beyond its canvas, as far as that scrolls.
+  const frame = document.getElementById("canvas"), [left, top] = [canvas.left - frame.scrollLeft, canvas.top - frame.scrollTop];
+  const reach = document.getElementById("zoom").hidden ? canvas : { left, top, right: left + frame.scrollWidth, bottom: top + frame.scrollHeight };
+  for (const each of [...buses, ...texts, ...marks]) if (!within(box(each), reach)) faults.push(`${each.parentNode.textContent} is off the canvas`);
   for (const branch of all("#diagram [data-ends]")) {
     const ends = branch.dataset.ends.split(",").map(Number), points = [];
     for (let far = 0; far < branch.getTotalLength(); far += 3) points.push(branch.getPointAtLength(far));

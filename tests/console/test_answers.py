@@ -37,8 +37,8 @@ def test_a_split_substation_is_drawn_as_two_buses_with_the_coupler_between(watch
     [coupler] = [branch for branch in scene["branches"] if branch["id"] == "4/coupler"]
     assert coupler["is_open"]
     assert [(scene["buses"][end]["name"], scene["buses"][end]["bus"]) for end in coupler["ends"]] == [
-        ("Eastgate", "4/I"),
-        ("Eastgate", "4/II"),
+        ("Rómenna", "4/I"),
+        ("Rómenna", "4/II"),
     ]
 
 
@@ -59,7 +59,7 @@ def test_work_that_is_still_out_at_its_end_is_overrun(watch, client, tmp_path):
     assert listed == {"overrun": ["L1"], "work": [], "coming": [], "ended": ["L2"]}
 
 
-def test_the_points_show_a_near_miss(watch, client, tmp_path):
+def test_the_points_show_a_near_miss_and_a_doubt_says_when_it_gets_a_ticket(watch, client, tmp_path):
     (tmp_path / "points.csv").write_text("tag,branch\nNorth/Q0,L1\n")
     feed = {
         "type": "json",
@@ -67,12 +67,23 @@ def test_the_points_show_a_near_miss(watch, client, tmp_path):
         "points": str(tmp_path / "points.csv"),
         "paths": {"tag": "id", "value": "v"},
     }
-    daemon = watch(three_lines(tmp_path), feeds=[feed | {"position": "double"}])
+    waits = {"settle": "0s", "priorities": [{"severity": "warning", "after": "4h"}]}
+    daemon = watch(
+        three_lines(tmp_path), feeds=[feed | {"position": "double", "uncertain_after": "0s"}], incidents=waits
+    )
     client.publish("scada", {"id": "north/q0", "v": 2})
     daemon.wait_for(lambda: daemon.get("/api/v1/points")["not_listed"])
     feeds, unheard, unlisted, _ = (each["rows"][0] for each in daemon.get("/console/list?view=points")["sections"])
     assert feeds["text"] == "0 of 1 listed tag heard, and 1 other"
     assert (unheard["text"], unlisted["name"]) == ("L1. Heard instead: north/q0", "north/q0")
+
+    client.publish("scada", {"id": "North/Q0", "v": 3})
+    [doubt] = daemon.wait_for(
+        lambda: [
+            row for each in daemon.get("/console/list")["sections"] if each["key"] == "doubts" for row in each["rows"]
+        ]
+    )
+    assert (doubt["id"], doubt["due"], round((doubt["due_s"] - time.time()) / 3600, 1)) == ("L1", "It gets a ticket", 4)
 
 
 def test_an_rtu_that_is_enough_for_an_attack_is_listed_with_its_incident(watch, client, tmp_path):

@@ -7,6 +7,7 @@ from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from tests.console.conftest import MEASURES, SAMPLE, STATIONS, choose, names
+from tests.harness.models import written
 
 PHONE, LAPTOP, WALL = (390, 844), (1366, 650), (3840, 2160)
 SMALLEST_TEXT = (
@@ -78,19 +79,34 @@ def test_a_node_breaker_model_is_drawn_by_substation_with_its_names_whole(watch,
     expect(page.locator(".remedy")).to_be_in_viewport(ratio=1)
     assert_is_legible(page)
     assert_is_accessible(page)
-    page.locator("#diagram .place > a", has_text="Eastgate").first.click()
-    expect(page.locator("#heading h2")).to_have_text("Eastgate")
+    page.locator("#diagram .place > a", has_text="Rómenna").first.click()
+    expect(page.locator("#heading h2")).to_have_text("Rómenna")
     expect(page.locator("#diagram .switch")).to_have_count(9)
     assert drawn(page, ".caption") == ["4/I", "4/II", "L3", "L4 · out of service"]
     bays = [f"4/{bay}/Q{number}" for bay in ("in", "out") for number in "0129"]
     assert drawn(page, ".switch-name") == ["4/coupler", *bays]
-    assert drawn(page, ".meter") == ["Eastgate MW · branch out of service"]
+    assert drawn(page, ".meter") == ["Rómenna MW · branch out of service"]
     assert [page.locator(f"#diagram .switch.{state}").count() for state in ("open", "moved")] == [3, 1]
     assert_is_legible(page)
     resize(page, LAPTOP)
     page.emulate_media(color_scheme="dark")
     assert_is_legible(page)
     assert_is_accessible(page)
+
+
+def test_a_large_attack_stays_legible_and_can_be_seen_whole(watch, visit, tmp_path):
+    """Nineteen other ways run beside line L, and an attack on it must forge a meter on each."""
+    buses = [f"Substation number {n}" for n in range(19)]
+    lines = [(f"{bus} line {end}", end, bus) for bus in buses for end in ("West", "East")] + [("L", "West", "East")]
+    meters = [(f"{id_} MW", id_, "", "") for id_, *_ in lines]
+    page = visit(watch(written(tmp_path, lines, meters)), "#meter=L MW")
+    expect(page.locator("#diagram .caption.forged")).to_have_count(20)
+    assert_is_legible(page)
+    expect(page.locator("#diagram .caption.current")).to_be_in_viewport()
+    overflow = "canvas => canvas.scrollHeight - canvas.clientHeight"
+    assert page.locator("#canvas").evaluate(overflow) > 100
+    page.get_by_role("button", name="Show the whole diagram").click()
+    assert page.locator("#canvas").evaluate(overflow) == 0
 
 
 def test_the_measures_notice_what_is_wrong(watch, visit):

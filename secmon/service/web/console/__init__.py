@@ -103,6 +103,8 @@ class _Answers:
             raise web.HTTPNotFound(text=f"The model has no such {'RTU' if kind == 'rtu' else kind}.\n")
         if kind in DETAILS:
             pending = await self._add_listing(digest) if kind != "branch" else {}
+            if not digest.model.rtu_meters:  # Then all that it says meanwhile is true, if less exact.
+                pending.pop("caveat", None)
             return await json_response(lambda: DETAILS[kind](digest, pager, id_) | pending)
         meter = id_ if kind == "meter" else digest.worst_meter(digest.incidents[id_])
         result, is_final = await self._result(digest, meter) if meter else (None, True)

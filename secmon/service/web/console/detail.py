@@ -205,6 +205,9 @@ def _exposure(digest: Digest, pager: Pager, element: Element, behind: Iterable[E
     exposure, scene, own = digest.exposures.get(element), Scene(digest), {element, *behind}
     holders = digest.holders.get(element, ()) if exposure else ()
     named = {(cause.kind, cause.element): cause for holder in holders for cause in holder.cause}
+    if exposure and not holders:  # No incident has found its causes yet, so it has those of its alert.
+        changed = {(KINDS[change.kind], change.element) for change in exposure.alert.cause}
+        named = {(c.kind, c.element): c for c, *_ in digest.departed if _is_among(c, changed)}
     causes = _nearest_first(digest, list(named.values()), buses_of(digest.model, *element))
     scene.centre_on(*element, attack)
     scene.add_causes(causes)
@@ -232,7 +235,7 @@ def _outage(digest: Digest, branch: int) -> str:
     """The sentence that says which switches have a line out, if any do."""
     names, (own, *switches) = digest.model.names, (id_ for _, id_ in _with_switches(digest, branch))
     opened = f"{listed(list(map(names.branch, switches)))} {'is' if len(switches) == 1 else 'are'} open"
-    return f"{names.branch(own)} is out of service, since {opened}." if switches else ""
+    return f"{names.branch(own)} is out of service, because {opened}." if switches else ""
 
 
 def _meters(digest: Digest, pager: Pager, meters: Sequence[int]) -> list[Json]:

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from secmon.base.times import parse_time
+from secmon.grid.bays import Side
 from secmon.grid.events import EventKind, Item
 from secmon.grid.work import Work
 from secmon.incidents.departures import CauseGrouping, Departure
@@ -105,7 +106,11 @@ class Digest:
         """The open switches that have a line or transformer out of service. None, if it is in service."""
         bays, closed = self.model.names.bays, self.snapshot.status.closed
         own = bays.switches_of(branch) if self.model.switches and branch not in self.model.switches else ()
-        return bays.taken_out(own, closed.__getitem__).get(branch, [])
+        opened = bays.taken_out(own, closed.__getitem__).get(branch, [])
+        # The way to a second busbar is open in service too, and so may a bypass be.
+        in_series = [each for each in opened if each not in bays.seats or bays.seats[each].side is not Side.BUSBAR]
+        moved = [each for each in in_series or opened if self.snapshot.judge.baseline.status.closed[each]]
+        return moved or in_series or opened
 
     @cached_property
     def classes(self) -> list[str]:

@@ -5,9 +5,11 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import partial
 
-from secmon.grid.events import EventKind
+from secmon.grid.events import EventKind, Item
 from secmon.grid.sizes import known
 from secmon.grid.work import Work
+from secmon.incidents.ledger import Untold
+from secmon.incidents.subjects import DOUBT
 from secmon.service.snapshot import CLASSES
 from secmon.service.web.console.atlas import KINDS
 from secmon.service.web.console.digest import Digest
@@ -17,6 +19,7 @@ from secmon.service.web.console.rows import (
     Pager,
     counted,
     departed_row,
+    doubt_row,
     element_row,
     incident_row,
     link,
@@ -47,6 +50,7 @@ def now(digest: Digest, pager: Pager, now_s: float) -> Json:
             *pager.section("outages", "Unplanned outages", outages, departed),
             *pager.section("overrun", "Overrun", overrun, departed),
             *pager.section("untold", "Exposed, and not yet told", digest.untold, partial(untold_row, digest)),
+            *pager.section("doubts", "In doubt, and not yet told", _doubts(digest), lambda d: doubt_row(digest, *d)),
             *pager.section("lesser", "Planned and small", lesser, incident_row),
             *pager.section("recovering", "Recovering", recovering, incident_row),
             *pager.section("work", "Work under way", jobs, work_row),
@@ -55,6 +59,13 @@ def now(digest: Digest, pager: Pager, now_s: float) -> Json:
             *pager.section("departed", "Not as in the baseline", others, departed),
         ],
     }
+
+
+def _doubts(digest: Digest) -> list[tuple[Item, Untold]]:
+    """The largest first. One that is due and still untold is in the incident of its lost RTU."""
+    waiting = [each for each in digest.snapshot.untold.values() if each.subject.startswith(DOUBT) and not each.due]
+    waiting.sort(key=lambda each: -each.finding.size_mw)
+    return [(each.finding.element, each) for each in waiting if each.finding.element]
 
 
 def substations(digest: Digest, pager: Pager, _: float) -> Json:
@@ -112,8 +123,10 @@ def _chosen(pager: Pager, sorts: Mapping[str, str]) -> str:
 
 def _spread(digest: Digest) -> list[Json]:
     counts = Counter(digest.classes)
-    exposed = Counter(digest.classes[digest.model.meter_number[id_]] for id_ in digest.exposed)
-    return [{"index": name, "count": counts[name], "exposed": exposed[name]} for name in CLASSES]
+    tones: dict[str, Counter[Tone | None]] = {name: Counter() for name in CLASSES}
+    for id_ in digest.exposed:
+        tones[digest.classes[digest.model.meter_number[id_]]][digest.tone("meter", id_)] += 1
+    return [{"index": name, "count": counts[name], "tones": tones[name]} for name in CLASSES]
 
 
 def work(digest: Digest, pager: Pager, now_s: float) -> Json:

@@ -40,6 +40,7 @@ def _grid_overview(digest: Digest) -> Json:
         "leading": next(iter(digest.incidents), None),
         "live": Counter(incident.severity for incident in digest.live),
         "recovering": len(digest.incidents) - len(digest.live),
+        "has_open_exposures": any(incident.kind in OF_EXPOSURES for incident in digest.live),
         "severity": next((each for each in (Severity.CRITICAL, Severity.WARNING) if each in severities), None),
         "harms": {
             "serious": harms[Tone.CRITICAL] + harms[Tone.WARNING],

@@ -8,20 +8,22 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from secmon.base.times import parse_time
-from secmon.grid.events import EventKind
+from secmon.grid.events import EventKind, Item
 from secmon.grid.sizes import known
 from secmon.incidents.incident import Incident, NamedCause
+from secmon.incidents.ledger import Untold
 from secmon.index.rating import Rating, State
 from secmon.service.web.console.atlas import KINDS
 from secmon.service.web.console.digest import Departed, Digest
 from secmon.service.web.console.exposures import Element, Tone
 from secmon.sinks.fields import size_of
-from secmon.watch.alert import AlertStatus
+from secmon.watch.alert import AlertStatus, Severity
 
 T = TypeVar("T")
 Json = dict[str, Any]
 
 PAGE_ROWS = 50
+TELLINGS = {Severity.CRITICAL: "It pages", Severity.WARNING: "It gets a ticket"}
 
 
 class Pager:
@@ -73,7 +75,15 @@ def untold_row(digest: Digest, element: Element) -> Json:
         return {**row, "text": "Planned." if exposure.is_assessed else "Planned, by the look of it."}
     if exposure.tone is Tone.SMALL:
         return {**row, "text": "Unplanned, and too small to page or to get a ticket."}
-    return {**row, "due": "pages" if exposure.tone is Tone.CRITICAL else "gets a ticket", "due_s": exposure.due_s}
+    return {**row, "due": f"Unplanned. {TELLINGS[exposure.grade.severity]}", "due_s": exposure.due_s}
+
+
+def doubt_row(digest: Digest, element: Item, untold: Untold) -> Json:
+    """An element whose status is in doubt, with when people will hear of that."""
+    row = element_row(digest, KINDS[element.kind], element.element) | {"tells_kind": True, "tone": "out"}
+    if untold.severity is Severity.INFO:
+        return {**row, "text": "Too small to page or to get a ticket."}
+    return {**row, "due": TELLINGS[untold.severity], "due_s": untold.since.at(untold.due_s).wall_s}
 
 
 def branch_state(digest: Digest, id_: str) -> str:
@@ -104,15 +114,16 @@ def _place(digest: Digest, kind: str, id_: str) -> Json:
     troubles, forgeable = digest.troubles.get((kind, id_), Counter()), digest.forgeable(kind, id_)
     meters = digest.model.rtu_meters[id_] if kind == "rtu" else digest.atlas.meters_in.get(id_, ())
     exposed, out, own_tone = sum(troubles[tone] for tone in Tone), troubles["out"], digest.tone(kind, id_)
-    notes = []
+    notes, all_meters = [], counted(len(meters), "meter")
     if kind == "rtu" and digest.departure(EventKind.RTU, id_):
         notes.append("lost")
     if forgeable or own_tone:
         enough = "enough for an attack" if kind == "rtu" else "one RTU is enough for an attack"
-        notes.append(f"{enough} on {counted(forgeable, 'meter')}" if forgeable else enough)
+        notes.append(f"{enough} on {forgeable:,} of {all_meters}" if forgeable else enough)
     if exposed:
         notes.append(f"{exposed:,} exposed")
-    notes.append(f"{out:,} of {counted(len(meters), 'meter')} out" if out else counted(len(meters), "meter"))
+    if out or not forgeable:
+        notes.append(f"{out:,} of {all_meters} out" if out else all_meters)
     tone = next((tone for tone in Tone if tone in troubles or tone is own_tone), "out" if out or forgeable else None)
     return {"text" if tone else "note": " · ".join(notes), "tone": tone}
 

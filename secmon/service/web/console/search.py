@@ -18,10 +18,14 @@ def found(digest: Digest, pager: Pager, _: float) -> Json:
     return {"sections": pager.section("found", "Found", best_first, row, "Nothing matches.")}
 
 
-def _rank(text: str, lines: str) -> int:
-    """First what has exactly that id or name, then the meters on or in such a thing, then what begins so."""
-    if lines.startswith(f"{text}\n"):
-        return 0
+def _rank(text: str, lines: str) -> tuple[int, int]:
+    """First what has exactly that id or name, then the meters on or in such a thing, then what begins so.
+
+    Among the last, the shortest comes first, and so a line before the switches that are named after it.
+    """
+    lines = f"\n{lines}"
     if (at := lines.find(f"\n{text}\n")) >= 0:
-        return 0 if at == lines.find("\n") else 1
-    return 2 if lines.startswith(text) or f"\n{text}" in lines else 3
+        return 0 if at <= lines.find("\n", 1) else 1, 0
+    if (at := lines.find(f"\n{text}")) >= 0:
+        return 2 if at <= lines.find("\n", 1) else 3, lines.find("\n", at + 1) - at
+    return 4, 0

@@ -178,7 +178,10 @@ function showDetail() {
   const { answer } = detail,
     choice = chosen();
   byId("detail").hidden = !choice;
-  if (!choice) return;
+  if (!choice) {
+    for (const id of ["heading", "related"]) show(byId(id));
+    return showDrawing(null);
+  }
   const { kind, id } = answer ? detail.answeredQuery : choice;
   show(
     byId("heading"),

@@ -33,10 +33,11 @@ export function zoom(step) {
   frame.scrollTo(x * frame.scrollWidth - frame.clientWidth / 2, y * frame.scrollHeight - frame.clientHeight / 2);
 }
 
-// Brings the chosen meter into view or, with none, the start.
-function scrollToChosen(frame) {
+// Brings what was chosen into view or, with none, the start.
+function scrollToChosen(frame, subject) {
   frame.scrollTo(0, 0);
-  const [own, all] = [frame.querySelector(".current"), frame].map((element) => element?.getBoundingClientRect());
+  const chosen = frame.querySelector(`[data-key="${CSS.escape(subject)}"]`),
+    [own, all] = [chosen, frame].map((element) => element?.getBoundingClientRect());
   if (own) frame.scrollTo(own.x - all.x + (own.width - all.width) / 2, own.y - all.y + (own.height - all.height) / 2);
 }
 
@@ -71,7 +72,7 @@ export function showDrawing(detail) {
   resize(drawn.zoomed ?? scale);
   byId("zoom").hidden = scale <= whole && !drawn.zoomed;
   show(diagram, shapes);
-  if (isNew) scrollToChosen(frame);
+  if (isNew) scrollToChosen(frame, subject);
   const entry = ([shape, text]) =>
     html("span", {}, shape && svg("svg", { viewBox: "-12 -12 24 24", "aria-hidden": true }, shape), text);
   show(byId("legend"), legend.filter(Boolean).map(entry));

@@ -57,7 +57,7 @@ function line(row) {
       ? [null, `${row.note} ${moment(row.at_s)}`]
       : [size(row) && row.note ? [unbroken(`${size(row)} ·`), " ", unbroken(row.note)] : size(row) || row.note];
   const deadline = row.due_s
-    ? `Unplanned. It ${row.due} ${due(row.due_s)}.`
+    ? `${row.due} ${due(row.due_s)}.`
     : row.ended_s && `${row.ended} at ${moment(row.ended_s)}.`;
   return [
     sign(row.tone),
@@ -155,8 +155,9 @@ export function spread(bars) {
     element.style.width = `${(100 * count) / most}%`;
     return count > 0 && element;
   };
-  const bar = ({ index, count, exposed }) => {
+  const bar = ({ index, count, tones }) => {
     const isOn = address().index === index,
+      exposed = Object.values(tones).reduce((total, each) => total + each, 0),
       href = linkOf({ view: "meters", index: !isOn && index, sort: address().view === "meters" && address().sort });
     return html(
       "a",
@@ -165,7 +166,7 @@ export function spread(bars) {
       html(
         "span",
         { class: "bar" },
-        part(index === "1" ? "critical" : "warning", exposed),
+        Object.keys(TONES).map((tone) => part(tone, tones[tone])),
         part("calm", count - exposed),
       ),
       html("span", {}, number(count)),

@@ -25,19 +25,20 @@ function offSchedule({ outages, overrun }) {
   ];
 }
 
+function besides(small, planned) {
+  const counts = [small && `${number(small)} small`, planned && `${number(planned)} planned`].filter(Boolean);
+  return counts.length && `Also ${counts.join(" and ")} ${small + planned === 1 ? "exposure" : "exposures"}.`;
+}
+
 function alarm({ severity, live: { critical = 0, warning = 0 }, harms, waiting, ...overview }) {
-  const untold = waiting.count && `${counted(waiting.count, "exposure is", "exposures are")} not yet told`,
-    others = [
-      total(harms.small) && `${number(total(harms.small))} small`,
-      total(harms.planned) && `${number(total(harms.planned))} planned`,
-    ].filter(Boolean);
+  const untold = waiting.count && `${counted(waiting.count, "exposure is", "exposures are")} not yet told`;
   return [
     severity,
     critical + warning ? counted(critical + warning, "incident") : "Exposed",
     harmOf(harms.serious),
     ...offSchedule(overview),
     untold && (waiting.pages_s ? `${untold}; secmon pages ${due(waiting.pages_s)}.` : `${untold}.`),
-    others.length && `Besides: ${others.join(" and ")}.`,
+    besides(total(harms.small), total(harms.planned)),
   ];
 }
 
@@ -47,15 +48,15 @@ function quiet(overview) {
     [small, planned] = [harmOf(harms.small), harmOf(harms.planned)];
   const work = overview.only_accepted ? "Accepted risk" : "Planned work";
   if (overrun.count) return ["unknown", "Overrun", small || planned || "No meter is exposed."];
-  if (small) return ["calm", "Small exposures", small, planned && `Besides: ${number(total(harms.planned))} planned.`];
+  if (small) return ["calm", "Small exposures", small, besides(0, total(harms.planned))];
   if (planned) {
     const headline = outages.count ? `${work}, and ${counted(outages.count, "unplanned outage")}` : work;
     const claim = overview.is_assessed ? "The schedule accounts for" : "secmon is checking that the schedule covers";
     return [outages.count ? "unknown" : "info", headline, planned, `${claim} all that is exposed.`];
   }
-  if (total(overview.live) && !overview.is_settling)
+  if (overview.has_open_exposures && !overview.is_settling)
     return ["unknown", "No exposure known", "An incident stays open, since secmon cannot be sure that it is over."];
-  if (overview.recovering || total(overview.live))
+  if (overview.recovering || overview.has_open_exposures)
     return ["calm", "Recovering", "Nothing is exposed now. The incidents will resolve if that lasts."];
   if (overview.is_settling) return ["calm", "Changes are settling", "No meter is exposed so far."];
   return ["clear", "No meter is exposed", "No weak index is below its baseline, and no branch is lost from view."];
