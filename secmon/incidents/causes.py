@@ -10,7 +10,7 @@ budget the answer is that they are not known.
 
 import math
 from collections import deque
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -32,6 +32,7 @@ SEARCH_SHARE = 0.1
 """The most of that budget that one exposure may take."""
 NEARBY_EFFORT = 15_000
 """About what an event costs."""
+FEW_TARGETS, FEW_CAUSES = 12, 6
 
 Target = tuple[Item, int]
 """An exposed element, and the size of the largest attack that counts."""
@@ -71,52 +72,59 @@ class CauseFinder:
                 return grouping.latest_first(map(grouping.cause_of, self._read(shift, element, tracker, grouping)))
         return None
 
-    def cure(self, targets: Sequence[Target], first: Sequence[Cause]) -> Cure:
-        """Add to `first` what it takes to leave the targets no worse than the expected grid does."""
-        restore = list(first)
-        with suppress(OverBudgetError), self._effort.budget(self._search_max):
-            while isinstance(left := self._try(targets, restore), Cause):
-                restore.append(left)
-            for cause in restore[:-1] if len(targets) == 1 else ():
-                if not isinstance(fewer := self._try(targets, [c for c in restore if c != cause]), Cause):
-                    restore.remove(cause)
-                    left = fewer
-            return Cure(restore, True, left)
-        return Cure(restore)
+    def cure(self, targets: Sequence[Target], causes: Sequence[Sequence[Cause]]) -> Cure:
+        """What leaves the targets no worse than the expected grid does. `causes` are those of each exposure."""
+        enough = None if self.are_many(targets) else 1  # The latest cause of each is often enough.
+        restore = self.grouping.latest_first(cause for own in causes for cause in self.restorable(own)[:enough])
+        with suppress(OverBudgetError), self._effort.budget(math.inf if enough is None else self._search_max):
+            left, relies_on = self._try(targets, restore)
+            while left:
+                restore = self.grouping.latest_first([*restore, *left])
+                left, relies_on = self._try(targets, restore)
+            for cause in restore[::-1] if 1 < len(restore) <= FEW_CAUSES and enough else ():
+                fewer = [other for other in restore if other != cause]
+                left, proof = self._try(targets, fewer, stops_early=True)
+                if not left:
+                    restore, relies_on = fewer, proof
+            return Cure(restore, True, relies_on)
+        return Cure(self.grouping.latest_first([*restore, *self.restorable(c for own in causes for c in own)]))
 
-    def restorable(self, causes: Sequence[Cause]) -> list[Cause]:
+    def are_many(self, targets: Sequence[Target]) -> bool:
+        """Whether one trial on the tracker is cheaper than a search for each."""
+        return len(targets) > FEW_TARGETS
+
+    def restorable(self, causes: Iterable[Cause]) -> list[Cause]:
         """The part of some causes that is not planned."""
         rest = (Cause(c.element, tuple(i for i in c.items if i not in self._expected.covered)) for c in causes)
         return [cause for cause in rest if cause.items]
 
-    def is_harmless_to_restore(self, item: Item) -> bool:
-        """Whether that only adds a meter or a protection, which can bring about no attack."""
-        return item.kind is not EventKind.TOPOLOGY and self.grouping.normal(item)
-
-    def _try(self, targets: Sequence[Target], restore: Sequence[Cause]) -> Cause | frozenset[Item]:
-        """The latest cause of an attack that is left after a remedy or, if there is none, what that relies on."""
+    def _try(
+        self, targets: Sequence[Target], restore: Sequence[Cause], *, stops_early: bool = False
+    ) -> tuple[list[Cause], frozenset[Item]]:
+        """The latest cause of each attack that is left after a remedy, and what rules out the others."""
         restored, grouping = {item for cause in restore for item in cause.items}, self.grouping
 
         def status_of(item: Item) -> bool:
             return grouping.normal(item) != (item in grouping.departed and item not in restored)
 
         settings = [setting for item in sorted(restored) for setting in settings_of(item, self._model, status_of)]
-        relied_on: set[int] = set()
-        for element, size in targets:
+        found, relied_on, hard = [], set[int](), list(targets) if self.are_many(targets) else []
+        for target in () if hard else targets:
             try:
                 with self._effort.budget(NEARBY_EFFORT):
-                    left = self._cause_left(element, size, settings, restored, relied_on)
+                    found.append(self._cause_left(target, settings, restored, relied_on))
             except OverBudgetError:
-                is_cured = self._is_cured(element, size, settings)
-                left = None if is_cured else self._cause_left(element, size, settings, restored, relied_on)
-            if left:
-                return left
-        return frozenset(item for key in relied_on for item in self._items_of(key))
+                hard.append(target)
+            if stops_early and any(found):
+                hard = []
+                break
+        found += (self._cause_left(target, settings, restored, relied_on) for target in self._uncured(hard, settings))
+        return list(filter(None, found)), frozenset(item for key in relied_on for item in self._items_of(key))
 
     def _cause_left(
-        self, element: Item, size: int, settings: list[Setting], restored: set[Item], relied_on: set[int]
+        self, target: Target, settings: list[Setting], restored: set[Item], relied_on: set[int]
     ) -> Cause | None:
-        tracker, grouping = self._judge.tracker, self.grouping
+        (element, size), tracker, grouping = target, self._judge.tracker, self.grouping
         matrix, changed = LocalMatrix(self._model, tracker.status, self._effort), tracker.status.apply(settings)
         try:
             shift = self._attack(matrix, element, size)
@@ -128,14 +136,15 @@ class CauseFinder:
         causes = self.restorable(grouping.latest_first(map(grouping.cause_of, items)))
         return next((cause for cause in causes if not restored.issuperset(cause.items)), None)
 
-    def _is_cured(self, element: Item, size: int, settings: list[Setting]) -> bool:
-        """Where ruling out an attack takes a wide search, a trial on the tracker is cheaper."""
-        if element.kind is not EventKind.METER:
-            return False
-        tracker, meter = self._judge.tracker, self._model.meter_number[element.element]
-        start, ratings = tracker.effort, tracker.rate_if(settings, [meter], self._effort.limit - self._effort.done)
+    def _uncured(self, targets: Sequence[Target], settings: list[Setting]) -> list[Target]:
+        """Leave out the meters that a trial on the tracker shows to be cured. That is cheaper than a wide search."""
+        tracker, numbers = self._judge.tracker, self._model.meter_number
+        meters = {element: numbers[element.element] for element, _ in targets if element.kind is EventKind.METER}
+        start, effort_max = tracker.effort, self._effort.limit - self._effort.done
+        ratings = (tracker.rate_if(settings, meters.values(), effort_max) if meters else None) or {}
         self._effort.spend(tracker.effort - start)
-        return ratings is not None and (ratings[meter].lower or math.inf) > size
+        lowest = {element: ratings[meter].lower or math.inf for element, meter in meters.items() if meter in ratings}
+        return [(element, size) for element, size in targets if lowest.get(element, 0) <= size]
 
     def _known_attack(self, matrix: LocalMatrix, tracker: Tracker, element: Item, level: int) -> Shift | None:
         """The shift of the attack that a tracker has on a meter, which saves a search."""

@@ -136,7 +136,7 @@ class CauseGrouping:
 
     def lost_rtu(self, rtu: str) -> Cause | None:
         """An RTU is lost if it says so, or if all of its meters have failed other than by being entered by hand."""
-        return lost[0] if (lost := self._lost(rtu)) else None
+        return lost[0] if rtu in self._model.rtu_meters and (lost := self._lost(rtu)) else None
 
     def latest(self, cause: Cause) -> Departure:
         return max((self.departed[item] for item in cause.items), key=lambda record: record.changed_s)

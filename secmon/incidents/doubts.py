@@ -8,7 +8,7 @@ from secmon.base.times import Now
 from secmon.feeds.config import FeedSetup
 from secmon.grid.events import EventKind, Item
 from secmon.grid.model import Model
-from secmon.incidents.rules import Grade, IncidentRules
+from secmon.incidents.rules import SETTLE_MAX_S, Grade, IncidentRules
 from secmon.incidents.subjects import DOUBT, Finding
 from secmon.telemetry.problems import TELLINGS, Problem, Symptom
 from secmon.telemetry.telemetry import Step
@@ -63,7 +63,9 @@ class Doubts:
             return None
         size_mw = self._model.sizes.of(element.kind, element.element) if element else 0
         grade = Grade(Severity.CRITICAL if TELLINGS[symptom.problem].critical else Severity.WARNING)
-        grades = {DOUBT_LEVEL: rules.grade(DOUBT_LEVEL, size_mw) if element else grade}
+        if element and (grade := rules.grade(DOUBT_LEVEL, size_mw)).after_s:
+            grade = grade._replace(after_s=grade.after_s + SETTLE_MAX_S)  # Its RTU's incident must be due first.
+        grades = {DOUBT_LEVEL: grade}
         since, not_before_s = now.at(min(symptom.since_s or now.steady_s, now.steady_s)), 0.0
         if symptom.problem is Problem.TIME_CONFLICT:
             not_before_s = since.steady_s + self._conflict_after_s.get(symptom.feed, CONFLICT_AFTER_S)

@@ -1,4 +1,4 @@
-"""Describe incidents from their entries, keeping each exposure's causes and cure until a change concerns them."""
+"""Describe incidents of exposures, and keep their causes and cures until a change outdates them."""
 
 from collections import defaultdict
 from collections.abc import Container, Iterable, Mapping, Sequence
@@ -12,70 +12,94 @@ from secmon.incidents.messages import Exposure, Messages
 from secmon.incidents.subjects import Finding, level_in
 from secmon.watch.judge import Judge
 
+NEW = ""
+"""Stands for an incident that has no id yet."""
 
-class Explanation(NamedTuple):
-    """Why one subject is exposed, and what would end that."""
+
+class KeptCauses(NamedTuple):
+    """An exposure's causes, if they are known, and the level at which they were found."""
 
     causes: Sequence[Cause] | None
+    level: int
+
+
+class KeptCure(NamedTuple):
+    """An incident's cure, with what it was for and the state of the items that it rests on."""
+
     cure: Cure
-    target: Target | None
-    """None if there is nothing to restore, since it is planned or weak by design."""
-    rests_on: frozenset[Item]
+    targets: Sequence[Target]
+    state: Mapping[Item, bool]
 
 
 class Explanations:
-    """The last explanation of each subject, planned or not, with the state that it rests on."""
+    """A search is repeated only when its answer may have changed, so a standing incident costs nothing."""
 
     def __init__(self, judge: Judge, departed: Container[Item], covered: Container[Item]) -> None:
         self._judge, self._model, self._departed, self._covered = judge, judge.model, departed, covered
-        self._kept: dict[tuple[str, bool], tuple[Explanation, object]] = {}
-        self._relying: defaultdict[Item, set[str]] = defaultdict(set)
+        self._causes: dict[tuple[str, bool], KeptCauses] = {}
+        self._cures: dict[str, KeptCure] = {}
+        self._resting: defaultdict[Item, set[str]] = defaultdict(set)
 
     def resting_on(self, items: Iterable[Item]) -> set[str]:
-        """The subjects whose explanations a change of these items may outdate."""
-        return {subject for item in items for subject in self._relying.get(item, ())}
+        """The subjects whose descriptions a change of these items may outdate."""
+        return {subject for item in items for subject in self._resting.get(item, ())}
 
-    def explain(
-        self, subject: str, finding: Finding, finder: CauseFinder, causes: Sequence[Cause] | None, *, is_planned: bool
-    ) -> Explanation:
-        """Find the cure for an exposure with these causes. What else must be restored is a cause too."""
+    def find_causes(self, subject: str, exposure: Exposure, finder: CauseFinder, *, is_planned: bool) -> KeptCauses:
+        causes = finder.causes(exposure.element, exposure.level, is_planned=is_planned)
+        for item in _items(causes or ()):
+            self._resting[item].add(subject)
+        self._causes[subject, is_planned] = kept = KeptCauses(causes, exposure.level)
+        return kept
+
+    def describe(
+        self, id_: str, findings: Mapping[str, Finding], finder: CauseFinder, messages: Messages, *, is_planned: bool
+    ) -> Incident:
+        """An incident of some exposures, with the causes and the remedy for them all."""
+        exposures, found = exposures_of(findings, is_planned=is_planned), []
+        among = self._covered if is_planned else self._departed
+        for subject, exposure in zip(findings, exposures, strict=True):
+            kept = self._causes.get((subject, is_planned))
+            if not (kept and kept.level == exposure.level and all(item in among for item in _items(kept.causes or ()))):
+                kept = self.find_causes(subject, exposure, finder, is_planned=is_planned)
+            found.append(kept.causes)
+        causes, protect = [cause for own in found for cause in own or ()], self._to_protect(exposures)
+        if is_planned:
+            return messages.planned(exposures, finder.grouping.latest_first(causes), protect)
+        cure = self._cure(id_, findings, found, finder)
+        causes = finder.grouping.latest_first([*causes, *cure.restore])
+        return messages.exposure(exposures, causes, cure, protect, is_known=None not in found)
+
+    def rename(self, former: str, id_: str | None) -> None:
+        """Give a new incident's cure its id or, with None, forget that of one that has resolved."""
+        if (kept := self._cures.pop(former, None)) and id_:
+            self._cures[id_] = kept
+
+    def _cure(
+        self, id_: str, findings: Mapping[str, Finding], found: Sequence[Sequence[Cause] | None], finder: CauseFinder
+    ) -> Cure:
+        targets, kept = [target for target in map(self._target, findings.values()) if target], self._cures.get(id_)
+        if kept and kept.targets == targets and kept.state == self._state(kept.cure):
+            return kept.cure
+        if kept and finder.are_many(targets):  # Trying it again would cost a solve. What is left of it still works.
+            left = (Cause(c.element, tuple(i for i in c.items if i in self._departed)) for c in kept.cure.restore)
+            cure = kept.cure._replace(restore=finder.restorable(left))
+        else:
+            cure = finder.cure(targets, [own for own in found if own])
+        for item in cure.relies_on.union(_items(cure.restore)):
+            self._resting[item].add(next(iter(findings)))
+        self._cures[id_] = KeptCure(cure, targets, self._state(cure))
+        return cure
+
+    def _target(self, finding: Finding) -> Target | None:
+        """None if only the design leaves it weak."""
         assert finding.element
         in_baseline = level_in(self._judge.baseline, self._model, finding.element)
         levels = [level for level in _levels(finding, is_planned=False) if level < in_baseline]
-        target = (finding.element, max(levels)) if levels and causes and not is_planned else None
-        cure = finder.cure([target], finder.restorable(causes or ())[:1]) if target else Cure((), not is_planned)
-        if causes:
-            causes = finder.grouping.latest_first([*causes, *cure.restore])
-        explanation = Explanation(causes, cure, target, cure.relies_on.union(*(c.items for c in causes or ())))
-        for item in explanation.rests_on:
-            self._relying[item].add(subject)
-        self._kept[subject, is_planned] = explanation, self._state(explanation, finding)
-        return explanation
+        return (finding.element, max(levels)) if levels else None
 
-    def describe(
-        self, findings: Mapping[str, Finding], finder: CauseFinder, messages: Messages, *, is_planned: bool
-    ) -> Incident:
-        """An incident of some exposures, with the causes and the remedy for them all."""
-        exposures, explained = exposures_of(findings, is_planned=is_planned), []
-        for (subject, finding), (element, level, _) in zip(findings.items(), exposures, strict=True):
-            if not self._is_current(subject, finding, is_planned=is_planned):
-                causes = finder.causes(element, level, is_planned=is_planned)
-                self.explain(subject, finding, finder, causes, is_planned=is_planned)
-            explained.append(self._kept[subject, is_planned][0])
-        causes = finder.grouping.latest_first(cause for each in explained for cause in each.causes or ())
-        if is_planned:
-            return messages.planned(exposures, causes, self._to_protect(exposures))
-        is_known = all(each.causes is not None for each in explained)
-        cure = _joint_cure(explained, finder)
-        return messages.exposure(exposures, causes, cure, self._to_protect(exposures), is_known=is_known)
-
-    def _is_current(self, subject: str, finding: Finding, *, is_planned: bool) -> bool:
-        """An element that keeps coming and going brings back a state that has been explained before."""
-        explanation, state = self._kept.get((subject, is_planned), (None, None))
-        return bool(explanation and state == self._state(explanation, finding))
-
-    def _state(self, explanation: Explanation, finding: Finding) -> object:
-        return finding.grades, {item: item in self._covered for item in explanation.rests_on if item in self._departed}
+    def _state(self, cure: Cure) -> dict[Item, bool]:
+        items = cure.relies_on.union(_items(cure.restore))
+        return {item: item in self._covered for item in items if item in self._departed}
 
     def _to_protect(self, exposures: Sequence[Exposure]) -> list[str]:
         """The exposed meters, less one of each critical set that they make up. Protection cures nothing else."""
@@ -90,7 +114,9 @@ class Explanations:
 
 def exposures_of(findings: Mapping[str, Finding], *, is_planned: bool) -> list[Exposure]:
     return [
-        Exposure(f.element, min(_levels(f, is_planned=is_planned)), f.size_mw) for f in findings.values() if f.element
+        Exposure(finding.element, min(_levels(finding, is_planned=is_planned)), finding.size_mw)
+        for finding in findings.values()
+        if finding.element
     ]
 
 
@@ -98,13 +124,5 @@ def _levels(finding: Finding, *, is_planned: bool) -> list[int]:
     return [level for level, grade in finding.grades.items() if grade.is_planned == is_planned]
 
 
-def _joint_cure(explained: Sequence[Explanation], finder: CauseFinder) -> Cure:
-    """One exposure's cure may spoil another's, as when it closes a line that has no meter."""
-    restore = finder.grouping.latest_first(cause for each in explained for cause in each.cure.restore)
-    is_proven = all(each.cure.is_proven and (each.target or each.causes == []) for each in explained)
-    switched = {item for cause in restore for item in cause.items if not finder.is_harmless_to_restore(item)}
-    for each in explained if is_proven else ():
-        own = {item for cause in each.cure.restore for item in cause.items}
-        if not (switched & each.cure.relies_on) <= own:
-            return finder.cure([each.target for each in explained if each.target], restore)
-    return Cure(restore, is_proven)
+def _items(causes: Iterable[Cause]) -> list[Item]:
+    return [item for cause in causes for item in cause.items]

@@ -4,7 +4,7 @@ Invariant: each subject that is due is in exactly one group, at its severity or 
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from secmon.grid.events import Item
@@ -44,12 +44,12 @@ def by_loss(members: list[Member], losses: Iterable[tuple[Member, set[Item], boo
     return groups
 
 
-def by_cause(members: list[Member], links: Mapping[str, Collection[object]]) -> list[Group]:
-    """Join the members that share a link, such as a cause. Each takes along those that wait and are no more severe."""
+def by_cause(members: list[Member]) -> list[Group]:
+    """Join the members that share a cause. Each takes along those that wait and are no more severe."""
     groups: list[Group] = []
     for severity in Severity:
         fitting = [m for m in members if m.untold.due is severity or RANK[m.untold.severity] <= RANK[severity]]
-        parts = [part for part in _linked(fitting, links) if _due(part) is severity]
+        parts = [part for part in _linked(fitting) if _due(part) is severity]
         if len(parts) > SEPARATE_MAX and not parts[0][0].untold.is_planned:
             parts = [[member for part in parts for member in part]]
         groups += (Group(severity, _take(members, part, severity)) for part in parts)
@@ -67,7 +67,9 @@ def _take(members: list[Member], part: Iterable[Member], severity: Severity) -> 
     return found
 
 
-def _linked(members: Sequence[Member], links: Mapping[str, Collection[object]]) -> list[list[Member]]:
+def _linked(members: Sequence[Member]) -> list[list[Member]]:
+    # Those that have no cause go together, and so do those whose causes are not known.
+    links = {m.untold.subject: [str(cause.element) for cause in m.causes or ()] or [str(m.causes)] for m in members}
     sharing = defaultdict(list)
     for member in members:
         for link in links[member.untold.subject]:

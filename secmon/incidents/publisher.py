@@ -8,17 +8,18 @@ from secmon.base.memory import Cell
 from secmon.base.times import Now, format_time
 from secmon.grid.events import Item
 from secmon.incidents.baselines import Baselines, lowered
-from secmon.incidents.causes import CauseFinder
-from secmon.incidents.departures import TOGETHER_S, CauseGrouping, Departures
+from secmon.incidents.causes import FEW_CAUSES, CauseFinder
+from secmon.incidents.departures import TOGETHER_S, CauseGrouping, Departure, Departures
 from secmon.incidents.doubts import Doubts
 from secmon.incidents.expected import ExpectedGrid
-from secmon.incidents.explanations import Explanations, exposures_of
+from secmon.incidents.explanations import NEW, Explanations, exposures_of
 from secmon.incidents.forecasts import Forecasts
 from secmon.incidents.grouping import Group, Member, by_cause, by_loss
 from secmon.incidents.incident import LISTED_MAX, Incident, Kind
-from secmon.incidents.ledger import Entry, Lapse, Ledger, Untold
+from secmon.incidents.ledger import Entry, Lapse, Ledger
 from secmon.incidents.losses import Losses
-from secmon.incidents.messages import Messages
+from secmon.incidents.lost_rtus import LostRtus
+from secmon.incidents.messages import Exposure, Messages
 from secmon.incidents.register import Register
 from secmon.incidents.rules import RANK
 from secmon.incidents.subjects import DOUBT, FORECAST, LOSS, MODEL, element_of
@@ -80,35 +81,26 @@ class Publisher:
         members, losses, finder, highest = [], [], self._finder, max(due)
         for each in sorted(untold, key=lambda each: (not each.due, -each.finding.size_mw, each.subject)):
             if each.subject.startswith(LOSS):
-                losses.append(
-                    (Member(each), self._losses.items_of(each.subject), self._losses.records[each.subject].is_large)
-                )
+                is_large = self._losses.records[each.subject].is_large
+                losses.append((Member(each), self._losses.items_of(each.subject), is_large))
             elif each.finding.element and (each.due or RANK[each.severity] <= highest):
-                members.append(Member(each, finder.causes(each.finding.element, each.level, is_planned=is_planned)))
-        groups = by_loss(members, losses)
-        first_causes = {member.untold.subject: member.causes for member in members}
-        members = [self._explained(member) if member.untold.due else member for member in members]
-        links = {m.untold.subject: [str(c.element) for c in m.causes or ()] or [str(m.causes)] for m in members}
-        for group in groups:
+                exposure = Exposure(each.finding.element, each.level, each.finding.size_mw)
+                found = self._explanations.find_causes(each.subject, exposure, finder, is_planned=is_planned)
+                members.append(Member(each, found.causes))
+        for group in by_loss(members, losses):
             self._open(group, "telemetry")
-        for group in by_cause(members, links):
-            causes = [cause for member in group.members for cause in first_causes[member.untold.subject] or ()]
+        for group in by_cause(members):
+            causes = [cause for member in group.members for cause in member.causes or ()]
             ids = sorted({cause.element.element for cause in (causes if is_planned else finder.restorable(causes))})
-            group.members[:] = [member if member.untold.due else self._explained(member) for member in group.members]
             self._open(group, ",".join(ids[:LISTED_MAX]))
 
-    def _explained(self, member: Member) -> Member:
-        subject, finding, is_planned, *_ = member.untold
-        found = self._explanations.explain(subject, finding, self._finder, member.causes, is_planned=is_planned)
-        return Member(member.untold, found.causes)
-
     def _open_doubts(self) -> None:
-        by_problem: defaultdict[str, list[Member]] = defaultdict(list)
-        uncertain, owners = defaultdict(set), dict[str, Entry | None]()
+        lost_rtus = LostRtus(self._ledger, self._doubts, self._losses, self._grouping, self._expected.covered)
+        by_problem, uncertain = defaultdict[str, list[Member]](list), defaultdict[str, set[str]](set)
         for each in sorted(u for u in self._ledger.untold.values() if u.subject.startswith(DOUBT)):
-            (symptom, element), owner = self._doubts.subjects[each.subject], self._owner(each, owners)
-            if owner and (owner.is_planned or RANK[owner.severity] >= RANK[each.due or Severity.INFO]):
-                uncertain[owner.incident].add(str(element))
+            symptom, element = self._doubts.subjects[each.subject]
+            if entry := lost_rtus.accounting_for(each):
+                uncertain[entry.incident].add(str(element))
             elif each.finding.not_before_s <= self._now.steady_s:
                 by_problem[f"{symptom.feed}/{symptom.problem}"].append(Member(each))
         for incident in (uncertain.keys() | self._uncertain.keys()) & self._register.records.keys():
@@ -116,38 +108,8 @@ class Publisher:
                 self._ledger.touched.setdefault(incident, 0)
         self._uncertain = dict(uncertain)
         for problem, members in by_problem.items():
-            for group in by_cause(members, {member.untold.subject: [problem] for member in members}):
+            for group in by_cause(members):
                 self._open(group, problem)
-
-    def _owner(self, doubt: Untold, by_rtu: dict[str, Entry | None]) -> Entry | None:
-        """The most severe entry that tells of the lost RTU behind a doubt or, with no RTU, of a loss at that time."""
-        if not doubt.finding.element:
-            return None
-        if not (rtu := self._doubts.rtu_of(doubt.subject)):
-            began_s, losses = doubt.finding.since.steady_s, self._losses.records.items()
-            near = [
-                s
-                for s, loss in losses
-                if began_s - loss.since.steady_s >= -TOGETHER_S and began_s - loss.last_s <= TOGETHER_S
-            ]
-            return self._most_severe(near, set())
-        if rtu not in by_rtu:
-            lost = self._grouping.lost_rtu(rtu) if rtu in self._judge.model.rtu_meters else None
-            items = set(map(str, lost.items)) if lost else set()
-            by_rtu[rtu] = self._most_severe(self._ledger.caused_by(items), items)
-            if lost and not by_rtu[rtu] and all(item in self._expected.covered for item in lost.items):
-                by_rtu[rtu] = Entry("", 0, Severity.INFO, is_planned=True)
-        return by_rtu[rtu]
-
-    def _most_severe(self, subjects: Iterable[str], causes: set[str]) -> Entry | None:
-        entries = (
-            entry
-            for subject in subjects
-            if subject in self._ledger.accounts
-            for entry in self._ledger.accounts[subject].entries
-        )
-        fitting = (e for e in entries if not e.lapse and not (causes and causes.isdisjoint(e.causes)))
-        return max(fitting, key=lambda entry: (RANK[entry.severity], entry.incident), default=None)
 
     def _open_model(self, baselines: Cell[Baselines]) -> None:
         if (before := baselines.value).model == self._judge.model.hash:
@@ -184,45 +146,42 @@ class Publisher:
             entries[untold.subject] = Entry("", untold.level, group.severity, untold.is_planned, items, loss)
         if loss:
             entries[loss] = Entry("", 0, group.severity, causes=self._losses.records[loss].items, loss=loss)
-        incident = self._describe(entries)
-        since_s = min(m.untold.since.wall_s for m in ([group.loss] if group.loss else group.members))
-        causes = {item for entry in entries.values() for item in map(Item.parse, entry.causes)}
-        records = [self._departures.departed[item] for item in causes if item in self._departures.departed]
-        events = [r for r in records if r.source_s and abs(r.since_s - since_s) <= TOGETHER_S]
-        near_s = [r.source_s for r in events if r.source_s and abs(r.source_s - since_s) <= SOURCE_TIME_WITHIN_S]
-        # A value that has gone bad keeps the time at which it was last good.
-        queued_s = [r.source_s for r in events if r.source_s and r.source_s < r.since_s - QUEUED_S and not r.why]
+        incident = self._describe(NEW, entries)
+        causes = {Item.parse(key) for entry in entries.values() for key in entry.causes}
+        # What else the remedy must restore would take an exposure over, so it is a cause of them all.
+        others = {change.item for change in incident.remedy.restore} - causes
         if incident.kind is Kind.EXPOSURE and not incident.planned:
             flaps = all(any(map(self._messages.is_flapping, map(Item.parse, e.causes))) for e in entries.values())
             incident = replace(incident, kind=Kind.FLAPPING) if flaps else replace(incident, times=0)
             for item in causes:
                 self._departures.mark_told(item)
+        since_s = min(member.untold.since.wall_s for member in ([group.loss] if group.loss else group.members))
+        seed_s, event_time = _source_times(filter(None, map(self._departures.departed.get, causes)), since_s)
         incident = replace(
-            incident,
-            severity=group.severity,
-            opened_by=opened_by,
-            since=format_time(since_s),
-            event_time=format_time(max(queued_s)) if queued_s else "",
+            incident, severity=group.severity, opened_by=opened_by, since=format_time(since_s), event_time=event_time
         )
         named = [*incident.meters, *incident.branches, *incident.rtus, *incident.uncertain]
-        about = next(iter([*(cause.element for cause in incident.cause if loss), *named]), "again")
-        seed = incident.kind.value, incident.severity.value, opened_by, named[:LISTED_MAX], max(near_s, default=since_s)
+        about = incident.cause[0].element if loss else next(iter(named), "again")
+        seed = incident.kind.value, incident.severity.value, opened_by, named[:LISTED_MAX], seed_s
         id_ = self._register.open(incident, about, seed, self._now)
+        self._explanations.rename(NEW, id_)
+        extra = tuple(sorted(map(str, others))) if len(others) <= FEW_CAUSES else ()
         for subject, entry in entries.items():
-            self._ledger.add(subject, replace(entry, incident=id_))
+            self._ledger.add(subject, replace(entry, incident=id_, causes=entry.causes and entry.causes + extra))
         self._review(entries)
 
     def _revise(self, incident: str, ended_s: float) -> None:
         entries = dict(sorted(self._ledger.entries_of(incident)))
         standing = {subject: entry for subject, entry in entries.items() if not entry.lapse}
-        left = self._describe(standing) if standing else None
+        left = self._describe(incident, standing) if standing else None
         if left and incident in self._uncertain:
             left = replace(left, uncertain=tuple(sorted({*left.uncertain, *self._uncertain[incident]})))
         self._register.revise(incident, left, ended_s, [e.lapse.ended_s for e in entries.values() if e.lapse])
         if not entries:
+            self._explanations.rename(incident, None)
             self._register.resolve(incident, self._afterword(self._register.records[incident].sent), self._now)
 
-    def _describe(self, entries: Mapping[str, Entry]) -> Incident:
+    def _describe(self, id_: str, entries: Mapping[str, Entry]) -> Incident:
         """What some standing entries of one incident are about now."""
         subject, entry = next(iter(entries.items()))
         if subject.startswith(FORECAST):
@@ -231,7 +190,7 @@ class Publisher:
             return self._messages.feed(doubts)
         findings = {each: self._ledger.findings[each] for each in entries if element_of(each)}
         if not entry.loss:
-            return self._explanations.describe(findings, self._finder, self._messages, is_planned=entry.is_planned)
+            return self._explanations.describe(id_, findings, self._finder, self._messages, is_planned=entry.is_planned)
         grouping, items = self._grouping, self._losses.items_of(entry.loss)
         causes = {item for each in findings for item in map(Item.parse, entries[each].causes)} - items
         lost, others = (
@@ -250,4 +209,13 @@ class Publisher:
             return ""
         if all(grade.is_planned for finding in left for grade in finding.grades.values()):
             return ", and what is still exposed is planned"
-        return ", but some of it is still exposed, and is told apart"
+        return ", but some of it is still exposed"
+
+
+def _source_times(causes: Iterable[Departure], since_s: float) -> tuple[float, str]:
+    """A time of an incident's start on which replicas agree, and its event's own time if that was held up."""
+    timed = [(each.source_s, each) for each in causes if each.source_s and abs(each.since_s - since_s) <= TOGETHER_S]
+    near_s = [source_s for source_s, _ in timed if abs(source_s - since_s) <= SOURCE_TIME_WITHIN_S]
+    # A value that has gone bad keeps the time at which it was last good.
+    queued_s = [source_s for source_s, each in timed if source_s < each.since_s - QUEUED_S and not each.why]
+    return max(near_s, default=since_s), format_time(max(queued_s)) if queued_s else ""
