@@ -46,11 +46,12 @@ def make_month(model, seed=1):
             events += [(at_s, bad[-1], False), (at_s + HOUR_S, bad.pop(0), True)]
         else:
             outage(random.choice(lines), at_s, random.uniform(0.5, 8) * HOUR_S if kind == "trip" else 0.4)
+    for number in range(FAILOVERS):  # A quarter of the RTUs, one after another, for 20 s.
+        for order, rtu in enumerate(random.sample(rtus, len(rtus) // 4)):
+            at_s = START_S + (7 + 14 * number) * DAY_S + order / 100
+            events += [(at_s, rtu, False), (at_s + 20, rtu, True)]
     messages = [_batch(standing, False, START_S)]
     messages += (Message(f"grid/{item}", _word(item, status).encode(), at_s) for at_s, item, status in events)
-    for number in range(FAILOVERS):  # A quarter of the RTUs, for 20 s.
-        at_s, lost = START_S + (7 + 14 * number) * DAY_S, random.sample(rtus, len(rtus) // 4)
-        messages += [_batch(lost, False, at_s), _batch(lost, True, at_s + 20)]
     within = (message for message in messages if START_S <= message.time_s < START_S + DAYS * DAY_S)
     return sorted(within, key=lambda message: message.time_s), tuple(work)
 

@@ -136,7 +136,9 @@ class Assessor:
             subjects.update(alert.key for alert in self._judge.firing())
         regraded, replanned = self.expected.update(items, last, now)
         subjects |= regraded | self._publisher.resting_on(items | replanned)
-        has_moved = self._losses.follow(items, last, now.steady_s - self._rules.steady_after)
+        has_moved = self._losses.follow(
+            items | replanned, self.expected.covered, last, now.steady_s - self._rules.steady_after
+        )
         if agenda.first_s is not None:
             has_moved |= self._losses.detect(self.expected.covered, first.steady_s, now)
         if self._reviews_all or has_moved:

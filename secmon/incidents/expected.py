@@ -168,7 +168,8 @@ class ExpectedGrid:
         """Work on an RTU covers a single meter only for the time that the RTU's meters take to go or to return."""
         use = self._uses.get(_key(row))
         if row.kind is EventKind.RTU and use != WindowUse():
-            return max(record.changed_s, use.back_s or 0 if use else 0) + TOGETHER_S
+            failed_s = record.first_s if record.times > 2 else record.changed_s  # Chatter must not renew it for ever.
+            return max(failed_s, use.back_s or 0 if use else 0) + TOGETHER_S
         return math.inf if row.accepted or not use or use.back_s is None else use.back_s + self._steady_after_s
 
 

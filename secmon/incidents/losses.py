@@ -25,7 +25,7 @@ class TelemetryLoss:
     """When the last of it went or, if it does not stand, came back."""
     is_large: bool = False
     stands: bool = True
-    """At least half of it is still lost."""
+    """At least half of it is still lost, and neither planned nor accepted."""
     times: int = 1
     """How often this telemetry has been lost, with no steady time in between."""
 
@@ -57,7 +57,7 @@ class Losses:
         is_recent = (loss.stands and now.steady_s - loss.last_s <= TOGETHER_S for loss in self.records.values())
         return self._is_telemetry(item) and any(is_recent)
 
-    def follow(self, items: Collection[Item], changed: Now, forget_before_s: float) -> bool:
+    def follow(self, items: Collection[Item], planned: Container[Item], changed: Now, forget_before_s: float) -> bool:
         """Follow some departures and returns, and say whether any loss has ceased to stand or stands again."""
         before = self.records.copy()
         for subject, loss in before.items():
@@ -66,7 +66,8 @@ class Losses:
                 if loss.last_s < forget_before_s:
                     del self.records[subject], self._items[subject]
             elif not own.isdisjoint(items):
-                stands = 2 * self._meters_in(own & self._departures.departed.keys()) >= max(1, self._meters_in(own))
+                lost = (item for item in own if item in self._departures.departed and item not in planned)
+                stands = 2 * self._meters_in(lost) >= max(1, self._meters_in(own))
                 if stands != loss.stands:
                     times = loss.times + stands
                     self.records[subject] = replace(loss, stands=stands, last_s=changed.steady_s, times=times)

@@ -134,7 +134,7 @@ class AlertmanagerSink(Sink):
 
     def _labels(self, alert: Alert) -> dict[str, str]:
         if isinstance(alert, Incident):  # Not its id, which may differ between replicas.
-            return _texts({**self._config.labels, "alertname": ALERTNAMES[alert.type], **alert.labels})
+            return _texts({**self._config.labels, "alertname": ALERTNAMES[alert.type]}) | _texts(alert.labels)
         facts = facts_of(alert)
         own = {"alertname": ALERTNAMES[alert.type], "severity": alert.severity, "cause": facts.cause}
         return _texts({**self._config.labels, **alert.identity, "substation": facts.substation, **own})

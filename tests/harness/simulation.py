@@ -133,7 +133,7 @@ class Simulation:
         baseline = compute_indices(model)
         self.time_s = self.interrupted_s = 0.0
         self.holders, self.bad, self.position, self.down = {}, {}, {}, frozenset()
-        self.back_s, self.out_for = {}, set()
+        self.back_s, self.out_for, self.changed_s = {}, set(), {}
         self.open, self.labels, self.notifications, self.last_true_s = {}, {}, [], {}
         self.since_s, self.checked, self.faults = {}, set(), []
 
@@ -156,7 +156,7 @@ class Simulation:
             self.bad.pop(item, None)
         else:  # A failover holds an RTU down beside whatever else does.
             (holders.add if what in ("down", "lost") else holders.discard)(what in ("lost", "found"))
-        kind, _, element = item.partition("/")
+        (kind, _, element), self.changed_s[item] = item.partition("/"), self.time_s
         if item not in self.bad:  # What a breaker does without a good position, secmon cannot know.
             self.down = before | {item} if holders else before - {item}
         if kind == "topology":
@@ -209,7 +209,13 @@ class Simulation:
         return row.start_s - grace_s <= clock_s < row.end_s + grace_s and not is_used_up
 
     def expected(self, down, margin_s):
-        return self.solve(down & {item for row in self.work if self.covers(row, margin_s) for item in row.items})
+        items = {item for row in self.work if self.covers(row, margin_s) for item in row.items}
+        for meter in self.model.meters:  # Work on an RTU covers its meters while it is lost, and perhaps for a minute.
+            item, rtu = f"meter/{meter.id}", f"rtu/{meter.rtu}"
+            is_recent = self.time_s - max(self.changed_s.get(each, -math.inf) for each in (item, rtu)) < 100
+            if rtu in items and (rtu in down or (margin_s < 0 and is_recent)):
+                items.add(item)
+        return self.solve(down & items)
 
     def grade(self, kind, element, level):
         size_mw = self.model.sizes.of(kind, element) if self.priorities else 0

@@ -126,6 +126,13 @@ def test_work_on_an_rtu_that_is_never_lost_hides_none_of_its_meters(tmp_path):
     assert named(rig) == {"7-8:to": "critical"}
 
 
+def test_nor_does_it_hide_one_that_is_never_away_for_a_whole_minute(tmp_path):
+    rig = Days(tmp_path, work=schedule(tmp_path, ("WO", 0, 9000, ",,R7")))
+    for _ in range(3):
+        up(down(rig, "meter/7-8:from").wait(40), "meter/7-8:from").wait(10)
+    assert named(rig) == {"7-8:to": "critical"}
+
+
 def test_a_clock_set_back_makes_no_loss_of_separate_failures(tmp_path):
     rig = Days(tmp_path)
     for rtu in ("rtu/R1", "rtu/R8", "rtu/R10"):

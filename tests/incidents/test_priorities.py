@@ -98,6 +98,16 @@ def test_an_accepted_risk_is_never_used_up_and_pages_when_it_gets_worse_or_expir
     assert (expired.severity, expired.summary.startswith("Accepted risk K1 ")) == ("warning", True)
 
 
+def test_accepting_the_dead_rtus_ends_their_loss_until_that_expires(tmp_path):
+    (tmp_path / "work.csv").write_text(header := "id,start,end,rtu,status,owner,description\n")
+    rig = down(Days(tmp_path, work="work.csv"), "rtu/R1", "rtu/R8", "rtu/R10").wait(3600)
+    window = f"{format_time(START_S)},{format_time(START_S + 86_400)}"
+    rows = (f"K,{window},{rtu},accepted,Telecoms,The link is cut\n" for rtu in ("R1", "R8", "R10"))
+    (tmp_path / "work.csv").write_text(header + "".join(rows))
+    assert told(rig.reload().wait(400))[-1][:2] == ("telemetry_loss", "resolved")
+    assert named(rig.wait(86_400))["7-8:from"] == "critical"
+
+
 @pytest.fixture
 def config(tmp_path):
     grid, meters = map(str, write_model(both_ends(), tmp_path / "model"))
