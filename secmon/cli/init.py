@@ -143,7 +143,8 @@ def _plan_summary(model: Model, assumed: Plan | None) -> str:
 
 def _feed_summary(gateway: Gateway | None, feed: FeedDraft | None) -> str:
     if gateway and feed and feed.is_usable:
-        return f"a feed of {gateway.dialect} on {feed.keys['topic']}."
+        silence = f" A silence of {feed.silence_after} raises an alert." if feed.silence_after else ""
+        return f"a feed of {gateway.dialect} on {feed.keys['topic']}.{silence}"
     seen = f"the recording is of {gateway.dialect}, but " if gateway else ""
     return f"{seen}its feed is a comment until you complete it."
 

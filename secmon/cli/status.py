@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from secmon.base.errors import Fault, InputError
+from secmon.base.times import format_offset
 from secmon.cli import options
 from secmon.cli.client import DEFAULT_URL, NOT_SECMON, UrlArgument, fetch
 from secmon.cli.output import counted, print_csv, print_json, print_sized, say
@@ -13,6 +14,10 @@ from secmon.grid.sizes import or_unknown
 COLUMNS = ("since", "severity", "type", "summary")
 DOUBTED_SHOWN = 10
 ALERTS_SHOWN = 30
+NO_SNAPSHOT = (
+    "Warning:     no retained snapshot came, so what is unheard may have changed. Have the gateway send everything\n"
+    "             once, or retain one batch: RabbitMQ and AWS IoT Core send no retained message to a wildcard."
+)
 STYLES = {"critical": "bold red", "warning": "yellow", "info": ""}
 
 
@@ -66,9 +71,13 @@ def _describe(state: Mapping[str, Any], problems: list[str]) -> None:
     branches = {"unobservable": state["unobservable_branches"], "uncertain": len(state["uncertain_branches"])}
     say(f"secmon {state['version']}, model {state['model']}: {healthy}, {ready}", "green" if state["ready"] else "red")
     say(f"Broker:      {connected}, {counted(state['backlog_messages'], 'message')} waiting")
+    if (expiry_s := state.get("session_expiry_seconds")) is not None:
+        say(f"Session:     the broker keeps events for {format_offset(expiry_s)} while secmon is away")
     say(f"Events:      {_counts(state['events'])}; last at {state['last_event_time'] or 'no time yet'}")
     unheard = state["unreported_elements"]
     say(f"Never heard: {_counts(unheard)}{'; `secmon points` lists them' * any(unheard.values())}")
+    if state.get("snapshot_missing"):
+        say(NO_SNAPSHOT, "yellow")
     if doubted := state["doubted_elements"]:
         items, names = map(Item.parse, doubted[:DOUBTED_SHOWN]), state.get("names", {})
         shown = (names.get(item.kind.noun.lower(), {}).get(item.element, str(item)) for item in items)

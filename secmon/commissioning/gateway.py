@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from secmon.base.errors import Fault, InputError, quote
 from secmon.base.extras import install_advice
+from secmon.commissioning.pace import Pace
 from secmon.feeds import paths
 from secmon.feeds.feed import Message
 from secmon.feeds.payloads import MalformedError, read_json, read_text
@@ -23,6 +24,7 @@ from secmon.grid.points import Position
 SPARKPLUG, BARE, IGNITION = "sparkplug", "bare values", "Ignition's UNS"
 IGNITION_PATHS = {"tag": "$topic", "value": "value", "quality": "qualityCode", "time": "timestamp"}
 MARKS = {
+    "thingsboard": "*/*/values",
     "kepware": "values/*/v|v",
     "neuron": "node",
     "telegraf": "fields|metrics/*/fields",
@@ -59,11 +61,14 @@ class Gateway:
     double: set[str] = field(default_factory=set)
     """The tags that have been 2 or 3."""
     qualities: Counter[object] = field(default_factory=Counter)
+    pace: Pace = field(default_factory=Pace)
 
-    def hear(self, topic: str, record: Record) -> None:
+    def hear(self, message: Message, record: Record) -> None:
         tag, value, quality = record
         value = NUMBERS.get(value, value) if isinstance(value, str) else value
-        self.topics[tag] = topic
+        self.topics[tag] = message.topic
+        if message.time_s and not message.retained:
+            self.pace.hear(tag, message.time_s)
         if value is not None:
             self.values[tag] = value
         if value in (2, 3):
@@ -102,6 +107,15 @@ class Gateway:
                 config["quality"] = schemes[0].value
         return config
 
+    def tags_under(self, topic_filter: str) -> list[str]:
+        """The tags that a feed with the `topic` from `config` hears."""
+        start = topic_filter.removesuffix("#")
+        return [
+            tag
+            for tag, topic in self.topics.items()
+            if topic == start or (start != topic_filter and topic.startswith(start))
+        ]
+
     def other_schemes(self) -> list[Scheme]:
         """If the preset's scheme takes most values for bad, those that do not: the strictest first."""
         own = PRESETS[self.dialect].scheme if self.dialect in PRESETS else None
@@ -125,7 +139,7 @@ def recognise(messages: Iterable[Message], place: str) -> list[Gateway]:
             except MalformedError:
                 records = []
             for dialect, record in records:
-                gateways.setdefault(dialect, Gateway(dialect)).hear(message.topic, record)
+                gateways.setdefault(dialect, Gateway(dialect)).hear(message, record)
             if not records:
                 unknown.setdefault(message.topic, message.payload)
     found = sorted(gateways.values(), key=lambda gateway: (-len(gateway.topics), gateway.dialect == BARE))

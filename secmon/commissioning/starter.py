@@ -1,5 +1,6 @@
 """The config to start from. It holds only what was found out, and says in comments what is left to decide."""
 
+import math
 import textwrap
 from collections.abc import Mapping, Sequence
 from enum import Enum
@@ -8,7 +9,8 @@ from typing import Any, NamedTuple
 import yaml
 
 from secmon.base.errors import quote
-from secmon.commissioning.gateway import Gateway
+from secmon.commissioning.gateway import SPARKPLUG, Gateway
+from secmon.commissioning.pace import patience
 from secmon.commissioning.sheet import Row
 from secmon.feeds.presets import PRESETS
 from secmon.grid.events import EventKind
@@ -26,7 +28,7 @@ mqtt:
   host: 127.0.0.1
   port: 1883
   incidents: true       # On secmon/incidents, which the broker's ACL must allow.
-  # username: secmon
+{silence}  # username: secmon
   # password_file: mqtt-password
 
 {feeds}
@@ -54,6 +56,7 @@ class FeedDraft(NamedTuple):
     """What a person should confirm, by the key that it is about."""
     single: frozenset[str]
     """The tags that are single points, though the feed's others are double."""
+    silence_after: str | None = None
 
     @property
     def is_usable(self) -> bool:
@@ -67,10 +70,23 @@ def draft_feed(model: Model, gateway: Gateway, rows: Sequence[Row]) -> FeedDraft
         [(usual, _)] = gateway.qualities.most_common(1)
         others = f" It is good in {', '.join(schemes[1:])} too." if schemes[1:] else ""
         doubts["quality"] = f"Most values have the quality {quote(usual)}, which is good in {schemes[0]}.{others}"
+    silence_after = None
+    if gateway.dialect != SPARKPLUG:  # A node sends only changes, and has a will.
+        heard = gateway.tags_under(keys["topic"])
+        if (pause_s := min(gateway.pace.pauses_s(heard), default=math.inf)) < math.inf:
+            silence_after = patience(pause_s)
+        meters = (row.tag for row in rows if row.tag and row.item.kind is EventKind.METER)
+        if (pause_s := max(gateway.pace.pauses_s(meters), default=math.inf)) < math.inf:
+            keys["max_age"] = patience(pause_s)
+            doubts["max_age"] = (
+                f"Every meter reported at least every {math.ceil(pause_s)} s. "
+                "Delete the key if the gateway sends a value only when it changes."
+            )
     branches = (row for row in rows if row.tag and row.item.kind is EventKind.TOPOLOGY)
     closed = {row.tag: model.branches[model.branch_number[row.item.element]].closed for row in branches}
     if not closed:  # Meters alone need no position, and a feed without any tag cannot be used yet.
-        return FeedDraft(keys if any(row.tag for row in rows) else keys | {"position": None}, doubts, frozenset())
+        keys |= {} if any(row.tag for row in rows) else {"position": None}
+        return FeedDraft(keys, doubts, frozenset(), silence_after)
     position = keys["position"] = gateway.position(closed)
     single = frozenset(filter(gateway.is_boolean, closed) if position is Position.DOUBLE else ())
     if position is None:
@@ -78,12 +94,16 @@ def draft_feed(model: Model, gateway: Gateway, rows: Sequence[Row]) -> FeedDraft
     elif differing := [tag for tag, is_closed in closed.items() if gateway.reads(tag, position) == (not is_closed)]:
         share = f"{len(differing):,} of {len(closed):,} positions"
         doubts["position"] = f"Read as {position}, {share} differ from the model's, such as {quote(differing[0])}."
-    return FeedDraft(keys, doubts, single)
+    return FeedDraft(keys, doubts, single, silence_after)
 
 
 def config_text(model_keys: Mapping[str, Any], feed: FeedDraft | None, policy: str) -> str:
     model = "\n".join(f"  {name}: {_yaml(value)}" for name, value in model_keys.items())
-    return CONFIG.format(model=model, feeds=_feeds(feed) if feed else UNKNOWN_FEED, policy=policy)
+    silence = ""
+    if feed and feed.silence_after:
+        key = f"{'' if feed.is_usable else '# '}silence_after: {feed.silence_after}"
+        silence = f"  {key:<21} # Alert when no message has come for this long. The recording had no such pause.\n"
+    return CONFIG.format(model=model, silence=silence, feeds=_feeds(feed) if feed else UNKNOWN_FEED, policy=policy)
 
 
 def _feeds(feed: FeedDraft) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import NamedTuple
@@ -103,7 +103,7 @@ class Decoded:
 
 
 class Feed(ABC):
-    """A dialect on some topics. Most need only `decode`."""
+    """A dialect on some topics. Most need no timer."""
 
     name: str
     topics: Sequence[str]
@@ -125,6 +125,14 @@ class Feed(ABC):
     @abstractmethod
     def _read(self, message: Message, decoded: Decoded) -> None:
         """Fill in what a message says, or raise `MalformedError` at a part that spoils the rest."""
+
+    def topic_names(self) -> Iterable[str]:
+        """The filters, ids and tags whose levels may be in its topics."""
+        return self.topics
+
+    @abstractmethod
+    def tags_on(self, topic: str) -> Sequence[str]:
+        """The listed tags that one of its topics stands for, whatever the payload."""
 
     def next_due_s(self) -> float:
         """When `advance` next has something to say; infinite for never."""

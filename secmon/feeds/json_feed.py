@@ -1,6 +1,7 @@
 """Tags in JSON of any shape, or one bare value a topic."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import cached_property
 
 from secmon.base.errors import quote
 from secmon.feeds import paths
@@ -44,8 +45,31 @@ class JsonFeed(Feed):
         self._shapes = [Shape(shape, config) for shape in config.shapes]
         self._takes_bare_text = all(shape.records == shape.value == "." for shape in config.shapes)
         self._named_by_topic = all(paths.TOPIC.fullmatch(shape.tag) for shape in config.shapes)
+        self._topic_parts = [
+            paths.namer(part[0]) for shape in config.shapes for part in paths.TOPIC.finditer(shape.tag)
+        ]
         self._near_misses, self.unlisted = NearMisses(unheard, listed), Unlisted()
         self._is_offline = False
+
+    def topic_names(self) -> Iterable[str]:
+        return (*self.topics, *self._listed) if self._topic_parts else self.topics
+
+    def tags_on(self, topic: str) -> Sequence[str]:
+        if topic == self._availability:
+            return list(self._listed)
+        parts = [part for name in self._topic_parts if (part := name(paths.NOWHERE, topic))]
+        if self._named_by_topic or not parts:
+            return [part for part in parts if part in self._listed]
+        return [tag for tag in self._by_level.get(parts[0], ()) if set(parts) <= set(tag.split("/"))]
+
+    @cached_property
+    def _by_level(self) -> dict[str, list[str]]:
+        """The tags that have each level, where the topic gives some levels of a tag and the payload the rest."""
+        tags: dict[str, list[str]] = {}
+        for tag in self._listed:
+            for level in tag.split("/"):
+                tags.setdefault(level, []).append(tag)
+        return tags
 
     def _read(self, message: Message, decoded: Decoded) -> None:
         if message.topic == self._availability:

@@ -1,6 +1,7 @@
 """Native events: `PREFIX/topology/ID`, `PREFIX/meter/ID`, `PREFIX/rtu/ID` and `PREFIX/batch`."""
 
 import re
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from secmon.base.errors import Fault, InputError, quote
@@ -37,6 +38,13 @@ class NativeFeed(Feed):
     def __init__(self, model: Model, prefix: str) -> None:
         self._model, self._prefix = model, f"{prefix}/"
         self.topics = (*(f"{prefix}/{kind}/#" for kind in KINDS), f"{prefix}/batch")  # An id may hold slashes.
+
+    def topic_names(self) -> Iterable[str]:
+        return (*self.topics, *(element for kind in EventKind for element in self._model.ids(kind)))
+
+    def tags_on(self, topic: str) -> Sequence[str]:
+        level, _, element = topic.removeprefix(self._prefix).partition("/")
+        return [str(Item(KINDS[level], element))] if level in KINDS and element in self._model.ids(KINDS[level]) else []
 
     def _read(self, message: Message, decoded: Decoded) -> None:
         level, _, element = message.topic.removeprefix(self._prefix).partition("/")

@@ -118,6 +118,7 @@ PRESETS = {
         _opcua_status,
     ),
     "telegraf": Preset((*_telegraf("."), *_telegraf("metrics/*")), Scheme.OPCUA),
+    "thingsboard": Preset((Paths(records="*/*/values/*", tag="{../../../$key}/{$key}", time="../../ts"),), None),
     "json-scada": Preset(
         (Paths(tag="$topic[-2]", value="value", quality="good", time="timestamp", time_invalid="!timestampGood"),),
         Scheme.BOOLEAN,

@@ -61,7 +61,7 @@ class NoticeFields(BaseModel):
     last: bool = False
     """No message will follow, so nothing is to be held back for one."""
     topic: str = ""
-    """Of the message that is set aside."""
+    """Of the message that is set aside, or that has been judged after all."""
     problem: Problem | None = None
     text: str | None = None
     """The symptom of the problem; none if that is over."""

@@ -19,6 +19,7 @@ from secmon.base.memory import Stored
 from secmon.base.times import Now
 from secmon.feeds.config import FeedSetup
 from secmon.feeds.dialects import open_feed
+from secmon.feeds.dots import Dots
 from secmon.feeds.feed import Decoded, Feed, Message
 from secmon.feeds.native import NativeFeed
 from secmon.grid.model import Model
@@ -57,7 +58,7 @@ from secmon.watch.rules import Rules
 
 WAIT_EFFORT = 25_000
 """The effort for which a step's alerts wait for dearer ones, if ticks will do the rest: some milliseconds."""
-STRAY = "no feed has this topic; RabbitMQ turns the dots of a topic into slashes, and other brokers should not send it"
+STRAY = "no feed has this topic, even with the dots that RabbitMQ turns into slashes; the broker should not send it"
 
 
 class Settings(NamedTuple):
@@ -161,6 +162,7 @@ class Pipeline:
         for topic in topics:
             self._routes[topic] = [feed for feed in self._feeds if topic in feed.topics]
         self._own_topics = {f"{settings.output_prefix}/{name}" for name in ("alerts", "incidents", "status")}
+        self._dots = Dots(self._feeds, self.feeds_on)
 
         self.outcomes = dict(telemetry.outcomes)
         """As of the last step that ended, so that what is counted can be seen."""
@@ -187,6 +189,7 @@ class Pipeline:
         if self._open is Open.SNAPSHOT and not message.retained:
             self._end_step()
         now_s = self._pass_time(message.time_s)
+        message = self._as_published(message, now_s)
         if not (feeds := self.feeds_on(message.topic)) and self._is_ticking and message.topic not in self._own_topics:
             self._reject(STRAYS, message.topic, [STRAY], 0, now_s)
         self._open = Open.SNAPSHOT if message.retained else Open.MERGED if merged else None
@@ -312,6 +315,15 @@ class Pipeline:
                 self._output.revised += revised
         self.looks_again = False
 
+    def _as_published(self, message: Message, now_s: float) -> Message:
+        """Put back the dots of its topic. Where several spellings fit, the plainest is taken, and all are in doubt."""
+        were_kept, spellings = self._dots.are_kept, self._dots.spellings(message)
+        if self._dots.are_kept and not were_kept:
+            self.telemetry.problems.clear_unless(lambda symptom: symptom.problem is not Problem.AMBIGUOUS_TOPIC)
+        if len(spellings) > 1:
+            self.telemetry.doubt_topic(message.topic, spellings, now_s)
+        return message._replace(topic=spellings[0].topic) if spellings else message
+
     def _take(self, feed: Feed, decoded: Decoded, topic: str, now_s: float) -> None:
         now = self._now or Now(now_s, now_s)
         intake = self.telemetry.take(feed.name, decoded.said, now, None if self._open else self._end_step)
@@ -352,9 +364,11 @@ class Pipeline:
         elif notice is Notice.SET_ASIDE:
             problems.note(MQTT, Problem.MESSAGE_SET_ASIDE, fields.topic, quote(fields.topic), now_s)
         elif notice is Notice.RELOADED:
-            problems.clear_unless(lambda symptom: symptom.problem is not Problem.MESSAGE_SET_ASIDE)
+            problems.clear_unless(
+                lambda symptom: symptom.problem not in (Problem.MESSAGE_SET_ASIDE, Problem.AMBIGUOUS_TOPIC)
+            )
         elif fields.problem and fields.text is None:
-            problems.clear(MQTT, fields.problem)
+            problems.clear(MQTT, fields.problem, fields.topic)
         elif fields.problem and fields.text is not None:
             problems.note(MQTT, fields.problem, "", fields.text, now_s)
 

@@ -101,6 +101,8 @@ class Daemon:
             sink_streams=self._delivery.streams(),
             last_reload_successful=self._last_reload_successful,
             work_file_usable=self._is_work_file_usable,
+            session_expiry_s=self._link.session_expiry_s,
+            lacks_snapshot=self._link.lacks_snapshot,
         )
 
     async def reload(self, load: Callable[[], Setup]) -> None:
@@ -239,6 +241,8 @@ class Daemon:
         now_s, monotonic_s = time.time(), time.monotonic()
         if self._link.is_subscribed and self._inbox.waited_s < TICK_S:  # A birth may be among what is waiting.
             self._rebirths.ask(self._engine.pipeline.telemetry.askable_nodes(), now_s, monotonic_s)
+            picture = self._engine.pipeline.telemetry.picture
+            self._link.warn_of_snapshot(picture.unreported.total() + len(picture.doubted))
         steady_s = self._steady.read(now_s, monotonic_s)
         if self._next:
             (setup, solved), self._next = self._next, None

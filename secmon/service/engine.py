@@ -24,7 +24,8 @@ from secmon.pipeline.memories import Memories
 from secmon.pipeline.pipeline import Output, Pipeline, Settings
 from secmon.service.snapshot import Snapshot
 from secmon.service.store.database import Store
-from secmon.service.store.suspect import STRIKES_MAX, fingerprint
+from secmon.service.store.suspect import CONVICTED, STRIKES_MAX, fingerprint
+from secmon.telemetry.problems import Problem
 from secmon.telemetry.telemetry import Outcome
 from secmon.watch.judge import Solved
 from secmon.watch.model_changes import model_changes
@@ -62,7 +63,7 @@ class Engine:
         taken, deadline_s, suspect = 0, time.monotonic() + CYCLE_MAX_S, self._store.suspect
         for message in messages:
             mark = 0 if message.topic.startswith(PREFIX) else fingerprint(message)
-            if strikes := suspect.strikes(mark, retained=message.retained):
+            if strikes := suspect.strikes(mark):
                 return self._try_suspect(message, strikes, changes) if not taken else self._cut(message, taken, changes)
             taken += 1
             suspect.mark(mark)
@@ -125,13 +126,17 @@ class Engine:
         return Cycle(taken, self._commit(changes))
 
     def _try_suspect(self, message: Message, strikes: int, changes: Stored) -> Cycle:
-        suspect, is_guilty = self._store.suspect, strikes >= STRIKES_MAX
+        suspect, is_guilty = self._store.suspect, strikes == STRIKES_MAX or (strikes == CONVICTED and message.retained)
         if is_guilty:
             payload = base64.b64encode(message.payload).decode()
             self.pipeline.process(Notice.SET_ASIDE.at(message.time_s, topic=message.topic, payload_base64=payload))
         else:
             suspect.mark(fingerprint(message))
             self.pipeline.process(message)
+            if strikes == CONVICTED:
+                self.pipeline.process(
+                    Notice.SYMPTOM.at(message.time_s, problem=Problem.MESSAGE_SET_ASIDE, topic=message.topic)
+                )
         output = self._commit(changes)
         suspect.close_case(is_guilty=is_guilty)
         return Cycle(1, output)

@@ -43,6 +43,8 @@ class Health:
     sink_streams: Mapping[str, Stream]
     last_reload_successful: bool = True
     work_file_usable: bool = True
+    session_expiry_s: int | None = None
+    lacks_snapshot: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -143,6 +145,8 @@ class Snapshot:
             "healthy": health.healthy,
             "ready": health.ready,
             "broker_connected": health.broker_connected,
+            "session_expiry_seconds": health.session_expiry_s,
+            "snapshot_missing": health.lacks_snapshot and bool(self.doubted or any(self.unreported.values())),
             "last_reload_successful": health.last_reload_successful,
             "work_file_usable": health.work_file_usable,
             "last_event_time": None if self.last_event_s is None else format_time(self.last_event_s),

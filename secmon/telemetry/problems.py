@@ -37,6 +37,7 @@ class Problem(StrEnum):
     MISSING_TAGS = "missing_tags"
     TIME_CONFLICT = "time_conflict"
     UNREADABLE_EVENT = "unreadable_event"
+    AMBIGUOUS_TOPIC = "ambiguous_topic"
     MODEL_CONFLICT = "model_conflict"
     INCIDENTS_STOPPED = "incidents_stopped"
 
@@ -60,9 +61,7 @@ TELLINGS = {
         "The broker has lost secmon's MQTT session, so events may have been missed and indices may be wrong. "
         "Publish every element's status again, retained or as a batch.",
     ),
-    Problem.SUBSCRIPTION_DENIED: Telling(
-        True, "The broker denies a QoS 1 subscription to {}, so events are missed. Check its ACL."
-    ),
+    Problem.SUBSCRIPTION_DENIED: Telling(True, "The broker denies a QoS 1 subscription to {}."),
     Problem.PUBLISH_DENIED: Telling(True, "The broker denies publishing on {}. Check its ACL."),
     Problem.EVENTS_REJECTED: Telling(
         True,
@@ -76,7 +75,7 @@ TELLINGS = {
     Problem.MESSAGE_SET_ASIDE: Telling(
         True,
         "A message on {} ended secmon several times and was set aside, so the indices may be wrong. "
-        "The journal has it. Publish the status again, then reload secmon.",
+        "The journal has it. Publish it again, or else publish the status and reload secmon.",
     ),
     Problem.INCIDENTS_STOPPED: Telling(
         True,
@@ -101,6 +100,11 @@ TELLINGS = {
         "Feed {feed} has sent values that disagree, and secmon cannot tell which is the latest: {}. "
         "The indices may be wrong. Check the source's clock and have it report again; "
         "if its gateway stores and forwards, set `buffered: true`.",
+    ),
+    Problem.AMBIGUOUS_TOPIC: Telling(
+        False,
+        "A message on {}, if the broker turns dots into slashes as RabbitMQ does. The indices may be wrong. "
+        "Rename one of them, publish their status again, and reload.",
     ),
     Problem.MODEL_CONFLICT: Telling(
         False,

@@ -17,9 +17,11 @@ from enum import StrEnum
 from itertools import groupby
 from typing import cast
 
+from secmon.base.errors import quote
 from secmon.base.memory import Memory
 from secmon.base.times import Now, format_offset
 from secmon.feeds.config import FeedSetup, SparkplugConfig
+from secmon.feeds.dots import Spelling
 from secmon.feeds.feed import Reading, Sign, Signal
 from secmon.feeds.native import NATIVE
 from secmon.feeds.sparkplug.node import tags_by_node
@@ -146,6 +148,13 @@ class Telemetry:
         if (intake.taken or intake.stale) and not self.picture.doubted:
             self.problems.clear(MQTT, Problem.SESSION_LOST)
         return intake
+
+    def doubt_topic(self, topic: str, spellings: Sequence[Spelling], now_s: float) -> None:
+        """Note a message whose topic fits several ids or tags."""
+        tags = [each for spelling in spellings for each in spelling.tags]
+        items = [item for feed, tag in tags for item in ([tag] if feed == NATIVE else self._items_of(feed, [tag]))]
+        text = f"{quote(topic)} may have been published on {' or '.join(quote(each.topic) for each in spellings)}"
+        self.problems.note(MQTT, Problem.AMBIGUOUS_TOPIC, topic, text, now_s, list(dict.fromkeys(items)))
 
     def reconnect(self, now_s: float, *, session_kept: bool) -> None:
         """Note that secmon was away. What was sent at QoS 0 is lost, and without the MQTT session so is the rest."""
@@ -298,6 +307,8 @@ class Telemetry:
         def is_listed(symptom: Symptom) -> bool:
             if symptom.problem is Problem.TIME_CONFLICT:  # Its feed may have become buffered.
                 return (symptom.feed, symptom.key) in disputed
+            if symptom.problem is Problem.AMBIGUOUS_TOPIC:
+                return all(self.picture.has(Item.parse(item)) for item in symptom.items)
             if symptom.feed == NATIVE:
                 return self.picture.has(Item.parse(symptom.key))
             return symptom.feed == MQTT or (symptom.feed, symptom.key) in listed

@@ -164,3 +164,28 @@ def test_a_plan_that_is_given_is_used_and_a_bundled_case_has_a_row_for_each_line
     model = load_setup(tmp_path / "site/secmon.yaml").model
     assert (len(model.meters), len(model.zero_injections), len(rows(tmp_path))) == (20, 1, 40)
     assert not (tmp_path / "site/meters.csv").exists()
+
+
+def recording(rounds):
+    """Bare values as Node-RED sends them. Each round is a time and the tags that are sent then."""
+    lines = ({"tst": 1.7e9 + at_s, "topic": f"scada/{tag}", "payload": "1"} for at_s, tags in rounds for tag in tags)
+    return "\n".join(map(json.dumps, lines))
+
+
+METERS = ["EASTGATE/L1/MW", "SORBY/L2/MW"]
+
+
+@pytest.mark.parametrize(
+    ("repeated", "every_s", "max_age_s", "silence_s"),
+    [
+        (METERS, 2, 60, 60),
+        (METERS, 60, 300, 300),
+        (METERS[:1], 2, None, 60),
+        (BREAKERS, 2, None, 60),
+        ([], 2, None, None),
+    ],
+)
+def test_the_recordings_pace_sets_how_long_a_silence_may_last(init, repeated, every_s, max_age_s, silence_s):
+    _, setup = init(recording([(0, BREAKERS + METERS), *((every_s * n, repeated) for n in range(1, 5))]))
+    assert (setup.feeds.feeds[0].config.max_age, setup.config.mqtt.silence_after) == (max_age_s, silence_s)
+    assert any("has died" in warning for warning in setup.warnings) is (silence_s is None)

@@ -1,4 +1,4 @@
-"""Mosquitto, and a plain client of it."""
+"""Mosquitto and NATS, and a plain client of either."""
 
 import getpass
 import json
@@ -18,14 +18,13 @@ set_tcp_nodelay true
 """
 
 
-class Mosquitto:
-    def __init__(self, folder, settings=SETTINGS):
-        self.folder, self.port, self.process = folder, free_port(), None
+class Broker:
+    """A program that takes its config file after `-c`, on a free port of loopback."""
+
+    def __init__(self, folder, program):
+        self.folder, self.program, self.port, self.process = folder, program, free_port(), None
         folder.mkdir(parents=True, exist_ok=True)
-        self.config = folder / "mosquitto.conf"
-        self.config.write_text(
-            f"user {getpass.getuser()}\npersistence_location {folder}/\nlistener {self.port} 127.0.0.1\n{settings}"
-        )
+        self.config, self.log = folder / f"{program}.conf", folder / f"{program}.log"
 
     def __enter__(self):
         self.start()
@@ -35,14 +34,37 @@ class Mosquitto:
         self.stop()
 
     def start(self):
-        with (self.folder / "mosquitto.log").open("a") as log:
-            self.process = subprocess.Popen([require("mosquitto"), "-c", self.config], stdout=log, stderr=log)
-        wait_for(lambda: is_listening(self.port) or self.process.poll() is not None, "Mosquitto")
-        assert self.process.poll() is None, (self.folder / "mosquitto.log").read_text()
+        with self.log.open("a") as log:
+            self.process = subprocess.Popen([require(self.program), "-c", self.config], stdout=log, stderr=log)
+        wait_for(lambda: is_listening(self.port) or self.process.poll() is not None, self.program)
+        assert self.process.poll() is None, self.log.read_text()
 
     def stop(self):
         self.process.terminate()
         self.process.wait()
+
+    def restart(self):
+        self.stop()
+        self.start()
+
+
+class Nats(Broker):
+    """It speaks MQTT 3.1.1, and sends a message again once it has waited `ack_wait` for the acknowledgement."""
+
+    def __init__(self, folder, ack_wait="30s"):
+        super().__init__(folder, "nats-server")
+        self.config.write_text(
+            f'server_name: test\nlisten: "127.0.0.1:-1"\njetstream {{ store_dir: "{folder}" }}\n'
+            f'mqtt {{ listen: "127.0.0.1:{self.port}", ack_wait: "{ack_wait}" }}\n'
+        )
+
+
+class Mosquitto(Broker):
+    def __init__(self, folder, settings=SETTINGS):
+        super().__init__(folder, "mosquitto")
+        self.config.write_text(
+            f"user {getpass.getuser()}\npersistence_location {folder}/\nlistener {self.port} 127.0.0.1\n{settings}"
+        )
 
     def restart(self, *, forget=False):
         """With `forget` it loses its sessions and retained messages, as it may in a crash."""

@@ -111,7 +111,7 @@ def run_storm(daemon, broker, client, relay, events, faults, encode=as_message):
 def drain(daemon, client):
     """Wait until all that was published has been judged, and its alerts have been delivered."""
     rejected = daemon.get("/api/v1/status")["events"]["rejected"]
-    client.publish("grid/meter/the end", "ok")
+    client.publish("grid/meter/the-end", "ok")
 
     def done():
         status = daemon.get("/api/v1/status")

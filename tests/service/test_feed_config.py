@@ -7,6 +7,7 @@ import pytest
 
 from secmon.base.errors import InputError
 from secmon.service.config.setup import load_setup
+from tests.feeds.rig import make_setup
 from tests.harness.secmon import secmon, write_config
 
 KEPWARE = {"type": "json", "topic": "gw", "preset": "kepware", "position": "single"}
@@ -99,3 +100,21 @@ def test_only_sparkplug_needs_protobuf(tmp_path):
     refusal = check(SPARKPLUG)
     assert refusal.returncode == 1
     assert "pip install '.[sparkplug]'" in refusal.stderr
+
+
+@pytest.mark.parametrize(
+    ("keys", "silence_after", "others", "warns"),
+    [
+        ({}, None, 0, True),
+        ({}, "1m", 0, False),
+        ({}, "1m", 1, True),
+        ({"max_age": "1m"}, None, 0, False),
+        ({"max_age": "1m", "points": "CB,1-2"}, None, 0, True),
+        ({"availability": "will"}, None, 0, False),
+    ],
+)
+def test_a_feed_whose_death_nothing_would_show_gets_a_warning(tmp_path, keys, silence_after, others, warns):
+    feed = {"type": "json", "preset": "kepware", "topic": "gw", "position": "single", "points": "P,,6-12:from"}
+    other = {"type": "sparkplug", "points": "G/N/P,,1-2:from"}
+    setup = make_setup(tmp_path, feed | keys, *[other] * others, mqtt={"silence_after": silence_after or "off"})
+    assert sum("has died" in warning for warning in setup.warnings) == warns

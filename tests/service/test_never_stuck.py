@@ -17,6 +17,7 @@ import pytest
 
 from secmon.base.memory import Cell
 from secmon.base.section import ClientTls
+from secmon.feeds.feed import Message
 from secmon.pipeline.memories import Steady
 from secmon.pipeline.pipeline import Pipeline, Settings
 from secmon.service import views
@@ -25,6 +26,7 @@ from secmon.service.broker.inbox import Inbox
 from secmon.service.clock import SteadyClock
 from secmon.service.config.tls import client_context
 from secmon.service.store.database import Store
+from secmon.service.store.suspect import Suspect, fingerprint
 from secmon.service.web import api, door
 from secmon.watch.judge import Judge
 from tests.feeds.rig import Rig
@@ -192,6 +194,21 @@ def test_a_message_that_ends_the_process_three_times_is_set_aside(embed_daemon, 
     daemon.wait_for(lambda: daemon.get("/api/v1/status")["events"]["unchanged"])
     assert daemon.reload()
     daemon.wait_for_problems()
+
+
+def test_a_sound_batch_that_was_set_aside_is_cleared_by_publishing_it_again(embed_daemon, client):
+    daemon, batch = embed_daemon(), b'{"topology": {"1-2": "open"}}'
+    daemon.stop()
+    for _ in range(3):  # As if secmon had been killed while it judged the batch.
+        with closing(Suspect(daemon.folder / "state")) as suspect:
+            suspect.mark(fingerprint(Message("grid/batch", batch, 0)))
+    client.publish("grid/batch", batch, retain=True, qos=0)
+    daemon.start().wait_for_problems("message_set_aside")
+    client.publish("grid/batch", batch, retain=True)
+    daemon.wait_for_problems()
+    assert daemon.reload()
+    daemon.wait_for(lambda: daemon.get("/api/v1/status")["events"]["unchanged"], "the retained copy")
+    assert (daemon.problems(), daemon.get("/api/v1/elements")["open"]) == (set(), ["1-2"])
 
 
 def test_an_exception_in_our_own_callback_ends_the_process(embed_daemon, client, monkeypatch, logged):

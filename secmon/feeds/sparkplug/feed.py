@@ -6,7 +6,7 @@ shows about the sequence: whether something may have been missed is for `telemet
 """
 
 import math
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 
 from secmon.base.errors import quote
 from secmon.base.memory import Memory
@@ -53,6 +53,20 @@ class SparkplugFeed(Feed):
         memory.keep_only(node.prefix(device) for node in self._nodes.values() for device in node.names)
         self._due_s: dict[tuple[Node, Sign], float] = {}
         """When each sign is to be given, unless a message comes first."""
+
+    def topic_names(self) -> Iterable[str]:
+        return (
+            *self.topics,
+            "spBv1.0",
+            *(node.prefix(device) for node in self._nodes.values() for device in node.tags),
+        )
+
+    def tags_on(self, topic: str) -> Sequence[str]:
+        levels = topic.split("/")
+        if len(levels) < 4 or levels[0] != "spBv1.0" or KINDS.get(levels[2]) != len(levels):
+            return ()
+        node = self._nodes.get(f"{levels[1]}/{levels[3]}")
+        return node.tags.get("".join(levels[4:]), node.tags[""]) if node else ()
 
     def next_due_s(self) -> float:
         return min(self._due_s.values(), default=math.inf)

@@ -40,6 +40,8 @@ ANSWER_MAX_S = 120
 """Generous, since an answer queues behind every message that the broker has already sent."""
 DISCONNECT_MAX_S = 1
 SESSION_EXPIRY_S = 7 * 86_400
+FILTERS_MAX = 8
+"""In one request. AWS IoT Core refuses more."""
 RECEIVE_MAXIMUM = 65_535
 """As high as it goes: the backlog is then here, where it can be measured and merged, and not in a broker's
 queue that drops in silence."""
@@ -91,6 +93,11 @@ class Connection:
         self._paused = self._heard = self._is_write_blocked = False
         self._loop_thread = threading.get_ident()
         self._packet_bytes_max = sys.maxsize
+        self.session_expiry_s: int | None = None
+        """For how long the broker will keep the session. MQTT 3.1.1 does not say."""
+        self.has_snapshot = False
+        """A retained message has come, other than a gateway's will."""
+        self._wills = {feed.availability for feed in setup.config.feeds if feed.type == "json"}
         self.ended: asyncio.Future[str] = self._loop.create_future()
         """Says why the connection is over, or raises the bug that ended it."""
 
@@ -112,13 +119,17 @@ class Connection:
 
     async def subscribe_to(self, topics: Sequence[str]) -> list[str]:
         """Return the topics that the broker does not grant at QoS 1."""
-        _, mid = self._client.subscribe([(topic, 1) for topic in topics])
-        grants = await self._wait_for(self._answer_to(mid), ANSWER_MAX_S)
-        return [topic for topic, grant in zip(topics, grants, strict=False) if grant != 1]
+        parts = _in_parts(topics)  # All are sent at once, so that their retained messages make one snapshot.
+        answers = [self._answer_to(self._client.subscribe([(topic, 1) for topic in part])[1]) for part in parts]
+        denied: list[str] = []
+        for part, answer in zip(parts, answers, strict=True):
+            grants = await self._wait_for(answer, ANSWER_MAX_S)
+            denied += (topic for topic, grant in zip(part, grants, strict=False) if grant != 1)
+        return denied
 
     async def unsubscribe(self, topics: Sequence[str]) -> None:
-        _, mid = self._client.unsubscribe(list(topics))
-        await self._wait_for(self._answer_to(mid), ANSWER_MAX_S)
+        for part in _in_parts(topics):
+            await self._wait_for(self._answer_to(self._client.unsubscribe(part)[1]), ANSWER_MAX_S)
 
     def payload_bytes_max(self, topic: str) -> int:
         """The most that the broker has said it will take."""
@@ -224,6 +235,8 @@ class Connection:
         topic, payload, retained, resent, packet_id = read_publish(packet, has_properties=self._has_properties)
         if topic.startswith(PREFIX):  # Nobody else gives notices.
             topic = "$"
+        if retained and topic not in self._wills:
+            self.has_snapshot = True
         acknowledge = None if packet_id is None else partial(self._acknowledge, packet_id)
         self._inbox.put(Message(topic, payload, now_s, retained, resent), acknowledge)
 
@@ -296,6 +309,8 @@ class Connection:
             limit = getattr(properties, "ReceiveMaximum", RECEIVE_MAXIMUM)
             self._client._max_inflight_messages = min(self._client.max_inflight_messages, limit)  # noqa: SLF001
             self._packet_bytes_max = getattr(properties, "MaximumPacketSize", sys.maxsize)
+            if self._has_properties:
+                self.session_expiry_s = getattr(properties, "SessionExpiryInterval", SESSION_EXPIRY_S)
             self._on_session(flags.session_present)
         if not self._accepted.done():
             self._accepted.set_result(reason_code)
@@ -310,6 +325,10 @@ class Connection:
     def _on_answer(self, client: Any, userdata: Any, mid: int, reasons: Any, properties: Any) -> None:
         if (answer := self._answers.pop(mid, None)) and not answer.done():
             answer.set_result(reasons)
+
+
+def _in_parts(topics: Sequence[str]) -> list[list[str]]:
+    return [list(topics[start : start + FILTERS_MAX]) for start in range(0, len(topics), FILTERS_MAX)]
 
 
 def _persistent_client(client_id: str, protocol: str) -> Client:

@@ -5,6 +5,7 @@ So the link remembers what it has asked for, and withdraws what is no longer wan
 """
 
 import asyncio
+import math
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -19,7 +20,15 @@ from secmon.pipeline.journal import Notice
 from secmon.pipeline.memories import AtBroker, Session
 from secmon.pipeline.pipeline import Topics
 from secmon.service.backoff import delays_s
-from secmon.service.broker.connection import OFFLINE, ONLINE, Connection, DeniedError, NoConnectionError
+from secmon.service.broker.connection import (
+    CLOSED,
+    OFFLINE,
+    ONLINE,
+    SESSION_EXPIRY_S,
+    Connection,
+    DeniedError,
+    NoConnectionError,
+)
 from secmon.service.broker.filters import without_covered
 from secmon.service.broker.inbox import Inbox
 from secmon.service.clock import clock_s
@@ -35,8 +44,14 @@ STABLE_AFTER_S = 10
 FLAPPING_FROM = 3
 """After so many short connections in a row, only a stable one ends the alert."""
 FAREWELL_S = 1
+SNAPSHOT_WITHIN_S = 5
 SUSPECT_BYTES_MIN = 1024
 """A payload above this, on which the connection ends again and again, is taken to be over the broker's limit."""
+
+NO_SNAPSHOT = (
+    "the broker sent no retained message, so these keep the status that secmon had; have the gateway send everything "
+    "once, or retain one batch, since RabbitMQ and AWS IoT Core send no retained message to a wildcard"
+)
 
 log = structlog.get_logger()
 
@@ -55,11 +70,28 @@ class Link:
         self._cut_off: Counter[str] = Counter()
         """How many connections in a row have ended while the largest payload of a batch was on its way."""
         self.connections = 0
+        self._subscribed_s, self._has_warned = math.inf, False
         self._configure(setup, topics)
 
     @property
     def is_connected(self) -> bool:
         return self._connection is not None
+
+    @property
+    def session_expiry_s(self) -> int | None:
+        return self._connection.session_expiry_s if self._connection else None
+
+    @property
+    def lacks_snapshot(self) -> bool:
+        """Whether the broker has had the time to send retained messages, and has sent none."""
+        is_due = self.is_subscribed and time.monotonic() - self._subscribed_s >= SNAPSHOT_WITHIN_S
+        return is_due and self._connection is not None and not self._connection.has_snapshot
+
+    def warn_of_snapshot(self, unheard: int) -> None:
+        """Say once on each connection that nothing retained has come to tell of the elements that are unheard."""
+        if unheard and self.lacks_snapshot and not self._has_warned:
+            self._has_warned = True
+            log.warning("no_snapshot", unheard_elements=unheard, advice=NO_SNAPSHOT)
 
     def reconfigure(self, setup: Setup, topics: Topics) -> None:
         """Subscribe afresh, which brings the retained status of new elements. Reconnect only if need be."""
@@ -74,7 +106,12 @@ class Link:
             has_tls = self._setup.mqtt_tls is not None  # The setup itself would keep its model past a reload.
             try:
                 async with Connection(self._setup, self._inbox, self._note_session) as connection:
-                    log.info("broker_connected", broker=str(mqtt.broker), topics=self._topics)
+                    expiry_s = connection.session_expiry_s
+                    log.info(
+                        "broker_connected", broker=str(mqtt.broker), topics=self._topics, session_expiry_s=expiry_s
+                    )
+                    if expiry_s is not None and expiry_s < SESSION_EXPIRY_S:
+                        log.warning("session_expiry_shortened", asked_s=SESSION_EXPIRY_S, granted_s=expiry_s)
                     await self._hold(connection, identity)
                 continue
             except NoConnectionError as error:
@@ -87,7 +124,7 @@ class Link:
             elif self._connected_s is not None:
                 self._short_connections += 1
             broker, delay_s = mqtt.broker, next(delays)
-            reason += self._hint(reason, has_tls=has_tls)
+            reason += self._hint(reason, mqtt.protocol, has_tls=has_tls)
             log.warning("broker_unavailable", broker=str(broker), error=reason, retry_in_s=round(delay_s, 1))
             self._inbox.report(Problem.BROKER_LOST, f"{broker}, so it cannot see the grid: {reason}")
             await asyncio.wait([self._reconfigured], timeout=delay_s)
@@ -138,6 +175,7 @@ class Link:
         """Raise when the connection is lost, and return when a reload calls for another."""
         self._connection, self.connections = connection, self.connections + 1
         self._connected.set()
+        self._has_warned = False
         try:
             while _identity(self._setup) == identity:
                 await self._serve(connection, self._reconfigured)
@@ -160,7 +198,7 @@ class Link:
             self._asks_for_optional = False  # Some brokers hang up on a subscription that they do not allow.
             await connection.subscribe_to(self._optional)
             self._asks_for_optional = True
-        online = False
+        online, self._subscribed_s = False, time.monotonic()
         while not reconfigured.done():
             with suppress(DeniedError):
                 if not online:
@@ -178,7 +216,9 @@ class Link:
 
     async def _subscribe(self, connection: Connection, topics: Sequence[str]) -> list[str]:
         denied = await connection.subscribe_to(topics)
-        self._inbox.report(Problem.SUBSCRIPTION_DENIED, ", ".join(denied) or None)
+        self._inbox.report(
+            Problem.SUBSCRIPTION_DENIED, _denial(denied, self._setup.config.mqtt.protocol) if denied else None
+        )
         return denied
 
     async def _send(self, connection: Connection, topic: str, payloads: Sequence[str], *, retain: bool = False) -> None:
@@ -197,7 +237,7 @@ class Link:
     def _is_stable(self) -> bool:
         return self._connected_s is not None and time.monotonic() - self._connected_s >= STABLE_AFTER_S
 
-    def _hint(self, reason: str, *, has_tls: bool) -> str:
+    def _hint(self, reason: str, protocol: str, *, has_tls: bool) -> str:
         """The likely cause, where a broker's way of refusing does not give it."""
         if self._connected_s is not None:
             causes = "another client may be using this mqtt.client_id, or an alert may be over the broker's size limit"
@@ -213,7 +253,20 @@ class Link:
             "Errno -": "check mqtt.host",
         }
         otherwise = "the broker may want a client certificate, or no TLS" if has_tls else "the broker may want TLS"
+        if reason == CLOSED and protocol == "5":  # RabbitMQ 3 hangs up on it without a word.
+            otherwise = f"try `mqtt.protocol: 3.1.1`, or else {otherwise}"
         return "; " + next((hint for word, hint in hints.items() if word in reason), otherwise)
+
+
+def _denial(topics: Sequence[str], protocol: str) -> str:
+    """The filters that are denied, and what to do about it."""
+    advice = "Check its ACL"
+    if protocol == "3.1.1" and any(set(topic) & set(". ") for topic in topics):
+        advice = (
+            "NATS 2.9 allows no dot or space in a topic: publish on topics without them, or use another broker. "
+            "With any other, check its ACL"
+        )
+    return f"{', '.join(topics)}, so events are missed. {advice}"
 
 
 def _identity(setup: Setup) -> object:

@@ -67,6 +67,22 @@ def load_feeds(config: Config, model: Model) -> FeedsSetup:
     return FeedsSetup(feeds, (*findings, *_uncovered(feeds, model)) if feeds else ())
 
 
+def unwatched(feeds: Sequence[FeedSetup], *, has_silence_after: bool) -> Iterator[str]:
+    """Warn of each feed whose death nothing would show. A Sparkplug node has a will."""
+    for name, config, points in feeds:
+        has_meters = any(point.kind is EventKind.METER for point in points)
+        is_watched = not isinstance(config, JsonConfig) or config.availability or (config.max_age and has_meters)
+        if is_watched or (has_silence_after and len(feeds) == 1):
+            continue
+        keys = ["`max_age`"] if has_meters else []
+        keys += ["mqtt.silence_after"] if len(feeds) == 1 else []
+        remedy = f"set {' or '.join(keys)}" if keys else "list a meter and set `max_age`"
+        yield (
+            f"nothing would show that feed {name} has died; {remedy} if the gateway repeats its values, "
+            "or set `availability` if it has a will"
+        )
+
+
 def _with_id(point: Point, model: Model) -> Point:
     via = point.via and (model.names.find(EventKind.RTU, point.via) or point.via)
     return point._replace(element=model.names.find(point.kind, point.element) or point.element, via=via)
@@ -141,6 +157,7 @@ def _form(template: str, topic_filter: str) -> str:
     if TOPIC.fullmatch(template):
         whole = f"a topic that {topic_filter} matches, or give the feed a `preset` or `paths`"
         return whole if template == "$topic" else "one level of its topic"
+    template = template.replace("{../../../$key}", "{device}")
     return "it as " + BRACES.sub(lambda path: path[1].rpartition("/")[2].lstrip("$").upper(), template)
 
 

@@ -15,7 +15,7 @@ from secmon.incidents.rules import Planning
 from secmon.index.cuts.flow_only import is_flow_only
 from secmon.index.higher import EXACT_MAX
 from secmon.pipeline.pipeline import Settings
-from secmon.service.config.feeds import FeedsSetup, load_feeds
+from secmon.service.config.feeds import FeedsSetup, load_feeds, unwatched
 from secmon.service.config.file import read_config
 from secmon.service.config.keys import Config
 from secmon.service.config.secrets import configured_secret
@@ -61,6 +61,7 @@ class Setup:
         """What works, and yet deserves a look."""
         mqtt, listen = self.config.mqtt, self.config.http.listen
         found = [*self.model.warnings, *self.feeds.findings, *self.work_warnings]
+        found += unwatched(self.feeds.feeds, has_silence_after=mqtt.silence_after is not None)
         if self.config.alerts.threshold > EXACT_MAX and not is_flow_only(self.model):
             found.append(
                 "alerts.threshold: with injections or meters on switches, indices above 4 are only bounded, so an "

@@ -13,7 +13,7 @@ from secmon.feeds.feed import Message
 
 STRIKES_MAX = 3
 CONVICTED = STRIKES_MAX + 1
-"""It has been set aside. Its retained copy, which comes at each subscription, needs no new trial."""
+"""It has been set aside. Its retained copy comes at each subscription, and gets no new trial. A live one does."""
 RECORD = struct.Struct("<QQB")
 """The message that is being judged, the one that has strikes, and how many."""
 
@@ -37,8 +37,8 @@ class Suspect:
     def close(self) -> None:
         os.close(self._file)
 
-    def strikes(self, message: int, *, retained: bool) -> int:
-        return self._strikes if message == self._suspect and (retained or self._strikes < CONVICTED) else 0
+    def strikes(self, message: int) -> int:
+        return self._strikes if message == self._suspect else 0
 
     def mark(self, message: int) -> None:
         os.pwrite(self._file, RECORD.pack(message, self._suspect, self._strikes), 0)
