@@ -48,7 +48,7 @@ def suggested_policy(model: Model) -> str:
         last_mw = last_mw if "max_index" in rest else min_mw
     if sizes_mw[-1] < last_mw:
         rows.append(("{severity: info}", "Only on the console and in the report."))
-    return POLICY.format(rows="\n".join(f"#     - {row:<52}# {meaning}" for row, meaning in rows))
+    return POLICY.format(rows="\n".join(f"#   - {row:<54}# {meaning}" for row, meaning in rows))
 
 
 def reach_of(rules: IncidentRules, model: Model, threshold: int) -> list[Reach]:
