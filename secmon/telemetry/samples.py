@@ -4,16 +4,21 @@ A gateway that was cut off may send all that it stored in one message, oldest fi
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from operator import itemgetter
+from collections.abc import Callable, Iterator, Sequence
+from operator import attrgetter, itemgetter
 
 from secmon.feeds.feed import Reading
 
 
-def by_moment(readings: Sequence[Reading]) -> Iterator[Sequence[Reading]]:
-    """The readings of each moment in turn; or all at once, unless some tag has several timed samples."""
+def by_moment(
+    readings: Sequence[Reading], are_routine: Callable[[Sequence[Reading]], bool]
+) -> Iterator[Sequence[Reading]]:
+    """The readings of each moment in turn; or all at once, unless some tag has several timed samples that matter."""
     if len({reading.tag for reading in readings}) == len(readings) or not _has_timed_repeat(readings):
         yield readings
+        return
+    if are_routine(readings):
+        yield sorted(readings, key=attrgetter("time_s"))
         return
     moment: dict[str, Reading] = {}
     moment_s = -math.inf

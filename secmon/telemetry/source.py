@@ -20,7 +20,7 @@ from secmon.grid.events import EventKind, Item, Why
 from secmon.grid.points import Point, Position
 from secmon.telemetry.order import ECHO, FOLLOW, TAKE, order
 from secmon.telemetry.track import Freshness, Heard, Meaning, Track
-from secmon.telemetry.values import status_of
+from secmon.telemetry.values import is_measurement, status_of
 
 GAP_S = 60
 """A time that leaps by more is stored, so that after a crash the gap's buffer is still older. A working meter's
@@ -81,6 +81,13 @@ class Source:
                     heard_s[track] = steady_s
                     heard_s.move_to_end(track)
         intake.taken += steady
+
+    def are_routine(self, readings: Sequence[Reading]) -> bool:
+        """Whether all are timed, good numbers for meters that work, so that none of them changes a status."""
+        return all(
+            each.grade is GOOD and each.time_s and type(each.value) in (int, float) and is_measurement(each.value)
+            for each in readings
+        ) and all(track.is_steady for tag in {each.tag for each in readings} for track in self._tracks_of(tag))
 
     def lose(self, tags: Iterable[str], now_s: float, intake: Intake) -> None:
         """Make those tags unusable that used to report."""

@@ -135,7 +135,7 @@ class Telemetry:
         source, intake, steps, now_s = self._sources[feed], Intake(), 1, now.steady_s
         for kind, run in groupby(said, type):
             if kind is Reading:
-                for number, moment in enumerate(by_moment(cast("list[Reading]", list(run)))):
+                for number, moment in enumerate(by_moment(cast("list[Reading]", list(run)), source.are_routine)):
                     if number and intake.touched and self._settle(intake, now_s) and end_step and steps < STEPS_MAX:
                         steps += 1
                         end_step()

@@ -185,6 +185,14 @@ def test_samples_with_equal_times_or_none_keep_their_places(rig, records, opened
     assert rig.send("gw", samples(*records)).opened == opened
 
 
+def test_a_working_meters_samples_are_ordered_too_and_a_failure_among_them_is_a_step(rig):
+    say(rig, P=(1, 0, -60)).send("gw", [{"P": [1.5, 0, START_S - age_s]} for age_s in (30, 50, 40)])
+    assert rig.outcomes == {"unchanged": 4}
+    rig.send("gw", [{"P": [value, 0, START_S - age_s]} for value, age_s in ((1.5, 10), (None, 20))])
+    assert (rig.outcomes["applied"], rig.failed) == (2, set())
+    assert [entry.message.topic for entry in rig.journal[-3:]] == ["gw", STEP, STEP]
+
+
 def test_a_message_makes_only_so_many_steps(rig, monkeypatch):
     monkeypatch.setattr(telemetry, "STEPS_MAX", 5)
     before = len(rig.journal)

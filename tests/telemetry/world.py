@@ -37,7 +37,10 @@ class World:
         self.random, self.publisher = random.Random(f"{dialect.__name__} {twin} {seed}"), dialect(ITEMS)
         keys = {"buffered": True} if buffered else {}
         self.feeds = [self.publisher.feed | keys] if self.publisher.feed else []
-        self.rig = Rig(folder, *self.feeds, mqtt=keys).notice(Notice.CONNECTED, first=True)
+        # At a threshold of 1 there are few exposures to explain, which would take most of the time.
+        self.rig = Rig(folder, *self.feeds, mqtt=keys, alerts={"threshold": 1, "resolve_after": 0}).notice(
+            Notice.CONNECTED, first=True
+        )
         self.clock_s, self.pace, self.serials = self.rig.now_s, 1.0, itertools.count()
         self.twin_lag_s = self.random.choice([0.2, 3, 12]) if twin else None
         self.truth = dict.fromkeys(ITEMS, True)
