@@ -52,6 +52,7 @@ class Source:
     ) -> None:
         self.name, self._memory, self._max_age_s, self._is_buffered = name, memory, max_age_s, is_buffered
         self.tracks: list[Track] = []
+        self._was_away = False
         self._by_tag: dict[str, list[Track]] = {}
         self._heard_s: OrderedDict[Track, float] = OrderedDict()
         """When each analog that may fall silent was last heard, by the steady clock and oldest first."""
@@ -115,6 +116,7 @@ class Source:
 
     def note_absence(self, *, session_kept: bool) -> None:
         """Let retained readings count for more, since live ones may have been missed."""
+        self._was_away = True
         for track in self.tracks:
             track.is_steady, track.was_away, track.is_caught_up = False, True, False
             if not session_kept and track.freshness is not Freshness.UNCONFIRMED:
@@ -145,6 +147,7 @@ class Source:
             self._save(track)
         if track.code is not None and status_of(track.code, point) is None:
             track.usable = False
+        track.was_away = self._was_away  # A native event's track may be made after the absence.
         self.tracks.append(track)
         self._by_tag.setdefault(point.tag, []).append(track)
 

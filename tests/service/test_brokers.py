@@ -97,6 +97,7 @@ def test_an_untimed_event_that_nats_sends_again_does_not_undo_a_newer_one(tmp_pa
         client.publish("grid/topology/1-2", "closed")
         wait_for(lambda: crashing.loop(0.1) or heard)
         crashing.socket().close()
+        time.sleep(0.3)  # Or NATS may send the next one there too, and both again in their order.
         client.publish("grid/topology/1-2", "open")
         daemon.start().settle(2)
         assert (daemon.get("/api/v1/elements")["open"], daemon.problems()) == (["1-2"], set())

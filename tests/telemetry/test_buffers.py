@@ -148,8 +148,9 @@ def test_an_untimed_event_that_is_resent_behind_a_newer_one_is_dropped(rig):
     assert (resend(rig, b"closed").wait(60).opened, rig.feed_alerts) == ({BRANCH}, [])
 
 
-def test_an_untimed_event_that_is_resent_before_any_newer_one_is_taken(rig):
-    rig.send("grid/topology/1-2", "open").restart()
+@pytest.mark.parametrize("heard", ["1-2", "2-4"])
+def test_an_untimed_event_that_is_resent_before_any_newer_one_is_taken(rig, heard):
+    rig.send(f"grid/topology/{heard}", "open").restart()
     assert [resend(rig, word).opened for word in (b"closed", b"open", b"closed")] == [set(), {BRANCH}, set()]
     assert rig.wait(60).feed_alerts == []
 
