@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from secmon.incidents.rules import SETTLE_MAX_S
 
-LOSS_SETTLES = 5
+LOSS_SETTLES, LOSS_SETTLE_MIN_S = 5, 2
 """A loss of telemetry takes so many times as long as other changes to settle, as it spreads or returns."""
 PATIENCE_S = 90
 """The longest that a change waits for that. People must be told within two minutes, whatever else is going on."""
@@ -29,7 +29,7 @@ class Agenda:
     def after_change(self, now_s: float, settle_s: float, *, is_loss: bool, is_start: bool) -> "Agenda":
         first_s = now_s if self.first_s is None else self.first_s
         latest_s = now_s + SETTLE_MAX_S if self.first_s is None or is_start else self.latest_s
-        calm_s = now_s + LOSS_SETTLES * settle_s if is_loss else self.calm_s
+        calm_s = now_s + max(LOSS_SETTLES * settle_s, LOSS_SETTLE_MIN_S) if is_loss else self.calm_s
         if calm_s > now_s:
             latest_s = max(latest_s, first_s + PATIENCE_S)
         due_s = max(now_s, min(max(now_s + settle_s, calm_s), latest_s))

@@ -7,7 +7,7 @@ Invariant: an unplanned exposure that outlasts its wait is named, at its severit
 has been published. Reviewing an account that no change concerns does nothing, so a start may review them all.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -65,7 +65,7 @@ class Assessor:
         self._losses = losses = Losses(judge.model, departures, memories.losses, memories.accounts)
         self.forecasts = forecasts = Forecasts(judge.model, departures, memories.forecasts)
         self._findings = Findings(judge, departures, expected, doubts, losses, forecasts, memories.incidents)
-        self.ledger = Ledger(memories.accounts, judge.rules.resolve_after, self._findings)
+        self.ledger = Ledger(memories.accounts, self._findings)
         self._publisher = Publisher(judge, self.ledger, self.register, departures, expected, doubts, losses, forecasts)
         self._baselines, self._was_blind = memories.baselines, judge.is_blind
         if dropped := departures.dropped:
@@ -126,6 +126,15 @@ class Assessor:
             return False
         return any(self._judge.exposure(subject) for subject in changed)
 
+    def _behind_rtus(self, items: Iterable[Item]) -> Iterator[str]:
+        """The subjects of some items' RTUs: their meters, and the untold doubts that report through them."""
+        model = self._judge.model
+        meters = [model.meters[n] for n in meters_in(model, (i for i in items if i.kind is not EventKind.TOPOLOGY))]
+        rtus = {meter.rtu for meter in meters if meter.rtu}
+        yield from (subject_of(Item(EventKind.METER, meter.id)) for meter in meters)
+        doubts = (subject for subject, _ in self.ledger.untold if rtus and subject in self._doubts.subjects)
+        yield from (subject for subject in doubts if self._doubts.rtu_of(subject) in rtus)
+
     def _assess(self, now: Now) -> None:
         agenda, ledger, departures = self._agenda.value, self.ledger, self._departures
         first, last = (now, now) if agenda.first_s is None else (now.at(agenda.first_s), now.at(agenda.last_s))
@@ -143,8 +152,7 @@ class Assessor:
             has_moved |= self._losses.detect(self.expected.covered, first.steady_s, now)
         if self._reviews_all or has_moved:
             subjects.update(ledger.accounts, self._losses.records, self._doubts.subjects)
-        model, rtus = self._judge.model, (item for item in items if item.kind is EventKind.RTU)
-        subjects.update(subject_of(Item(EventKind.METER, model.meters[meter].id)) for meter in meters_in(model, rtus))
+        subjects.update(self._behind_rtus(items))
         doubt_subjects, doubted = self._doubts.take_changes()
         subjects.update(ledger.due(now.steady_s), doubt_subjects, ledger.caused_by([*map(str, items), *doubted]))
         subjects.update(subject_of(Item.parse(item)) for item in doubted)

@@ -25,9 +25,8 @@ from secmon.index.effort import Effort, OverBudgetError
 from secmon.index.tracker import Tracker
 from secmon.watch.judge import Judge
 
-BUDGET_SHARE, BUDGET_MIN = 3, 3_000_000
-"""The effort that one assessment may spend: a multiple of the grid's size, but on a small grid enough."""
-EFFORT_PER_ROW = 300
+BUDGET_PER_ROW, BUDGET_MIN = 400, 3_000_000
+"""The effort that one assessment may spend: a few start-ups' worth, but on a small grid enough."""
 SEARCH_SHARE = 0.1
 """The most of that budget that one exposure may take."""
 NEARBY_EFFORT = 15_000
@@ -55,7 +54,7 @@ class CauseFinder:
         self._planned = CauseGrouping(judge.model, expected.covered, grouping.normal)
         self._effort = Effort()
         rows = len(self._model.meters) + len(self._model.branches)
-        self._effort.limit = max(BUDGET_MIN, BUDGET_SHARE * EFFORT_PER_ROW * rows)
+        self._effort.limit = max(BUDGET_MIN, BUDGET_PER_ROW * rows)
         self._search_max = SEARCH_SHARE * self._effort.limit
         self._baseline = LocalMatrix(self._model, judge.baseline.status, self._effort)
 

@@ -16,8 +16,8 @@ from secmon.watch.alert import Severity
 
 DOUBT_LEVEL = 2
 """An element in doubt is graded like an exposure of this index."""
-CONFLICT_AFTER_S = 60
-"""How long a conflict among native events must last. A gateway's feed has its `uncertain_after`."""
+UNCERTAIN_AFTER_S = 60
+"""Of native events. A conflict must last this long, and so must a doubt once its RTU is back."""
 
 
 class Doubts:
@@ -27,7 +27,7 @@ class Doubts:
         self, model: Model, feeds: Sequence[FeedSetup], symptoms: Mapping[str, Symptom], unstated: Iterable[str]
     ) -> None:
         self._model = model
-        self._conflict_after_s = {feed.name: feed.config.uncertain_after for feed in feeds}
+        self._uncertain_after_s = {feed.name: feed.config.uncertain_after for feed in feeds}
         self._via = {(feed.name, f"{p.kind}/{p.tag}"): p.via for feed in feeds for p in feed.points if p.via}
         self._symptoms: dict[str, Symptom] = {}
         self._counts, self._unstated = Counter[str](), set(unstated)
@@ -56,19 +56,19 @@ class Doubts:
         self._changed_subjects, self._changed_items = set(), set()
         return changes
 
-    def finding(self, subject: str, rules: IncidentRules, now: Now) -> Finding | None:
-        """None unless the symptom's alert has fired."""
-        symptom, element = self.subjects.get(subject, (None, None))
-        if not (symptom and symptom.told):
+    def finding(self, subject: str, rules: IncidentRules, back_s: float, now: Now) -> Finding | None:
+        """None unless the symptom's alert has fired. `back_s` is when the telemetry behind it last came back."""
+        symptom, element = self.subjects[subject]
+        if not symptom.told:
             return None
         size_mw = self._model.sizes.of(element.kind, element.element) if element else 0
         grade = Grade(Severity.CRITICAL if TELLINGS[symptom.problem].critical else Severity.WARNING)
         if element and (grade := rules.grade(DOUBT_LEVEL, size_mw)).after_s:
             grade = grade._replace(after_s=grade.after_s + SETTLE_MAX_S)  # Its RTU's incident must be due first.
         grades = {DOUBT_LEVEL: grade}
-        since, not_before_s = now.at(min(symptom.since_s or now.steady_s, now.steady_s)), 0.0
-        if symptom.problem is Problem.TIME_CONFLICT:
-            not_before_s = since.steady_s + self._conflict_after_s.get(symptom.feed, CONFLICT_AFTER_S)
+        since = now.at(min(symptom.since_s or now.steady_s, now.steady_s))
+        from_s = max(back_s if element else 0, since.steady_s if symptom.problem is Problem.TIME_CONFLICT else 0)
+        not_before_s = from_s and from_s + self._uncertain_after_s.get(symptom.feed, UNCERTAIN_AFTER_S)
         return Finding(element, size_mw, grades, since, not_before_s)
 
     def rtu_of(self, subject: str) -> str | None:

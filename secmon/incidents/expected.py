@@ -96,12 +96,18 @@ class ExpectedGrid:
         """How weak the covered departures leave an element; infinite if there are none."""
         return level_in(self.tracker, self._model, element) if self.tracker and self.covered else math.inf
 
-    def overrun(self, item: Item, now: Now) -> Work | None:
-        """The last row that an uncovered item has been out for, if that has ended."""
-        since_s = self._departures.departed[item].since_s
-        ended = (row for row in self._rows.get(item, ()) if since_s < self._window(row)[1] <= now.wall_s + ROUNDING_S)
-        rows = [row for row in ended if self._uses.get(_key(row)) == WindowUse()]
-        return max(rows, key=lambda row: row.end_s) if rows and item not in self.covered else None
+    def missed(self, item: Item, now: Now) -> Work | None:
+        """The last row that no longer covers a departure: it has overrun that window, or the window was used up."""
+        since_s, rows = self._departures.departed[item].since_s, []
+        for row in () if item in self.covered else self._rows.get(item, ()):
+            (start_s, end_s), use = self._window(row), self._uses.get(_key(row))
+            is_overrun = use == WindowUse() and end_s <= now.wall_s + ROUNDING_S
+            if since_s < end_s and (is_overrun or (use and use.back_s and start_s <= since_s and not row.accepted)):
+                rows.append(row)
+        return max(rows, key=lambda row: row.end_s, default=None)
+
+    def is_used_up(self, row: Work) -> bool:
+        return self._uses.get(_key(row), WindowUse()).back_s is not None
 
     def preview(self, now: Now) -> tuple[dict[Item, Work], dict[Item, Work]]:
         """The departures that are covered and those that are overrun, without waiting for the next `update`."""
@@ -111,7 +117,7 @@ class ExpectedGrid:
             covering = (row for row in open_rows if self._covered_until_s(row, record) > now.steady_s)
             if row := self.work.get(item) or next(covering, None):
                 covered[item] = row
-            elif row := self.overrun(item, now):
+            elif (row := self.missed(item, now)) and not self.is_used_up(row):
                 overrun[item] = row
         return covered, overrun
 
@@ -127,7 +133,8 @@ class ExpectedGrid:
 
     def _follow_use(self, row: Work, changed: Now, now: Now) -> None:
         if self._is_out(row):
-            if self._is_open(row, now):
+            # In the grace before its start, the element may still be out for other work.
+            if self._is_open(row, now) and row.start_s <= now.wall_s + ROUNDING_S:
                 self._uses[_key(row)] = WindowUse()
         elif self._uses.get(_key(row)) == WindowUse():
             self._uses[_key(row)] = WindowUse(changed.steady_s)
@@ -155,7 +162,11 @@ class ExpectedGrid:
         edges_s: list[float] = []
         for row in self._rows.get(item, ()) if record else ():
             assert record
-            edges_s += (now.at_wall(edge).steady_s for edge in self._window(row) if edge > now.wall_s + ROUNDING_S)
+            edges_s += (
+                now.at_wall(edge).steady_s
+                for edge in (row.start_s, *self._window(row))
+                if edge > now.wall_s + ROUNDING_S
+            )
             until_s = self._covered_until_s(row, record) if self._is_open(row, now) else 0
             if until_s > now.steady_s and item not in self.covered:
                 self.covered[item], self.work[item] = record, row
@@ -167,7 +178,7 @@ class ExpectedGrid:
     def _covered_until_s(self, row: Work, record: Departure) -> float:
         """Work on an RTU covers a single meter only for the time that the RTU's meters take to go or to return."""
         use = self._uses.get(_key(row))
-        if row.kind is EventKind.RTU and use != WindowUse():
+        if row.kind is EventKind.RTU and not self._is_out(row):
             failed_s = record.first_s if record.times > 2 else record.changed_s  # Chatter must not renew it for ever.
             return max(failed_s, use.back_s or 0 if use else 0) + TOGETHER_S
         return math.inf if row.accepted or not use or use.back_s is None else use.back_s + self._steady_after_s

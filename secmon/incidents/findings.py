@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from secmon.base.times import Now
 from secmon.grid.events import EventKind, Item
+from secmon.incidents.agenda import PATIENCE_S
 from secmon.incidents.departures import Departures
 from secmon.incidents.doubts import Doubts
 from secmon.incidents.expected import ExpectedGrid
@@ -43,7 +44,8 @@ class Findings:
     def of(self, subject: str, first: Now, now: Now) -> Finding | None:
         """`first` is the first change since the last assessment, before which nothing new can have begun."""
         if subject.startswith(DOUBT):
-            return self._doubts.finding(subject, self.rules, now)
+            is_known = subject in self._doubts.subjects
+            return self._doubts.finding(subject, self.rules, self._back_s(subject), now) if is_known else None
         if subject.startswith(FORECAST):
             return self._forecasts.finding(subject, self.rules, now)
         if subject.startswith(LOSS):
@@ -61,6 +63,17 @@ class Findings:
         }
         began_s = now.at_wall(exposure.alert.time_s).steady_s
         return Finding(element, size_mw, grades, now.at(min(now.steady_s, max(first.steady_s, began_s))))
+
+    @property
+    def longest_hold_s(self) -> float:
+        return max(self._judge.rules.resolve_after, self.rules.steady_after) + PATIENCE_S
+
+    def recovery_s(self, subject: str) -> float:
+        """A meter that has itself failed has not recovered."""
+        element, model = element_of(subject), self._model
+        meter = model.meter_number.get(element.element) if element and element.kind is EventKind.METER else None
+        has_failed = meter is not None and not self._judge.tracker.status.working[meter]
+        return max(self._judge.rules.resolve_after, self.rules.steady_after if has_failed else 0)
 
     def is_caused(self, entry: Entry) -> bool:
         if entry.loss and not ((loss := self._losses.records.get(entry.loss)) and loss.stands):
@@ -95,6 +108,16 @@ class Findings:
         recurs = sent.kind is Kind.FLAPPING or (sent.kind is Kind.TELEMETRY_LOSS and sent.times)
         is_slow = recurs or doubted or is_subject_doubted or self.is_hidden(subject, entry)
         return max(self._judge.rules.resolve_after, self.rules.steady_after if is_slow else 0)
+
+    def _back_s(self, doubt: str) -> float:
+        """When the RTU behind a doubt came back, or with no RTU a loss did. Its positions may take longer."""
+        rtu, model, records = self._doubts.rtu_of(doubt), self._model, self._departures.records
+        if rtu not in model.rtu_meters:
+            return max((loss.last_s for loss in self._losses.records.values() if not loss.stands), default=0)
+        meters = (Item(EventKind.METER, model.meters[meter].id) for meter in model.rtu_meters[rtu])
+        own, *of_meters = (records.get(str(item)) for item in (Item(EventKind.RTU, rtu), *meters))
+        returned = [own] if own else of_meters if all(of_meters) else []
+        return max((record.changed_s for record in returned if record and not record.is_departed), default=0)
 
     def _loss(self, subject: str) -> Finding | None:
         loss = self._losses.records.get(subject)

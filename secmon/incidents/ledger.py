@@ -3,7 +3,7 @@
 It alone decides whether people are told. Everything else in this package decides only how many messages that takes,
 so a poor rule there makes noise, never silence.
 
-Invariant: after `review`, each grade of a subject's finding is either matched by a standing entry, at that level and
+Invariant: after `review`, each grade of a subject's finding is either matched by an entry, at that level and
 severity or worse, or is in `untold`. An incident never gains an entry, and is open for as long as it has one.
 """
 
@@ -84,6 +84,12 @@ class Untold(NamedTuple):
 class Circumstances(Protocol):
     """What the ledger asks about an entry."""
 
+    @property
+    def longest_hold_s(self) -> float: ...
+
+    def recovery_s(self, subject: str) -> float:
+        """For how long a subject must have recovered before its wait starts again."""
+
     def is_caused(self, entry: Entry) -> bool: ...
 
     def is_hidden(self, subject: str, entry: Entry) -> bool: ...
@@ -95,8 +101,8 @@ class Circumstances(Protocol):
 class Ledger:
     """The accounts, by subject. A review costs what the subject's own account does."""
 
-    def __init__(self, accounts: Memory[Account], resolve_after_s: float, circumstances: Circumstances) -> None:
-        self.accounts, self._resolve_after_s, self._circumstances = accounts, resolve_after_s, circumstances
+    def __init__(self, accounts: Memory[Account], circumstances: Circumstances) -> None:
+        self.accounts, self._circumstances = accounts, circumstances
         self.findings: dict[str, Finding] = {}
         self.untold: dict[tuple[str, bool], Untold] = {}
         """By subject, and by whether it is planned."""
@@ -135,20 +141,23 @@ class Ledger:
             self.findings[subject] = finding
         else:
             self.findings.pop(subject, None)
-        waits = self._waits(account.waits, finding, changed, now, timers_s)
-        standing = self._standing(account.entries, finding)
-        entries = []
+        waits = self._waits(subject, account.waits, finding, changed, now, timers_s)
+        telling, entries = self._telling(account.entries, finding, now), []
         for entry in account.entries:
-            lapse, goes_s = (None, math.inf) if entry in standing else self._lapse(subject, entry, changed, sighted_s)
+            # One whose subject has got better lapses, and tells what is left only until it goes.
+            stands = entry in telling and entry.level in grades and grades[entry.level].is_planned == entry.is_planned
+            lapse, goes_s = (None, math.inf) if stands else self._lapse(subject, entry, changed, sighted_s)
             ended_s = (lapse.ended_s or now.wall_s) if lapse and goes_s <= now.steady_s else 0
             self.touched[entry.incident] = max(ended_s, self.touched.get(entry.incident, 0))
             if goes_s > now.steady_s:
                 entries.append(entry if entry.lapse == lapse else replace(entry, lapse=lapse))
                 timers_s.append(goes_s)
+            elif entry in telling:
+                telling.remove(entry)
         for is_planned in (False, True):
             self.untold.pop((subject, is_planned), None)
             own = [wait for wait in waits if wait.is_planned == is_planned and wait.recovered_s is None]
-            if untold := [w for w in own if not any(entry.tells(w.level, grades[w.level]) for entry in standing)]:
+            if untold := [w for w in own if not any(entry.tells(w.level, grades[w.level]) for entry in telling)]:
                 assert finding
                 self.untold[subject, is_planned] = _untold(subject, finding, own[0].level, untold, now, timers_s)
         if len(entries) < len(account.entries):
@@ -162,7 +171,13 @@ class Ledger:
             del self._due_s[subject]
 
     def _waits(
-        self, former: Sequence[Wait], finding: Finding | None, changed: Now, now: Now, timers_s: list[float]
+        self,
+        subject: str,
+        former: Sequence[Wait],
+        finding: Finding | None,
+        changed: Now,
+        now: Now,
+        timers_s: list[float],
     ) -> list[Wait]:
         present = {(level, grade.is_planned) for level, grade in finding.grades.items()} if finding else set()
         waits = []
@@ -171,24 +186,18 @@ class Ledger:
             if (wait.level, wait.is_planned) in present:
                 present.remove((wait.level, wait.is_planned))
                 waits.append(wait if wait.recovered_s is None else replace(wait, recovered_s=None))
-            elif recovered_s + self._resolve_after_s > now.steady_s:
+            elif (ends_s := recovered_s + self._circumstances.recovery_s(subject)) > now.steady_s:
                 waits.append(replace(wait, recovered_s=recovered_s))
-                timers_s.append(recovered_s + self._resolve_after_s)
+                timers_s.append(ends_s)
         waits += (Wait(level, finding.since, is_planned) for level, is_planned in present if finding)
         return sorted(waits, key=lambda wait: (wait.level, wait.is_planned))
 
-    def _standing(self, entries: Sequence[Entry], finding: Finding | None) -> list[Entry]:
-        """The entries that are still true: their subject is exposed, through one of their causes."""
-        grades = finding.grades.items() if finding else ()
-        kinds = {grade.is_planned for _, grade in grades}
-        true = [entry for entry in entries if entry.is_planned in kinds and self._circumstances.is_caused(entry)]
-
-        def is_needless(entry: Entry) -> bool:
-            """The worsening that it told of has passed, and an entry for a lesser level tells what is left."""
-            own = [(level, grade) for level, grade in grades if grade.is_planned == entry.is_planned]
-            return any(other.level > entry.level and all(other.tells(*each) for each in own) for other in true)
-
-        return [entry for entry in true if len(true) == 1 or not is_needless(entry)]
+    def _telling(self, entries: Sequence[Entry], finding: Finding | None, now: Now) -> list[Entry]:
+        """The entries whose subject is still exposed through one of their causes, unless that was long over."""
+        kinds = {grade.is_planned for grade in finding.grades.values()} if finding else ()
+        over_before_s = now.wall_s - self._circumstances.longest_hold_s
+        recent = (e for e in entries if not (e.lapse and e.lapse.ended_s and e.lapse.ended_s < over_before_s))
+        return [entry for entry in recent if entry.is_planned in kinds and self._circumstances.is_caused(entry)]
 
     def _lapse(self, subject: str, entry: Entry, changed: Now, sighted_s: float) -> tuple[Lapse, float]:
         """The lapse of an entry that does not stand, and when it goes."""

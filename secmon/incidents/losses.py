@@ -52,8 +52,8 @@ class Losses:
 
     def is_under_way(self, item: Item, now: Now) -> bool:
         """Whether a change that is about to be noted is part of a loss's spreading, or of its return."""
-        if record := self._departures.departed.get(item):
-            return any(record.changed_s <= self.records[subject].last_s for subject in self.listing(item))
+        if item in self._departures.departed:
+            return self._was_taken(item)
         is_recent = (loss.stands and now.steady_s - loss.last_s <= TOGETHER_S for loss in self.records.values())
         return self._is_telemetry(item) and any(is_recent)
 
@@ -78,7 +78,7 @@ class Losses:
         departures = self._departures
         grouping = CauseGrouping(self._model, departures.departed, departures.normal)
         recent = [item for item, _ in departures.since(first_s - TOGETHER_S) if self._is_telemetry(item)]
-        fresh = (item for item in recent if not (item in planned or self.listing(item)))
+        fresh = (item for item in recent if not (item in planned or self._was_taken(item)))
         steady = (
             item for item in fresh if not (departures.departed[item].told_at and departures.is_flapping(item, now))
         )
@@ -95,6 +95,11 @@ class Losses:
         self.records[subject] = TelemetryLoss(keys, since, records[-1].changed_s, bool(large), times=times)
         self._items[subject] = items
         return True
+
+    def _was_taken(self, item: Item) -> bool:
+        """Whether a departed item went in a loss that is not over. What came back and went again has not."""
+        changed_s = self._departures.departed[item].changed_s
+        return any(changed_s <= self.records[subject].last_s for subject in self.listing(item))
 
     def _is_telemetry(self, item: Item) -> bool:
         return item.kind is not EventKind.TOPOLOGY and not item.protection and self._departures.normal(item)

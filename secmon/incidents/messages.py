@@ -66,15 +66,15 @@ class Messages:
         is_known: bool,
     ) -> Incident:
         """`is_known` says that the causes of all the exposures have been found."""
-        overrun = self._overrun(causes)
-        lead = "".join(f"{_noun(row)} {row.id} should have ended at {format_time(row.end_s)}. " for row in overrun[:1])
+        missed = self._missed(causes)
+        lead = self._why_not_planned(missed[0]) if missed else ""
         states = [self._state(cause, with_work=True) for cause in causes]
         happened = few(states) or ("by design" if is_known else "through a cause that is not known")
         unknown = " The causes of some are not known." if causes and not is_known else ""
         flapping = [self._departures.departed[i].times for c in causes for i in c.items if self.is_flapping(i)]
         return replace(
             self._listing(exposures, causes),
-            work=tuple(sorted({row.id for row in (*overrun, *self._covering(causes))})),
+            work=tuple(sorted({row.id for row in (*missed, *self._covering(causes))})),
             times=max(flapping, default=0),
             remedy=self._remedy(cure, protect),
             summary=lead + sentence(f"{happened}: {self._harm(exposures)}") + _stake(exposures) + unknown,
@@ -84,9 +84,7 @@ class Messages:
         rows = self._covering(causes) or sorted(set(self._expected.work.values()), key=lambda row: row.id)
         ids, jobs = tuple(dict.fromkeys(row.id for row in rows)), [row.id for row in rows if not row.accepted]
         leads = [f"Planned work {few(list(dict.fromkeys(jobs)))}."] if jobs else []
-        leads += (
-            f"Risk {r.id} is accepted by {r.owner} until {format_time(r.end_s)[:10]}." for r in rows if r.accepted
-        )
+        leads += (f"Risk {r.id} is accepted by {r.owner} until {format_time(r.end_s)}." for r in rows if r.accepted)
         happened = few([self._state(cause, with_work=False) for cause in causes]) or "through that"
         return replace(
             self._listing(exposures, causes),
@@ -106,17 +104,18 @@ class Messages:
         if times > 1:
             what += f", {times:,} times running"
         harm = self._harm(exposures) or "the state estimator cannot see them"
+        besides = f" Besides, {few([self._state(cause, with_work=True) for cause in others])}." if others else ""
         return replace(
             self._listing(exposures, [*sorted(lost), *others]),
             kind=Kind.TELEMETRY_LOSS,
             substations=self._substations(cause.element for cause in sorted(lost)),
             times=times if times > 1 else 0,
             remedy=Remedy(summary="Restore the front end, gateway or network that they share."),
-            summary=sentence(f"telemetry is lost from {what}: {harm}") + _stake(exposures),
+            summary=sentence(f"telemetry is lost from {what}: {harm}") + _stake(exposures) + besides,
         )
 
-    def feed(self, doubts: Sequence[tuple[Symptom, Item | None]]) -> Incident:
-        """The doubts are of one feed's problem."""
+    def feed(self, doubts: Sequence[tuple[Symptom, Item | None]], lost: Sequence[Cause]) -> Incident:
+        """The doubts are of one feed's problem. `lost` are the lost RTUs that some of them report through."""
         sizes = {item: self._model.sizes.of(item.kind, item.element) for _, item in doubts if item}
         elements = sorted(sizes, key=lambda item: (-sizes[item], item))
         largest_first = sorted(doubts, key=lambda doubt: (-sizes[doubt[1]] if doubt[1] else 0, doubt[0].key))
@@ -129,7 +128,11 @@ class Messages:
             size_mw=_largest(sizes.values()),
             substations=self._substations(elements),
             uncertain=tuple(map(str, elements)),
-            summary=summary_of(symptoms),
+            cause=tuple(map(self._grouping.named, lost)),
+            remedy=self._remedy(Cure(lost, is_proven=True), ()) if lost else Remedy(),
+            summary=" ".join(
+                [*(sentence(self._state(c, with_work=True)) for c in lost[:SPOKEN_MAX]), summary_of(symptoms)]
+            ),
         )
 
     def model(self, meters: Sequence[str], branches: Sequence[str], dropped: Sequence[str]) -> Incident:
@@ -192,7 +195,11 @@ class Messages:
             ways[0] += " (which may not be enough)"
         ways += [f"protect {self._some(EventKind.METER, protect)}"] if protect else []
         restore = tuple(dict.fromkeys(item.change(self._departures.normal(item)) for item in undoable))
-        return Remedy(restore, tuple(protect), sentence(", or ".join(ways) or "see `secmon explain`, with --live"))
+        return Remedy(
+            restore,
+            tuple(protect),
+            sentence(", or ".join(ways) or "add or protect meters; `secmon place` and `secmon harden` say which"),
+        )
 
     def _restoring(self, cause: Cause) -> str:
         phrase = self._phrase(cause)
@@ -218,12 +225,19 @@ class Messages:
             state += f" (accepted as {rows[0].id})" if rows[0].accepted else f" for {rows[0].id}"
         return f"{self._phrase(cause)} {state}"
 
+    def _why_not_planned(self, row: Work) -> str:
+        if row.accepted:
+            return f"Accepted risk {row.id} expired at {format_time(row.end_s)}. "
+        if self._expected.is_used_up(row):
+            return f"Work {row.id} seemed to be done, so its window no longer covers this. "
+        return f"Work {row.id} should have ended at {format_time(row.end_s)}. "
+
     def _covering(self, causes: Iterable[Cause]) -> list[Work]:
         rows = {self._expected.work.get(item) for cause in causes for item in cause.items}
         return sorted(filter(None, rows), key=lambda row: (row.id, row.end_s))
 
-    def _overrun(self, causes: Iterable[Cause]) -> list[Work]:
-        rows = {self._expected.overrun(item, self._now) for cause in causes for item in cause.items}
+    def _missed(self, causes: Iterable[Cause]) -> list[Work]:
+        rows = {self._expected.missed(item, self._now) for cause in causes for item in cause.items}
         return sorted(filter(None, rows), key=lambda row: (-row.end_s, row.id))
 
     def _is_line(self, cause: Cause) -> bool:
@@ -253,10 +267,6 @@ class Messages:
 
 def largest_first(exposures: Iterable[Exposure]) -> list[Exposure]:
     return sorted(exposures, key=lambda each: (-each.size_mw, each.level, each.element))
-
-
-def _noun(row: Work) -> str:
-    return "Accepted risk" if row.accepted else "Work"
 
 
 def _largest(sizes_mw: Iterable[float]) -> float | None:

@@ -187,7 +187,9 @@ class Publisher:
         if subject.startswith(FORECAST):
             return self._forecast(subject)
         if doubts := [self._doubts.subjects[each] for each in entries if each.startswith(DOUBT)]:
-            return self._messages.feed(doubts)
+            rtus = {self._doubts.rtu_of(each) for each in entries}
+            lost = self._grouping.latest_first(filter(None, (self._grouping.lost_rtu(rtu) for rtu in rtus if rtu)))
+            return self._messages.feed(doubts, lost)
         findings = {each: self._ledger.findings[each] for each in entries if element_of(each)}
         if not entry.loss:
             return self._explanations.describe(id_, findings, self._finder, self._messages, is_planned=entry.is_planned)
@@ -205,8 +207,12 @@ class Publisher:
         """So that an end is not taken for an all-clear."""
         subjects = [*(f"index/{meter}" for meter in sent.meters), *(f"observability/{b}" for b in sent.branches)]
         left = [finding for subject in subjects if (finding := self._ledger.findings.get(subject))]
-        if not left or sent.kind in (Kind.MODEL, Kind.FORECAST):
+        if sent.kind in (Kind.MODEL, Kind.FORECAST):
             return ""
+        if not left:
+            numbers, working = self._judge.model.meter_number, self._judge.tracker.status.working
+            has_failed = any(not working[numbers[meter]] for meter in sent.meters if meter in numbers)
+            return ", but only because an exposed meter has itself failed" if has_failed else ""
         if all(grade.is_planned for finding in left for grade in finding.grades.values()):
             return ", and what is still exposed is planned"
         return ", but some of it is still exposed"

@@ -74,7 +74,7 @@ def _entries(case: Json, old: Stored) -> Iterator[tuple[str, Json]]:
     for field, alert_type in LISTS.items():
         for element in (present if f"{field}_total" in sent else sent).get(field, ()):
             subject = f"{alert_type}/{element}"
-            level = case.get("told", {}).get(subject, old.get("alerts", {}).get(subject, {}).get("level", 0))
+            level = max(case.get("told", {}).get(subject, 0), old.get("alerts", {}).get(subject, {}).get("level", 0))
             yield subject, {"level": level, "causes": sorted(set(causes))}
 
 

@@ -62,7 +62,7 @@ def test_an_open_incidents_causes_are_enough_and_its_remedy_works_whatever_has_d
             open_ = [
                 each for each in pipeline.open_incidents() if not (each.until or "is not known, since" in each.summary)
             ]
-            assert exposed <= {subject for each in open_ for subject in (*each.meters, *each.branches)}
+            assert exposed <= {s for each in pipeline.open_incidents() for s in (*each.meters, *each.branches)}
             for incident in open_:
                 if subjects := exposed & {*incident.meters, *incident.branches}:
                     causes = {Change(c.kind, c.element, c.status).item for c in incident.cause}

@@ -61,7 +61,8 @@ def test_a_breaker_in_doubt_joins_its_lost_rtu_and_hides_no_other(rig):
     assert named(say(rig, A=(CLOSED, INVALID)).wait(10 * DAY_S)) == {"topology/1-2": "warning"}
     assert named(say(rig, B=(CLOSED, INVALID)).wait(100)) == {"topology/9-14": "warning"}
     assert len({str(each.labels) for each in rig.pipeline.open_incidents()}) == 3
-    assert named(up(rig, "rtu/R4").wait(60)) == {"topology/4-7": "warning"}
+    assert named(up(rig, "rtu/R4").wait(59)) == {}
+    assert named(rig.wait(1)) == {"topology/4-7": "warning"}
 
 
 def test_via_says_which_rtu_a_breaker_reports_through(tmp_path):
@@ -97,6 +98,31 @@ def test_what_gets_worse_is_a_new_incident_that_ends_with_the_worsening_and_nobo
         ("firing", "warning"),
         *[("firing", "critical"), ("resolved", "info")] * 2,
     ]
+
+
+def test_a_partial_repair_ends_the_page_tells_what_is_left_and_a_relapse_pages_again(tmp_path):
+    rig = down(Days(tmp_path), "topology/1-2", "meter/1-5:to").wait(600)
+    told(up(rig, "meter/1-5:to").wait(299))
+    ticket, end = rig.wait(1).incidents
+    assert (ticket.severity, ticket.meters, end.status) == ("warning", ("1-5:from",), "resolved")
+    assert named(down(rig.wait(5 * DAY_S), "meter/1-5:to").wait(5))["1-5:from"] == "critical"
+
+
+def test_an_end_that_is_only_a_further_failure_says_so(tmp_path):
+    rig = down(down(Days(tmp_path), "meter/7-8:to").wait(600), "meter/7-8:from").wait(300)
+    assert "only because an exposed meter has itself failed" in rig.incidents[-1].summary
+
+
+def test_a_doubt_behind_an_rtu_that_has_no_incident_names_it(tmp_path):
+    rig = say(down(Days(tmp_path, FEED | {"points": "A,4-5"}), "rtu/R4"), A=(CLOSED, INVALID))
+    [incident] = rig.wait(100).incidents
+    assert (incident.summary.startswith("RTU R4 is lost."), incident.remedy.summary) == (True, "Restore RTU R4.")
+
+
+def test_an_incident_that_doubt_has_long_held_open_does_not_swallow_a_relapse(tmp_path):
+    rig = up(down(Days(tmp_path), "rtu/R8").wait(60), "rtu/R8").wait(60)
+    told(rig.restart(resumed=False).wait(DAY_S))
+    assert named(down(rig, "rtu/R8").wait(5)) == {"7-8:from": "critical"}
 
 
 def test_an_exposure_that_another_cause_takes_over_is_not_called_over(tmp_path):

@@ -5,7 +5,7 @@ import pytest
 from secmon import Model
 from secmon.base.times import format_time
 from tests.feeds.rig import START_S, Rig, ieee14
-from tests.incidents.shift import HOLD, down, schedule, told, up
+from tests.incidents.shift import HOLD, Days, down, schedule, told, up
 from tests.pipeline.test_pipeline import replayed
 
 
@@ -45,6 +45,15 @@ def test_a_window_is_used_up_once_its_element_has_been_back_for_a_while(tmp_path
     rig = Rig(tmp_path, work=schedule(tmp_path, ("WO", 0, 9000, "1-2")), incidents={"steady_after": 100})
     told(up(down(rig, "topology/1-2").wait(10), "topology/1-2").wait(20).restart().wait(back_s - 20))
     assert told(down(rig, "topology/1-2").wait(5)) == [("exposure", "firing", told_as, "1-2")]
+
+
+def test_the_page_names_a_window_that_is_used_up_and_other_work_in_its_grace_does_not_use_it(tmp_path):
+    work = schedule(tmp_path, ("A", 0, 3000, "1-2"), ("B", 3600, 90_000, "1-2"))
+    rig = Days(tmp_path, work=work, incidents={"work_grace": "30m"})
+    for _ in range(2):
+        up(down(rig, "topology/1-2").wait(2900), "topology/1-2").wait(3600)
+    assert [each[2] for each in told(rig)] == ["A", "A", "B", "B"]
+    assert down(rig, "topology/1-2").wait(5).incidents[0].summary.startswith("Work B seemed to be done")
 
 
 def test_a_new_schedule_counts_without_a_reload_and_in_a_replay(planned):

@@ -84,18 +84,31 @@ def test_a_small_loss_is_graded_like_its_worst_exposure_and_a_large_one_pages_at
     assert told(down(rig, "rtu/R4", "rtu/R6", "rtu/R9").wait(5))[0][:3] == ("telemetry_loss", "firing", "critical")
 
 
+def test_a_second_total_loss_pages_though_much_of_the_first_never_came_back(rig):
+    rtus = [f"rtu/R{bus}" for bus in range(1, 15)]
+    told(up(down(rig, *rtus).wait(60), *rtus[6:]).wait(86_400))
+    assert told(down(rig, *rtus[6:]).wait(5))[0][:3] == ("telemetry_loss", "firing", "critical")
+
+
+def test_a_meter_that_fails_now_and_then_does_not_restart_its_own_wait(tmp_path):
+    rig = down(Days(tmp_path, incidents={"priorities": [{"severity": "critical", "after": "20m"}]}), "meter/7-8:to")
+    assert named(up(down(rig.wait(600), "meter/7-8:from").wait(600), "meter/7-8:from").wait(5)) == {
+        "7-8:from": "critical"
+    }
+
+
 def test_an_accepted_risk_is_never_used_up_and_pages_when_it_gets_worse_or_expires(tmp_path):
     window = f"{format_time(START_S)},{format_time(START_S + 86_400)}"
     row = f"K1,{window},1-2,accepted,Grid operations,The cable is on order"
     (tmp_path / "work.csv").write_text(f"id,start,end,equipment,status,owner,description\n{row}\n")
     rig = Days(tmp_path, work="work.csv", incidents={"work_grace": "1h"})
     down(up(down(rig, "topology/1-2").wait(60), "topology/1-2").wait(3600), "topology/1-2").wait(60)
-    assert rig.incidents[-1].summary.startswith("Risk K1 is accepted by Grid operations until 2023-11-15.")
+    assert rig.incidents[-1].summary.startswith("Risk K1 is accepted by Grid operations until 2023-11-15T22:13:20Z.")
     assert set(named(rig).values()) == {"planned"}
     assert named(down(rig, "meter/1-5:to").wait(5)) == {"1-5:from": "critical"}
     told(up(rig, "meter/1-5:to").wait(START_S + 86_399 - rig.now_s))
     [expired] = rig.wait(1).incidents
-    assert (expired.severity, expired.summary.startswith("Accepted risk K1 ")) == ("warning", True)
+    assert (expired.severity, expired.summary.startswith("Accepted risk K1 expired")) == ("warning", True)
 
 
 def test_accepting_the_dead_rtus_ends_their_loss_until_that_expires(tmp_path):

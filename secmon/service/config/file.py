@@ -189,6 +189,8 @@ def _explain(fault: ErrorDetails, path: Path, places: dict[Key, str]) -> Fault:
             # A list may hold a password, and so may what comes before the @ of a URL.
             shown = "a list" if isinstance(fault["input"], list) else quote(str(fault["input"]).rpartition("@")[2])
             message = f"{shown} is not a section; give keys and values under it"
+        case "tuple_type":
+            message = "should be a list; begin each of its entries with a dash"
         case "value_error":
             message = str(fault["ctx"]["error"])
         case _:
