@@ -29,8 +29,8 @@ BUDGET_PER_ROW, BUDGET_MIN = 400, 3_000_000
 """The effort that one assessment may spend: a few start-ups' worth, but on a small grid enough."""
 SEARCH_SHARE = 0.1
 """The most of that budget that one exposure may take."""
-NEARBY_EFFORT = 15_000
-"""About what an event costs."""
+NEARBY_EFFORT = 4000
+"""A search that takes more is dearer than a trial on the tracker."""
 FEW_TARGETS, FEW_CAUSES = 12, 6
 
 Target = tuple[Item, int]

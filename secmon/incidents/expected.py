@@ -38,7 +38,14 @@ class WindowUse:
 def expected_tracker(model: Model, rules: Rules, like: Tracker | None = None) -> Tracker:
     normal = Status.of(model, normal=True)
     return Tracker(
-        model, normal, solver=Solver.FLOW, threshold=rules.threshold, rtus=rules.rtus, for_alerts=False, like=like
+        model,
+        normal,
+        solver=Solver.FLOW,
+        threshold=rules.threshold,
+        rtus=rules.rtus,
+        for_alerts=False,
+        only_weak=True,
+        like=like,
     )
 
 

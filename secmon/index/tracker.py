@@ -60,6 +60,7 @@ class Tracker:
     """The indices of one model. `ratings` goes as far as `threshold`, and `lone_rtus` is kept only with `rtus`.
 
     `for_alerts` keeps the LP's bounds ready, so that an effect tells the former index above 2 of a weakened meter.
+    `only_weak` allows it to leave open whether a meter above the threshold can be attacked at all.
     `like` is a tracker of the same model. If it has this status, its certificates are shared and not solved again.
     """
 
@@ -73,6 +74,7 @@ class Tracker:
         threshold: int = 2,
         rtus: bool = False,
         for_alerts: bool = True,
+        only_weak: bool = False,
         like: "Tracker | None" = None,
         progress: Progress | None = None,
     ) -> None:
@@ -88,7 +90,7 @@ class Tracker:
         self.method: Method = (
             FlowOnly(model, self.status, self._solvers, progress, solved)
             if flow_only
-            else Signatures(model, self.status, self._effort)
+            else Signatures(model, self.status, self._effort, only_weak=only_weak and threshold <= 2 and not rtus)
         )
         make_bounds = partial(Bounds, model, self.status, self._solvers)
         bounds = make_bounds() if for_alerts and not flow_only else None

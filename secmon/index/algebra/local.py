@@ -82,15 +82,15 @@ class LocalMatrix:
         return self._maker.law(branch, self.status.closed[branch])[1]
 
     def _find_keys(self, column: int) -> list[int]:
-        model, closed, branch = self._model, self.status.closed, column - self._maker.first_flow
-        if branch < 0:
-            branches, meters = model.branches_at[column], model.angle_meters.get(column, [])
-            zeros = []
+        model, first_flow, closed = self._model, self._maker.first_flow, self.status.closed
+        if column < first_flow:
+            keys = [self._maker.law_key(each, True) for each in model.branches_at[column] if closed[each]]
+            meters = model.angle_meters.get(column, [])
         else:
-            ends = model.ends[branch]
-            branches = [branch]
-            meters = [*model.flow_meters.get(branch, ()), *(m for e in ends for m in model.injection_meters.get(e, ()))]
-            zeros = [zero_injection_key(end) for end in ends if end in model.zero_injections]
-        laws = (self._maker.law(each, closed[each]) for each in branches)
-        working = (meter for meter in meters if self.status.working[meter])
-        return [*(key for key, row in laws if column in row), *zeros, *working]
+            branch = column - first_flow
+            keys = [] if closed[branch] and model.rigid[branch] else [self._maker.law_key(branch, closed[branch])]
+            meters = list(model.flow_meters.get(branch, ()))
+            for end in model.ends[branch]:
+                meters += model.injection_meters.get(end, ())
+                keys += [zero_injection_key(end)] if end in model.zero_injections else []
+        return keys + [meter for meter in meters if self.status.working[meter]]

@@ -53,9 +53,12 @@ class Rows:
             case MeterKind.ANGLE:
                 return {site: 1}
 
+    def law_key(self, branch: int, closed: bool) -> int:
+        return -1 - self.first_flow - 2 * branch - closed
+
     def law(self, branch: int, closed: bool) -> tuple[int, Row]:
         """The key and the row that a branch has in one position."""
-        key, flow = -1 - self.first_flow - 2 * branch - closed, self.first_flow + branch
+        key, flow = self.law_key(branch, closed), self.first_flow + branch
         u, v = self._model.ends[branch]
         if not closed:
             return key, {flow: 1}

@@ -29,16 +29,20 @@ RATIO_EFFORT = 40
 
 
 class Signatures:
-    """Rates meters from the null spaces of H and of its protected rows."""
+    """Rates meters from the null spaces of H and of its protected rows.
 
-    def __init__(self, model: Model, status: Status, effort: Effort) -> None:
+    With `only_weak` it does without the second, which is the dearer, and so rates an unattackable meter `ABOVE_TWO`.
+    """
+
+    def __init__(self, model: Model, status: Status, effort: Effort, *, only_weak: bool = False) -> None:
+        self._only_weak = only_weak
         self._model, self._status, self._rows, self._effort = model, status, Rows(model), effort
         start = effort.done
         random = Random(0)  # Any seed is as good, and a fixed one makes a fault repeatable.
         rows, columns = self._rows.present(status), self._rows.columns
         self._matrix = NullSpaces(rows, columns, random, effort, signed=True)
         self.last_checks = self._matrix.last_checks
-        protected = {key: row for key, row in rows.items() if is_protected(key, status)}
+        protected = {key: row for key, row in rows.items() if is_protected(key, status) and not only_weak}
         self._protected = NullSpaces(protected, columns, random, effort, signed=False)
         self._ratio: dict[int, int] = {}
         self._by_ratio: defaultdict[int, set[int]] = defaultdict(set)
@@ -96,6 +100,8 @@ class Signatures:
     def _edits(self, changed: list[Setting]) -> tuple[Edit, Edit]:
         """What some settings do to H, and to its protected rows."""
         edit = self._rows.edit(changed, self._status)
+        if self._only_weak:
+            return edit, {}
         return edit, {key: row if is_protected(key, self._status) else None for key, row in edit.items()}
 
     def _rating(self, meter: int, ratio: int, set_size: int) -> Rating:
