@@ -206,7 +206,7 @@ class CauseFinder:
     def _items_of(self, key: int) -> list[Item]:
         """The items that decide whether a row is in the matrix, and whether it can be forged."""
         if key < 0:
-            branch = self._baseline.branch_of(key)
+            branch = self._baseline.maker.branch_of(key)
             return [] if branch is None else [Item(EventKind.TOPOLOGY, self._model.branches[branch].id)]
         meter = self._model.meters[key]
         items = [Item(EventKind.METER, meter.id), Item(EventKind.METER, meter.id, protection=True)]

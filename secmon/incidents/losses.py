@@ -79,13 +79,12 @@ class Losses:
         grouping = CauseGrouping(self._model, departures.departed, departures.normal)
         recent = [item for item, _ in departures.since(first_s - TOGETHER_S) if self._is_telemetry(item)]
         fresh = (item for item in recent if not (item in planned or self._was_taken(item)))
-        steady = (
-            item for item in fresh if not (departures.departed[item].told_at and departures.is_flapping(item, now))
-        )
-        lost = grouping.latest_first(map(grouping.cause_of, steady))[::-1]
+        lost = grouping.latest_first(map(grouping.cause_of, fresh))[::-1]
         times_s = {cause.element: grouping.latest(cause).changed_s for cause in lost}
         large = _together([(times_s[c.element], self._meters_in(c.items), c) for c in lost], self._large_from)
-        rtus = [(times_s[cause.element], 1, cause) for cause in lost if cause.element.kind is EventKind.RTU]
+        # An RTU that is known to flap does not make a loss of two others.
+        steady = (c for c in lost if not (grouping.latest(c).told_at and departures.is_flapping(c.items[0], now)))
+        rtus = [(times_s[cause.element], 1, cause) for cause in steady if cause.element.kind is EventKind.RTU]
         if not (items := {item for cause in large + _together(rtus, MANY_RTUS) for item in cause.items}):
             return False
         records = sorted((departures.departed[item] for item in items), key=lambda record: record.changed_s)

@@ -69,6 +69,7 @@ class Publisher:
         touched, self._ledger.touched = self._ledger.touched, {}
         for incident in sorted(touched):
             self._revise(incident, touched[incident])
+        del self._review  # It refers to the owner, and such a cycle would keep a replaced model in memory.
 
     def _open_exposures(self, *, is_planned: bool) -> None:
         untold = [

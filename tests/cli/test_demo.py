@@ -29,7 +29,7 @@ STORY = [
     "INCIDENT planned",
     "fails over",
     "INCIDENT critical: Telemetry is lost",
-    "The incident is over",
+    "An incident resolves: Over after",
     "The grid has recovered",
 ]
 

@@ -75,7 +75,7 @@ def test_the_colour_follows_a_partial_repair_and_what_waits_says_until_when(watc
     client.publish("grid/meter/M3", "ok")
     expect(verdict).to_have_class("warning")
     expect(verdict).to_contain_text("1 meter can be forged with others. Also 1 small exposure.")
-    assert "critical" in [each["severity"] for each in daemon.get("/api/v1/incidents") if "until" not in each]
+    assert "critical" in [each["severity"] for each in daemon.get("/api/v1/incidents")]
 
     client.publish("grid/batch", {"meter": {"M1": "failed", "M2": "ok"}})
     expect(names(page, "untold")).to_have_text(["M2"])

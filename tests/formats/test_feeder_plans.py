@@ -99,13 +99,13 @@ def test_no_command_shows_an_inner_node_or_switch(tmp_path, command):
 def test_the_daemon_alerts_on_feeders_and_shows_them_at_their_bus(tmp_path, client, run_daemon):
     grid = save(tmp_path, GRID + DEVICES, "grid")
     plan = save(tmp_path, HEADER + "M1,feeder,,,G\nM2,feeder,,,D\nNET,injection,,B,\n", "plan")
-    daemon = run_daemon(model={"grid": str(grid), "meters": str(plan)})
+    daemon = run_daemon(model={"grid": str(grid), "meters": str(plan)}, incidents={"settle": 0})
     assert daemon.metric("secmon_security_index", meter="M1", kind="feeder") == 2
     client.publish("grid/meter/M2", "failed")
     daemon.settle(1)
     assert {alert["meter"]: alert["index"] for alert in daemon.get("/api/v1/alerts")} == {"M1": 1, "NET": 2, "FLOW": 2}
     drawn = daemon.get("/console/detail?kind=meter&id=NET")["scene"]["buses"]
-    assert {bus["id"]: [meter["id"] for meter in bus["captions"]] for bus in drawn} == {"A": [], "B": ["NET"]}
+    assert {bus["id"]: [meter["id"] for meter in bus["captions"]] for bus in drawn} == {"A": [], "B": ["NET", "M2"]}
 
 
 def test_a_public_node_breaker_file_loses_no_measurement_of_active_power():

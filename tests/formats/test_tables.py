@@ -221,10 +221,10 @@ def test_injections_need_every_reactance(tmp_path):
 def test_one_tag_can_serve_several_elements(tmp_path):
     path = save(tmp_path, POINTS_CSV)
     assert load_points(path).points == (
-        ("CB1", EventKind.TOPOLOGY, "L1", Position.DOUBLE, False, f"{path}, row 2"),
-        ("CB1", EventKind.TOPOLOGY, "L2", Position.DOUBLE, False, f"{path}, row 3"),
-        ("7", EventKind.METER, "M1", None, False, f"{path}, row 4"),
-        ("Comm", EventKind.RTU, "R2", None, True, f"{path}, row 5"),
+        ("CB1", EventKind.TOPOLOGY, "L1", Position.DOUBLE, False, f"{path}, row 2", ""),
+        ("CB1", EventKind.TOPOLOGY, "L2", Position.DOUBLE, False, f"{path}, row 3", ""),
+        ("7", EventKind.METER, "M1", None, False, f"{path}, row 4", ""),
+        ("Comm", EventKind.RTU, "R2", None, True, f"{path}, row 5", ""),
     )
 
 

@@ -160,7 +160,7 @@ def test_a_policy_is_tried_on_the_daemons_journal_in_one_command(config, command
 def test_the_suggested_policy_is_valid_once_its_comment_marks_are_off_and_each_row_is_reached(case, tmp_path, command):
     command("init", case, tmp_path / "site")
     config = tmp_path / "site/secmon.yaml"
-    config.write_text(re.sub(r"# (incidents:|  work_grace|  priorities|    - {)", r"\1", config.read_text()))
+    config.write_text(re.sub(r"# (incidents:|  work_grace|  priorities|  - {)", r"\1", config.read_text()))
     done = command("check", config, "--format", "json")
     assert len(json.loads(done.stdout)["priorities"]) > 2
     assert "priorities" not in done.stderr

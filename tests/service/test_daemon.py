@@ -45,6 +45,7 @@ def test_an_outage_alerts_on_mqtt_in_the_log_in_the_api_and_in_the_metrics(run_d
         "meter": "1-5:from",
         "substation": "1",
         "rtu": None,
+        "size_mw": 128.0,
         "index": 1,
         "previous": 2,
         "baseline": 2,

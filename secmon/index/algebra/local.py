@@ -7,6 +7,7 @@ Invariant: an answer depends only on the model and the status, never on what was
 """
 
 from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import partial
 from typing import Generic, TypeVar, cast
 
 from secmon.grid.model import Model
@@ -32,8 +33,9 @@ class LocalMatrix:
     """H under a status, which must not change while this is in use."""
 
     def __init__(self, model: Model, status: Status, effort: Effort) -> None:
-        self._model, self.status, self._effort, self._maker = model, status, effort, Rows(model)
-        self._rows, self._keys_at = _OnDemand(self._row), _OnDemand(self._find_keys)
+        self.status, self._effort, self.maker = status, effort, Rows(model)
+        self._rows = _OnDemand(partial(_row, self.maker, status))
+        self._keys_at = _OnDemand(partial(_keys_at, model, self.maker, status))
         self.relied_on: set[int] = set()
         """The keys of the rows that have ruled out some attack."""
 
@@ -44,7 +46,7 @@ class LocalMatrix:
 
     def unseen_flow(self, branch: int) -> Shift | None:
         """A shift that moves a branch's flow and no meter, if the branch is unobservable."""
-        found = self._extend({self._maker.first_flow + branch: 1}, set(), 0)
+        found = self._extend({self.maker.first_flow + branch: 1}, set(), 0)
         return found if isinstance(found, Shift) else None
 
     def moved_by(self, shift: Shift) -> Iterator[int]:
@@ -53,11 +55,6 @@ class LocalMatrix:
         for key in {key for column in x for key in self._keys_at[column]}:
             if sum(factor * x.get(column, 0) for column, factor in self._rows[key].items()) % PRIME:
                 yield key
-
-    def branch_of(self, key: int) -> int | None:
-        """The branch whose law a row is. None for a meter or a zero injection."""
-        position = -1 - self._maker.first_flow - key
-        return position // 2 if position >= 0 else None
 
     def _extend(self, row: Row, forged: set[int], spare: int) -> Shift | Dependency:
         found = search(row, self._rows, cast("Sequence[list[int]]", self._keys_at), self._effort, forged)
@@ -73,24 +70,26 @@ class LocalMatrix:
                 suspects = [key for key in suspects if key in deeper.weights]
         return found
 
-    def _row(self, key: int) -> Row:
-        if key >= 0:
-            return self._maker.of_meter(key)
-        branch = self.branch_of(key)
-        if branch is None:
-            return self._maker.injection(-1 - key)
-        return self._maker.law(branch, self.status.closed[branch])[1]
 
-    def _find_keys(self, column: int) -> list[int]:
-        model, first_flow, closed = self._model, self._maker.first_flow, self.status.closed
-        if column < first_flow:
-            keys = [self._maker.law_key(each, True) for each in model.branches_at[column] if closed[each]]
-            meters = model.angle_meters.get(column, [])
-        else:
-            branch = column - first_flow
-            keys = [] if closed[branch] and model.rigid[branch] else [self._maker.law_key(branch, closed[branch])]
-            meters = list(model.flow_meters.get(branch, ()))
-            for end in model.ends[branch]:
-                meters += model.injection_meters.get(end, ())
-                keys += [zero_injection_key(end)] if end in model.zero_injections else []
-        return keys + [meter for meter in meters if self.status.working[meter]]
+def _row(maker: Rows, status: Status, key: int) -> Row:
+    if key >= 0:
+        return maker.of_meter(key)
+    branch = maker.branch_of(key)
+    if branch is None:
+        return maker.injection(-1 - key)
+    return maker.law(branch, status.closed[branch])[1]
+
+
+def _keys_at(model: Model, maker: Rows, status: Status, column: int) -> list[int]:
+    first_flow, closed = maker.first_flow, status.closed
+    if column < first_flow:
+        keys = [maker.law_key(each, True) for each in model.branches_at[column] if closed[each]]
+        meters = model.angle_meters.get(column, [])
+    else:
+        branch = column - first_flow
+        keys = [] if closed[branch] and model.rigid[branch] else [maker.law_key(branch, closed[branch])]
+        meters = list(model.flow_meters.get(branch, ()))
+        for end in model.ends[branch]:
+            meters += model.injection_meters.get(end, ())
+            keys += [zero_injection_key(end)] if end in model.zero_injections else []
+    return keys + [meter for meter in meters if status.working[meter]]

@@ -56,6 +56,11 @@ class Rows:
     def law_key(self, branch: int, closed: bool) -> int:
         return -1 - self.first_flow - 2 * branch - closed
 
+    def branch_of(self, key: int) -> int | None:
+        """The branch whose law a row is. None for a meter or a zero injection."""
+        position = -1 - self.first_flow - key
+        return position // 2 if position >= 0 else None
+
     def law(self, branch: int, closed: bool) -> tuple[int, Row]:
         """The key and the row that a branch has in one position."""
         key, flow = self.law_key(branch, closed), self.first_flow + branch

@@ -10,6 +10,7 @@ import aiomqtt
 
 from secmon.grid.events import Event, EventKind
 from secmon.grid.model import Model
+from secmon.incidents.register import WAS
 from secmon.service.daemon import Daemon
 from secmon.service.demo.story import Story
 
@@ -106,7 +107,7 @@ class Narrator:
         heard, self._heard = self._heard, []
         for incident in (each for each in heard if each["type"] == "incident"):
             if incident["status"] == "resolved":
-                self._say("    The incident is over.", "green")
+                self._say(f"    An incident resolves: {incident['summary'].partition(WAS)[0]}", "green")
                 continue
             label = "planned, so nobody is paged" if incident["planned"] else incident["severity"]
             self._say(f"    INCIDENT {label}: {incident['summary']}", STYLES[incident["severity"]])
