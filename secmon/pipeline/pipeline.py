@@ -10,6 +10,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
+from functools import partial
 from typing import Any, NamedTuple
 
 from paho.mqtt.matcher import MQTTMatcher
@@ -162,6 +163,7 @@ class Pipeline:
         for topic in topics:
             self._routes[topic] = [feed for feed in self._feeds if topic in feed.topics]
         self._own_topics = {f"{settings.output_prefix}/{name}" for name in ("alerts", "incidents", "status")}
+        self.feeds_on = partial(_feeds_on, self._routes, self._own_topics)
         self._dots = Dots(self._feeds, self.feeds_on)
 
         self.outcomes = dict(telemetry.outcomes)
@@ -198,11 +200,6 @@ class Pipeline:
             self._output.journal.insert(place, Entry(message, merged, evidence=True))
         if not self._open:
             self._end_step()
-
-    def feeds_on(self, topic: str) -> list[Feed]:
-        if topic in self._own_topics:
-            return []
-        return list(dict.fromkeys(feed for feeds in self._routes.iter_match(topic) for feed in feeds))
 
     def read(self, message: Message, feeds: Sequence[Feed]) -> bool:
         """Add a message to the present step, and say whether the journal should keep it."""
@@ -414,3 +411,10 @@ class Pipeline:
         if self._skipped_s:
             step, self._skipped_s = replace(step, skipped_s=self._skipped_s), 0
         self.conclude(step, now)
+
+
+def _feeds_on(routes: Any, own_topics: set[str], topic: str) -> list[Feed]:  # noqa: ANN401 (paho's matcher has no types)
+    """It is no method, since a cycle through one would keep a replaced model in memory."""
+    if topic in own_topics:
+        return []
+    return list(dict.fromkeys(feed for feeds in routes.iter_match(topic) for feed in feeds))

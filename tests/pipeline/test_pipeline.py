@@ -1,6 +1,7 @@
 """The pipeline's steps, and its invariant: the same memories and the same journal give the same alerts."""
 
 import json
+import os
 import random
 
 import pytest
@@ -85,16 +86,19 @@ class Chaos:
             self.rig.notice(Notice.CONNECTED, resumed=resumed)
 
 
-def replayed(rig, start, *, incidents=False):
-    """The alerts that `replay` makes of the printed journal, without the resolutions still pending at its end."""
+def replayed_both(rig, start):
+    """The alerts and the incidents that `replay` makes of the printed journal, without what is pending at its end."""
     lines = [write_line(entry).encode() for entry in rig.journal[start:]]
-    alerts = [alert for alert in replay(rig.setup.settings, lines, "journal", 0) if isinstance(alert, Alert)]
-    return [
-        alert for alert in alerts if parse_time(alert.time) <= rig.now_s and (alert.type == "incident") == incidents
-    ]
+    sent = (each for each in replay(rig.setup.settings, lines, "journal", 0) if isinstance(each, Alert))
+    sent = [each for each in sent if parse_time(each.time) <= rig.now_s]
+    return [each for each in sent if each.type != "incident"], [each for each in sent if each.type == "incident"]
 
 
-@pytest.mark.parametrize("seed", range(10))
+def replayed(rig, start, *, incidents=False):
+    return replayed_both(rig, start)[incidents]
+
+
+@pytest.mark.parametrize("seed", range(3 * int(os.environ.get("FUZZ_SCALE", "1"))))
 def test_the_journal_gives_the_same_alerts_from_its_start_or_a_checkpoint_whatever_happened(tmp_path, seed):
     chaos = Chaos(tmp_path, seed)
     rig = chaos.run(300)
@@ -102,13 +106,10 @@ def test_the_journal_gives_the_same_alerts_from_its_start_or_a_checkpoint_whatev
     rig.engine.checkpoint(rig.now_s)
     chaos.run(200)
     assert {"index", "feed"} <= {alert.type for alert in rig.alerts[alerts:]}
-    assert replayed(rig, 0) == rig.alerts
+    assert replayed_both(rig, 0) == (rig.alerts, rig.incidents)
     # A tracker with another history may choose another of several smallest attacks.
-    assert [alert.id for alert in replayed(rig, entries)] == [alert.id for alert in rig.alerts[alerts:]]
-    assert replayed(rig, 0, incidents=True) == rig.incidents
-    assert (
-        [each.id for each in replayed(rig, entries, incidents=True)] == [e.id for e in rig.incidents[incidents:]] != []
-    )
+    for again, sent in zip(replayed_both(rig, entries), (rig.alerts[alerts:], rig.incidents[incidents:]), strict=True):
+        assert [each.id for each in again] == [each.id for each in sent] != []
 
 
 @pytest.mark.parametrize("seed", range(4))
