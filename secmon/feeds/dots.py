@@ -5,7 +5,6 @@ the one that names something is meant. A broker that has once delivered a dot is
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -33,7 +32,7 @@ class Dots:
         self._levels = {level for name in names for level in name.split("/") if "." in level}
         self._parts_max = max((level.count(".") + 1 for level in self._levels), default=1)
         self._feeds_on = feeds_on
-        self._remembered = lru_cache(REMEMBERED_MAX)(self._find)
+        self._remembered: dict[str, Sequence[Spelling]] = {}
         self.are_kept = False
         """The broker has shown that it keeps them."""
 
@@ -45,7 +44,11 @@ class Dots:
         if "." in topic.removeprefix(SPARKPLUG):
             self.are_kept = not message.retained  # RabbitMQ retains a topic as it was published.
             return ()
-        return self._remembered(topic)
+        if topic not in self._remembered:
+            if len(self._remembered) >= REMEMBERED_MAX:
+                self._remembered.clear()
+            self._remembered[topic] = self._find(topic)
+        return self._remembered[topic]
 
     def _find(self, topic: str) -> Sequence[Spelling]:
         levels = topic.split("/")
