@@ -8,8 +8,9 @@ LOWEST_VENV ?= .venv-lowest
 demo: $(VENV)/installed-demo
 	@$(BIN)/secmon demo $(ARGS)
 
+# Many tests wait for a server, so two cores carry three workers.
 test: lint $(VENV)/edge-node
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 3 $(ARGS)
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff format --check .
