@@ -5,7 +5,7 @@ from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from secmon.grid.events import EventKind, Item
-from secmon.incidents.causes import CauseFinder, Cure, Target
+from secmon.incidents.causes import FEW_TARGETS, CauseFinder, Cure, Target
 from secmon.incidents.departures import Cause
 from secmon.incidents.incident import Incident
 from secmon.incidents.messages import Exposure, Messages
@@ -39,6 +39,8 @@ class Explanations:
         self._causes: dict[tuple[str, bool], KeptCauses] = {}
         self._cures: dict[str, KeptCure] = {}
         self._resting: defaultdict[Item, set[str]] = defaultdict(set)
+        self.just_found: set[tuple[str, bool]] = set()
+        """The causes that were found in this assessment."""
 
     def resting_on(self, items: Iterable[Item]) -> set[str]:
         """The subjects whose descriptions a change of these items may outdate."""
@@ -49,19 +51,27 @@ class Explanations:
         for item in _items(causes or ()):
             self._resting[item].add(subject)
         self._causes[subject, is_planned] = kept = KeptCauses(causes, exposure.level)
+        self.just_found.add((subject, is_planned))
         return kept
 
     def describe(
         self, id_: str, findings: Mapping[str, Finding], finder: CauseFinder, messages: Messages, *, is_planned: bool
     ) -> Incident:
         """An incident of some exposures, with the causes and the remedy for them all."""
-        exposures, found = exposures_of(findings, is_planned=is_planned), []
-        among = self._covered if is_planned else self._departed
-        for subject, exposure in zip(findings, exposures, strict=True):
+        exposures, among = (
+            exposures_of(findings, is_planned=is_planned),
+            self._covered if is_planned else self._departed,
+        )
+        by_subject = dict(zip(findings, exposures, strict=True))
+        for subject, exposure in by_subject.items():
             kept = self._causes.get((subject, is_planned))
             if not (kept and kept.level == exposure.level and all(item in among for item in _items(kept.causes or ()))):
-                kept = self.find_causes(subject, exposure, finder, is_planned=is_planned)
-            found.append(kept.causes)
+                self.find_causes(subject, exposure, finder, is_planned=is_planned)
+        # Causes found at different times may not hold together, since an opened branch can end an attack.
+        older = [subject for subject in findings if (subject, is_planned) not in self.just_found]
+        for subject in older if len(older) < len(findings) <= FEW_TARGETS else ():
+            self.find_causes(subject, by_subject[subject], finder, is_planned=is_planned)
+        found = [self._causes[subject, is_planned].causes for subject in findings]
         causes, protect = [cause for own in found for cause in own or ()], self._to_protect(exposures)
         if is_planned:
             return messages.planned(exposures, finder.grouping.latest_first(causes), protect)

@@ -118,6 +118,12 @@ class Ledger:
         for subject in self._by_incident.get(incident, ()):
             yield from ((subject, each) for each in self.accounts[subject].entries if each.incident == incident)
 
+    def has_only_eased(self, subject: str, entry: Entry) -> bool:
+        """Whether an entry's subject is still exposed through its causes, though less than it told."""
+        grades = self.findings[subject].grades if subject in self.findings else {}
+        levels = [level for level, grade in grades.items() if grade.is_planned == entry.is_planned]
+        return entry.level < min(levels, default=0) and self._circumstances.is_caused(entry)
+
     def caused_by(self, items: Iterable[str]) -> set[str]:
         return {subject for item in items for subject in self._by_cause.get(item, ())}
 

@@ -59,6 +59,7 @@ class Publisher:
         self._grouping = CauseGrouping(model, departures.departed, departures.normal)
         self._messages = Messages(model, departures, self._grouping, self._expected, now)
         self._finder = CauseFinder(self._judge, self._grouping, self._expected)
+        self._explanations.just_found.clear()
         self._open_exposures(is_planned=False)
         self._open_exposures(is_planned=True)
         self._open_doubts()
@@ -173,8 +174,8 @@ class Publisher:
 
     def _revise(self, incident: str, ended_s: float) -> None:
         entries = dict(sorted(self._ledger.entries_of(incident)))
-        standing = {subject: entry for subject, entry in entries.items() if not entry.lapse}
-        left = self._describe(incident, standing) if standing else None
+        shown = {s: e for s, e in entries.items() if not e.lapse or self._ledger.has_only_eased(s, e)}
+        left = self._describe(incident, shown) if any(not entry.lapse for entry in entries.values()) else None
         if left and incident in self._uncertain:
             left = replace(left, uncertain=tuple(sorted({*left.uncertain, *self._uncertain[incident]})))
         self._register.revise(incident, left, ended_s, [e.lapse.ended_s for e in entries.values() if e.lapse])
@@ -183,7 +184,7 @@ class Publisher:
             self._register.resolve(incident, self._afterword(self._register.records[incident].sent), self._now)
 
     def _describe(self, id_: str, entries: Mapping[str, Entry]) -> Incident:
-        """What some standing entries of one incident are about now."""
+        """What some entries of one incident are about now."""
         subject, entry = next(iter(entries.items()))
         if subject.startswith(FORECAST):
             return self._forecast(subject)

@@ -41,7 +41,11 @@ def payload(item, value):
     return f'{{"protected": {str(value).lower()}}}' if item.protection else item.change(value).status
 
 
-@pytest.mark.parametrize("seed", range(4 * SCALE))
+RARE_SEEDS = (24, 79)
+"""In the first, a repair eases one of an incident's meters. In the second, a trip replaces the attack on one."""
+
+
+@pytest.mark.parametrize("seed", sorted({*range(4 * SCALE), *RARE_SEEDS}))
 def test_an_open_incidents_causes_are_enough_and_its_remedy_works_whatever_has_departed(seed):
     random, checked = Random(seed), 0
     for _ in range(12):
