@@ -43,15 +43,15 @@ def outage_s(model, solver):
 
 
 def calls_per_switching(model, events=2000):
-    """How often HiGHS is run for a line's outage or return, on average."""
-    tracker, calls, run = Tracker(model), [], Mock(wraps=Highs.run)
+    """How often HiGHS is run for a line's outage, and for its return, on average."""
+    tracker, calls, run = Tracker(model), ([], []), Mock(wraps=Highs.run)
     with patch.object(Highs, "run", lambda highs: run(highs)):  # noqa: PLW0108 (a mock is not bound)
         for setting in history(model, events):
             run.reset_mock()
             tracker.apply([setting])
             if setting.flag is Flag.CLOSED:
-                calls.append(run.call_count)
-    return fmean(calls)
+                calls[setting.value].append(run.call_count)
+    return tuple(map(fmean, calls))
 
 
 def read_and_compute(name):
@@ -101,8 +101,8 @@ def ratios():
 
 
 def calls():
-    per_switching = calls_per_switching(load_model("polish2383"))
-    yield Ratio("calls to HiGHS / outage or return on polish2383", per_switching, 1, at_most=1.5, unit="")
+    for word, mean in zip(("outage", "return"), calls_per_switching(load_model("polish2383")), strict=True):
+        yield Ratio(f"calls to HiGHS / {word} of a line on polish2383", mean, 1, at_most=1.5, unit="")
 
 
 if __name__ == "__main__":

@@ -225,7 +225,10 @@ class Tracker:
         ratings = self.ratings.copy()
         if not self.higher:
             return ratings.__getitem__
-        return partial(CutBounds(self.model, self.status, self._solvers).narrowed, ratings)
+        bounds = CutBounds(self.model, self.status, self._solvers)
+        if self._is_for_alerts:  # An alert's former index, just solved, is mostly that of the baseline too.
+            bounds.learn_from(self.higher.bounds)
+        return partial(bounds.narrowed, ratings)
 
     def share(self) -> Solution | None:
         """Return the present solution, for other trackers to start from. Only a flow-only plan has one."""

@@ -10,8 +10,10 @@ from secmon.index.cuts import lp
 from secmon.index.tracker import Tracker
 
 
-def test_an_outage_or_a_return_takes_about_one_call():
-    assert 0.8 < calls_per_switching(load_model("polish2383"), 200) < 1.2
+def test_an_outage_takes_about_one_call_and_a_return_seldom_any():
+    outage, back = calls_per_switching(load_model("polish2383"), 200)
+    assert 0.7 < outage < 1.2
+    assert back < 0.2
 
 
 @pytest.mark.parametrize("is_guess_poor", [False, True])
@@ -27,4 +29,4 @@ def test_simplex_alone_keeps_every_index_exact_whatever_its_first_window(monkeyp
             if rating.lower:
                 assert rating.index == graph.maxflow_value(*model.ends[meter], metered)
     assert tracker.solves["flow"] == at_start
-    assert tracker.solves["lp"] > 200
+    assert tracker.solves["lp"] > 150

@@ -26,6 +26,10 @@ class CutBounds:
         self._upper = UpperSplits(model, self._status, self._edges, solvers)
         self._lower = LowerSplits(model, self._status, self._edges, solvers)
 
+    def learn_from(self, other: "CutBounds") -> None:
+        """Reuse what was solved for the same model under another status, wherever it still holds."""
+        self._upper.cuts.former, self._lower.cuts.former = other._upper.cuts.former, other._lower.cuts.former  # noqa: SLF001
+
     def update(self, changed: list[Setting]) -> set[int]:
         """Apply the settings, and return the meters whose results they may alter."""
         model = self._model

@@ -4,19 +4,25 @@ A certificate stays a proof until its cut costs something else or its flow no lo
 under the nodes on its side of the cut and under the nodes that its flow leaves. The cuts that cross an edge are those
 filed under exactly one of its ends, which holds as well for an edge that did not exist when they were found.
 
-Invariant: every certificate held is valid in the network as it is now.
+Most changes are undone: a line that trips comes back. So the latest broken certificates are kept, and a pair is solved
+again only if none of its own proves the optimum once more. Checking a proof costs far less than finding one.
+
+Invariant: every certificate that is filed is valid in the network as it is now.
 """
 
+from collections import OrderedDict
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from secmon.index.cuts.network import Certificate, Flow, Network, Pair
+from secmon.index.cuts.network import Certificate, Network, Pair
 from secmon.index.cuts.solvers import LpSolvers
 from secmon.index.effort import Progress
 
 CERTIFICATE_EFFORT = 50
 SOLVED_TOGETHER = 32
 """The most LPs that a solver is given at once, between two reports of progress."""
+REMEMBERED_PAIRS = 4000
+"""The most pairs whose broken certificates are kept. That is the work of some hundreds of events."""
 
 
 class SharedCuts(NamedTuple):
@@ -48,8 +54,8 @@ class MinimumCuts:
         self.network = network
         self._solvers = solvers
         self.adopt(SharedCuts({}, {}, {}))
-        self._former_flows: dict[Pair, Flow] = {}
-        """Each broken certificate's flow, as a hint for the next solve."""
+        self.former = OrderedDict[Pair, list[Certificate]]()
+        """The last two broken certificates of some pairs, latest last. Networks on the same nodes may share them."""
         self._broken: set[Pair] = set()
 
     def certificate(self, pair: Pair, *, bulk: bool = False) -> Certificate:
@@ -59,10 +65,11 @@ class MinimumCuts:
 
     def solve(self, pairs: Sequence[Pair], *, bulk: bool, progress: Progress | None = None) -> None:
         """Give each of these pairs a valid certificate. That is quicker than asking for one after another."""
-        unsolved = [pair for pair in pairs if pair not in self._valid]
+        unsolved = [pair for pair in pairs if pair not in self._valid and not self._reinstate(pair)]
         for start in range(0, len(unsolved), SOLVED_TOGETHER):
             former_flows = {
-                pair: self._former_flows.pop(pair, {}) for pair in unsolved[start : start + SOLVED_TOGETHER]
+                pair: self.former[pair][-1].flow if pair in self.former else {}
+                for pair in unsolved[start : start + SOLVED_TOGETHER]
             }
             for pair, found in self._solvers.solve(self.network, former_flows, bulk=bulk).items():
                 self._file(pair, found)
@@ -101,6 +108,14 @@ class MinimumCuts:
         broken, self._broken = self._broken, set()
         return broken
 
+    def _reinstate(self, pair: Pair) -> bool:
+        """File a broken certificate again if it has become valid, and return whether one has."""
+        for certificate in self.former.get(pair, ()):
+            if self.network.is_proven_by(certificate, pair[0]):
+                self._file(pair, certificate)
+                return True
+        return False
+
     def _file(self, pair: Pair, certificate: Certificate) -> None:
         self._valid[pair] = certificate
         self.network.effort.done += CERTIFICATE_EFFORT + len(certificate.side) + 5 * len(certificate.flow)
@@ -111,7 +126,10 @@ class MinimumCuts:
 
     def _break(self, pair: Pair) -> None:
         certificate = self._valid.pop(pair)
-        self._former_flows[pair] = certificate.flow
+        earlier = [other for other in self.former.pop(pair, ()) if other is not certificate]
+        self.former[pair] = [*earlier[-1:], certificate]
+        if len(self.former) > REMEMBERED_PAIRS:
+            self.former.popitem(last=False)
         self._broken.add(pair)
         for node in certificate.side:
             self._enclosing[node].remove(pair)

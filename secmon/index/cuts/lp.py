@@ -6,17 +6,17 @@ proven. Otherwise the window takes in the augmenting path and the LP is solved a
 this ends. The first window is a guess, which decides how soon it ends and never what the index is.
 
 Calling HiGHS costs more than solving an LP this small. So it is handed several as the blocks of one model, whose
-optimum is that of each block. They are in their dual form, which has a row per bus rather than per edge. It must use
+optimum is that of each block. They are in their dual form, which has rows for buses rather than for edges. It must use
 simplex: only a basic optimum is sure to be whole (Sou, Sandberg and Johansson, Theorem III.1).
 """
 
 import math
 from collections.abc import Mapping
+from itertools import pairwise
 
 import highspy
-import numpy as np
 
-from secmon.index.cuts.network import FINITE_MAX, Certificate, Flow, Network, Pair, protected_path
+from secmon.index.cuts.network import FINITE_MAX, UNBOUNDED, Certificate, Flow, Network, Pair, protected_path
 
 OPTIONS = {
     "output_flag": False,
@@ -29,7 +29,7 @@ OPTIONS = {
 }
 ROWS_MAX = 300
 """The rows beyond which no block is added, since every step of simplex looks at the whole model."""
-CALL_EFFORT, COLUMN_EFFORT = 800, 30
+CALL_EFFORT, COLUMN_EFFORT, NODE_EFFORT = 800, 30, 20
 
 
 class Simplex:
@@ -63,20 +63,25 @@ class Simplex:
         """Solve the first LPs within their windows, as many as suit one call to HiGHS. Return each value and flow."""
         program, blocks = Circulation(), {}
         for pair, window in windows.items():
-            if program.rows and program.rows + len(window) > ROWS_MAX:
+            if program.rows >= ROWS_MAX:
                 break
             blocks[pair] = program.add_block(network, *pair, window)
+            network.effort.done += NODE_EFFORT * len(window)
         network.effort.done += CALL_EFFORT + COLUMN_EFFORT * len(program.costs)
         amounts = iter(program.solve(self._highs))
         found: dict[Pair, tuple[int, Flow]] = {}
-        for pair, arcs in blocks.items():
-            flow = {arc: amount for arc, amount in zip(arcs, amounts, strict=False) if amount}
+        for pair, chains in blocks.items():
+            carried = zip(chains, amounts, strict=False)
+            flow = {arc: amount for chain, amount in carried if amount for arc in pairwise(chain)}
             found[pair] = next(amounts), flow
         return found
 
 
 class Circulation:
-    """A model for HiGHS: the cheapest flow that balances at every node. A row is a node, and a column an arc."""
+    """A model for HiGHS: the cheapest flow that balances at every node.
+
+    Most nodes of a window only pass a flow on. So a row is a junction, and a column a chain of arcs between two.
+    """
 
     def __init__(self) -> None:
         self.costs: list[int] = []
@@ -85,35 +90,44 @@ class Circulation:
         """The two rows of each column in turn."""
         self.rows = 0
 
-    def add_block(self, network: Network, source: int, sink: int, window: set[int]) -> list[Pair]:
-        """Add a column for each arc of a window, and one more that carries the flow back. Return the window's arcs."""
-        row_of = {node: row for row, node in enumerate(window, self.rows)}
-        arcs, limits, ends = [], self._limits, self._ends
-        for u, row in row_of.items():
-            for v, room in network.capacity[u].items():
-                if v in row_of and room and v != source and u != sink:
-                    arcs.append((u, v))
-                    limits.append(room if room <= FINITE_MAX else math.inf)
-                    ends += (row, row_of[v])
-        limits.append(math.inf)
-        ends += (row_of[sink], row_of[source])
+    def add_block(self, network: Network, source: int, sink: int, window: set[int]) -> list[list[int]]:
+        """Add a column for each chain of a window, and one more that carries the flow back. Return the chains."""
+        capacity = network.capacity
+        neighbours = {node: window.intersection(capacity[node]) for node in window}
+        junctions = [node for node, near in neighbours.items() if len(near) != 2 or node in (source, sink)]
+        row_of = {node: row for row, node in enumerate(junctions, self.rows)}
+        chains = []
+        for start in junctions:
+            for first in neighbours[start] if start != sink else ():
+                chain, room, node = [start, first], capacity[start][first], first
+                while node not in row_of:
+                    one, other = neighbours[node]
+                    onward = other if one == chain[-2] else one
+                    room, node = min(room, capacity[node][onward]), onward
+                    chain.append(node)
+                if room and node not in (start, source):
+                    chains.append(chain)
+                    self._add_column(row_of[start], row_of[node], len(chain) - 1, room)
         # Each arc costs 1, which rules out loops and detours. A unit that is carried back earns more than any path
         # can cost, so the value is not affected.
-        self.costs += [1] * len(arcs) + [-len(window)]
-        self.rows += len(window)
-        return arcs
+        self._add_column(row_of[sink], row_of[source], -len(window), UNBOUNDED)
+        self.rows += len(junctions)
+        return chains
+
+    def _add_column(self, start: int, end: int, cost: int, room: int) -> None:
+        self.costs.append(cost)
+        self._limits.append(room if room <= FINITE_MAX else math.inf)
+        self._ends += (start, end)
 
     def solve(self, highs: highspy.Highs) -> list[int]:
         """Return the amount in each column, at a basic optimum."""
-        columns = len(self.costs)
-        signs, balance = np.ones(2 * columns), np.zeros(self.rows)
-        signs[1::2] = -1
-        highs.passModel(
-            *(columns, self.rows, 2 * columns, highspy.MatrixFormat.kColwise, highspy.ObjSense.kMinimize, 0.0),
-            *(np.array(self.costs, float), np.zeros(columns), np.array(self._limits, float), balance, balance),
-            *(np.arange(0, 2 * columns, 2, dtype=np.int32), np.array(self._ends, np.int32), signs),
-            np.zeros(columns, np.int32),
-        )
+        columns, lp = len(self.costs), highspy.HighsLp()
+        lp.num_col_, lp.num_row_ = columns, self.rows
+        lp.col_cost_, lp.col_lower_, lp.col_upper_ = self.costs, [0.0] * columns, self._limits
+        lp.row_lower_ = lp.row_upper_ = [0.0] * self.rows
+        matrix = lp.a_matrix_
+        matrix.start_, matrix.index_, matrix.value_ = range(0, 2 * columns + 1, 2), self._ends, [1.0, -1.0] * columns
+        highs.passModel(lp)
         highs.run()
         assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
         amounts = highs.getSolution().col_value
