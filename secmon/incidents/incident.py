@@ -38,7 +38,7 @@ class NamedCause:
     """The switches that have taken a line out."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Incident(Alert):
     """One thing that happened. It shares an alert's envelope, so that each sink can carry either."""
 
@@ -90,14 +90,14 @@ class Incident(Alert):
         return replace(cut, names=names.legend(elements))
 
     def as_json(self) -> dict[str, Any]:
-        fields = Alert.as_json(self)
+        fields = super().as_json()
         totals, remedy = fields.pop("totals"), fields["remedy"]
         fields["remedy"] = remedy if remedy["summary"] else {}
         fields["cause"] = list(map(_without_empty, fields["cause"]))
         return _without_empty(fields) | {f"{name}_total": total for name, total in totals}
 
     def as_stored(self) -> dict[str, Any]:
-        return Alert.as_stored(self) | {"totals": [list(total) for total in self.totals]}
+        return super().as_stored() | {"totals": [list(total) for total in self.totals]}
 
 
 def _without_empty(fields: dict[str, Any]) -> dict[str, Any]:

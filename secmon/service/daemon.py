@@ -235,15 +235,15 @@ class Daemon:
         self._outboxes[Stream.INCIDENTS].note_committed(output.incidents)
         self._delivery.revise(output.revised)
         self.advanced_s, now_s = time.monotonic(), time.time()
+        published = [*output.alerts, *output.incidents]
+        for start in range(0, len(published), LOGGED_PER_TURN):
+            await asyncio.sleep(0)  # Delivery goes first, and a storm must not keep readers waiting.
+            log_alerts(published[start : start + LOGGED_PER_TURN])
         for message in messages[:taken]:
             if not message.topic.startswith(PREFIX):
                 self.metrics.latency.observe(now_s - message.time_s)
                 if merging and not message.retained:
                     self.metrics.merged.inc()
-        published = [*output.alerts, *output.incidents]
-        for start in range(0, len(published), LOGGED_PER_TURN):
-            await asyncio.sleep(0)  # Delivery goes first, and a storm must not keep readers waiting.
-            log_alerts(published[start : start + LOGGED_PER_TURN])
         self._rejections.note(output.rejections, self.advanced_s)
         return taken
 

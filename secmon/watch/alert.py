@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cache
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import PlainSerializer, PlainValidator, TypeAdapter
 
@@ -62,7 +62,7 @@ class Reason(StrEnum):
 _CLASSES: dict[AlertType, "type[Alert]"] = {}
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Alert(ABC):
     """One transition. It keeps its id however often it is delivered.
 
@@ -118,6 +118,13 @@ class Alert(ABC):
         """The fields of its type, as JSON values."""
         return {name: value for name, value in self.as_json().items() if name not in (*ENVELOPE, "summary")}
 
+    def amended(self, **fields: object) -> Self:
+        """Return a copy with some fields replaced. It is `dataclasses.replace` in a tenth of the time."""
+        copy = object.__new__(self.__class__)
+        vars(copy).update(vars(self), **fields)
+        assert len(vars(copy)) == len(vars(self)), f"not all of {list(fields)} are fields"
+        return copy
+
     def as_json(self) -> dict[str, Any]:
         fields = {"id": self.id, "type": self.type.value, **_adapter(self.type).dump_python(self, mode="json")}
         for last in ("names", "summary"):
@@ -154,7 +161,7 @@ class Remedy:
     """The true length of `protect`, if that was cut."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class IndexAlert(Alert):
     """A meter's index has dropped."""
 
@@ -176,7 +183,7 @@ class IndexAlert(Alert):
         return {"meter": self.meter}
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class ObservabilityAlert(Alert):
     """The meters no longer determine a branch's flow."""
 
@@ -192,7 +199,7 @@ class ObservabilityAlert(Alert):
         return {"branch": self.branch}
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class RtuAlert(Alert):
     """One RTU has become enough for an attack."""
 
@@ -209,7 +216,7 @@ class RtuAlert(Alert):
         return {"rtu": self.rtu}
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class BaselineAlert(Alert):
     """How many meters a model leaves weak by design."""
 
@@ -224,7 +231,7 @@ class BaselineAlert(Alert):
         return {"model": self.model}
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class FeedAlert(Alert):
     """secmon is blind, or out of step with the grid."""
 

@@ -153,11 +153,11 @@ class AlertBoard:
         model, time = self._model_hash, format_time(now_s)
         seed = repr((model, self._state.value.serial, time, alert.type.value, status.value))
         id_ = hashlib.sha256(seed.encode()).hexdigest()[:32]
-        alert = replace(alert, id=id_, status=status, time=time, since=last.since if last else time, model=model)
+        alert = alert.amended(id=id_, status=status, time=time, since=last.since if last else time, model=model)
         if self.event_times_s and isinstance(alert, GridAlert):
             items = (str(change.item) for change in alert.cause)
             if times_s := [self.event_times_s[item] for item in items if item in self.event_times_s]:
-                alert = replace(alert, event_time=format_time(max(times_s)))
+                alert = alert.amended(event_time=format_time(max(times_s)))
         self._published.append(alert)
         return alert
 

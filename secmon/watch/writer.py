@@ -2,8 +2,7 @@
 
 import heapq
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from secmon.grid.events import Change, EventKind
 from secmon.grid.sizes import known
@@ -77,7 +76,7 @@ class AlertWriter:
         summary = wording.remedy(self._names, restore, protect, total)
         remedy = Remedy(restore, protect, summary, total if total > len(protect) else None)
         severity = Severity.CRITICAL if alert.index == 1 else Severity.WARNING
-        return self._described(replace(alert, severity=severity, remedy=remedy))
+        return self._described(alert.amended(severity=severity, remedy=remedy))
 
     def _listed(self, members: Sequence[int], total: int) -> Sequence[int]:
         """Return the first `total` of a critical set's members or, if those are too many to list, the largest."""
@@ -137,10 +136,10 @@ class AlertWriter:
         if isinstance(last, IndexAlert):
             alert: GridAlert = self._resolved_meter(last, cleared.level, causes)
         elif isinstance(last, RtuAlert):
-            alert = replace(last, attack=None, cause=causes, reason=self._rtu_reason(last.rtu))
+            alert = last.amended(attack=None, cause=causes, reason=self._rtu_reason(last.rtu))
         else:
             assert isinstance(last, ObservabilityAlert)
-            alert = replace(last, cause=causes, reason=self._branch_reason(last.branch))
+            alert = last.amended(cause=causes, reason=self._branch_reason(last.branch))
         kind = SUBJECT_KINDS[alert.type]
         if alert.subject in self._model.ids(kind):
             alert, subject = self._described(alert), self._names.phrase(kind, alert.subject)
@@ -148,7 +147,7 @@ class AlertWriter:
             subject = f"{kind.noun} {last.name}"
         outcome = wording.RESOLVED[alert.type, alert.reason].format(subject)
         summary = wording.sentence(self._names, causes, max(len(causes), cleared.causes_total), outcome)
-        return replace(alert, event_time="", severity=Severity.INFO, summary=summary)
+        return alert.amended(event_time="", severity=Severity.INFO, summary=summary)
 
     def _described(self, alert: Described) -> Described:
         """Add an alert's size and the names of what it mentions, since sinks have no model."""
@@ -165,16 +164,16 @@ class AlertWriter:
             elements.append((EventKind.TOPOLOGY, alert.subject))
         names = self._names.legend(elements, [alert.substation])
         size_mw = known(self._model.sizes.of(SUBJECT_KINDS[alert.type], alert.subject))
-        return replace(alert, names=names, size_mw=size_mw)
+        return cast(Described, alert.amended(names=names, size_mw=size_mw))
 
     def _resolved_meter(self, last: IndexAlert, last_level: int, causes: tuple[Change, ...]) -> IndexAlert:
         if (meter := self._model.meter_number.get(last.meter)) is None:
-            gone = replace(last, index=None, previous=last.index, baseline=None, attack=None, remedy=None)
-            return replace(gone, cause=(), reason=Reason.REBASELINED)
+            gone = last.amended(index=None, previous=last.index, baseline=None, attack=None, remedy=None)
+            return gone.amended(cause=(), reason=Reason.REBASELINED)
         rating = self._tracker.ratings[meter]
         improved = Reason.RECOVERED if level(rating) > last_level else Reason.REBASELINED
         reason = Reason.INACTIVE if rating.state is State.INACTIVE else improved
-        return replace(self._meter(meter, last.index, causes), reason=reason)
+        return self._meter(meter, last.index, causes).amended(reason=reason)
 
     def _branch_reason(self, name: str) -> Reason:
         branch = self._model.branch_number.get(name)
@@ -193,7 +192,7 @@ class AlertWriter:
         named = causes.near(self._model.bus_of(meter))
         alert = self._meter(meter, previous.index if previous else None, named)
         weakness = wording.weakness(self._names, alert.meter, alert.attack or (), changed=bool(named))
-        return replace(alert, summary=wording.sentence(self._names, named, len(causes), weakness + afterword))
+        return alert.amended(summary=wording.sentence(self._names, named, len(causes), weakness + afterword))
 
     def _meter(self, meter: int, previous: int | None, causes: tuple[Change, ...]) -> IndexAlert:
         self._written += 1

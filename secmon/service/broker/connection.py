@@ -142,8 +142,10 @@ class Connection:
 
     async def send(self, topic: str, payloads: Sequence[str], *, retain: bool = False) -> None:
         """Publish at QoS 1, in order, and wait until the broker has accepted everything."""
-        answers = [self._answer_to(self._client.publish(topic, text, qos=1, retain=retain).mid) for text in payloads]
-        self._write()
+        answers = []
+        for text in payloads:
+            answers.append(self._answer_to(self._client.publish(topic, text, qos=1, retain=retain).mid))
+            self._write()
         for answer in answers:
             reason = answer.result() if answer.done() else await self._wait_for(answer, ANSWER_MAX_S)
             if reason.is_failure:
