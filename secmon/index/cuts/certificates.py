@@ -109,12 +109,18 @@ class MinimumCuts:
         return broken
 
     def _reinstate(self, pair: Pair) -> bool:
-        """File a broken certificate again if it has become valid, and return whether one has."""
-        for certificate in self.former.get(pair, ()):
-            if self.network.is_proven_by(certificate, pair[0]):
-                self._file(pair, certificate)
-                return True
-        return False
+        """File a broken certificate again if its flow has become optimal, and return whether one has.
+
+        Its cut is sought afresh, as a solver would, so that the attack is no relic of an earlier status.
+        """
+        fitting = [former for former in self.former.get(pair, ()) if self.network.has_room_for(former.flow)]
+        if not fitting:
+            return False
+        value, side, flow = max(fitting, key=lambda former: former.value)
+        path, cut = self.network.search_beside(flow, *pair) if side else ([], ())
+        if not path:
+            self._file(pair, Certificate(value, tuple(cut), flow))
+        return not path
 
     def _file(self, pair: Pair, certificate: Certificate) -> None:
         self._valid[pair] = certificate
@@ -126,7 +132,7 @@ class MinimumCuts:
 
     def _break(self, pair: Pair) -> None:
         certificate = self._valid.pop(pair)
-        earlier = [other for other in self.former.pop(pair, ()) if other is not certificate]
+        earlier = [other for other in self.former.pop(pair, ()) if other.flow is not certificate.flow]
         self.former[pair] = [*earlier[-1:], certificate]
         if len(self.former) > REMEMBERED_PAIRS:
             self.former.popitem(last=False)

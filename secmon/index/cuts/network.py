@@ -52,19 +52,9 @@ class Network:
         elif v in self.capacity[u]:
             del self.capacity[u][v], self.capacity[v][u]
 
-    def is_proven_by(self, certificate: Certificate, source: int) -> bool:
-        """Whether a certificate's flow fits, and its cut still costs as much as that flow carries."""
-        capacity = self.capacity
-        self.effort.done += len(certificate.flow) + 3 * len(certificate.side)
-        for (u, v), amount in certificate.flow.items():
-            if capacity[u].get(v, 0) < amount:
-                return False
-        side, cost = set(certificate.side), 0
-        for u in side:
-            for v in capacity[u]:
-                if v not in side:
-                    cost += capacity[u][v] if source in side else capacity[v][u]
-        return not side or cost == certificate.value
+    def has_room_for(self, flow: Flow) -> bool:
+        self.effort.done += len(flow)
+        return all(self.capacity[u].get(v, 0) >= amount for (u, v), amount in flow.items())
 
     def send(self, flow: Flow, sign: int = 1) -> None:
         """Subtract a flow, leaving the residual capacities. A solver undoes this with sign -1 before it returns."""
