@@ -50,8 +50,6 @@ TICK_S = 0.25
 """A pause this long ends a retained snapshot, and lets timed alerts fall due. Housekeeping runs this often."""
 MASS_LOSS_WAIT_SHARE = 0.01
 """The share of `merge_after` that a backlog may wait during a mass loss, whose steps are costly and soon outdated."""
-BURST_PAUSE_S = 0.01
-"""A merge waits this long for the rest of a burst, since half a storm raises alerts that the whole would not."""
 STUCK_AFTER_S = 60
 FROZEN_AFTER_S = 10
 DRAIN_MAX_S = 3
@@ -165,7 +163,7 @@ class Daemon:
             if messages := await self._inbox.peek(pause_s):
                 merging = len(messages) > 1 and self._must_merge()
                 if merging:
-                    await asyncio.sleep(BURST_PAUSE_S)
+                    await self._inbox.wait_for_lull()
                     messages = await self._inbox.peek(0)
                 taken = await self._cycle(messages, merging=merging)
                 self._inbox.acknowledge(taken)

@@ -113,7 +113,7 @@ def test_a_short_backlog_is_merged_once_it_is_old(embed_daemon, client, monkeypa
 
 
 def test_a_merge_waits_for_the_rest_of_a_burst(embed_daemon, client, monkeypatch):
-    monkeypatch.setattr("secmon.service.daemon.BURST_PAUSE_S", 2)
+    monkeypatch.setattr("secmon.service.broker.inbox.LULL_S", 2)
     daemon = embed_daemon(mqtt={"merge_above": 1})
     client.publish("grid/topology/1-2", "closed")
     daemon.settle(1)  # The notices of the start are out of the way.
@@ -128,6 +128,22 @@ def test_a_merge_waits_for_the_rest_of_a_burst(embed_daemon, client, monkeypatch
     daemon.settle(5)
     assert daemon.metric("secmon_merged_messages_total") >= 3
     assert "1-5:from" not in {alert["meter"] for alert in client.alerts()}
+
+
+@pytest.mark.parametrize(
+    ("arriving", "waited_for"), [([0, 500], 0), ([5, 500], 5), ([500, 500, 5, 500], 1005), ([500] * 20, 5000)]
+)
+async def test_the_wait_for_a_burst_ends_at_a_lull_or_at_its_limit(monkeypatch, arriving, waited_for):
+    inbox, per_pause = Inbox(), iter(arriving)
+
+    async def pause(_):
+        for _ in range(next(per_pause)):
+            inbox.put(Message("grid/topology/1-2", b"open", 0))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(asyncio, "sleep", pause)
+        await inbox.wait_for_lull()
+    assert len(inbox) == waited_for
 
 
 def test_a_hangup_at_any_moment_of_the_start_does_not_end_the_process(broker, tmp_path):

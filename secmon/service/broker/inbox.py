@@ -20,6 +20,9 @@ from secmon.telemetry.problems import Problem
 MESSAGES_MAX = 100_000
 BYTES_MAX = 64 << 20
 TAKEN_MAX = 20_000
+LULL_S, LULL_MESSAGES_MAX = 0.01, 10
+"""A burst is over once a pause this long brings no more messages than that."""
+BURST_PAUSES_MAX = 10
 
 
 class InboxEntry(NamedTuple):
@@ -86,6 +89,14 @@ class Inbox:
             await asyncio.sleep(0)
             await asyncio.sleep(0)
         return [arrival.message for arrival in islice(self._arrivals, TAKEN_MAX)]
+
+    async def wait_for_lull(self) -> None:
+        """Wait a moment for the rest of a burst, since half a storm raises alerts that the whole would not."""
+        for _ in range(BURST_PAUSES_MAX):
+            before = len(self._arrivals)
+            await asyncio.sleep(LULL_S)
+            if len(self._arrivals) - before <= LULL_MESSAGES_MAX:
+                return
 
     def acknowledge(self, count: int) -> None:
         """Remove the first messages, which have been committed, and acknowledge them to the broker."""
