@@ -33,7 +33,7 @@ TIMED_EVENTS = 2000
 UNCHANGED_MESSAGES = 20_000
 ECHOED_MESSAGES = 3000
 STORM_CHANGES = 2000
-STORMS = 5
+STORMS = 11
 PAUSE_S = 0.003
 REPLY_MAX_S, ASSESSMENT_MAX_S = 60, 600
 BAD_METERS_SHARE, LINES_OUT, LATER_WORK = 0.02, 20, 500
@@ -264,13 +264,17 @@ def rate():
 
 
 def storm():
-    model, storms, scratches = load_model(GRID), [], []
+    """The machine's speed drifts, so each storm is set against the solves just before and after it."""
+    model, pairs = load_model(GRID), []
     for seed in range(STORMS):
         with running({"grid": GRID}) as (broker, daemon):
-            storms.append(storm_s(model, broker, daemon, seed))
-        scratches.append(seconds(compute_indices, model))
-    medians = quantile(storms, 0.5), quantile(scratches, 0.5)
-    yield Ratio(f"storm of {STORM_CHANGES:,} changes / computing from scratch", *medians, at_most=4)
+            scratches = [seconds(compute_indices, model) for _ in range(3)]
+            took_s = storm_s(model, broker, daemon, seed)
+            scratches += [seconds(compute_indices, model) for _ in range(3)]
+        pairs.append((took_s, quantile(scratches, 0.5)))
+    pairs.sort(key=lambda pair: pair[0] / pair[1])
+    for word, pair, limit in (("median", pairs[STORMS // 2], 4), ("worst", pairs[-1], 8)):
+        yield Ratio(f"storm of {STORM_CHANGES:,} changes, {word} / computing from scratch", *pair, at_most=limit)
 
 
 if __name__ == "__main__":
