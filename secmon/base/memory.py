@@ -91,7 +91,7 @@ class Scopes:
         for scope, adapter, memory in self._all():
             if memory.changed:
                 keys, memory.changed = memory.changed, set()
-                changes[scope] = {key: _dump(adapter, memory[key]) if key in memory else None for key in keys}
+                changes[scope] = {key: _dump(adapter, memory.get(key)) for key in sorted(keys)}
         return changes
 
     def dump(self) -> Stored:
@@ -124,4 +124,4 @@ _adapter = cache(TypeAdapter)
 
 
 def _dump(adapter: TypeAdapter[Any], record: object) -> object:
-    return adapter.dump_python(record, mode="json", exclude_defaults=True)
+    return None if record is None else adapter.serializer.to_python(record, mode="json", exclude_defaults=True)

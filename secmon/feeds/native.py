@@ -17,6 +17,7 @@ NATIVE = "events"
 BATCH_ENTRIES_MAX = 500_000
 
 KINDS = {kind.value: kind for kind in EventKind}
+SEPARATORS = re.compile(r"[\s_-]")
 SERVICE = {"inservice": True, "outofservice": False, "online": True, "offline": False}
 POSITIONS = {
     **SERVICE,
@@ -151,7 +152,7 @@ def _read_event(kind: EventKind, element: str, value: object, time_s: float | No
 
 def _read_status(kind: EventKind, value: object) -> bool:
     words = POSITIONS if kind is EventKind.TOPOLOGY else HEALTH
-    word = re.sub(r"[\s_-]", "", value).casefold() if isinstance(value, str) else ""
+    word = SEPARATORS.sub("", value).casefold() if isinstance(value, str) else ""
     if word in words:
         return words[word]
     remedy = f"send {kind.word(True)} or {kind.word(False)}"

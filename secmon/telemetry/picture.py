@@ -89,7 +89,7 @@ class Picture:
         changed = status != (former.status if former else self.in_model(item))
         if changed and self._changed.pop(item, None) is None:
             self._changed[item] = status
-            if detail and detail != ChangeDetail():
+            if detail and (detail.time_s is not None or detail.why):
                 self._details[key] = detail
         elif changed:
             self._details.pop(key, None)

@@ -126,7 +126,7 @@ class Alert(ABC):
         return copy
 
     def as_json(self) -> dict[str, Any]:
-        fields = {"id": self.id, "type": self.type.value, **_adapter(self.type).dump_python(self, mode="json")}
+        fields = {"id": self.id, "type": str(self.type), **_adapter(self.type).serializer.to_python(self, mode="json")}
         for last in ("names", "summary"):
             fields[last] = fields.pop(last)
         for name in OMITTED_IF_EMPTY:

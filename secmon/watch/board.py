@@ -10,10 +10,9 @@ themselves; a restart therefore neither repeats an alert nor forgets one.
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from itertools import takewhile
+from itertools import chain, takewhile
 
 from secmon.base.memory import Cell, Memory
 from secmon.base.times import format_time
@@ -59,10 +58,10 @@ class AlertBoard:
         # In order of time, so that only the front need be looked at.
         clearing = ((key, entry.clear_s) for key, entry in memory.items() if entry.clear_s is not None)
         self._clearing = dict(sorted(clearing, key=lambda item: item[1]))
-        self._ending_changes: dict[str, tuple[Change, ...]] = {}
-        self._by_ending_change: defaultdict[Change, set[str]] = defaultdict(set)
-        for entry in memory.values():
-            self._index_ending_changes(entry.alert)
+        self._naming: defaultdict[str, set[str]] = defaultdict(set)
+        """The keys of the alerts whose cause or remedy names each element."""
+        for key, entry in memory.items():
+            self._index(key, None, entry.alert)
 
     def last(self, key: str) -> Alert | None:
         """Return what was last published under a key, unless that has resolved."""
@@ -80,34 +79,30 @@ class AlertBoard:
         return key not in self._memory or self._memory[key].level != level
 
     def fire(self, alert: Alert, now_s: float, level: int = 0) -> None:
-        alert = self._publish(alert, AlertStatus.FIRING, now_s, self.last(alert.key))
-        self._memory[alert.key] = UnresolvedAlert(alert, level)
-        self.changed.add(alert.key)
-        self._index_ending_changes(alert)
+        last = self.last(key := alert.key)
+        alert = self._publish(alert, AlertStatus.FIRING, now_s, last)
+        self._memory[key] = UnresolvedAlert(alert, level)
+        self.changed.add(key)
+        self._index(key, last, alert)
 
     def if_firing(self, key: str) -> UnresolvedAlert | None:
         """Return a key's alert, unless there is none or it is clearing."""
         return self._memory[key] if self.is_firing(key) else None
 
-    def outlasting(self, changes: Iterable[Change]) -> list[UnresolvedAlert]:
+    def outlasting(self, changes: Collection[Change]) -> list[UnresolvedAlert]:
         """Return the alerts that are still firing, though by their cause or remedy these changes should end them."""
-        keys = {key for change in changes for key in self._by_ending_change.get(change, ())}
+        keys = {key for change in changes for key in self._naming.get(change.element, ())}
         keys -= {alert.key for alert in self._published if alert.status is AlertStatus.FIRING}
-        return [self._memory[key] for key in sorted(keys) if self.is_firing(key)]
+        firing = [self._memory[key] for key in sorted(keys) if self.is_firing(key)]
+        made = set(changes) if firing else set()
+        return [entry for entry in firing if not made.isdisjoint(_ending_changes(entry.alert))]
 
-    def _index_ending_changes(self, alert: Alert) -> None:
-        """Keep, for each change, the alerts whose cause it would undo or whose remedy it is part of."""
-        key = alert.key
-        for change in self._ending_changes.pop(key, ()):
-            self._by_ending_change[change].discard(key)
-        if isinstance(alert, GridAlert) and alert.status is AlertStatus.FIRING:
-            restore = alert.remedy.restore if isinstance(alert, IndexAlert) and alert.remedy else ()
-            self._ending_changes[key] = ending = (
-                *restore,
-                *(_undoing(cause) for cause in alert.cause if not cause.value),
-            )
-            for change in ending:
-                self._by_ending_change[change].add(key)
+    def _index(self, key: str, last: Alert | None, alert: Alert | None) -> None:
+        """File a key under the elements that its new alert names, in place of those that its last one did."""
+        for change in chain(*_causes_and_restorations(last)):
+            self._naming[change.element].discard(key)
+        for change in chain(*_causes_and_restorations(alert)):
+            self._naming[change.element].add(key)
 
     def announce(self, alert: Alert, now_s: float) -> None:
         """Publish a standing alert, which never resolves."""
@@ -137,7 +132,9 @@ class AlertBoard:
             yield self._memory[key], clear_s + resolve_after_s
 
     def resolve(self, alert: Alert, now_s: float) -> None:
-        self._index_ending_changes(self._publish(alert, AlertStatus.RESOLVED, now_s, self._memory.pop(alert.key).alert))
+        last = self._memory.pop(key := alert.key).alert
+        self._publish(alert, AlertStatus.RESOLVED, now_s, last)
+        self._index(key, last, None)
 
     def unresolved(self) -> list[Alert]:
         """Return the last alert of each key that has not resolved, oldest first."""
@@ -149,9 +146,10 @@ class AlertBoard:
 
     def _publish(self, alert: Alert, status: AlertStatus, now_s: float, last: Alert | None) -> Alert:
         # The id is derived, not drawn, so that replaying a journal gives the ids that were sent.
-        self._state.update(serial=self._state.value.serial + 1)
+        state = self._state.value
+        self._state.set(JudgeState(state.serial + 1, state.model, state.blind))
         model, time = self._model_hash, format_time(now_s)
-        seed = repr((model, self._state.value.serial, time, alert.type.value, status.value))
+        seed = repr((model, state.serial + 1, time, str(alert.type), str(status)))
         id_ = hashlib.sha256(seed.encode()).hexdigest()[:32]
         alert = alert.amended(id=id_, status=status, time=time, since=last.since if last else time, model=model)
         if self.event_times_s and isinstance(alert, GridAlert):
@@ -162,6 +160,13 @@ class AlertBoard:
         return alert
 
 
-@lru_cache(4096)  # A step's alerts share their causes.
-def _undoing(cause: Change) -> Change:
-    return cause.item.change(value=True)
+def _causes_and_restorations(alert: Alert | None) -> tuple[Sequence[Change], Sequence[Change]]:
+    if not isinstance(alert, GridAlert):
+        return (), ()
+    return alert.cause, alert.remedy.restore if isinstance(alert, IndexAlert) and alert.remedy else ()
+
+
+def _ending_changes(alert: Alert) -> list[Change]:
+    """Return the changes that would undo an alert's cause, or are part of its remedy."""
+    causes, restorations = _causes_and_restorations(alert)
+    return [*restorations, *(cause.item.change(value=True) for cause in causes if not cause.value)]

@@ -36,21 +36,22 @@ class StepCauses:
         if not self.is_storm:
             return self.changes
         if start not in self._near:
-            found: dict[Change, None] = {}
+            found: dict[int, Change] = {}
             reach = SEARCHED_BUSES_MAX if self._searched < SEARCHED_PER_STEP else SEARCHED_BUSES_MIN
             for bus in islice(buses_around(self._model, [start]), reach):
                 self._searched += 1
                 found.update(self._by_bus.get(bus, {}))
                 if len(found) >= NAMED_NEAREST:
                     break
-            self._near[start] = tuple(islice(found or self.changes, NAMED_NEAREST))
+            self._near[start] = tuple(islice(found.values() or self.changes, NAMED_NEAREST))
         return self._near[start]
 
     @cached_property
-    def _by_bus(self) -> dict[int, dict[Change, None]]:
+    def _by_bus(self) -> dict[int, dict[int, Change]]:
+        """The changes at each bus, by their position in the step."""
         model = self._model
-        by_bus: defaultdict[int, dict[Change, None]] = defaultdict(dict)
-        for cause in self.changes:
+        by_bus: defaultdict[int, dict[int, Change]] = defaultdict(dict)
+        for position, cause in enumerate(self.changes):
             buses: Iterable[int]
             if cause.kind is EventKind.TOPOLOGY:
                 buses = model.ends[model.branch_number[cause.element]]
@@ -59,7 +60,7 @@ class StepCauses:
             else:
                 buses = map(model.bus_of, model.rtu_meters[cause.element])
             for bus in buses:
-                by_bus[bus][cause] = None
+                by_bus[bus][position] = cause
         return by_bus
 
 

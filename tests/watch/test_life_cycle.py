@@ -1,5 +1,6 @@
 """Alerts as timelines. In ieee14, bus 1 hangs on lines 1-2 and 1-5, and bus 8 on line 7-8 alone."""
 
+from dataclasses import replace
 from decimal import Decimal
 
 import pytest
@@ -193,3 +194,12 @@ def test_without_a_budget_a_remedy_still_undoes_the_step_or_is_left_out(monkeypa
     assert {tuple(change.element for change in alert.remedy.restore) for alert in alerts} == {("m10", "m60")}
     alerts = Timeline(ring(80)).step(*(f"meter m{n} failed" for n in range(10, 19)))  # Too many to undo.
     assert {alert.remedy.restore for alert in alerts if alert.type == "index"} == {()}
+
+
+def test_an_amended_alert_is_a_copy_with_only_those_fields_replaced():
+    for alert in Timeline(IEEE14).step("topology 1-2 open", "meter 7-8:from failed"):
+        before = alert.as_json()
+        assert alert.amended(id="other", summary="Other.") == replace(alert, id="other", summary="Other.")
+        assert alert.as_json() == before
+    with pytest.raises(AssertionError):
+        alert.amended(sumary="Other.")
