@@ -3,6 +3,7 @@
 import asyncio
 import base64
 import os
+import re
 import resource
 import signal
 import socket
@@ -12,12 +13,14 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
+from pathlib import Path
 
 import pytest
 
 from secmon.base.memory import Cell
 from secmon.base.section import ClientTls
 from secmon.feeds.feed import Message
+from secmon.pipeline.journal import Notice
 from secmon.pipeline.memories import RetentionTime
 from secmon.pipeline.pipeline import Pipeline
 from secmon.pipeline.settings import PipelineSettings
@@ -25,14 +28,16 @@ from secmon.service import engine_thread
 from secmon.service.broker import packets
 from secmon.service.broker.inbox import Inbox
 from secmon.service.clock import RetentionClock
+from secmon.service.config.setup import load_setup
 from secmon.service.config.tls import client_context
+from secmon.service.engine import Engine
 from secmon.service.store.crash_guard import CrashGuard, fingerprint
 from secmon.service.store.database import Store
 from secmon.service.web import api, connections
 from secmon.watch.judge import Judge
 from tests.feeds.rig import Rig
 from tests.harness.broker import SETTINGS, Client, Mosquitto
-from tests.harness.secmon import Daemon, Embedded
+from tests.harness.secmon import Daemon, Embedded, write_config
 from tests.harness.system import require, wait_for
 
 DAY_S = 86_400
@@ -226,6 +231,22 @@ def test_a_sound_batch_that_was_set_aside_is_cleared_by_publishing_it_again(embe
     assert daemon.reload()
     daemon.wait_for(lambda: daemon.get("/api/v1/status")["events"]["unchanged"], "the retained copy")
     assert (daemon.problems(), daemon.get("/api/v1/elements")["open"]) == (set(), ["1-2"])
+
+
+def test_reading_a_storm_makes_no_system_call_for_each_message(tmp_path):
+    """Each would reset the event loop's wait for the interpreter lock, and a scrape would wait for them all."""
+
+    def reads_and_writes():
+        return sum(map(int, re.findall(r"sysc[rw]: (\d+)", Path("/proc/thread-self/io").read_text())))
+
+    if not Path("/proc/thread-self/io").exists():
+        pytest.skip("this kernel does not count system calls")
+    with closing(Store(tmp_path / "state")) as store:
+        engine = Engine(load_setup(write_config(tmp_path)).settings, store, 1)
+        engine.cycle([Notice.STARTED.at(1)], {})
+        before = reads_and_writes()
+        assert engine.cycle([Message("grid/topology/1-2", b"open", 2)] * 2000, {}, merging=True).taken == 2000
+        assert 0 < reads_and_writes() - before < 200
 
 
 def test_an_exception_in_our_own_callback_ends_the_process(embed_daemon, client, monkeypatch, logged):

@@ -2,8 +2,12 @@
 
 A small file holds the fingerprint of the message that is being processed. If a start finds one there, it counts a crash
 against that message. The file is never synced, since it need only outlive the process.
+
+It is mapped into memory. A system call for each message of a storm would drop and retake Python's interpreter lock so
+often that no other thread waits long enough to demand it, and HTTP would stall.
 """
 
+import mmap
 import os
 import struct
 import zlib
@@ -29,8 +33,10 @@ class CrashGuard:
     """Counts the crashes that happened while the same message was being processed."""
 
     def __init__(self, folder: Path) -> None:
-        self._file = os.open(folder / "suspect", os.O_RDWR | os.O_CREAT, 0o600)
-        record = os.pread(self._file, RECORD.size, 0).ljust(RECORD.size, b"\0")
+        with os.fdopen(os.open(folder / "suspect", os.O_RDWR | os.O_CREAT, 0o600), "r+b", buffering=0) as file:
+            record = file.read(RECORD.size).ljust(RECORD.size, b"\0")
+            os.pwrite(file.fileno(), record, 0)  # A full disk fails here, and not later as a signal.
+            self._record = mmap.mmap(file.fileno(), RECORD.size)
         interrupted, crashing, crashes = RECORD.unpack(record)
         if interrupted != NO_MESSAGE:
             crashes = crashes + 1 if interrupted == crashing and crashes < CRASHES_MAX else 1
@@ -40,7 +46,7 @@ class CrashGuard:
         self.mark(NO_MESSAGE)
 
     def close(self) -> None:
-        os.close(self._file)
+        self._record.close()
 
     def crashes_of(self, message: int) -> int:
         """Return how many crashes the message with this fingerprint has caused, or `SET_ASIDE`."""
@@ -48,7 +54,7 @@ class CrashGuard:
 
     def mark(self, message: int) -> None:
         """Record the fingerprint of the message that is being processed."""
-        os.pwrite(self._file, RECORD.pack(message, self._crashing, self._crashes), 0)
+        self._record[:] = RECORD.pack(message, self._crashing, self._crashes)
 
     def finish(self, *, is_set_aside: bool) -> None:
         """Record that the message which caused crashes has been set aside, or else has been processed safely."""
