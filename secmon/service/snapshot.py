@@ -25,7 +25,7 @@ from secmon.index.cuts.solvers import Solver
 from secmon.index.rating import Rating, Result, State
 from secmon.pipeline.pipeline import Pipeline
 from secmon.telemetry.telemetry import Outcome
-from secmon.watch.alert import Alert, Stream
+from secmon.watch.alert import Alert, FeedAlert, Stream
 from secmon.watch.judge import Judge
 
 CLASSES = ("1", "2", "3+", "unattackable", "protected", "inactive")
@@ -131,6 +131,9 @@ class Snapshot:
     @property
     def model(self) -> Model:
         return self.judge.model
+
+    def feed_alerts(self) -> list[FeedAlert]:
+        return [alert for alert in self.firing if type(alert) is FeedAlert]  # `isinstance` is slow on abstract classes.
 
     def meters_by_class(self) -> dict[str, int]:
         counts = dict.fromkeys(CLASSES, 0)

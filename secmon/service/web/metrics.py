@@ -19,7 +19,7 @@ from secmon.grid.model import Model
 from secmon.grid.sizes import UNKNOWN, or_unknown
 from secmon.service.snapshot import Health, Snapshot
 from secmon.sinks.fields import fields_of, names_of, size_of
-from secmon.watch.alert import SUBJECT_KINDS, Alert, AlertType, FeedAlert, Severity
+from secmon.watch.alert import SUBJECT_KINDS, Alert, AlertType, Severity
 
 LATENCY_BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 FIRING_TYPES = (AlertType.INDEX, AlertType.OBSERVABILITY, AlertType.RTU, AlertType.FEED)
@@ -207,7 +207,7 @@ def _operation(snapshot: Snapshot, health: Health) -> Iterator[Metric]:
         "Whether secmon is connected to the broker.",
         health.broker_connected,
     )
-    feed_alerts = [alert for alert in snapshot.firing if isinstance(alert, FeedAlert)]
+    feed_alerts = snapshot.feed_alerts()
     is_following = health.ready and all(alert.severity is not Severity.CRITICAL for alert in feed_alerts)
     yield _gauge("following", "Whether secmon is healthy, subscribed and free of critical feed alerts.", is_following)
     problems = {(alert.feed, alert.problem): 1 for alert in feed_alerts}

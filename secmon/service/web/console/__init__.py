@@ -8,6 +8,7 @@ navigates. No answer grows with the grid or the number of alerts, since lists co
 import asyncio
 import sqlite3
 import time
+from collections.abc import Callable
 from importlib.resources import files
 from pathlib import PurePath
 
@@ -71,18 +72,15 @@ class _Handlers:
         self._daemon, self._engine_thread, self._store = daemon, daemon.engine_thread, store
         self._states = SnapshotCache(ConsoleState)
         self._baseline: BaselineIndices | None = None
+        self._answers_under_way = 0
         self._one_at_a_time = asyncio.Lock()
         """Serialises the answers that can take a second, since several at once would slow the cycle."""
 
     async def overview(self, _: web.Request) -> web.Response:
         daemon, config = self._daemon, self._daemon.setup.config
-        answer = overview(
-            await self._state(),
-            self._engine_thread.snapshot(),
-            daemon.health(),
-            is_behind=self._engine_thread.is_behind,
-        )
-        return web.json_response({"grid": PurePath(config.model.grid).name, "timezone": config.timezone, **answer})
+        state, named = await self._state(), {"grid": PurePath(config.model.grid).name, "timezone": config.timezone}
+        latest, health, is_behind = self._engine_thread.snapshot(), daemon.health(), self._engine_thread.is_behind
+        return await self._answer(lambda: named | overview(state, latest, health, is_behind=is_behind))
 
     async def list(self, request: web.Request) -> web.Response:
         view, paginator = request.query.get("view", "now"), Paginator(request.query)
@@ -97,7 +95,7 @@ class _Handlers:
         if view == "meters" or (view == "substations" and state.model.rtu_meters):
             pending |= await self._add_full_results(state)
         async with self._one_at_a_time if view == "points" else asyncio.Lock():
-            return await json_response(lambda: LISTS[view](state, paginator, time.time()) | pending)
+            return await self._answer(lambda: LISTS[view](state, paginator, time.time()) | pending)
 
     async def detail(self, request: web.Request) -> web.Response:
         kind, paginator = request.query.get("kind", ""), Paginator(request.query)
@@ -114,12 +112,23 @@ class _Handlers:
             pending = await self._add_full_results(state) if kind != "branch" else {}
             if not state.model.rtu_meters:  # Without RTUs the answer is already true, only less exact.
                 pending.pop("caveat", None)
-            return await json_response(lambda: DETAILS[kind](state, paginator, id_) | pending)
+            return await self._answer(lambda: DETAILS[kind](state, paginator, id_) | pending)
         meter = id_ if kind == "meter" else state.worst_meter(state.incidents[id_])
         result, is_final = await self._result(state, meter) if meter else (None, True)
         describe = detail.meter if kind == "meter" else detail.incident
         pending = {"ask_again": not is_final} | (self._add_baseline(state) if kind == "meter" else {})
-        return await json_response(lambda: describe(state, paginator, id_, result) | pending)
+        return await self._answer(lambda: describe(state, paginator, id_, result) | pending)
+
+    async def _answer(self, build: Callable[[], Json]) -> web.Response:
+        self._answers_under_way += 1
+        try:
+            return await json_response(build)
+        finally:
+            self._answers_under_way -= 1
+
+    def _is_busy(self) -> bool:
+        """Whether the engine is at work, or somebody is waiting for an answer. Another thread may ask."""
+        return self._engine_thread.is_busy or self._answers_under_way > 0
 
     async def _state(self) -> ConsoleState:
         """Return the console's state. It ignores the snapshot's results, whose coming and going must not rebuild it."""
@@ -136,7 +145,7 @@ class _Handlers:
     def _add_baseline(self, state: ConsoleState) -> Json:
         """Add the best known baseline ratings to the state, and have the page ask again if better ones will come."""
         if not self._baseline or self._baseline.judge is not state.snapshot.judge:
-            self._baseline = BaselineIndices(state.snapshot.judge, lambda: self._engine_thread.is_busy)
+            self._baseline = BaselineIndices(state.snapshot.judge, self._is_busy)
         is_final = self._baseline.is_final  # Read it first, since the thread may finish in between.
         state.baseline = self._baseline.ratings
         return {} if is_final else {"ask_again": True}
@@ -146,8 +155,8 @@ class _Handlers:
         is_needless = view == "work" and not state.snapshot.planning.work
         answer = None if is_needless else await daemon.outlook_worker.current(OUTLOOK_WAIT_S)
         if view == "repairs":
-            return await json_response(lambda: outlook.repairs(state, paginator, answer))
-        return await json_response(
+            return await self._answer(lambda: outlook.repairs(state, paginator, answer))
+        return await self._answer(
             lambda: outlook.work(state, paginator, time.time(), answer, daemon.setup.work_warnings)
         )
 
@@ -155,7 +164,7 @@ class _Handlers:
         if not any(row.id == id_ for row in state.snapshot.planning.work):
             raise web.HTTPNotFound(text="The work table has no such work in force.\n")
         answer = await self._daemon.outlook_worker.current(OUTLOOK_WAIT_S)
-        return await json_response(lambda: outlook.order(state, paginator, time.time(), answer, id_))
+        return await self._answer(lambda: outlook.order(state, paginator, time.time(), answer, id_))
 
     async def _result(self, state: ConsoleState, meter: str) -> tuple[Result, bool]:
         """Return the best result of a meter that can be had without delaying the engine, and whether it is final."""

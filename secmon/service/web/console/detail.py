@@ -79,7 +79,7 @@ def incident_text(state: ConsoleState, paginator: Paginator, incident: Incident,
 def incident(state: ConsoleState, paginator: Paginator, id_: str, result: Result | None) -> Json:
     """Return an open incident's detail. `result` is that of its worst meter, whose attack is drawn."""
     found, scene = state.incidents[id_], AttackScene(state)
-    exposed = [each for each in listed_by(found) if each in state.exposures and each[0] != "rtu"]
+    exposed = state.exposed_in(id_)
     if exposed:
         scene.centre_on(*exposed[0], (result and result.attack) or ())
     scene.add_causes(_nearest_first(state, found.cause, buses_of(state.model, *exposed[0]) if exposed else []))
@@ -207,7 +207,7 @@ def _exposure_detail(
     exposure = state.exposures.get(element)
     scene = AttackScene(state)
     own = {element, *behind}
-    incidents_of = state.incidents_of.get(element, ()) if exposure else ()
+    incidents_of = state.incidents_of(element) if exposure else ()
     named = {(cause.kind, cause.element): cause for covering in incidents_of for cause in covering.cause}
     if exposure and not incidents_of:  # No incident has found its causes yet, so it has those of its alert.
         changed = {(KINDS[change.kind], change.element) for change in exposure.alert.cause}
@@ -299,7 +299,7 @@ def _why_inactive(state: ConsoleState, number: int) -> str:
 
 def _remedy(state: ConsoleState, alert: IndexAlert) -> str:
     """Return a meter's remedy. If its alert says only what to protect, as after a storm, add its incident's."""
-    own, covering = alert.remedy, next(iter(state.incidents_of.get(("meter", alert.meter), ())), None)
+    own, covering = alert.remedy, next(iter(state.incidents_of(("meter", alert.meter))), None)
     if covering and covering.kind is not IncidentKind.EXPOSURE and not (own and own.restore):
         return f"{covering.remedy.summary} {own.summary if own else ''}".strip()
     return own.summary if own else ""
@@ -313,7 +313,5 @@ def _branch_remedy(state: ConsoleState, id_: str, meters: Sequence[int]) -> str:
         if own.rtu and state.departure(EventKind.RTU, own.rtu):
             return f"Restore {names.phrase(EventKind.RTU, own.rtu)}."
         return f"Restore {names.phrase(EventKind.METER, own.id)}."
-    remedies = (
-        covering.remedy.summary for covering in state.incidents_of.get(("branch", id_), ()) if covering.remedy.summary
-    )
+    remedies = (covering.remedy.summary for covering in state.incidents_of(("branch", id_)) if covering.remedy.summary)
     return next(remedies, "Add a flow meter on it. secmon place shows where the fewest new meters would do.")

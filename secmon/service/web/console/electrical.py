@@ -54,11 +54,11 @@ class ElectricalBuses:
         It uses the branches that are `usable`, and those in `also`.
         """
         ways: dict[int, list[int]] = {start: []}
-        queue = [start]
+        queue, extra = [start], [(branch, self.ends(branch)) for branch in also]
         for bus in queue:
             if bus in goals or len(ways) > SEARCHED_MAX:
                 return ways[bus] if bus in goals else []
-            for branch in (*(each for each in also if bus in self.ends(each)), *filter(usable, self.lines_at(bus))):
+            for branch in (*(each for each, ends in extra if bus in ends), *filter(usable, self.lines_at(bus))):
                 for end in self.ends(branch):
                     if end not in ways:
                         ways[end] = [*ways[bus], branch]

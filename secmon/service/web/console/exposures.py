@@ -4,17 +4,15 @@ The ledger decides these, but it waits for changes to settle and the console doe
 assessed at its present level, it counts as planned if the schedule covers all that led to its alert.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
-from secmon.grid.events import EventKind
 from secmon.incidents.incident import Incident
 from secmon.incidents.rules import PLANNED, RANK, Grade
 from secmon.service.snapshot import Snapshot
 from secmon.watch.alert import GridAlert, IndexAlert, ObservabilityAlert, RtuAlert, Severity
 from secmon.watch.judge import RTU_LEVEL
-from secmon.watch.rules import level
 
 Element = tuple[str, str]
 """An element's kind, as the console's URLs spell it, and its id."""
@@ -38,7 +36,6 @@ class CurrentExposure(NamedTuple):
 
     alert: GridAlert
     level: int
-    size_mw: float
     grade: Grade
     is_assessed: bool
     due_s: float | None
@@ -46,47 +43,51 @@ class CurrentExposure(NamedTuple):
 
     @property
     def urgency(self) -> Urgency:
-        return Urgency.PLANNED if self.grade.is_planned else URGENCIES[self.grade.severity]
+        return urgency_of(self.grade)
+
+
+def urgency_of(grade: Grade) -> Urgency:
+    return Urgency.PLANNED if grade.is_planned else URGENCIES[grade.severity]
 
 
 def exposures_in(
-    snapshot: Snapshot, incidents_of: Mapping[Element, Sequence[Incident]]
+    snapshot: Snapshot, incidents_of: Callable[[Element], Sequence[Incident]], size_of: Callable[[Element], float]
 ) -> dict[Element, CurrentExposure]:
-    """Return a snapshot's exposures. `incidents_of` has the live incidents that list each element."""
+    """Return a snapshot's exposures. `incidents_of` gives the live incidents that list an element."""
     found = {}
-    for element, alert, index, size_mw in _exposed(snapshot):
-        key = alert.key
-        finding, incidents = snapshot.findings.get(key), incidents_of.get(element, ())
+    for element, alert, index in _exposed(snapshot):
+        key = alert.type + "/" + element[1]  # The alert's key, in a fifth of the time.
+        finding = snapshot.findings.get(key)
         if finding and (grade := finding.grades.get(index)):
             pending = snapshot.pending.get((key, grade.is_planned))
             due_s = pending.since.at(pending.due_s).wall_s if pending else None
-            found[element] = CurrentExposure(alert, index, size_mw, grade, True, due_s)
+            found[element] = CurrentExposure(alert, index, grade, True, due_s)
             continue
+        incidents = incidents_of(element)
         was_unplanned = finding and not all(each.is_planned for each in finding.grades.values())
         is_planned = not was_unplanned and _seems_planned(snapshot, alert, incidents)
-        grade = PLANNED if is_planned else snapshot.planning.rules.grade(index, size_mw)
+        grade = PLANNED if is_planned else snapshot.planning.rules.grade(index, size_of(element))
         is_reported = any(
             RANK[each.severity] >= RANK[grade.severity] and bool(each.planned) == is_planned for each in incidents
         )
-        found[element] = CurrentExposure(
-            alert, index, size_mw, grade, False, None if is_reported else alert.time_s + grade.after_s
-        )
+        due_s = None if is_reported else alert.time_s + grade.after_s
+        found[element] = CurrentExposure(alert, index, grade, False, due_s)
     return found
 
 
-def _exposed(snapshot: Snapshot) -> Iterator[tuple[Element, GridAlert, int, float]]:
+def _exposed(snapshot: Snapshot) -> Iterator[tuple[Element, GridAlert, int]]:
     model, rules, baseline = snapshot.model, snapshot.judge.rules, snapshot.judge.baseline
     lone_rtus = {rtu for rtu in snapshot.lone_rtus if rules.counts_rtu(rtu, baseline.lone_rtus)}
     for alert in snapshot.firing:
         if isinstance(alert, IndexAlert) and (meter := model.meter_number.get(alert.meter)) is not None:
-            if rules.is_exposed(snapshot.ratings[meter], baseline.ratings[meter]):
-                yield ("meter", alert.meter), alert, int(level(snapshot.ratings[meter])), model.sizes.meter(meter)
+            if (index := snapshot.ratings[meter].upper) and rules.is_exposed_at(index, baseline.ratings[meter]):
+                yield ("meter", alert.meter), alert, index
         elif isinstance(alert, ObservabilityAlert):
             branch = model.branch_number.get(alert.branch, -1)
             if branch in snapshot.unobservable and branch not in baseline.unobservable:
-                yield ("branch", alert.branch), alert, 0, model.sizes.branch(branch)
+                yield ("branch", alert.branch), alert, 0
         elif isinstance(alert, RtuAlert) and alert.rtu in lone_rtus:
-            yield ("rtu", alert.rtu), alert, RTU_LEVEL, model.sizes.of(EventKind.RTU, alert.rtu)
+            yield ("rtu", alert.rtu), alert, RTU_LEVEL
 
 
 def _seems_planned(snapshot: Snapshot, alert: GridAlert, incidents: Sequence[Incident]) -> bool:

@@ -54,8 +54,8 @@ def weakest_first(model: Model, ratings: Sequence[Rating]) -> list[int]:
 class BaselineIndices:
     """The full ratings of one baseline. The judge computes them only up to the threshold, so a thread does the rest."""
 
-    def __init__(self, judge: Judge, is_engine_busy: Callable[[], bool]) -> None:
-        self.judge, self._is_engine_busy = judge, is_engine_busy
+    def __init__(self, judge: Judge, must_give_way: Callable[[], bool]) -> None:
+        self.judge, self._must_give_way = judge, must_give_way
         self.ratings: Sequence[Rating] = judge.baseline.ratings
         self.is_final = not any(rating.lower and not rating.upper for rating in self.ratings)
         if not self.is_final:
@@ -72,8 +72,8 @@ class BaselineIndices:
             self.is_final = True
 
     def _give_way(self, *_: int) -> None:
-        """Wait a little while the engine is busy, so that this thread does not delay alerts."""
+        """Wait a little while more urgent work is under way, so that this thread delays no alert and no answer."""
         for _attempt in range(GIVE_WAYS_MAX):
-            if not self._is_engine_busy():
+            if not self._must_give_way():
                 return
             time.sleep(GIVE_WAY_S)

@@ -54,17 +54,13 @@ class ModelLookup:
     @cached_property
     def searchable(self) -> list[tuple[str, str, str]]:
         """Each element's kind, its id, and the texts that a search matches, one a line: first its id, then its name."""
-        model, names = self._model, self._model.names
-        entries = [
-            (kind, id_, _lines(id_, name))
-            for kind in ("substation", "rtu", "branch")
-            for id_, name in self.register(kind).by_id.items()
-        ]
+        model, kinds = self._model, ("substation", "rtu", "branch", "meter")
+        lines = {kind: {id_: _lines(id_, name) for id_, name in self.register(kind).by_id.items()} for kind in kinds}
+        substations = {id_: _lines(name) for id_, name in self.register("substation").by_id.items()}
         for number, meter in enumerate(model.plan.meters):
-            branch, substation = meter.branch or "", names.substation(model.substation_of(number))
-            texts = meter.id, names.meter(meter.id), branch, names.branch(branch), substation, meter.rtu or ""
-            entries.append(("meter", meter.id, _lines(*texts)))
-        return entries
+            around = lines["branch"].get(meter.branch or "", "") + substations.get(model.substation_of(number), "")
+            lines["meter"][meter.id] += around + (_lines(meter.rtu) if meter.rtu else "")
+        return [(kind, id_, text) for kind in kinds for id_, text in lines[kind].items()]
 
     def tags(self, feeds: Sequence[FeedSetup]) -> list[tuple[str, str, str]]:
         """Return entries like `searchable`'s for the feeds' tags. A reload may change the feeds and keep the model."""

@@ -9,7 +9,7 @@ from secmon.base.words import few
 from secmon.incidents.incident import IncidentKind
 from secmon.incidents.subjects import LOSS
 from secmon.service.snapshot import Health, Snapshot
-from secmon.service.web.console.exposures import Urgency
+from secmon.service.web.console.exposures import Urgency, urgency_of
 from secmon.service.web.console.rows import Json
 from secmon.service.web.console.state import ConsoleState
 from secmon.telemetry.problems import Problem
@@ -24,11 +24,12 @@ OF_EXPOSURES = (IncidentKind.EXPOSURE, IncidentKind.FLAPPING, IncidentKind.TELEM
 def _grid_overview(state: ConsoleState) -> Json:
     exposures, snapshot = state.exposures, state.snapshot
     harms: dict[Urgency, Counter[str]] = {tone: Counter() for tone in Urgency}
-    for (kind, _), exposure in exposures.items():
-        forged = "alone" if exposure.level == 1 else "together"
-        harms[exposure.urgency][forged if kind == "meter" else kind] += 1
+    alike = Counter((kind, each.level, each.grade, each.is_assessed) for (kind, _), each in exposures.items())
+    for (kind, level, grade, _), count in alike.items():
+        forged = "alone" if level == 1 else "together"
+        harms[urgency_of(grade)][forged if kind == "meter" else kind] += count
     # An incident keeps the severity that it was sent with, so the colour comes from what is wrong now.
-    severities = {exposure.grade.severity for exposure in exposures.values()}
+    severities = {grade.severity for _, _, grade, _ in alike}
     severities.update(
         each.grades[0].severity for subject, each in snapshot.findings.items() if subject.startswith(LOSS)
     )
@@ -54,7 +55,7 @@ def _grid_overview(state: ConsoleState) -> Json:
         "outages": {"count": len(outages), "names": few(outages)},
         "overrun": {"count": len(overrun), "names": few(overrun)},
         "only_accepted": all(row.accepted for row in snapshot.covered.values()),
-        "is_assessed": all(exposure.is_assessed for exposure in exposures.values()),
+        "is_assessed": all(is_assessed for *_, is_assessed in alike),
         "is_settling": snapshot.is_settling,
     }
 

@@ -1,5 +1,8 @@
 """Find meters, branches, substations and RTUs by any words of their ids, names and tags, with or without accents."""
 
+from collections.abc import Iterable
+from itertools import chain
+
 from secmon.grid.naming.labels import folded
 from secmon.service.web.console.rows import Json, Paginator, element_row
 from secmon.service.web.console.state import ConsoleState
@@ -7,7 +10,7 @@ from secmon.service.web.console.state import ConsoleState
 
 def found(state: ConsoleState, paginator: Paginator, _: float) -> Json:
     text = folded(paginator.query.get("search", ""))
-    entries = state.lookup.searchable + state.lookup.tags(state.snapshot.feeds)
+    entries: Iterable[tuple[str, str, str]] = chain(state.lookup.searchable, state.lookup.tags(state.snapshot.feeds))
     for word in text.split():
         entries = [entry for entry in entries if word in entry[2]]
 

@@ -18,7 +18,7 @@ from secmon.service.web.console.exposures import Element, Urgency, exposures_in
 from secmon.service.web.console.indices import FullResults, weakest_first
 from secmon.service.web.console.lookup import KINDS, lookup_of
 from secmon.telemetry.problems import Problem
-from secmon.watch.alert import FeedAlert, IndexAlert, Severity
+from secmon.watch.alert import IndexAlert, Severity
 
 EVENT_KINDS = {name: kind for kind, name in KINDS.items()}
 
@@ -49,30 +49,40 @@ class ConsoleState:
         """Every meter's result. None until a view has needed them and the engine has had the time."""
         self.baseline: Sequence[Rating] = snapshot.judge.baseline.ratings
         """The baseline's ratings, as exact as any view has needed so far."""
-        self.feed_alerts = [alert for alert in snapshot.firing if isinstance(alert, FeedAlert)]
+        self.feed_alerts = snapshot.feed_alerts()
         self.has_stopped = any(alert.problem == Problem.INCIDENTS_STOPPED for alert in self.feed_alerts)
         """Whether incidents have stopped being made, so that nobody will be notified of new exposures."""
 
         self.incidents = {each.incident: each for each in sorted(snapshot.incidents, key=_most_urgent_first)}
         self.live = [incident for incident in self.incidents.values() if not incident.until]
-        incidents_of = defaultdict(list)
-        for incident in (each for each in self.live if each.kind is not IncidentKind.FORECAST):
-            for element in listed_by(incident):
-                incidents_of[element].append(incident)
-        self.incidents_of: dict[Element, list[Incident]] = dict(incidents_of)
-        """The live incidents that list each element, the most urgent first."""
 
-        self.exposures = exposures = exposures_in(snapshot, self.incidents_of)
-        self.exposed = {id_: e.alert for (_, id_), e in exposures.items() if isinstance(e.alert, IndexAlert)}
-        """The alerts of the exposed meters."""
+        self.exposures = exposures = exposures_in(snapshot, self.incidents_of, self.size_of)
         urgencies = list(Urgency)
         self.pending = sorted(
             (element for element, exposure in exposures.items() if exposure.due_s is not None),
-            key=lambda element: (urgencies.index(exposures[element].urgency), -exposures[element].size_mw),
+            key=lambda element: (urgencies.index(exposures[element].urgency), -self.size_of(element)),
         )
         """The exposures that no incident has yet reported as they are now, the worst and largest first."""
+        self._exposed_in: dict[str, list[Element]] = {}
         self.departed = _departed(snapshot)
         """The departures, latest first, grouped as an incident's causes are."""
+
+    @cached_property
+    def exposed(self) -> dict[str, IndexAlert]:
+        """The alerts of the exposed meters."""
+        return {id_: each.alert for (_, id_), each in self.exposures.items() if isinstance(each.alert, IndexAlert)}
+
+    def incidents_of(self, element: Element) -> Sequence[Incident]:
+        """Return the live incidents that list an element, the most urgent first."""
+        return self._listing.get(element, ())
+
+    @cached_property
+    def _listing(self) -> dict[Element, list[Incident]]:
+        listing = defaultdict(list)
+        for incident in (each for each in self.live if each.kind is not IncidentKind.FORECAST):
+            for element in listed_by(incident):
+                listing[element].append(incident)
+        return listing
 
     def size_of(self, element: Element) -> float:
         return self.model.sizes.of(EVENT_KINDS[element[0]], element[1])
@@ -91,8 +101,15 @@ class ConsoleState:
     def rating(self, meter: int) -> Rating:
         return (self.full_results or self.snapshot).ratings[meter]
 
+    def exposed_in(self, incident: str) -> list[Element]:
+        """Return the meters and branches of an incident that are exposed now, the worst first."""
+        if incident not in self._exposed_in:
+            listed = filter(self.exposures.__contains__, listed_by(self.incidents[incident]))
+            self._exposed_in[incident] = [element for element in listed if element[0] != "rtu"]
+        return self._exposed_in[incident]
+
     def worst_meter(self, incident: Incident) -> str | None:
-        return next((meter for meter in incident.meters if meter in self.exposed), None)
+        return next((meter for meter in incident.meters if ("meter", meter) in self.exposures), None)
 
     def last_result(self, meter: int) -> Result:
         """Return a meter's rating, with its alert's attack if that can still be right."""
