@@ -4,7 +4,7 @@ The deciding code keeps typed records in a `Memory`. Only `Scopes` turns them in
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, MutableMapping, ValuesView
+from collections.abc import Iterable, Iterator, Mapping, MutableMapping
 from dataclasses import replace
 from functools import cache
 from typing import Any, Generic, TypeVar, overload
@@ -55,10 +55,6 @@ class Memory(MutableMapping[str, T]):
     def get(self, key: str, default: T | None = None) -> T | None:
         """Return a record or the default. The inherited method would cost an exception at each miss."""
         return self._records.get(key, default)
-
-    def values(self) -> ValuesView[T]:
-        """Return the records. The inherited method would look up each key."""
-        return self._records.values()
 
     def copy(self) -> dict[str, T]:
         return self._records.copy()

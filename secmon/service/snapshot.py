@@ -25,7 +25,8 @@ from secmon.index.cuts.solvers import Solver
 from secmon.index.rating import Rating, Result, State
 from secmon.pipeline.pipeline import Pipeline
 from secmon.telemetry.telemetry import Outcome
-from secmon.watch.alert import Alert, FeedAlert, Stream
+from secmon.watch.alert import Alert, AlertType, FeedAlert, Stream
+from secmon.watch.board import UnresolvedAlert, oldest_first
 from secmon.watch.judge import Judge
 
 CLASSES = ("1", "2", "3+", "unattackable", "protected", "inactive")
@@ -61,9 +62,8 @@ class Snapshot:
     results: Sequence[Result]
     """Empty unless asked for."""
     unobservable: frozenset[int]
-    lone_rtus: frozenset[str]
-    """The RTUs that are each enough for an attack. Empty unless `alerts.rtus` is set."""
-    firing: Sequence[Alert]
+    unresolved: Mapping[str, UnresolvedAlert]
+    """The alerts that are firing or clearing, by key."""
     incidents: Sequence[Incident]
     """The unresolved incidents as they are now, with their full lists."""
     planning: Planning
@@ -105,8 +105,7 @@ class Snapshot:
             ratings=tracker.ratings.copy(),
             results=tracker.results() if with_results else (),
             unobservable=frozenset(tracker.unobservable),
-            lone_rtus=frozenset(tracker.lone_rtus),
-            firing=judge.firing(),
+            unresolved=judge.unresolved(),
             incidents=pipeline.open_incidents(),
             planning=pipeline.settings.planning,
             feeds=pipeline.settings.feeds,
@@ -132,8 +131,13 @@ class Snapshot:
     def model(self) -> Model:
         return self.judge.model
 
+    def firing(self) -> list[Alert]:
+        """Return the unresolved alerts, oldest first. There may be many, so keep this off the event loop."""
+        return oldest_first(self.unresolved.values())
+
     def feed_alerts(self) -> list[FeedAlert]:
-        return [alert for alert in self.firing if type(alert) is FeedAlert]  # `isinstance` is slow on abstract classes.
+        entries = (entry for key, entry in self.unresolved.items() if key.startswith(AlertType.FEED))
+        return [alert for alert in oldest_first(entries) if isinstance(alert, FeedAlert)]
 
     def meters_by_class(self) -> dict[str, int]:
         counts = dict.fromkeys(CLASSES, 0)
@@ -164,7 +168,7 @@ class Snapshot:
             "uncertain_branches": self.uncertain_branches,
             "meters": self.meters_by_class(),
             "unobservable_branches": len(self.unobservable),
-            "alerts_firing": len(self.firing),
+            "alerts_firing": len(self.unresolved),
             "incidents_firing": len(self.incidents),
         }
 

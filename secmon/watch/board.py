@@ -10,7 +10,7 @@ themselves; a restart therefore neither repeats an alert nor forgets one.
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, takewhile
 
@@ -136,9 +136,8 @@ class AlertBoard:
         self._publish(alert, AlertStatus.RESOLVED, now_s, last)
         self._index(key, last, None)
 
-    def unresolved(self) -> list[Alert]:
-        """Return the last alert of each key that has not resolved, oldest first."""
-        return sorted((entry.alert for entry in self._memory.values()), key=lambda alert: alert.since.rstrip("Z"))
+    def unresolved(self) -> dict[str, UnresolvedAlert]:
+        return self._memory.copy()
 
     def take_published(self) -> list[Alert]:
         published, self._published = self._published, []
@@ -158,6 +157,11 @@ class AlertBoard:
                 alert = alert.amended(event_time=format_time(max(times_s)))
         self._published.append(alert)
         return alert
+
+
+def oldest_first(entries: Iterable[UnresolvedAlert]) -> list[Alert]:
+    """Return the last alert of each entry, in the order in which they began."""
+    return sorted((entry.alert for entry in entries), key=lambda alert: alert.since.rstrip("Z"))
 
 
 def _causes_and_restorations(alert: Alert | None) -> tuple[Sequence[Change], Sequence[Change]]:

@@ -26,7 +26,7 @@ from secmon.telemetry.problems import ProblemUpdate
 from secmon.telemetry.telemetry import Step
 from secmon.watch.alert import Alert, AlertType, FeedAlert, GridAlert, IndexAlert, ObservabilityAlert, RtuAlert
 from secmon.watch.baseline import Baseline
-from secmon.watch.board import AlertBoard, JudgeState, UnresolvedAlert
+from secmon.watch.board import AlertBoard, JudgeState, UnresolvedAlert, oldest_first
 from secmon.watch.causes import StepCauses
 from secmon.watch.rules import Rules, level
 from secmon.watch.writer import AlertWriter, feed_alert
@@ -128,6 +128,10 @@ class Judge:
 
     def firing(self) -> list[Alert]:
         """Return the latest alert about everything that has fired and not yet resolved."""
+        return oldest_first(self.unresolved().values())
+
+    def unresolved(self) -> dict[str, UnresolvedAlert]:
+        """Return a copy of the alerts that are firing or clearing, by key."""
         return self._board.unresolved()
 
     def exposure(self, key: str) -> UnresolvedAlert | None:

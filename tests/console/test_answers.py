@@ -2,12 +2,18 @@
 
 import json
 import time
+from contextlib import closing
 
 from secmon.base.times import format_time
+from secmon.feeds.feed import Message
+from secmon.service.config.setup import load_setup
+from secmon.service.engine import Engine
+from secmon.service.store.database import Store
 from secmon.service.web.console import lists
 from secmon.service.web.console.rows import Paginator
 from secmon.service.web.console.state import ConsoleState
 from tests.harness.models import rated, three_lines, written
+from tests.harness.secmon import write_config
 
 
 def rows(answer):
@@ -105,3 +111,15 @@ def test_rows_and_details_have_sizes_and_the_largest_comes_first(watch, client, 
     for chosen in ("kind=meter&id=M3", "kind=branch&id=L3"):
         detail = daemon.get(f"/console/detail?{chosen}")
         assert (detail["size_mw"], detail["facts"]["Size"]) == (1200, "1,200 MW")
+
+
+def test_an_alert_about_a_meter_that_a_reload_has_just_removed_is_no_exposure(tmp_path):
+    with closing(Store(tmp_path / "state")) as store:
+        engine = Engine(load_setup(write_config(tmp_path)).settings, store, 1)
+        engine.cycle([Message("grid/topology/1-2", b"open", 1)], {})
+        assert ConsoleState(engine.snapshot()).alert_of("1-5:from")
+        engine.reload(load_setup(write_config(tmp_path, model={"grid": "ieee57"})).settings, 2)
+        state = ConsoleState(engine.snapshot())  # No step has cleared the alert yet.
+    assert "index/1-5:from" in state.snapshot.unresolved
+    assert not state.alert_of("1-5:from")
+    assert lists.substations(state, Paginator({}), 2)["sections"][0]["rows"]

@@ -63,7 +63,7 @@ class SnapshotCache(Generic[T]):
 
 def routes(daemon: DaemonInterface, store: StoreReader) -> web.RouteTableDef:
     table, engine_thread = web.RouteTableDef(), daemon.engine_thread
-    alerts_body = SnapshotCache(lambda snapshot: json.dumps([alert.as_json() for alert in snapshot.firing]))
+    alerts_body = SnapshotCache(lambda snapshot: json.dumps([alert.as_json() for alert in snapshot.firing()]))
     elements_body = SnapshotCache(lambda snapshot: json.dumps(snapshot.elements_json()))
     one_at_a_time = asyncio.Lock()
     indices_body = SnapshotCache(_indices)

@@ -92,7 +92,7 @@ class GridSeries:
 
     def _alert_lines(self, snapshot: Snapshot, series_max: int) -> list[str]:
         size_mw = partial(_present_size, snapshot.model)
-        worst = sorted(snapshot.firing, key=lambda alert: alert.severity is not Severity.CRITICAL)
+        worst = sorted(snapshot.firing(), key=lambda alert: alert.severity is not Severity.CRITICAL)
         if len(worst) > series_max:
             worst = heapq.nlargest(series_max, worst, key=size_mw)
         self._alerts = {alert.id: self._alerts.get(alert.id) or _lines_of(alert, size_mw(alert)) for alert in worst}
@@ -172,7 +172,7 @@ def _rtus(snapshot: Snapshot, series_max: int) -> Iterator[Metric]:
 
 def _alerts_firing(snapshot: Snapshot) -> Metric:
     firing = Counter(dict.fromkeys(product(FIRING_TYPES, (Severity.CRITICAL, Severity.WARNING)), 0))
-    firing.update((alert.type, alert.severity) for alert in snapshot.firing)
+    firing.update((entry.alert.type, entry.alert.severity) for entry in snapshot.unresolved.values())
     return _gauge("alerts_firing", "Alerts that have fired and not resolved.", firing, "type", "severity")
 
 

@@ -89,7 +89,7 @@ def incident(state: ConsoleState, paginator: Paginator, id_: str, result: Result
 
 def meter(state: ConsoleState, paginator: Paginator, id_: str, result: Result | None) -> Json:
     assert result
-    model, number, alert = state.model, state.model.meter_number[id_], state.exposed.get(id_)
+    model, number, alert = state.model, state.model.meter_number[id_], state.alert_of(id_)
     described, rating, attack = model.plan.meters[number], result.rating, meter_ids(model, result.attack or ())
     on = [model.branch_number[described.branch]] if described.branch else []
     if on and not rating.lower and state.snapshot.status.working[number] and (outage := _outage(state, on[0])):

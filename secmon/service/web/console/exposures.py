@@ -4,15 +4,15 @@ The ledger decides these, but it waits for changes to settle and the console doe
 assessed at its present level, it counts as planned if the schedule covers all that led to its alert.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
 from secmon.incidents.incident import Incident
 from secmon.incidents.rules import PLANNED, RANK, Grade
 from secmon.service.snapshot import Snapshot
-from secmon.watch.alert import GridAlert, IndexAlert, ObservabilityAlert, RtuAlert, Severity
-from secmon.watch.judge import RTU_LEVEL
+from secmon.service.web.console.lookup import KINDS
+from secmon.watch.alert import GridAlert, IndexAlert, RtuAlert, Severity
 
 Element = tuple[str, str]
 """An element's kind, as the console's URLs spell it, and its id."""
@@ -54,10 +54,14 @@ def exposures_in(
     snapshot: Snapshot, incidents_of: Callable[[Element], Sequence[Incident]], size_of: Callable[[Element], float]
 ) -> dict[Element, CurrentExposure]:
     """Return a snapshot's exposures. `incidents_of` gives the live incidents that list an element."""
-    found = {}
-    for element, alert, index in _exposed(snapshot):
-        key = alert.type + "/" + element[1]  # The alert's key, in a fifth of the time.
-        finding = snapshot.findings.get(key)
+    found, ids = {}, {name: snapshot.model.ids(kind) for kind, name in KINDS.items()}
+    for key, entry in snapshot.unresolved.items():
+        alert, index = entry.alert, entry.level
+        if entry.clear_s is not None or not isinstance(alert, GridAlert):
+            continue
+        element, finding = _element_of(alert), snapshot.findings.get(key)
+        if element[1] not in ids[element[0]]:  # A reload has removed it, and the next step will clear its alert.
+            continue
         if finding and (grade := finding.grades.get(index)):
             pending = snapshot.pending.get((key, grade.is_planned))
             due_s = pending.since.at(pending.due_s).wall_s if pending else None
@@ -75,19 +79,10 @@ def exposures_in(
     return found
 
 
-def _exposed(snapshot: Snapshot) -> Iterator[tuple[Element, GridAlert, int]]:
-    model, rules, baseline = snapshot.model, snapshot.judge.rules, snapshot.judge.baseline
-    lone_rtus = {rtu for rtu in snapshot.lone_rtus if rules.counts_rtu(rtu, baseline.lone_rtus)}
-    for alert in snapshot.firing:
-        if isinstance(alert, IndexAlert) and (meter := model.meter_number.get(alert.meter)) is not None:
-            if (index := snapshot.ratings[meter].upper) and rules.is_exposed_at(index, baseline.ratings[meter]):
-                yield ("meter", alert.meter), alert, index
-        elif isinstance(alert, ObservabilityAlert):
-            branch = model.branch_number.get(alert.branch, -1)
-            if branch in snapshot.unobservable and branch not in baseline.unobservable:
-                yield ("branch", alert.branch), alert, 0
-        elif isinstance(alert, RtuAlert) and alert.rtu in lone_rtus:
-            yield ("rtu", alert.rtu), alert, RTU_LEVEL
+def _element_of(alert: GridAlert) -> Element:
+    if isinstance(alert, IndexAlert):
+        return "meter", alert.meter
+    return ("rtu", alert.rtu) if isinstance(alert, RtuAlert) else ("branch", alert.branch)
 
 
 def _seems_planned(snapshot: Snapshot, alert: GridAlert, incidents: Sequence[Incident]) -> bool:

@@ -111,7 +111,7 @@ def meters(state: ConsoleState, paginator: Paginator, _: float) -> Json:
     if wanted:
         found = [meter for meter in found if classes[meter] == wanted]
     if sort == "exposed":
-        found = sorted(found, key=lambda n: -model.sizes.meter(n) if model.meters[n].id in state.exposed else math.inf)
+        found = sorted(found, key=lambda n: -model.sizes.meter(n) if state.alert_of(model.meters[n].id) else math.inf)
 
     def row(meter: int) -> Json:
         return element_row(state, "meter", model.meters[meter].id) | {"text": f"baseline {state.baseline[meter]}"}
@@ -132,7 +132,7 @@ def _spread(state: ConsoleState) -> list[Json]:
     """Return the bars of the chart of meters by index."""
     counts = Counter(state.classes)
     tones: dict[str, Counter[Urgency | None]] = {name: Counter() for name in CLASSES}
-    for id_ in state.exposed:
+    for id_ in state.exposed_meters():
         tones[state.classes[state.model.meter_number[id_]]][state.urgency("meter", id_)] += 1
     return [{"index": name, "count": counts[name], "tones": tones[name]} for name in CLASSES]
 

@@ -67,10 +67,13 @@ class ConsoleState:
         self.departed = _departed(snapshot)
         """The departures, latest first, grouped as an incident's causes are."""
 
-    @cached_property
-    def exposed(self) -> dict[str, IndexAlert]:
-        """The alerts of the exposed meters."""
-        return {id_: each.alert for (_, id_), each in self.exposures.items() if isinstance(each.alert, IndexAlert)}
+    def exposed_meters(self) -> list[str]:
+        return [id_ for kind, id_ in self.exposures if kind == "meter"]
+
+    def alert_of(self, meter: str) -> IndexAlert | None:
+        """Return a meter's alert, if it is exposed."""
+        exposure = self.exposures.get(("meter", meter))
+        return exposure.alert if exposure and isinstance(exposure.alert, IndexAlert) else None
 
     def incidents_of(self, element: Element) -> Sequence[Incident]:
         """Return the live incidents that list an element, the most urgent first."""
@@ -109,11 +112,11 @@ class ConsoleState:
         return self._exposed_in[incident]
 
     def worst_meter(self, incident: Incident) -> str | None:
-        return next((meter for meter in incident.meters if ("meter", meter) in self.exposures), None)
+        return next((meter for meter in incident.meters if self.alert_of(meter)), None)
 
     def last_result(self, meter: int) -> Result:
         """Return a meter's rating, with its alert's attack if that can still be right."""
-        ratings, alert = self.snapshot.ratings, self.exposed.get(self.model.meters[meter].id)
+        ratings, alert = self.snapshot.ratings, self.alert_of(self.model.meters[meter].id)
         numbers = self.model.meter_number
         attack = tuple(numbers[id_] for id_ in (alert.attack or () if alert else ()) if id_ in numbers)
         holds = len(attack) == ratings[meter].upper and all(ratings[member].lower for member in attack)
@@ -153,7 +156,7 @@ class ConsoleState:
     def troubles(self) -> dict[Element, Counter[str]]:
         """For each affected substation and RTU, its exposures counted by urgency, and its failed meters under `out`."""
         model, status, normal = self.model, self.snapshot.status, self.snapshot.judge.baseline.status
-        found = [(model.meter_number[id_], str(self.urgency("meter", id_))) for id_ in self.exposed]
+        found = [(model.meter_number[id_], str(self.urgency("meter", id_))) for id_ in self.exposed_meters()]
         found += ((meter, "out") for meter, works in enumerate(status.working) if normal.working[meter] and not works)
         troubles: dict[Element, Counter[str]] = {}
         for meter, what in found:
