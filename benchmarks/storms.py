@@ -17,7 +17,8 @@ from tests.harness.secmon import Daemon
 
 ROUNDS = 3
 ROUTES = ("/metrics", "/api/v1/status")
-IDLE_S = 10
+IDLE_S, FAILOVERS, RELOADS = 30, 15, 9
+"""Each gives about 600 requests, so that a 99th percentile does not rest on one or two."""
 READ_EVERY_S = 0.05
 
 
@@ -85,13 +86,13 @@ def ratios(folder, name, model, *, with_readers):
         with reading(daemon) as idle:
             time.sleep(IDLE_S)
         with reading(daemon) as storm:
-            for _ in range(ROUNDS):
+            for _ in range(FAILOVERS):
                 failover_s(daemon, broker, client, rtus, singly=True)
         daemon.get("/api/v1/indices")
         with reading(daemon) as reload:
-            for _ in range(ROUNDS):
+            for _ in range(RELOADS):
                 daemon.process.send_signal(signal.SIGHUP)
-                time.sleep(IDLE_S / ROUNDS)
+                time.sleep(IDLE_S / RELOADS)
     for route in ROUTES:
         for during, times, tail_max in (("the failover", storm, 5), ("a reload", reload, 8)):
             for word, share, limit in (("median", 0.5, 3), ("99th percentile", 0.99, tail_max)):
