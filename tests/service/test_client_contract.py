@@ -9,7 +9,7 @@ from pathlib import Path
 import paho.mqtt.client as paho
 import pytest
 
-from secmon.service.broker import connection
+from secmon.service.broker import connection, packets
 
 CONNACK = b"\x20\x02\x00\x00"
 
@@ -55,7 +55,7 @@ def test_these_are_all_the_private_members_in_use():
         for node in ast.walk(ast.parse(Path(connection.__file__).read_text()))
         if isinstance(node, ast.Attribute) and node.attr.startswith("_") and ast.unparse(node.value) != "self"
     }
-    assert used == {"_in_packet", "_packet_handle", "_ping_t", "_max_inflight_messages"}
+    assert used == {"_in_packet", "_packet_handle", "_packet_queue", "_ping_t", "_max_inflight_messages"}
     assert connection.Connection.__bases__ == (object,)
 
 
@@ -67,6 +67,18 @@ def test_packet_handle_reads_the_packet_that_it_is_given_and_is_positive_only_fo
     assert (wire.client._packet_handle(), acknowledged) == (0, [mid])
     wire.client._in_packet.update(command=0x00, packet=bytearray(), remaining_length=0)
     assert wire.client._packet_handle() > 0
+
+
+def test_packet_queue_sends_our_acknowledgements_as_paho_would_send_its_own(wire):
+    mids = [1, 256, 65_535]
+    wire.client.manual_ack_set(True)
+    for mid in mids:
+        wire.client.ack(mid, 1)
+    wire.client._packet_queue(paho.PUBACK, packets.acknowledgements(mids), 0, 1)
+    sent = b""
+    while len(sent) < 24:
+        sent += wire.broker.recv(100)
+    assert sent[:12] == sent[12:]
 
 
 @pytest.mark.parametrize("forgiven", [True, False])

@@ -18,7 +18,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Self, TypeVar
 
-from paho.mqtt.client import Client, ConnectFlags, MQTTv5, MQTTv311
+from paho.mqtt.client import PUBACK, Client, ConnectFlags, MQTTv5, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
@@ -27,7 +27,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from secmon.feeds.feed import Message
 from secmon.pipeline.journal import PREFIX
 from secmon.service.broker.inbox import Inbox
-from secmon.service.broker.packets import PUBLISH, Packet, PacketSplitter, read_publish
+from secmon.service.broker.packets import PUBLISH, Packet, PacketSplitter, acknowledgements, read_publish
 from secmon.service.clock import clock_s
 from secmon.service.config.setup import Setup
 
@@ -87,6 +87,7 @@ class Connection:
         self._accepted: asyncio.Future[ReasonCode] = self._loop.create_future()
         self._answers: dict[int, asyncio.Future[Any]] = {}
         """The requests that the broker has yet to answer, by message id."""
+        self._to_acknowledge: list[int] = []
         self._splitter = PacketSplitter()
         self._has_properties = config.protocol == "5"
         self._packets: deque[Packet] = deque()
@@ -287,8 +288,16 @@ class Connection:
                 self._loop.remove_writer(sock)
 
     def _acknowledge(self, mid: int) -> None:
+        if not self._to_acknowledge:
+            self._loop.call_soon(self._guarded(self._send_acknowledgements))
+        self._to_acknowledge.append(mid)
+
+    def _send_acknowledgements(self) -> None:
+        """Send them in one write. paho would make one each, and after a storm those hold up the event loop."""
+        mids, self._to_acknowledge = self._to_acknowledge, []
         if not self.ended.done():
-            self._client.ack(mid, 1)
+            self._client._packet_queue(PUBACK, acknowledgements(mids), 0, 1)  # noqa: SLF001
+            self._write()
 
     def _on_socket_open(self, client: Any, userdata: Any, sock: Any) -> None:
         sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # Or each hop waits 40 ms.

@@ -1,4 +1,4 @@
-"""Split the broker's bytes into packets, and read those that carry messages.
+"""Split the broker's bytes into packets, read those that carry messages, and write their acknowledgements.
 
 paho refuses some legal properties, and holds a packet of any size whole. Either would end the connection at each
 redelivery of one message. secmon needs no property, and no more of a payload than it takes to refuse it.
@@ -6,7 +6,7 @@ redelivery of one message. secmon needs no property, and no more of a payload th
 Invariant: no message that a broker can deliver makes this raise, or hold more than `KEPT_BYTES_MAX`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from secmon.feeds.payloads import PAYLOAD_BYTES_MAX
@@ -76,6 +76,11 @@ def read_publish(packet: Packet, *, has_properties: bool) -> PublishPacket:
     is_oversized = is_cut or len(body) - at > PAYLOAD_BYTES_MAX
     payload = OVERSIZED if is_oversized else body[at:]
     return PublishPacket(topic, payload, bool(header & RETAIN_BIT), bool(header & DUP_BIT), packet_id)
+
+
+def acknowledgements(packet_ids: Iterable[int]) -> bytes:
+    """Return a PUBACK for each id. In this short form, which means success, MQTT 5 and 3.1.1 agree."""
+    return b"".join(b"\x40\x02" + packet_id.to_bytes(2) for packet_id in packet_ids)
 
 
 def _variable_integer(data: bytes | bytearray, start: int) -> tuple[int, int] | None:
