@@ -166,3 +166,8 @@ def test_the_order_of_rows_plays_no_part():
         backwards = Model(Grid(grid.buses[::-1], grid.branches[::-1]), Plan(plan.meters[::-1]))
         for ours, theirs in zip(registers(Model(grid, plan)), registers(backwards), strict=True):
             assert ours.by_id == theirs.by_id, seed
+
+
+def test_substations_are_listed_in_the_order_of_their_buses_and_not_by_chance():
+    model = load_model("ieee118")
+    assert list(model.names.substations.by_id) == [bus.id for bus in model.grid.buses]

@@ -93,7 +93,7 @@ class Names:
     @cached_property
     def substations(self) -> NameTable:
         model = self._model
-        ids = list({*model.substations, *(meter.substation for meter in model.meters)} - {""})
+        ids = list(filter(None, dict.fromkeys([*model.substations, *(meter.substation for meter in model.meters)])))
         return NameTable("substation", ids, lambda number, detail: self.proposals.substation(ids[number], detail))
 
     @collector_paused()
