@@ -61,12 +61,12 @@ bench: $(VENV)/installed-bench
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-# The demo's amqtt asks for a newer typer and PyYAML than secmon does, so those two bounds are forced.
+# amqtt and import-linter ask for a newer typer, PyYAML and rich than secmon does, so those bounds are forced.
 $(LOWEST_VENV)/installed: pyproject.toml scripts/lowest_versions.py
 	$(PYTHON) -m venv --clear $(@D)
 	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check uv
 	$(@D)/bin/python scripts/lowest_versions.py > $(@D)/lowest.txt
-	grep -E '^(pyyaml|typer)==' $(@D)/lowest.txt > $(@D)/forced.txt
+	grep -E '^(pyyaml|rich|typer)==' $(@D)/lowest.txt > $(@D)/forced.txt
 	$(@D)/bin/uv pip install --quiet --python $(@D)/bin/python \
 		--constraint $(@D)/lowest.txt --override $(@D)/forced.txt --editable '.[test]'
 	@touch $@
