@@ -103,6 +103,8 @@ def run_storm(daemon, broker, client, relay, events, faults, encode=as_message):
         client.publish_all(burst[size // 2 :])
         if fault == "kill":
             daemon.start()
+            # Let it move on. Three kills during one message look like that message's fault, and it is set aside.
+            daemon.wait_for(lambda: daemon.get("/api/v1/status")["events"]["applied"], "a new event")
         daemon.wait_for(lambda: daemon.code("/-/ready") == 200)
     client.publish_all(map(encode, events[len(faults) * size :]))
     drain(daemon, client)
@@ -141,6 +143,7 @@ def check_final_state(daemon, model, events):
 
 def check_no_alert_is_missing(client, model, events):
     """Apart from copies under one id, the client heard what an undisturbed watch says. Return the copies."""
+    assert not [alert for alert in client.alerts("feed") if alert["problem"] == "message_set_aside"]
     watch, expected = Watch(model, Rules(resolve_after=0), solver="flow"), []
     for event in events:
         watch.apply(event, event.time_s)
