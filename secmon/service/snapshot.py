@@ -136,7 +136,8 @@ class Snapshot:
         return oldest_first(self.unresolved.values())
 
     def feed_alerts(self) -> list[FeedAlert]:
-        entries = (entry for key, entry in self.unresolved.items() if key.startswith(AlertType.FEED))
+        prefix = f"{AlertType.FEED}/"
+        entries = (self.unresolved[key] for key in self.unresolved if key.startswith(prefix))
         return [alert for alert in oldest_first(entries) if isinstance(alert, FeedAlert)]
 
     def meters_by_class(self) -> dict[str, int]:

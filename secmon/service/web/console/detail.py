@@ -80,10 +80,10 @@ def incident(state: ConsoleState, paginator: Paginator, id_: str, result: Result
     """Return an open incident's detail. `result` is that of its worst meter, whose attack is drawn."""
     found, scene = state.incidents[id_], AttackScene(state)
     exposed = state.exposed_in(id_)
-    if exposed:
-        scene.centre_on(*exposed[0], (result and result.attack) or ())
-    scene.add_causes(_nearest_first(state, found.cause, buses_of(state.model, *exposed[0]) if exposed else []))
-    scene.add_exposed(exposed[1:])
+    if worst := next(iter(exposed), None):
+        scene.centre_on(*worst, (result and result.attack) or ())
+    scene.add_causes(_nearest_first(state, found.cause, buses_of(state.model, *worst) if worst else []))
+    scene.add_exposed(exposed)
     return {**incident_text(state, paginator, found), "scene": scene.as_json()}
 
 

@@ -69,10 +69,10 @@ class AttackScene:
         if self._centre is not None:
             self._add_checks(self._centre, causes)
 
-    def add_exposed(self, elements: Sequence[Element]) -> None:
+    def add_exposed(self, elements: Collection[Element]) -> None:
         for kind, id_ in islice((element for element in elements if element not in self._captions), EXPOSED_MAX):
             self._add(kind, id_, "exposed", "unobservable" if kind == "branch" else "")
-        self._left_out += len(elements) - sum(map(self._captions.__contains__, elements))
+        self._left_out += len(elements) - sum(element in elements for element in self._captions)
 
     def as_json(self) -> Json | None:
         if not self._buses:

@@ -2,8 +2,9 @@
 
 import time
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
+from itertools import chain, product
 from typing import NamedTuple
 
 from secmon.base.times import parse_time
@@ -63,7 +64,7 @@ class ConsoleState:
             key=lambda element: (urgencies.index(exposures[element].urgency), -self.size_of(element)),
         )
         """The exposures that no incident has yet reported as they are now, the worst and largest first."""
-        self._exposed_in: dict[str, list[Element]] = {}
+        self._exposed_in: dict[str, Collection[Element]] = {}
         self.departed = _departed(snapshot)
         """The departures, latest first, grouped as an incident's causes are."""
 
@@ -104,11 +105,11 @@ class ConsoleState:
     def rating(self, meter: int) -> Rating:
         return (self.full_results or self.snapshot).ratings[meter]
 
-    def exposed_in(self, incident: str) -> list[Element]:
+    def exposed_in(self, incident: str) -> Collection[Element]:
         """Return the meters and branches of an incident that are exposed now, the worst first."""
         if incident not in self._exposed_in:
-            listed = filter(self.exposures.__contains__, listed_by(self.incidents[incident]))
-            self._exposed_in[incident] = [element for element in listed if element[0] != "rtu"]
+            listed = _meters_and_branches(self.incidents[incident])
+            self._exposed_in[incident] = dict.fromkeys(filter(self.exposures.__contains__, listed))
         return self._exposed_in[incident]
 
     def worst_meter(self, incident: Incident) -> str | None:
@@ -169,9 +170,12 @@ class ConsoleState:
         return troubles
 
 
-def listed_by(incident: Incident) -> list[Element]:
-    lists = ("meter", incident.meters), ("branch", incident.branches), ("rtu", incident.rtus)
-    return [(kind, id_) for kind, ids in lists for id_ in ids]
+def listed_by(incident: Incident) -> Iterator[Element]:
+    return chain(_meters_and_branches(incident), product(["rtu"], incident.rtus))
+
+
+def _meters_and_branches(incident: Incident) -> Iterator[Element]:
+    return chain(product(["meter"], incident.meters), product(["branch"], incident.branches))
 
 
 def _departed(snapshot: Snapshot) -> list[GroupedDeparture]:
